@@ -1,0 +1,132 @@
+// SIMD matrix products, tiled over registers. Unlike Eigen's they never allocate or repack, which
+// matters at these sizes. Every `width` is a whole number of packs.
+#pragma once
+
+#include <grantfree/detail/row_kernels.hpp>
+
+#include <algorithm>
+
+namespace grantfree::detail {
+
+enum class Product {
+    assign,           ///< C = A·B
+    subtract_adjoint, ///< C −= Aᴴ·B
+};
+
+template <Product Kind, int Rows, int Packs, class Real>
+GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b,
+                                    Index depth) {
+    using Lanes = ComplexPack<Real>;
+    constexpr bool assign = Kind == Product::assign;
+    Lanes tile[std::size_t{Rows}][std::size_t{Packs}];
+    GRANTFREE_UNROLL
+    for (int i = 0; i < Rows; ++i) {
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            tile[i][j] = assign ? Lanes::zero() : Lanes::read(c.at(i), j * pack_size<Real>);
+        }
+    }
+    for (Index d = 0; d < depth; ++d) {
+        Lanes right[std::size_t{Packs}];
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            right[j] = Lanes::read(b.at(d), j * pack_size<Real>);
+        }
+        GRANTFREE_UNROLL
+        for (int i = 0; i < Rows; ++i) {
+            const auto entry = assign ? a.at(i, d) : a.at(d, i);
+            const auto left = Lanes::filled(*entry.re, *entry.im);
+            GRANTFREE_UNROLL
+            for (int j = 0; j < Packs; ++j) {
+                if constexpr (assign) {
+                    tile[i][j].add_product(left, right[j]);
+                } else {
+                    tile[i][j].subtract_conjugate_product(left, right[j]);
+                }
+            }
+        }
+    }
+    GRANTFREE_UNROLL
+    for (int i = 0; i < Rows; ++i) {
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            tile[i][j].write(c.at(i), j * pack_size<Real>);
+        }
+    }
+}
+
+/// A strip of `Rows` rows: wide tiles first, then narrower ones for what is left.
+template <Product Kind, int Rows, int Packs, class Real>
+void multiply_strip(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b, Index depth,
+                    Index width) {
+    constexpr Index step = Packs * pack_size<Real>;
+    Index j = 0;
+    for (; j + step <= width; j += step) {
+        multiply_tile<Kind, Rows, Packs>(c.at(0, j), a, b.at(0, j), depth);
+    }
+    if constexpr (Packs > 1) {
+        if (j < width) {
+            multiply_strip<Kind, Rows, Packs / 2>(c.at(0, j), a, b.at(0, j), depth, width - j);
+        }
+    }
+}
+
+/// C is rows×width and B is depth×width.
+template <Product Kind, int Rows = 4, class Real>
+void multiply(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b, Index rows, Index depth,
+              Index width) {
+    // Half of the registers hold the tile; the rest hold its operands.
+    constexpr int packs = std::min(4, pack_registers / 4 / Rows);
+    const auto from_row = [a](Index i) { return Kind == Product::assign ? a.at(i) : a.at(0, i); };
+    Index i = 0;
+    for (; i + Rows <= rows; i += Rows) {
+        multiply_strip<Kind, Rows, packs>(c.at(i), from_row(i), b, depth, width);
+    }
+    if constexpr (Rows > 1) {
+        if (i < rows) {
+            multiply<Kind, Rows / 2>(c.at(i), from_row(i), b, rows - i, depth, width);
+        }
+    }
+}
+
+/// W −= uᴴ·v, then projection = s·W, in one pass over W. u, v, s and projection are rows.
+template <class Real, int Packs = pack_registers == 32 ? 5 : 2>
+void update_and_project(SplitView<Real> w, ConstView<Real> u, ConstView<Real> v, ConstView<Real> s,
+                        SplitView<Real> projection, Index rows, Index width) {
+    using Lanes = ComplexPack<Real>;
+    constexpr Index step = Packs * pack_size<Real>;
+    Index column = 0;
+    for (; column + step <= width; column += step) {
+        Lanes change[std::size_t{Packs}];
+        Lanes total[std::size_t{Packs}];
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            change[j] = Lanes::read(v, column + j * pack_size<Real>);
+            total[j] = Lanes::zero();
+        }
+        for (Index i = 0; i < rows; ++i) {
+            const auto weight = Lanes::filled(u.re[i], u.im[i]);
+            const auto symbol = Lanes::filled(s.re[i], s.im[i]);
+            const auto row = w.at(i, column);
+            GRANTFREE_UNROLL
+            for (int j = 0; j < Packs; ++j) {
+                auto value = Lanes::read(row, j * pack_size<Real>);
+                value.subtract_conjugate_product(weight, change[j]);
+                value.write(row, j * pack_size<Real>);
+                total[j].add_product(symbol, value);
+            }
+        }
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            total[j].write(projection, column + j * pack_size<Real>);
+        }
+    }
+    if constexpr (Packs > 1) {
+        if (column < width) {
+            update_and_project<Real, Packs - 1>(w.at(0, column), u, v.at(0, column), s,
+                                                projection.at(0, column), rows, width - column);
+        }
+    }
+}
+
+} // namespace grantfree::detail

@@ -1,0 +1,96 @@
+// A slot at all access points of a cell: one SlotState each, walked through the devices together.
+#pragma once
+
+#include <grantfree/detail/slot_compression.hpp>
+#include <grantfree/detail/slot_state.hpp>
+#include <grantfree/detail/whitened_cell.hpp>
+
+#include <algorithm>
+#include <vector>
+
+namespace grantfree::detail {
+
+template <class Real>
+class NetworkState {
+public:
+    /// With `compress`, for cells without CSI, points keep at most T columns of the slot.
+    void prepare(const WhitenedCell<Real>& cell, bool compress) {
+        slot_.reset(cell.pilot_length, cell.channel.width());
+        variances_.setZero(cell.devices, cell.point_count());
+        points_.resize(cell.points.size());
+        Index widest_compressed = 0;
+        for (Index i = 0; i < cell.point_count(); ++i) {
+            const Index full = cell.point(i).width;
+            at(i).width = compress ? std::min(full, padded<Real>(cell.pilot_length)) : full;
+            at(i).state.resize(cell.pilot_length, at(i).width);
+            widest_compressed = std::max(widest_compressed, at(i).width < full ? full : 0);
+        }
+        compression_.resize(cell.pilot_length, widest_compressed);
+    }
+
+    /// The whitened slot, for the caller to fill before start().
+    SplitMatrix<Real>& slot() { return slot_; }
+    /// v_k at point i, for the caller to set before start().
+    double& variance(Index k, Index i) { return variances_(k, i); }
+
+    /// Device k's mean is mean_scales[k] times row k of `mean_rows`.
+    void start(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& mean_rows,
+               const Complex* mean_scales) {
+        for (Index i = 0; i < cell.point_count(); ++i) {
+            const Point& point = cell.point(i);
+            const auto received = slot_.at(0, point.column);
+            if (width(i) < point.width) {
+                compression_.compress(received, cell.pilot_length, point.width);
+            }
+            at(i).state.start({cell.devices, cell.pilot_length, width(i), cell.pilots.at(),
+                               received, mean_rows.at(0, point.column), mean_scales,
+                               &variances_(0, i)});
+        }
+    }
+
+    /// Looks at each device in turn and calls step(k), which may update it.
+    template <class Step>
+    GRANTFREE_INLINE void sweep(const std::vector<Index>& order, Step&& step) {
+        for (auto& point : points_) {
+            point.state.begin_sweep();
+        }
+        const auto count = static_cast<Index>(order.size());
+        for (Index position = 0; position < count; ++position) {
+            const Index* upcoming = order.data() + position;
+            for (auto& point : points_) {
+                point.look = point.state.look(upcoming, count - position);
+            }
+            step(*upcoming);
+        }
+    }
+
+    GRANTFREE_INLINE const Look& look(Index i) const { return at(i).look; }
+    GRANTFREE_INLINE ConstView<Real> projection(Index i) const { return at(i).state.projection(); }
+    GRANTFREE_INLINE Index width(Index i) const { return at(i).width; }
+
+    /// Sets v_k at point i, and accounts for m_k having grown by scale·direction there.
+    GRANTFREE_INLINE void update(Index k, Index i, double variance, Complex scale,
+                                 ConstView<Real> direction) {
+        at(i).state.update({variances_(k, i), variance, scale, direction});
+        variances_(k, i) = variance;
+    }
+
+    const SlotState<Real>& state(Index i) const { return at(i).state; }
+
+private:
+    struct PointState {
+        SlotState<Real> state;
+        Look look{};
+        Index width = 0;
+    };
+
+    PointState& at(Index i) { return points_[static_cast<std::size_t>(i)]; }
+    const PointState& at(Index i) const { return points_[static_cast<std::size_t>(i)]; }
+
+    std::vector<PointState> points_;
+    SplitMatrix<Real> slot_;
+    Matrix<double> variances_;
+    SlotCompression compression_;
+};
+
+} // namespace grantfree::detail

@@ -1,0 +1,180 @@
+// A cell in the units and layout that the detectors work in. Noise variance, pilot norms and
+// nominal powers are all 1, so only signal-to-noise ratios remain and float copes with any units.
+#pragma once
+
+#include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/split_matrix.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+namespace grantfree::detail {
+
+/// The largest amplitude over the noise (240 dB) whose square leaves room in a float.
+inline constexpr double amplitude_limit = 1e12;
+
+/// A cell in the user's units.
+template <class Real>
+struct CellValues {
+    ComplexMatrix<Real> pilots;
+    ComplexMatrix<Real> known_channel;
+    Matrix<Real> uncertainty;
+    Vector<Real> noise_variance;
+    Vector<Real> activity;
+    Vector<Real> power;
+    Vector<Index> antennas_per_point;
+    Vector<Index> first_antenna;
+};
+
+struct Point {
+    Index antennas = 0;
+    Index first_antenna = 0; ///< in the user's matrices
+    Index column = 0;        ///< in whitened rows, where each point starts on a whole pack
+    Index width = 0;         ///< antennas, padding included
+    double noise_deviation = 1;
+};
+
+/// One device as one point sees it.
+struct Link {
+    double known_energy = 0;   ///< ‖g‖²
+    double error_variance = 0; ///< λ²
+};
+
+template <class Real>
+struct WhitenedCell {
+    Index devices = 0;
+    Index pilot_length = 0;
+    Index antennas = 0;
+    std::vector<Point> points;
+    SplitMatrix<Real> pilots;  ///< row k is s_kᴴ
+    SplitMatrix<Real> channel; ///< row k is g_k
+    Vector<double> amplitude;  ///< √ρ_k: the user's γ over the whitened one
+    Vector<double> gain;       ///< the whitened channel over the user's, but for 1/σ
+    Vector<double> root_snr;   ///< √SNR_k
+    Vector<double> activity;
+    std::vector<Link> links;
+    std::vector<Index> visible;  ///< devices with a pilot and a channel
+    std::vector<Index> with_csi; ///< those of them with a known channel
+
+    template <class Stored>
+    explicit WhitenedCell(const CellValues<Stored>& values)
+        : devices(values.pilots.cols()), pilot_length(values.pilots.rows()),
+          antennas(values.known_channel.cols()), pilots(devices, pilot_length), amplitude(devices),
+          gain(devices), root_snr(devices), activity(values.activity.template cast<double>()) {
+        Index column = 0;
+        for (Index i = 0; i < values.antennas_per_point.size(); ++i) {
+            const Index count = values.antennas_per_point(i);
+            points.push_back({count, values.first_antenna(i), column, padded<Real>(count),
+                              std::sqrt(static_cast<double>(values.noise_variance(i)))});
+            column += padded<Real>(count);
+        }
+        channel.reset(devices, column);
+        links.reserve(static_cast<std::size_t>(devices) * points.size());
+        for (Index k = 0; k < devices; ++k) {
+            add_device(values, k);
+        }
+    }
+
+    Index point_count() const { return static_cast<Index>(points.size()); }
+    const Point& point(Index i) const { return points[static_cast<std::size_t>(i)]; }
+    const Link& link(Index k, Index i) const {
+        return links[static_cast<std::size_t>(k * point_count() + i)];
+    }
+    /// β_k at point i.
+    double link_gain(Index k, Index i) const {
+        return link(k, i).known_energy / static_cast<double>(point(i).antennas) +
+               link(k, i).error_variance;
+    }
+
+    /// Checks a received slot and writes it, whitened, to a pilot_length × channel.width() matrix.
+    template <class Derived>
+    void whiten(const Eigen::MatrixBase<Derived>& received, SplitMatrix<Real>& slot) const {
+        require_shape("received", received, pilot_length, antennas, "pilot length x antennas");
+        // A product is evaluated once here; matrices, maps and blocks are read in place.
+        const Eigen::internal::evaluator<Derived> source(received.derived());
+        const auto target = slot.at();
+        for (const Point& point : points) {
+            const double scale = 1 / point.noise_deviation;
+            for (Index m = 0; m < point.antennas; ++m) {
+                for (Index t = 0; t < pilot_length; ++t) {
+                    const Complex value(source.coeff(t, point.first_antenna + m));
+                    if (!(squared(value * scale) <= amplitude_limit * amplitude_limit)) {
+                        reject("received: expected finite values at most 240 dB above the noise, "
+                               "got ",
+                               value, " at (", t, ", ", point.first_antenna + m, ")");
+                    }
+                    target.set(t, point.column + m, value * scale);
+                }
+            }
+        }
+    }
+
+private:
+    template <class Stored>
+    void add_device(const CellValues<Stored>& values, Index k) {
+        double pilot_energy = 0;
+        for (Index t = 0; t < pilot_length; ++t) {
+            pilot_energy += squared(values.pilots(t, k));
+        }
+        const double pilot_norm = std::sqrt(pilot_energy);
+        for (Index t = 0; t < pilot_length && pilot_norm > 0; ++t) {
+            pilots.set(k, t, std::conj(Complex(values.pilots(t, k))) / pilot_norm);
+        }
+        amplitude(k) = std::sqrt(static_cast<double>(values.power(k)));
+        gain(k) = amplitude(k) * pilot_norm;
+
+        double snr = 0;
+        bool has_csi = false;
+        bool has_error = false;
+        for (Index i = 0; i < point_count(); ++i) {
+            snr += add_link(values, k, i);
+            has_csi = has_csi || links.back().known_energy > 0;
+            has_error = has_error || links.back().error_variance > 0;
+        }
+        root_snr(k) = std::sqrt(snr);
+        if (has_csi || has_error) {
+            visible.push_back(k);
+        }
+        if (has_csi) {
+            with_csi.push_back(k);
+        }
+    }
+
+    /// Returns the link's share of SNR_k.
+    template <class Stored>
+    double add_link(const CellValues<Stored>& values, Index k, Index i) {
+        const Point& at = point(i);
+        const double scale = gain(k) / at.noise_deviation;
+        const double error_variance = squared(static_cast<double>(values.uncertainty(k, i)));
+        double known_energy = 0;
+        for (Index m = 0; m < at.antennas; ++m) {
+            known_energy += squared(values.known_channel(k, at.first_antenna + m));
+        }
+        const auto count = static_cast<double>(at.antennas);
+        Link whitened{known_energy * scale * scale, error_variance * scale * scale};
+        constexpr double limit = amplitude_limit * amplitude_limit;
+        if (!(whitened.known_energy / count + whitened.error_variance <= limit)) {
+            reject("noise_variance: expected at most 240 dB between the noise and a device, but "
+                   "device ",
+                   k, " is above that; check that it has the units of the channel gains");
+        }
+        // What lies 240 dB below the noise would only underflow.
+        if (whitened.error_variance < 1 / limit) {
+            whitened.error_variance = 0;
+        }
+        if (whitened.known_energy < 1 / limit) {
+            whitened.known_energy = 0;
+        } else {
+            for (Index m = 0; m < at.antennas; ++m) {
+                channel.set(k, at.column + m,
+                            Complex(values.known_channel(k, at.first_antenna + m)) * scale);
+            }
+        }
+        links.push_back(whitened);
+        return (known_energy + count * error_variance) / (at.noise_deviation * at.noise_deviation);
+    }
+};
+
+} // namespace grantfree::detail

@@ -1,0 +1,232 @@
+// What the base station knows before a slot arrives.
+#pragma once
+
+#include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/whitened_cell.hpp>
+
+#include <memory>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+namespace grantfree {
+
+/// A real argument given as one number for all, or as an Eigen vector or matrix.
+class Values {
+public:
+    Values(double value) : matrix_(Matrix<double>::Constant(1, 1, value)) {}
+    template <class Derived>
+    Values(const Eigen::DenseBase<Derived>& values)
+        : matrix_(values.derived().template cast<double>()) {}
+
+    /// The values as rows×columns. One number fills it all; a vector with a value for each row is
+    /// repeated in every column.
+    Matrix<double> expanded(const char* name, Index rows, Index columns = 1) const {
+        if (matrix_.rows() == rows && matrix_.cols() == columns) {
+            return matrix_;
+        }
+        const bool is_vector = matrix_.rows() == 1 || matrix_.cols() == 1;
+        if (!is_vector || (matrix_.size() != 1 && matrix_.size() != rows)) {
+            detail::reject(name, ": expected one value or ", rows, " x ", columns, ", got ",
+                           matrix_.rows(), " x ", matrix_.cols(),
+                           matrix_.rows() == columns && matrix_.cols() == rows ? "; transpose it"
+                                                                               : "");
+        }
+        Matrix<double> result(rows, columns);
+        for (Index row = 0; row < rows; ++row) {
+            result.row(row).setConstant(matrix_(matrix_.size() == 1 ? 0 : row));
+        }
+        return result;
+    }
+
+private:
+    Matrix<double> matrix_;
+};
+
+struct CellOptions {
+    /// Probability that a device sends in a slot, from 0 to 1: one value or one per device.
+    Values activity = 0.1;
+    /// Nominal transmit power ρ, above 0: one value or one per device.
+    Values power = 1.0;
+    /// For a cell-free network, how many consecutive antennas each access point has. Empty means
+    /// one point with all of them.
+    std::vector<Index> antennas_per_point = {};
+};
+
+namespace detail {
+struct CellAccess;
+} // namespace detail
+
+/// K devices with pilots of T symbols, heard on M antennas. Device k's channel is g_k + λ_k ε_k
+/// with ε_k ~ CN(0, I). A cell never changes, and copies share their data.
+template <class Real>
+class Cell {
+    static_assert(std::is_same_v<Real, float> || std::is_same_v<Real, double>,
+                  "Cell needs float or double");
+
+public:
+    /// @param pilots          S, T×K
+    /// @param known_channel   G, K×M; a zero row is a device without CSI
+    /// @param uncertainty     λ ≥ 0: one value, K values, or K×points; 0 is full CSI
+    /// @param noise_variance  σ² > 0 per antenna and symbol: one value, or one per point
+    template <class Pilots, class Channel>
+    Cell(const Eigen::MatrixBase<Pilots>& pilots, const Eigen::MatrixBase<Channel>& known_channel,
+         const Values& uncertainty, const Values& noise_variance, const CellOptions& options = {})
+        : data_(std::make_shared<const Data>(
+              checked(pilots.template cast<std::complex<Real>>(),
+                      known_channel.template cast<std::complex<Real>>(), uncertainty,
+                      noise_variance, options))) {}
+
+    // Declaring the copies leaves out the moves, so that no cell is ever empty.
+    Cell(const Cell&) = default;
+    Cell& operator=(const Cell&) = default;
+    ~Cell() = default;
+
+    Index devices() const { return pilots().cols(); }
+    Index antennas() const { return known_channel().cols(); }
+    Index pilot_length() const { return pilots().rows(); }
+    /// Access points: 1 unless the network is cell-free.
+    Index points() const { return antennas_per_point().size(); }
+
+    const ComplexMatrix<Real>& pilots() const { return data_->values.pilots; }
+    const ComplexMatrix<Real>& known_channel() const { return data_->values.known_channel; }
+    /// K×points.
+    const Matrix<Real>& uncertainty() const { return data_->values.uncertainty; }
+    /// One per point.
+    const Vector<Real>& noise_variance() const { return data_->values.noise_variance; }
+    const Vector<Real>& activity() const { return data_->values.activity; }
+    const Vector<Real>& power() const { return data_->values.power; }
+    const Vector<Index>& antennas_per_point() const { return data_->values.antennas_per_point; }
+    /// Each point's first column in known_channel and in a received slot.
+    const Vector<Index>& first_antenna() const { return data_->values.first_antenna; }
+
+    /// The options that build this cell again.
+    CellOptions options() const {
+        const Index* counts = antennas_per_point().data();
+        return {activity(), power(), {counts, counts + points()}};
+    }
+
+    /// SNR_k = (‖g_k‖² + M λ_k²) / σ², summed over the points.
+    Vector<Real> snr() const { return data_->whitened.root_snr.cwiseAbs2().template cast<Real>(); }
+
+    /// β_k = ‖g_k‖²/M + λ_k², as K×points.
+    Matrix<Real> large_scale_gain() const {
+        Matrix<Real> gain = uncertainty().cwiseAbs2();
+        for (Index i = 0; i < points(); ++i) {
+            const auto known =
+                known_channel().middleCols(first_antenna()(i), antennas_per_point()(i));
+            gain.col(i) += known.rowwise().squaredNorm() / static_cast<Real>(known.cols());
+        }
+        return gain;
+    }
+
+    /// The same cell with other CSI.
+    template <class Channel>
+    Cell with_csi(const Eigen::MatrixBase<Channel>& channel, const Values& error) const {
+        detail::require_shape("known_channel", channel, devices(), antennas(),
+                              "devices x antennas");
+        return Cell(pilots(), channel, error, noise_variance(), options());
+    }
+
+    /// The known channel dropped and the gains kept. ML on it is covariance-based ML.
+    Cell without_csi() const {
+        return with_csi(ComplexMatrix<Real>::Zero(devices(), antennas()),
+                        large_scale_gain().cwiseSqrt());
+    }
+
+    template <class Other>
+    Cell<Other> cast() const {
+        return Cell<Other>(pilots(), known_channel(), uncertainty(), noise_variance(), options());
+    }
+
+private:
+    friend struct detail::CellAccess;
+
+    struct Data {
+        explicit Data(detail::CellValues<Real> checked_values)
+            : values(std::move(checked_values)), whitened(values) {}
+        detail::CellValues<Real> values;
+        detail::WhitenedCell<Real> whitened;
+    };
+
+    static detail::CellValues<Real> checked(ComplexMatrix<Real> pilots, ComplexMatrix<Real> channel,
+                                            const Values& uncertainty, const Values& noise_variance,
+                                            const CellOptions& options) {
+        const Index devices = pilots.cols();
+        detail::require_at_least("pilots: rows (pilot length)", pilots.rows(), 1);
+        detail::require_at_least("pilots: columns (devices)", devices, 1);
+        if (channel.rows() != devices) {
+            detail::reject(
+                "known_channel: expected devices x antennas, with a row for each of the ", devices,
+                " columns of pilots (", pilots.rows(), " x ", devices, "), got ", channel.rows(),
+                " x ", channel.cols(),
+                channel.cols() == devices         ? "; transpose known_channel"
+                : channel.rows() == pilots.rows() ? "; transpose pilots"
+                : channel.cols() == pilots.rows() ? "; transpose both"
+                                                  : "");
+        }
+        detail::require_at_least("known_channel: columns (antennas)", channel.cols(), 1);
+        detail::require_finite("pilots", pilots);
+        detail::require_finite("known_channel", channel);
+
+        detail::CellValues<Real> values;
+        lay_out_points(options.antennas_per_point, channel.cols(), values);
+        const Index points = values.antennas_per_point.size();
+        values.uncertainty =
+            read("uncertainty", uncertainty, devices, points, detail::non_negative);
+        values.noise_variance = read("noise_variance", noise_variance, points, 1, detail::positive);
+        values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
+        values.power = read("power", options.power, devices, 1, detail::positive);
+        values.pilots = std::move(pilots);
+        values.known_channel = std::move(channel);
+        return values;
+    }
+
+    static Matrix<Real> read(const char* name, const Values& given, Index rows, Index columns,
+                             detail::Allowed allowed) {
+        Matrix<Real> values = given.expanded(name, rows, columns).template cast<Real>();
+        detail::require_each(name, values, allowed);
+        return values;
+    }
+
+    static void lay_out_points(std::vector<Index> counts, Index antennas,
+                               detail::CellValues<Real>& values) {
+        if (counts.empty()) {
+            counts.push_back(antennas);
+        }
+        values.antennas_per_point.resize(static_cast<Index>(counts.size()));
+        values.first_antenna.resize(values.antennas_per_point.size());
+        Index total = 0;
+        Index point = 0;
+        for (const Index count : counts) {
+            detail::require_at_least("antennas_per_point", count, 1);
+            values.antennas_per_point(point) = count;
+            values.first_antenna(point++) = total;
+            total += std::min(count, antennas + 1);
+        }
+        if (total != antennas) {
+            detail::reject("antennas_per_point: expected a sum of ", antennas,
+                           " (the columns of known_channel), got ",
+                           values.antennas_per_point.template cast<double>().sum());
+        }
+    }
+
+    std::shared_ptr<const Data> data_;
+};
+
+namespace detail {
+
+struct CellAccess {
+    template <class Real>
+    static const CellValues<Real>& values(const Cell<Real>& cell) {
+        return cell.data_->values;
+    }
+    template <class Real>
+    static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
+        return cell.data_->whitened;
+    }
+};
+
+} // namespace detail
+
+} // namespace grantfree

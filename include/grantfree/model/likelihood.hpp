@@ -1,0 +1,47 @@
+// The likelihood that the ML detector climbs.
+#pragma once
+
+#include <grantfree/detail/covariance_factor.hpp>
+#include <grantfree/model/cell.hpp>
+
+#include <cmath>
+
+namespace grantfree {
+
+/// ln p(Y | γ) = −M ln|C| − M T ln π − tr(Rᴴ C⁻¹ R), summed over the points. Computed in double.
+template <class Real, class Received, class Gamma>
+double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>& received,
+                      const Eigen::MatrixBase<Gamma>& gamma) {
+    using detail::Complex;
+    detail::require_shape("received", received, cell.pilot_length(), cell.antennas(),
+                          "pilot length x antennas");
+    detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
+    ComplexMatrix<double> residual = received.template cast<Complex>();
+    const ComplexVector<double> amplitudes = gamma.template cast<Complex>();
+    detail::require_finite("received", residual);
+    detail::require_finite("gamma", amplitudes);
+
+    const ComplexMatrix<double> sent =
+        cell.pilots().template cast<Complex>() * amplitudes.asDiagonal();
+    const ComplexMatrix<double> channel = cell.known_channel().template cast<Complex>();
+    residual -= sent.lazyProduct(channel);
+
+    double total = -static_cast<double>(residual.size()) * std::log(static_cast<double>(EIGEN_PI));
+    detail::CovarianceFactor factor(cell.pilot_length());
+    ComplexVector<double> column(cell.pilot_length());
+    for (Index i = 0; i < cell.points(); ++i) {
+        factor.reset(static_cast<double>(cell.noise_variance()(i)));
+        for (Index k = 0; k < cell.devices(); ++k) {
+            column = sent.col(k);
+            factor.add(detail::squared(static_cast<double>(cell.uncertainty()(k, i))), column);
+        }
+        for (Index m = 0; m < cell.antennas_per_point()(i); ++m) {
+            column = residual.col(cell.first_antenna()(i) + m);
+            factor.whiten(column);
+            total -= factor.log_determinant() + column.squaredNorm();
+        }
+    }
+    return total;
+}
+
+} // namespace grantfree

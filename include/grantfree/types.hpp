@@ -1,0 +1,34 @@
+// The Eigen types that the interface is written in.
+#pragma once
+
+// GCC 12 warns falsely about its own AVX-512 intrinsics wherever Eigen inlines them (GCC bug
+// 105593).
+#if defined(__GNUC__) && __GNUC__ == 12 && defined(__AVX512F__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#include <immintrin.h>
+#pragma GCC diagnostic pop
+#endif
+
+#include <Eigen/Core>
+
+#include <complex>
+
+namespace grantfree {
+
+using Index = Eigen::Index;
+
+template <class Scalar>
+using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
+template <class Scalar>
+using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+template <class Real>
+using ComplexVector = Vector<std::complex<Real>>;
+template <class Real>
+using ComplexMatrix = Matrix<std::complex<Real>>;
+
+/// True where a device is active: one row a device, one column a slot.
+using ActivityMask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
+
+} // namespace grantfree
