@@ -1,0 +1,40 @@
+// From estimates to "active" or "silent".
+#pragma once
+
+#include <grantfree/model/cell.hpp>
+
+#include <cmath>
+
+namespace grantfree {
+
+/// The paper's score |γ_k| √SNR_k for any estimate of γ, such as the caller's own.
+template <class Real, class Gamma>
+Vector<Real> score(const Cell<Real>& cell, const Eigen::MatrixBase<Gamma>& gamma) {
+    detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
+    const ComplexVector<double> values = gamma.template cast<std::complex<double>>();
+    detail::require_finite("gamma", values);
+    return values.cwiseAbs()
+        .cwiseProduct(detail::CellAccess::whitened(cell).root_snr)
+        .template cast<Real>();
+}
+
+/// The paper's rule: active when the score reaches v, that is |γ_k| ≥ v / √SNR_k.
+/// Takes one slot's scores, or K×N for many.
+template <class Scores>
+ActivityMask decide(const Eigen::DenseBase<Scores>& scores, double threshold) {
+    if (std::isnan(threshold)) {
+        detail::reject("threshold: expected a number, got NaN");
+    }
+    return scores.derived().array().template cast<double>() >= threshold;
+}
+
+/// Active from half the nominal amplitude: |γ_k| ≥ √power_k / 2. Takes K values, or K×N.
+template <class Real, class Gamma>
+ActivityMask decide_by_amplitude(const Cell<Real>& cell, const Eigen::MatrixBase<Gamma>& gamma) {
+    detail::require_shape("gamma", gamma, cell.devices(), gamma.cols(), "devices x slots");
+    const auto& nominal = detail::CellAccess::whitened(cell).amplitude;
+    return gamma.cwiseAbs().template cast<double>().array() >=
+           (nominal / 2).array().replicate(1, gamma.cols());
+}
+
+} // namespace grantfree

@@ -1,0 +1,42 @@
+// An initializer used alone, as a detector.
+#pragma once
+
+#include <grantfree/detail/report.hpp>
+#include <grantfree/detect/detection.hpp>
+#include <grantfree/detect/initializer.hpp>
+
+namespace grantfree {
+
+/// ZF, LMMSE or MF. The constructor factors the cell once; copies share the factor.
+template <class Real>
+class LinearDetector {
+public:
+    explicit LinearDetector(const Cell<Real>& cell, Initializer kind = Initializer::lmmse)
+        : cell_(cell), estimate_(cell, kind),
+          slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
+          gamma_(ComplexVector<double>::Zero(cell.devices())) {
+        detail::report(detail::CellAccess::whitened(cell_), gamma_, result_.gamma, result_.score);
+    }
+
+    /// @param received  Y, T×M
+    template <class Received>
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+        const auto& whitened = detail::CellAccess::whitened(cell_);
+        whitened.whiten(received, slot_);
+        const bool converged = estimate_.compute(whitened, slot_, gamma_);
+        result_.status = converged ? Status::converged : Status::sweep_limit;
+        detail::report(whitened, gamma_, result_.gamma, result_.score);
+        return result_;
+    }
+
+    const Cell<Real>& cell() const { return cell_; }
+
+private:
+    Cell<Real> cell_;
+    detail::InitialEstimate<Real> estimate_;
+    detail::SplitMatrix<Real> slot_;
+    ComplexVector<double> gamma_;
+    Detection<Real> result_;
+};
+
+} // namespace grantfree

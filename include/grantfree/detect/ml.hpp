@@ -1,0 +1,213 @@
+// The coordinate-wise maximum-likelihood detector of Callebaut, Rottenberg, Van der Perre and
+// Larsson (IEEE WCNC 2023), for one cell or a cell-free network.
+#pragma once
+
+#include <grantfree/detail/joint_amplitude.hpp>
+#include <grantfree/detail/network_state.hpp>
+#include <grantfree/detail/report.hpp>
+#include <grantfree/detail/visit_plan.hpp>
+#include <grantfree/detect/detection.hpp>
+#include <grantfree/detect/initializer.hpp>
+
+#include <algorithm>
+#include <cstdint>
+#include <type_traits>
+#include <vector>
+
+namespace grantfree {
+
+/// The defaults are the paper's.
+struct MlOptions {
+    Initializer initializer = Initializer::lmmse;
+    /// Most passes over the devices; 0 returns the start.
+    int max_sweeps = 4;
+    /// Stop after a sweep with max_k |Δγ_k| / √power_k < tolerance. 0 runs exactly max_sweeps.
+    double tolerance = 0;
+    Order order = Order::cyclic;
+    /// For Order::random.
+    std::uint64_t seed = 0;
+    /// Cell-free: choose each step from the device's strongest so many points; 0 uses all. With
+    /// fewer than all, a step may lower the network's likelihood.
+    Index strongest_points = 0;
+};
+
+/// What an observer is shown after each step.
+template <class Real>
+struct MlStep {
+    int sweep; ///< from 0
+    Index device;
+    const ComplexVector<Real>& gamma;
+};
+
+namespace detail {
+struct NoObserver {};
+} // namespace detail
+
+/// Prepare one per cell and thread; detect() then allocates nothing.
+template <class Real>
+class MlDetector {
+public:
+    explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {})
+        : cell_(cell), options_(checked(options)), initial_(cell, options.initializer),
+          plan_(options.order == Order::random, options.seed, options.strongest_points),
+          gamma_(ComplexVector<double>::Zero(cell.devices())),
+          terms_(static_cast<std::size_t>(cell.points())) {
+        plan_.prepare(whitened());
+        network_.prepare(whitened(), whitened().with_csi.empty());
+        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+    }
+
+    /// @param received  Y, T×M
+    /// @param observer  optional; called as observer(const MlStep<Real>&) after each step
+    template <class Received, class Observer = detail::NoObserver>
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received,
+                                  Observer&& observer = {}) {
+        whitened().whiten(received, network_.slot());
+        initial_.compute(whitened(), network_.slot(), gamma_);
+        return climb(observer);
+    }
+
+    /// Starts from the caller's own γ (K values): a genie, or the last slot's result.
+    template <class Received, class Start, class Observer = detail::NoObserver>
+    const Detection<Real>& detect_from(const Eigen::MatrixBase<Received>& received,
+                                       const Eigen::MatrixBase<Start>& start,
+                                       Observer&& observer = {}) {
+        whitened().whiten(received, network_.slot());
+        detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
+        gamma_ = start.template cast<Complex>();
+        detail::require_finite("start", gamma_);
+        gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
+        require_start_in_range();
+        return climb(observer);
+    }
+
+    const Cell<Real>& cell() const { return cell_; }
+    const MlOptions& options() const { return options_; }
+
+private:
+    using Complex = detail::Complex;
+
+    static const MlOptions& checked(const MlOptions& options) {
+        detail::require_at_least("max_sweeps", options.max_sweeps, 0);
+        detail::require("tolerance", options.tolerance, detail::non_negative);
+        return options;
+    }
+
+    const detail::WhitenedCell<Real>& whitened() const {
+        return detail::CellAccess::whitened(cell_);
+    }
+
+    void require_start_in_range() const {
+        const auto& cell = whitened();
+        for (Index k = 0; k < cell.devices; ++k) {
+            const double strength = std::max(1.0, cell.gain(k) * cell.root_snr(k));
+            if (detail::squared(gamma_(k) * strength) > 1e32) {
+                detail::reject("start: expected amplitudes of the size of the devices' own, got ",
+                               gamma_(k) * cell.amplitude(k), " for device ", k);
+            }
+        }
+    }
+
+    template <class Observer>
+    const Detection<Real>& climb(Observer& observer) {
+        constexpr bool observed = !std::is_same_v<Observer, detail::NoObserver>;
+        const auto& cell = whitened();
+        start();
+        if constexpr (observed) {
+            detail::report(cell, gamma_, result_.gamma, result_.score);
+        }
+        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
+            double largest_change = 0;
+            network_.sweep(plan_.next_order(), [&](Index k) {
+                largest_change = std::max(largest_change, step(cell, k));
+                if constexpr (observed) {
+                    result_.gamma(k) = std::complex<Real>(gamma_(k) * cell.amplitude(k));
+                    observer(MlStep<Real>{result_.sweeps, k, result_.gamma});
+                }
+            });
+            ++result_.sweeps;
+            if (std::sqrt(largest_change) < options_.tolerance) {
+                result_.status = Status::converged;
+            }
+        }
+        detail::report(cell, gamma_, result_.gamma, result_.score);
+        return result_;
+    }
+
+    void start() {
+        const auto& cell = whitened();
+        auto next_visible = cell.visible.begin();
+        for (Index k = 0; k < cell.devices; ++k) {
+            if (next_visible != cell.visible.end() && *next_visible == k) {
+                ++next_visible;
+            } else {
+                gamma_(k) = 0;
+            }
+            for (Index i = 0; i < cell.point_count(); ++i) {
+                network_.variance(k, i) =
+                    cell.link(k, i).error_variance * detail::squared(gamma_(k));
+            }
+        }
+        network_.start(cell, cell.channel, gamma_.data());
+        plan_.start_slot(cell.visible);
+        result_.sweeps = 0;
+        result_.status = Status::sweep_limit;
+    }
+
+    /// Moves γ_k to the maximum of the likelihood with all others fixed. Returns |Δγ_k|².
+    GRANTFREE_INLINE double step(const detail::WhitenedCell<Real>& cell, Index k) {
+        const Complex gamma = best_gamma(cell, k);
+        const Complex change = gamma - gamma_(k);
+        if (change == 0.0) {
+            return 0;
+        }
+        gamma_(k) = gamma;
+        for (Index i = 0; i < cell.point_count(); ++i) {
+            network_.update(k, i, cell.link(k, i).error_variance * detail::squared(gamma), change,
+                            cell.channel.at(k, cell.point(i).column));
+        }
+        return detail::squared(change);
+    }
+
+    GRANTFREE_INLINE Complex best_gamma(const detail::WhitenedCell<Real>& cell, Index k) {
+        const Index count = plan_.deciding_count();
+        if (count == 1) {
+            const auto point = terms(cell, k, plan_.deciding_point(k, 0));
+            return detail::best_gamma(point.antennas, point.alpha, point.c, point.delta);
+        }
+        for (Index j = 0; j < count; ++j) {
+            terms_[static_cast<std::size_t>(j)] = terms(cell, k, plan_.deciding_point(k, j));
+        }
+        return detail::JointAmplitude(terms_.data(), count)
+            .best_gamma(std::sqrt(detail::squared(gamma_(k))));
+    }
+
+    /// α, c and δ of device k at point i. They come from z = (p + γ q g)/d, the slot as the device
+    /// sees it with every other device removed.
+    GRANTFREE_INLINE detail::PointTerms terms(const detail::WhitenedCell<Real>& cell, Index k,
+                                              Index i) const {
+        const auto [known_energy, error_variance] = cell.link(k, i);
+        const auto [q, d] = network_.look(i);
+        const auto [g_dot_p, p_energy] = detail::correlate<Real>(
+            cell.channel.at(k, cell.point(i).column), network_.projection(i), network_.width(i));
+        const double inverse_d = 1 / d;
+        const Complex own = gamma_(k) * q;
+        const Complex g_dot_z = g_dot_p + own * known_energy;
+        const double z_energy = p_energy + detail::times(std::conj(own), g_dot_p + g_dot_z).real();
+        const double q_without = q * inverse_d;
+        return {static_cast<double>(cell.point(i).antennas),
+                error_variance * inverse_d * inverse_d * z_energy - q_without * known_energy,
+                g_dot_z * inverse_d, error_variance * q_without};
+    }
+
+    Cell<Real> cell_;
+    MlOptions options_;
+    detail::InitialEstimate<Real> initial_;
+    detail::VisitPlan plan_;
+    detail::NetworkState<Real> network_;
+    ComplexVector<double> gamma_; // whitened
+    std::vector<detail::PointTerms> terms_;
+    Detection<Real> result_;
+};
+
+} // namespace grantfree
