@@ -1,0 +1,57 @@
+// The threshold that gives a wanted false-alarm rate on the user's own cell.
+#pragma once
+
+#include <grantfree/simulate/monte_carlo.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+namespace grantfree {
+
+struct CalibrationOptions {
+    /// Slots to simulate. 0 chooses enough for 4000 false alarms, from 256 to 200 000 slots.
+    Index slots = 0;
+    /// See SlotOptions.
+    double power_spread_db = 0;
+    std::uint64_t seed = 1;
+    /// 0 means one per core. The result does not depend on it.
+    int threads = 0;
+};
+
+/// Draws slots from `cell`, runs copies of `detector` on them, and returns the score that the share
+/// `false_alarm` of silent devices reached. It holds as far as real slots follow the cell's model.
+template <class Detector, class Real>
+double calibrate_threshold(const Detector& detector, const Cell<Real>& cell, double false_alarm,
+                           const CalibrationOptions& options = {}) {
+    detail::require("false_alarm", false_alarm, detail::inside_zero_one);
+    detail::require_at_least("slots", options.slots, 0);
+    const double alarms_per_slot =
+        false_alarm * (1 - cell.activity().template cast<double>().array()).sum();
+    if (alarms_per_slot <= 0) {
+        detail::reject("activity: expected a value below 1, or no device can raise a false alarm");
+    }
+    const double slots = options.slots > 0 ? static_cast<double>(options.slots)
+                                           : std::clamp(4000 / alarms_per_slot, 256.0, 2e5);
+    constexpr double fewest_alarms = 20;
+    if (slots * alarms_per_slot < fewest_alarms) {
+        detail::reject("false_alarm: expected at least ",
+                       fewest_alarms * false_alarm / (slots * alarms_per_slot),
+                       ", the lowest rate that ", slots, " slots of this cell can resolve, got ",
+                       false_alarm);
+    }
+    MonteCarlo<Real> experiment([&cell](Random&) { return cell; },
+                                {static_cast<Index>(slots), 0, options.seed, options.threads},
+                                {options.power_spread_db});
+    experiment.add([&detector](const Cell<Real>&) { return detector; });
+    return experiment.run().front().threshold(false_alarm);
+}
+
+/// On the detector's own cell.
+template <class Detector>
+double calibrate_threshold(const Detector& detector, double false_alarm,
+                           const CalibrationOptions& options = {}) {
+    return calibrate_threshold(detector, detector.cell(), false_alarm, options);
+}
+
+} // namespace grantfree

@@ -1,0 +1,178 @@
+// Runs detectors over the same random trials, on several threads.
+#pragma once
+
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/simulate/scenario.hpp>
+#include <grantfree/simulate/slot.hpp>
+#include <grantfree/simulate/tally.hpp>
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+namespace grantfree {
+
+struct MonteCarloOptions {
+    /// Slots in all.
+    Index trials = 1000;
+    /// Slots that share a drawn cell, and so its preparation. 0 chooses up to 32, while keeping at
+    /// least 32 cells for the confidence intervals.
+    Index slots_per_cell = 0;
+    std::uint64_t seed = 1;
+    /// 0 means one per core. Results do not depend on it.
+    int threads = 0;
+};
+
+namespace detail {
+
+template <class Detector, class Real, class = void>
+inline constexpr bool is_genie = false;
+template <class Detector, class Real>
+inline constexpr bool is_genie<Detector, Real,
+                               std::void_t<decltype(std::declval<Detector&>().detect_with_truth(
+                                   std::declval<const Slot<Real>&>()))>> = true;
+
+} // namespace detail
+
+/// Trials are numbered, and each is drawn from the seed and its number alone.
+template <class Real = double>
+class MonteCarlo {
+public:
+    /// Draws a cell. It is called from several threads at once.
+    using CellSource = std::function<Cell<Real>(Random&)>;
+
+    explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {})
+        : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); },
+                     options, {scenario.power_spread_db}) {
+        detail::check(scenario);
+    }
+
+    /// Over the caller's own cells.
+    explicit MonteCarlo(CellSource source, const MonteCarloOptions& options = {},
+                        const SlotOptions& slot_options = {})
+        : source_(std::move(source)), options_(options), slot_options_(slot_options) {
+        if (!source_) {
+            detail::reject("source: expected a function that draws a cell, got an empty one");
+        }
+        detail::require_at_least("trials", options.trials, 1);
+        detail::require_at_least("slots_per_cell", options.slots_per_cell, 0);
+        detail::require_at_least("threads", options.threads, 0);
+        if (options.slots_per_cell == 0) {
+            options_.slots_per_cell = std::clamp<Index>(options.trials / 32, 1, 32);
+        }
+    }
+
+    /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
+    /// returns an object whose detect(received) gives a Detection<Real>. A genie has
+    /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel.
+    template <class Make>
+    MonteCarlo& add(Make make) {
+        using Detector = std::decay_t<std::invoke_result_t<const Make&, const Cell<Real>&>>;
+        constexpr bool genie = detail::is_genie<Detector, Real>;
+        slot_options_.keep_channel = slot_options_.keep_channel || genie;
+        detectors_.push_back([make](const Cell<Real>& cell) -> Prepared {
+            const std::shared_ptr<detail::BatchRunner<Detector>> runner(
+                new detail::BatchRunner<Detector>{make(cell)});
+            return [runner](const Run& run, BatchDetection<Real>& batch) {
+                const Index count = batch.gamma.cols();
+                if constexpr (detail::is_genie<Detector, Real>) {
+                    for (Index n = 0; n < count; ++n) {
+                        detail::store(runner->detector.detect_with_truth(run.slot(n)), n, batch);
+                    }
+                } else {
+                    runner->run(run.received, run.received.cols() / count, 0, count, batch);
+                }
+            };
+        });
+        return *this;
+    }
+
+    /// One tally for each detector, in the order they were added.
+    std::vector<Tally> run() const { return run_cells(0, cells()); }
+
+    /// A part of the run: cells first, first + stride, … below end. The merged tallies of parts
+    /// that cover all cells equal those of run(), so parts can go to other ranks or other days.
+    std::vector<Tally> run_cells(Index first, Index end, Index stride = 1) const {
+        detail::require_at_least("first", first, 0);
+        detail::require_at_least("stride", stride, 1);
+        detail::require_index("end", end, cells() + 1);
+        const Index jobs = first < end ? (end - first - 1) / stride + 1 : 0;
+        const int workers = detail::worker_count(options_.threads, jobs);
+        std::vector<std::vector<Tally>> parts(static_cast<std::size_t>(workers),
+                                              std::vector<Tally>(detectors_.size()));
+        detail::parallel_for(workers, jobs, [&](int worker, Index job) {
+            run_cell(first + job * stride, parts[static_cast<std::size_t>(worker)]);
+        });
+        for (std::size_t worker = 1; worker < parts.size(); ++worker) {
+            for (std::size_t d = 0; d < detectors_.size(); ++d) {
+                parts.front()[d].merge(parts[worker][d]);
+            }
+        }
+        return std::move(parts.front());
+    }
+
+    Index cells() const { return (options_.trials - 1) / options_.slots_per_cell + 1; }
+    /// With slots_per_cell filled in.
+    const MonteCarloOptions& options() const { return options_; }
+
+    /// The cell with this number, as the run draws it.
+    Cell<Real> cell(Index number) const {
+        Random random(options_.seed, static_cast<std::uint64_t>(number));
+        return source_(random);
+    }
+
+    /// A slot of cell(number), as the run draws it.
+    Slot<Real> slot(const Cell<Real>& drawn, Index number, Index slot_in_cell) const {
+        Random random(options_.seed, static_cast<std::uint64_t>(number),
+                      static_cast<std::uint64_t>(slot_in_cell) + 1);
+        return draw_slot(drawn, random, slot_options_);
+    }
+
+private:
+    /// A few slots of one cell.
+    struct Run {
+        std::vector<Slot<Real>> slots;
+        ComplexMatrix<Real> received; // side by side
+
+        const Slot<Real>& slot(Index n) const { return slots[static_cast<std::size_t>(n)]; }
+    };
+    using Prepared = std::function<void(const Run&, BatchDetection<Real>&)>;
+
+    void run_cell(Index number, std::vector<Tally>& tallies) const {
+        const Cell<Real> drawn = cell(number);
+        std::vector<Prepared> prepared;
+        for (const auto& prepare : detectors_) {
+            prepared.push_back(prepare(drawn));
+        }
+        const Index slots =
+            std::min(options_.slots_per_cell, options_.trials - number * options_.slots_per_cell);
+        for (Index first = 0; first < slots; first += detail::batch_run) {
+            const Index count = std::min(detail::batch_run, slots - first);
+            Run run{{}, ComplexMatrix<Real>(drawn.pilot_length(), count * drawn.antennas())};
+            for (Index n = 0; n < count; ++n) {
+                run.slots.push_back(slot(drawn, number, first + n));
+                run.received.middleCols(n * drawn.antennas(), drawn.antennas()) =
+                    run.slot(n).received;
+            }
+            BatchDetection<Real> batch(drawn.devices(), count);
+            for (std::size_t d = 0; d < prepared.size(); ++d) {
+                prepared[d](run, batch);
+                for (Index n = 0; n < count; ++n) {
+                    tallies[d].add(number, batch.score.col(n), batch.gamma.col(n),
+                                   run.slot(n).gamma);
+                }
+            }
+        }
+    }
+
+    CellSource source_;
+    MonteCarloOptions options_;
+    SlotOptions slot_options_;
+    std::vector<std::function<Prepared(const Cell<Real>&)>> detectors_;
+};
+
+} // namespace grantfree

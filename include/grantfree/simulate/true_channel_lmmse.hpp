@@ -1,0 +1,31 @@
+// The paper's full-CSI baseline.
+#pragma once
+
+#include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/linear.hpp>
+#include <grantfree/simulate/slot.hpp>
+
+namespace grantfree {
+
+/// LMMSE given each slot's true channel: a genie for MonteCarlo. It factors a matrix for each slot.
+template <class Real>
+class TrueChannelLmmse {
+public:
+    explicit TrueChannelLmmse(const Cell<Real>& cell) : cell_(cell) {}
+
+    /// @param slot  drawn with SlotOptions::keep_channel
+    const Detection<Real>& detect_with_truth(const Slot<Real>& slot) {
+        detail::require_shape("slot.channel", slot.channel, cell_.devices(), cell_.antennas(),
+                              "devices x antennas; set SlotOptions::keep_channel");
+        result_ = LinearDetector<Real>(cell_.with_csi(slot.channel, 0.0)).detect(slot.received);
+        // The published curves keep the partial-CSI cell's SNR_k in the threshold.
+        result_.score = score(cell_, result_.gamma);
+        return result_;
+    }
+
+private:
+    Cell<Real> cell_;
+    Detection<Real> result_;
+};
+
+} // namespace grantfree
