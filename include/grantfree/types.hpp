@@ -15,6 +15,10 @@
 
 #include <complex>
 
+#if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
+#error "grantfree needs Eigen 3.4 or later"
+#endif
+
 namespace grantfree {
 
 using Index = Eigen::Index;

@@ -1,0 +1,3 @@
+#include "common/detectors_impl.hpp"
+
+template struct app::Detectors<float>;

@@ -1,0 +1,289 @@
+#include "common/scene.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace app {
+namespace {
+
+using ComplexMatrix = grantfree::ComplexMatrix<double>;
+using io::fail;
+
+/// Each variable's names, in order of preference.
+const std::vector<std::vector<std::string>>& variables() {
+    static const std::vector<std::vector<std::string>> names{{"pilots", "S"},
+                                                             {"known_channel", "G"},
+                                                             {"uncertainty", "lambda", "lam"},
+                                                             {"noise_variance", "sigma2"},
+                                                             {"received", "Y"},
+                                                             {"activity"},
+                                                             {"power"},
+                                                             {"true_gamma"},
+                                                             {"antennas_per_point"}};
+    return names;
+}
+
+const std::vector<std::string>& names_of(const std::string& variable) {
+    return *std::find_if(variables().begin(), variables().end(),
+                         [&](const auto& names) { return names.front() == variable; });
+}
+
+template <class Names>
+std::string joined(const Names& names, const char* separator) {
+    std::string text;
+    for (const std::string& name : names) {
+        if (text.size() > 300) {
+            return text + separator + "...";
+        }
+        text += (text.empty() ? "" : separator) + ("'" + name.substr(0, 64) + "'");
+    }
+    return text.empty() ? "nothing" : text;
+}
+
+Index extent(const io::Array& array, std::size_t axis) {
+    return axis < array.shape.size() ? static_cast<Index>(array.shape[axis]) : 1;
+}
+
+Eigen::Map<const ComplexMatrix> reshaped(const io::Array& array, Index rows) {
+    return {array.values.data(), rows, static_cast<Index>(array.values.size()) / rows};
+}
+
+class SceneReader {
+public:
+    explicit SceneReader(const io::Contents& contents)
+        : contents_(contents), numpy_(contents.convention == io::Convention::numpy) {}
+
+    Scene read() const {
+        const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
+        const io::Array& received = required("received");
+        const auto [length, antennas, slots] = slot_shape(received);
+        const bool has_csi = find("known_channel") != nullptr;
+        ComplexMatrix channel =
+            has_csi ? matrix("known_channel", "devices x antennas") : ComplexMatrix();
+        check_fit(pilots, channel, received);
+
+        grantfree::CellOptions options;
+        if (find("activity") != nullptr) {
+            options.activity = real_values("activity");
+        }
+        if (find("power") != nullptr) {
+            options.power = real_values("power");
+        }
+        options.antennas_per_point = antennas_per_point(antennas);
+        require_within_limits(pilots.cols(), antennas, length,
+                              static_cast<Index>(options.antennas_per_point.size()), slots);
+        if (!has_csi) {
+            channel.setZero(pilots.cols(), antennas);
+        }
+        const auto uncertainty = real_values("uncertainty");
+        return {{pilots, channel, uncertainty, real_values("noise_variance"), options},
+                side_by_side(received),
+                truth(pilots.cols(), slots)};
+    }
+
+private:
+    const io::Array* find(const std::string& variable) const {
+        for (const std::string& name : names_of(variable)) {
+            if (const auto found = contents_.arrays.find(name); found != contents_.arrays.end()) {
+                return &found->second;
+            }
+        }
+        return nullptr;
+    }
+
+    const io::Array& required(const std::string& variable) const {
+        const io::Array* array = find(variable);
+        if (array == nullptr) {
+            fail("the variable ", joined(names_of(variable), " or "),
+                 " is missing; the scene holds ", joined(contents_.names, ", "),
+                 ". Save each variable under its own name, as in ",
+                 numpy_ ? "np.savez(file, pilots=S, ...)"
+                        : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
+        }
+        if (array->values.empty()) {
+            fail(variable, ": it is empty (", io::describe(array->shape),
+                 "); give it values, or leave it out if it is optional");
+        }
+        return *array;
+    }
+
+    ComplexMatrix matrix(const std::string& variable, const char* meaning) const {
+        const io::Array& array = required(variable);
+        if (array.shape.size() != 2 && array.values.size() != 1) {
+            fail(variable, ": expected two dimensions (", meaning, "), got ",
+                 io::describe(array.shape), "; reshape it");
+        }
+        return reshaped(array, extent(array, 0));
+    }
+
+    grantfree::Matrix<double> real_values(const std::string& variable) const {
+        const io::Array& array = required(variable);
+        const auto values = reshaped(array, extent(array, 0));
+        if (array.shape.size() > 2 && values.size() > 1) {
+            fail(variable, ": expected at most two dimensions, got ", io::describe(array.shape));
+        }
+        if ((values.imag().array() != 0).any()) {
+            fail(variable,
+                 ": expected real values, got complex ones; take the real part or modulus");
+        }
+        return values.real();
+    }
+
+    /// T, M and N.
+    std::array<Index, 3> slot_shape(const io::Array& received) const {
+        if (received.shape.size() > 3 ||
+            (received.shape.size() < 2 && received.values.size() > 1)) {
+            fail("received: expected ", received_layout(), ", got ", io::describe(received.shape),
+                 "; reshape it");
+        }
+        if (slots_first(received)) {
+            return {extent(received, 1), extent(received, 2), extent(received, 0)};
+        }
+        return {extent(received, 0), extent(received, 1), extent(received, 2)};
+    }
+
+    bool slots_first(const io::Array& received) const {
+        return numpy_ && received.shape.size() == 3;
+    }
+
+    const char* received_layout() const {
+        return numpy_ ? "pilot length x antennas, or slots x pilot length x antennas"
+                      : "pilot length x antennas, or pilot length x antennas x slots";
+    }
+
+    /// Any two of the three matrices share an extent, which shows the one that is transposed.
+    void check_fit(const ComplexMatrix& pilots, const ComplexMatrix& channel,
+                   const io::Array& received) const {
+        const std::array<Index, 3> slot = slot_shape(received);
+        // Bit 0 of `flips` transposes the pilots, bit 1 the channel, bit 2 the slots.
+        const auto fits = [&](unsigned flips) {
+            const auto turned = [flips](unsigned bit, Index rows, Index columns) {
+                return (flips & bit) != 0 ? std::pair(columns, rows) : std::pair(rows, columns);
+            };
+            const auto s = turned(1, pilots.rows(), pilots.cols());
+            const auto g = turned(2, channel.rows(), channel.cols());
+            const auto y = turned(4, slot[0], slot[1]);
+            return s.first == y.first &&
+                   (channel.size() == 0 || g == std::pair(s.second, y.second));
+        };
+        if (fits(0)) {
+            return;
+        }
+        std::string remedy = received.shape.size() == 3
+                                 ? "check the sizes, and permute the axes of received if need be"
+                                 : "check the sizes";
+        for (const unsigned flips : {7U, 6U, 5U, 3U, 4U, 2U, 1U}) { // the fewest flips come last
+            if (fits(flips)) {
+                remedy = std::string("transpose") + ((flips & 1U) != 0 ? " pilots" : "") +
+                         ((flips & 2U) != 0 ? " known_channel" : "") +
+                         ((flips & 4U) != 0 ? " received" : "") + " (without conjugating)";
+            }
+        }
+        const std::string channel_shape = channel.size() == 0
+                                              ? ""
+                                              : ", known_channel is " +
+                                                    io::describe(required("known_channel").shape) +
+                                                    " (expected devices x antennas)";
+        fail("the shapes do not fit: pilots is ", pilots.rows(), " x ", pilots.cols(),
+             " (expected pilot length x devices)", channel_shape, ", received is ",
+             io::describe(received.shape), " (expected ", received_layout(), "); ", remedy);
+    }
+
+    ComplexMatrix side_by_side(const io::Array& received) const {
+        const auto [length, antennas, slots] = slot_shape(received);
+        if (!slots_first(received)) {
+            return reshaped(received, length);
+        }
+        return reshaped(received, slots).transpose().reshaped(length, antennas * slots);
+    }
+
+    std::optional<ComplexMatrix> truth(Index devices, Index slots) const {
+        if (find("true_gamma") == nullptr) {
+            return std::nullopt;
+        }
+        const io::Array& array = required("true_gamma");
+        const auto values = reshaped(array, extent(array, 0));
+        if (!values.allFinite()) {
+            fail("true_gamma: expected finite values, got NaN or infinity");
+        }
+        if (values.size() == devices && (values.rows() == 1 || values.cols() == 1)) {
+            return values.reshaped().replicate(1, slots);
+        }
+        ComplexMatrix by_slot = numpy_ ? ComplexMatrix(values.transpose()) : ComplexMatrix(values);
+        if (devices == 1 && array.shape.size() == 1) {
+            by_slot = values.transpose();
+        }
+        if (by_slot.rows() != devices || by_slot.cols() != slots) {
+            fail("true_gamma: expected ", devices, " values or ", numpy_ ? slots : devices, " x ",
+                 numpy_ ? devices : slots, numpy_ ? " (slots x devices)" : " (devices x slots)",
+                 ", got ", io::describe(array.shape),
+                 by_slot.rows() == slots && by_slot.cols() == devices ? "; transpose it" : "");
+        }
+        return by_slot;
+    }
+
+    std::vector<Index> antennas_per_point(Index antennas) const {
+        if (find("antennas_per_point") == nullptr) {
+            return {antennas};
+        }
+        const grantfree::Matrix<double> given = real_values("antennas_per_point");
+        std::vector<Index> counts;
+        for (const double count : given.reshaped()) {
+            if (!(count >= 1 && count <= static_cast<double>(antennas)) ||
+                count != std::floor(count)) {
+                fail("antennas_per_point: expected whole numbers from 1 to ", antennas, ", got ",
+                     count);
+            }
+            counts.push_back(static_cast<Index>(count));
+        }
+        if (counts.size() == 1 && antennas % counts.front() == 0) {
+            counts.resize(static_cast<std::size_t>(antennas / counts.front()), counts.front());
+        }
+        return counts;
+    }
+
+    const io::Contents& contents_;
+    bool numpy_;
+};
+
+} // namespace
+
+void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
+                           Index slots) {
+    const auto require = [](const char* what, Index first, Index second) {
+        if (static_cast<double>(first) * static_cast<double>(second) > io::value_limit) {
+            fail(what, " is ", first, " x ", second, ", over the limit of ", io::value_limit);
+        }
+    };
+    // Each point's share of a row is padded to whole SIMD registers.
+    constexpr Index padding = 16;
+    require("devices x antennas", devices, std::max(antennas, padding * points));
+    require("devices x pilot length", devices, pilot_length);
+    require("devices x slots", devices, slots);
+    require("pilot length x antennas", pilot_length, antennas);
+    require("samples in a slot x slots", pilot_length * antennas, slots);
+    require("pilot length squared x points", pilot_length * pilot_length, points);
+}
+
+io::Names scene_variable_names() {
+    io::Names all;
+    for (const auto& names : variables()) {
+        all.insert(names.begin(), names.end());
+    }
+    return all;
+}
+
+Scene scene_from(const io::Contents& contents) {
+    try {
+        return SceneReader(contents).read();
+    } catch (const std::invalid_argument& error) {
+        fail(error.what());
+    }
+}
+
+Scene read_scene(const io::Path& path) {
+    return io::within(path.string(),
+                      [&] { return scene_from(io::read_arrays(path, scene_variable_names())); });
+}
+
+} // namespace app

@@ -1,0 +1,38 @@
+// A cell and its received slots, as scene files hold them.
+#pragma once
+
+#include "io/files.hpp"
+
+#include <grantfree/model/cell.hpp>
+
+#include <optional>
+
+namespace app {
+
+using grantfree::Index;
+
+struct Scene {
+    grantfree::Cell<double> cell;
+    /// T×(M·N): the slots side by side.
+    grantfree::ComplexMatrix<double> received;
+    /// K×N.
+    std::optional<grantfree::ComplexMatrix<double>> true_gamma;
+
+    Index slots() const { return received.cols() / cell.antennas(); }
+};
+
+/// Throws if a cell of this size, or its results, would be over the programs' limits.
+void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
+                           Index slots);
+
+/// The names that a scene's variables may have.
+io::Names scene_variable_names();
+Scene scene_from(const io::Contents& contents);
+Scene read_scene(const io::Path& path);
+void write_scene(const io::Path& path, const Scene& scene, io::MatVersion version);
+
+/// K×N values as a file of that convention holds them.
+io::Array per_slot_array(const grantfree::ComplexMatrix<double>& values, io::Convention convention,
+                         io::Array::Kind kind);
+
+} // namespace app

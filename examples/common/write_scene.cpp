@@ -1,0 +1,70 @@
+#include "common/scene.hpp"
+
+namespace app {
+namespace {
+
+using ComplexMatrix = grantfree::ComplexMatrix<double>;
+using Kind = io::Array::Kind;
+
+std::uint64_t extent(Index count) {
+    return static_cast<std::uint64_t>(count);
+}
+
+io::Array matrix_array(const ComplexMatrix& values, Kind kind) {
+    return {{extent(values.rows()), extent(values.cols())},
+            {values.data(), values.data() + values.size()},
+            kind};
+}
+
+/// Without the extents of 1 at its end.
+io::Array real_array(const grantfree::Matrix<double>& values) {
+    io::Array array = matrix_array(values.cast<std::complex<double>>(), Kind::real);
+    while (!array.shape.empty() && array.shape.back() == 1) {
+        array.shape.pop_back();
+    }
+    return array;
+}
+
+io::Array received_array(const Scene& scene, io::Convention convention) {
+    const Index length = scene.cell.pilot_length();
+    const Index antennas = scene.cell.antennas();
+    io::Array array = per_slot_array(scene.received.reshaped(length * antennas, scene.slots()),
+                                     convention, Kind::complex);
+    array.shape = {extent(length), extent(antennas)};
+    array.shape.insert(convention == io::Convention::numpy ? array.shape.begin()
+                                                           : array.shape.end(),
+                       extent(scene.slots()));
+    return array;
+}
+
+} // namespace
+
+io::Array per_slot_array(const ComplexMatrix& values, io::Convention convention, Kind kind) {
+    return convention == io::Convention::numpy ? matrix_array(values.transpose(), kind)
+                                               : matrix_array(values, kind);
+}
+
+void write_scene(const io::Path& path, const Scene& scene, io::MatVersion version) {
+    const io::Format format = io::output_format(path);
+    if (format == io::Format::csv) {
+        io::fail("cannot write ", path.string(), ": a scene needs .npz, .mat or a folder");
+    }
+    const io::Convention convention = io::convention_of(format);
+    const auto& cell = scene.cell;
+    io::Arrays arrays{{"pilots", matrix_array(cell.pilots(), Kind::complex)},
+                      {"known_channel", matrix_array(cell.known_channel(), Kind::complex)},
+                      {"uncertainty", real_array(cell.uncertainty())},
+                      {"noise_variance", real_array(cell.noise_variance())},
+                      {"activity", real_array(cell.activity())},
+                      {"power", real_array(cell.power())},
+                      {"received", received_array(scene, convention)}};
+    if (cell.points() > 1) {
+        arrays["antennas_per_point"] = real_array(cell.antennas_per_point().cast<double>());
+    }
+    if (scene.true_gamma) {
+        arrays["true_gamma"] = per_slot_array(*scene.true_gamma, convention, Kind::complex);
+    }
+    io::write_arrays(path, arrays, version);
+}
+
+} // namespace app

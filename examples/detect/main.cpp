@@ -1,0 +1,62 @@
+// grantfree-detect: finds the active devices in the slots of a scene file.
+#include "common/program.hpp"
+#include "detect/report.hpp"
+#include "io/staging.hpp"
+
+#include <grantfree/detect/decision.hpp>
+
+namespace app {
+namespace {
+
+void check_output(const DetectArguments& arguments) {
+    const bool folder = io::output_format(arguments.output) == io::Format::npy_folder;
+    if (io::same_place(arguments.output, arguments.scene)) {
+        io::fail("--output would overwrite the scene itself; choose another name");
+    }
+    io::require_writable(arguments.output, folder);
+}
+
+Decisions decide(const DetectArguments& arguments, const Scene& scene, const SceneResult& result) {
+    const auto& score = result.batch.score;
+    if (result.calibrated_threshold) {
+        return {grantfree::decide(score, *result.calibrated_threshold),
+                "score " + exact(*result.calibrated_threshold) +
+                    ", calibrated for false alarms of " + exact(*arguments.false_alarm)};
+    }
+    if (arguments.threshold) {
+        return {grantfree::decide(score, *arguments.threshold),
+                "score " + exact(*arguments.threshold)};
+    }
+    // At known power this is half the nominal amplitude too, and it stays right for a power range.
+    if (arguments.detector == "bayes") {
+        return {grantfree::decide(score, 0), "log-odds 0"};
+    }
+    return {grantfree::decide_by_amplitude(scene.cell, result.batch.gamma),
+            "half the nominal amplitude"};
+}
+
+void detect_scene(const DetectArguments& arguments) {
+    if (!arguments.output.empty()) {
+        check_output(arguments);
+    }
+    const Scene scene = read_scene(arguments.scene);
+    const SceneJob job{arguments.detector, arguments.settings, arguments.false_alarm,
+                       arguments.threads};
+    const SceneResult result = arguments.settings.precision == "float"
+                                   ? Detectors<float>::run(scene, job)
+                                   : Detectors<double>::run(scene, job);
+    const Decisions decisions = decide(arguments, scene, result);
+    // The file first: a closed pipe on standard output must not lose it.
+    if (!arguments.output.empty()) {
+        write_result(arguments, result.batch, decisions.active);
+    }
+    print_summary(arguments, scene, result, decisions);
+}
+
+} // namespace
+} // namespace app
+
+int main(int argc, char** argv) {
+    return app::run_program("grantfree-detect",
+                            [&] { app::detect_scene(app::parse_detect_arguments(argc, argv)); });
+}

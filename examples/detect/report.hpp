@@ -1,0 +1,20 @@
+// What grantfree-detect prints and writes.
+#pragma once
+
+#include "common/detectors.hpp"
+#include "detect/arguments.hpp"
+
+namespace app {
+
+struct Decisions {
+    grantfree::ActivityMask active;
+    std::string rule;
+};
+
+void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
+                   const Decisions& decisions);
+
+void write_result(const DetectArguments& arguments, const grantfree::BatchDetection<double>& batch,
+                  const grantfree::ActivityMask& active);
+
+} // namespace app

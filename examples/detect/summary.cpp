@@ -1,0 +1,90 @@
+#include "detect/report.hpp"
+
+#include <grantfree/simulate/metrics.hpp>
+
+#include <cstdio>
+#include <numeric>
+
+namespace app {
+namespace {
+
+void print_timing(const SceneResult& result, double slots) {
+    std::printf("Time:      %.3g ms per slot, after %.3g ms to prepare\n",
+                1e3 * result.detect_seconds / slots, 1e3 * result.prepare_seconds);
+    const auto& batch = result.batch;
+    const double sweeps = std::accumulate(batch.sweeps.begin(), batch.sweeps.end(), 0.0) / slots;
+    const auto converged =
+        std::count(batch.status.begin(), batch.status.end(), grantfree::Status::converged);
+    if (sweeps > 0 && converged > 0) {
+        std::printf("Sweeps:    %.3g per slot; %td of %.0f slots converged\n", sweeps, converged,
+                    slots);
+    } else if (sweeps > 0) {
+        std::printf("Sweeps:    %.3g per slot\n", sweeps);
+    } else if (converged < static_cast<Index>(slots)) {
+        std::printf("Warning:   the estimate stopped at its iteration limit\n");
+    }
+}
+
+void print_active_devices(const SceneResult& result, const grantfree::ActivityMask& active) {
+    constexpr Index most_listed = 20;
+    const Index count = active.col(0).count();
+    if (active.cols() > 1) {
+        std::printf("Active:    %.4g devices per slot\n",
+                    static_cast<double>(active.count()) / static_cast<double>(active.cols()));
+    }
+    std::printf("\n%td active in %s (devices count from 0)\n", count,
+                active.cols() > 1 ? "the first slot" : "the slot");
+    if (count > 0) {
+        std::printf("  device   amplitude  phase (rad)       score\n");
+    }
+    for (Index k = 0, listed = 0; k < active.rows() && listed < most_listed; ++k) {
+        if (active(k, 0)) {
+            const auto gamma = result.batch.gamma(k, 0);
+            std::printf("  %6td  %10.4g  %11.3f  %10.5g\n", k, std::abs(gamma), std::arg(gamma),
+                        result.batch.score(k, 0));
+            ++listed;
+        }
+    }
+    if (count > most_listed) {
+        std::printf("  and %td more; --output writes them all\n", count - most_listed);
+    }
+}
+
+void print_errors(const SceneResult& result, const grantfree::ActivityMask& declared,
+                  const grantfree::ActivityMask& truth) {
+    const auto errors = grantfree::count_errors(declared, truth);
+    std::printf("\nMissed:       %td of %td active devices (%.3g)\n", errors.misses, errors.active,
+                errors.miss_rate());
+    std::printf("False alarms: %td of %td silent devices (%.3g)\n", errors.false_alarms,
+                errors.silent, errors.false_alarm_rate());
+    for (const double rate : {0.1, 0.01, 0.001}) {
+        // A rate means little until it stands for a few false alarms.
+        if (errors.active > 0 && rate * static_cast<double>(errors.silent) >= 3) {
+            std::printf("Miss rate with the threshold set for %g%% false alarms: %.4g\n",
+                        100 * rate, grantfree::miss_rate_at(result.batch.score, truth, rate));
+        }
+    }
+}
+
+} // namespace
+
+void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
+                   const Decisions& decisions) {
+    const auto& cell = scene.cell;
+    std::printf("Scene:     %td devices, %td antennas", cell.devices(), cell.antennas());
+    if (cell.points() > 1) {
+        std::printf(" at %td points", cell.points());
+    }
+    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots(),
+                scene.slots() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
+                arguments.settings.precision.c_str(), decisions.rule.c_str());
+    print_timing(result, static_cast<double>(scene.slots()));
+    print_active_devices(result, decisions.active);
+    if (scene.true_gamma) {
+        print_errors(result, decisions.active,
+                     scene.true_gamma->array() != std::complex<double>(0));
+    }
+}
+
+} // namespace app

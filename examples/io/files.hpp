@@ -1,0 +1,23 @@
+// Named arrays in any of the supported formats.
+#pragma once
+
+#include "io/formats.hpp"
+
+namespace io {
+
+enum class Format { npz, mat, npy_folder, csv };
+
+/// From the extension; none means a folder of .npy files.
+Format output_format(const Path& path);
+
+inline Convention convention_of(Format format) {
+    return format == Format::mat ? Convention::matlab : Convention::numpy;
+}
+
+/// Tells the format from the content, whatever the extension.
+Contents read_arrays(const Path& path, const Names& wanted);
+
+/// Whole or not at all. Not for Format::csv.
+void write_arrays(const Path& path, const Arrays& arrays, MatVersion version);
+
+} // namespace io

@@ -1,0 +1,197 @@
+#include "io/bytes.hpp"
+#include "io/formats.hpp"
+#include "io/mat_layout.hpp"
+
+#include <matio.h>
+
+#include <fstream>
+#include <memory>
+
+namespace io {
+namespace {
+
+using File = std::unique_ptr<mat_t, decltype(&Mat_Close)>;
+using Variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
+
+/// matio prints its errors unless given somewhere else to put them; ours say more.
+void silence_matio() {
+    Mat_LogInitFunc("grantfree", [](int, auto*) {});
+}
+
+[[noreturn]] void damaged() {
+    fail("the file is truncated or damaged; copy or save it again");
+}
+
+Decoder decoder_for(matio_classes type) {
+    switch (type) {
+    case MAT_C_DOUBLE:
+        return decode<double>;
+    case MAT_C_SINGLE:
+        return decode<float>;
+    case MAT_C_INT8:
+        return decode<std::int8_t>;
+    case MAT_C_UINT8:
+        return decode<std::uint8_t>;
+    case MAT_C_INT16:
+        return decode<std::int16_t>;
+    case MAT_C_UINT16:
+        return decode<std::uint16_t>;
+    case MAT_C_INT32:
+        return decode<std::int32_t>;
+    case MAT_C_UINT32:
+        return decode<std::uint32_t>;
+    case MAT_C_INT64:
+        return decode<std::int64_t>;
+    case MAT_C_UINT64:
+        return decode<std::uint64_t>;
+    default:
+        fail(not_numeric_advice);
+    }
+}
+
+Array read_variable(mat_t* file, const std::string& name, std::uint64_t file_size) {
+    const Variable variable(Mat_VarReadInfo(file, name.c_str()), Mat_VarFree);
+    if (!variable) {
+        damaged();
+    }
+    const Decoder decoder = decoder_for(variable->class_type);
+    if (variable->dims == nullptr) {
+        damaged();
+    }
+    Array array{Shape(variable->dims, variable->dims + variable->rank),
+                {},
+                variable->isComplex != 0 ? Array::Kind::complex : Array::Kind::real};
+    const std::uint64_t count = count_values(array.shape);
+    if (count > file_size * deflate_ratio_limit) {
+        fail("its shape ", describe(array.shape),
+             " claims more than the file holds; copy or save it again");
+    }
+    if (count == 0) {
+        return array;
+    }
+    const std::size_t size = Mat_SizeOfClass(variable->class_type);
+    if (Mat_VarReadDataAll(file, variable.get()) != 0 || variable->data == nullptr ||
+        variable->nbytes != count * size) {
+        damaged();
+    }
+    const mat_complex_split_t parts = variable->isComplex != 0
+                                          ? *static_cast<mat_complex_split_t*>(variable->data)
+                                          : mat_complex_split_t{variable->data, nullptr};
+    const auto part = [&](const void* data, std::uint64_t i) {
+        return data == nullptr
+                   ? 0
+                   : decoder(static_cast<const char*>(data) + i * size, host_is_big_endian);
+    };
+    array.values.reserve(count);
+    for (std::uint64_t i = 0; i < count; ++i) {
+        array.values.emplace_back(part(parts.Re, i), part(parts.Im, i));
+    }
+    return array;
+}
+
+void write_variable(mat_t* file, const std::string& name, const Array& array,
+                    matio_compression compression) {
+    std::vector<std::size_t> extents(array.shape.begin(), array.shape.end());
+    extents.resize(std::max<std::size_t>(extents.size(), 2), 1);
+    std::vector<double> real;
+    std::vector<double> imaginary;
+    for (const auto& value : array.values) {
+        real.push_back(value.real());
+        imaginary.push_back(value.imag());
+    }
+    std::vector<std::uint8_t> logical;
+    mat_complex_split_t parts{real.data(), imaginary.data()};
+    const auto create = [&](matio_classes kind, matio_types type, void* data, int flags) {
+        return Mat_VarCreate(name.c_str(), kind, type, static_cast<int>(extents.size()),
+                             extents.data(), data, flags | MAT_F_DONT_COPY_DATA);
+    };
+    Variable variable(nullptr, Mat_VarFree);
+    if (array.kind == Array::Kind::logical) {
+        logical.resize(real.size());
+        std::transform(real.begin(), real.end(), logical.begin(), [](double x) { return x != 0; });
+        variable.reset(create(MAT_C_UINT8, MAT_T_UINT8, logical.data(), MAT_F_LOGICAL));
+    } else if (array.kind == Array::Kind::real) {
+        variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, real.data(), 0));
+    } else {
+        variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, &parts, MAT_F_COMPLEX));
+    }
+    if (!variable || Mat_VarWrite(file, variable.get(), compression) != 0) {
+        fail("writing '", name, "' failed; is the disk full?");
+    }
+}
+
+/// matio does not report failed writes, so the file is read back.
+bool holds(const Path& path, const Arrays& arrays) {
+    try {
+        return std::all_of(arrays.begin(), arrays.end(), [&](const auto& named) {
+            return read_mat(path, {named.first}).arrays.at(named.first).values ==
+                   named.second.values;
+        });
+    } catch (const std::exception&) {
+        return false;
+    }
+}
+
+bool is_hdf5_based(const Path& path) {
+    std::ifstream stream(path, std::ios::binary);
+    std::string header(mat_header_size, '\0');
+    stream.read(header.data(), mat_header_size);
+    return from_bytes<std::uint16_t>(&header[mat_header_size - 4], header.back() == 'I') ==
+           MAT_FT_MAT73;
+}
+
+} // namespace
+
+Contents read_mat(const Path& path, const Names& wanted) {
+    silence_matio();
+    const std::uint64_t size = std::filesystem::file_size(path);
+    Contents contents{Convention::matlab, {}, {}};
+    const bool hdf5 = is_hdf5_based(path);
+    if (!hdf5) {
+        std::ifstream stream(path, std::ios::binary);
+        contents.names = check_mat_layout(stream, size, wanted);
+    }
+    const File file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
+    if (!file) {
+        damaged();
+    }
+    std::size_t count = 0;
+    char* const* names = hdf5 ? Mat_GetDir(file.get(), &count) : nullptr;
+    for (std::size_t i = 0; names != nullptr && i < count; ++i) {
+        if (names[i] != nullptr) {
+            contents.names.insert(names[i]);
+        }
+    }
+    for (const std::string& name : contents.names) {
+        if (wanted.count(name) > 0) {
+            contents.arrays[name] =
+                within(name, [&] { return read_variable(file.get(), name, size); });
+        }
+    }
+    return contents;
+}
+
+void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
+    silence_matio();
+    const bool hdf5 = version == MatVersion::v7_3;
+    for (const auto& [name, array] : arrays) {
+        if (!hdf5 && array.values.size() * sizeof(array.values.front()) >= (1U << 31U)) {
+            fail("'", name,
+                 "' is over the 2 GiB that this .mat version holds; use --mat-version 7.3");
+        }
+    }
+    File file(Mat_CreateVer(path.c_str(), nullptr, hdf5 ? MAT_FT_MAT73 : MAT_FT_MAT5), Mat_Close);
+    if (!file) {
+        fail("creating the file failed; is the disk full?");
+    }
+    for (const auto& [name, array] : arrays) {
+        write_variable(file.get(), name, array,
+                       version == MatVersion::v7 ? MAT_COMPRESSION_ZLIB : MAT_COMPRESSION_NONE);
+    }
+    file.reset();
+    if (!holds(path, arrays)) {
+        fail("the file did not read back as written; is the disk full?");
+    }
+}
+
+} // namespace io

@@ -1,0 +1,26 @@
+// Output that appears whole or not at all.
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <string_view>
+
+namespace io {
+
+/// Calls write(path) with an unused path beside `target`, then flushes what it made, a file or a
+/// folder, and moves it into place. On any error `target` stays as it was.
+void replace_whole(const std::filesystem::path& target,
+                   const std::function<void(const std::filesystem::path&)>& write);
+
+/// Throws now what replace_whole would throw about the place, before work is spent on the content.
+void require_writable(const std::filesystem::path& target, bool folder = false);
+
+/// A plain write that reports why it failed.
+void write_bytes(const std::filesystem::path& path, std::string_view bytes);
+
+void replace_text(const std::filesystem::path& target, std::string_view text);
+
+/// Whether two paths name one file, or would once it exists.
+bool same_place(const std::filesystem::path& first, const std::filesystem::path& second);
+
+} // namespace io

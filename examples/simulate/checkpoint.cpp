@@ -1,0 +1,185 @@
+#include "simulate/checkpoint.hpp"
+
+#include "common/program.hpp"
+
+#include <zlib.h>
+
+#include <fstream>
+#include <sstream>
+
+namespace app {
+namespace {
+
+constexpr const char* signature = "grantfree-checkpoint";
+constexpr int format_version = 1;
+
+std::string checksum_line(const std::string& body) {
+    const auto sum = crc32_z(0, reinterpret_cast<const Bytef*>(body.data()), body.size());
+    return "crc32 " + std::to_string(sum) + "\n";
+}
+
+[[noreturn]] void damaged() {
+    io::fail("it is truncated or damaged");
+}
+
+/// Words between white space. Nothing is allocated for a count until its items have been read.
+class Words {
+public:
+    explicit Words(const std::string& text) : stream_(text) {}
+
+    std::string next() {
+        std::string word;
+        if (!(stream_ >> word)) {
+            damaged();
+        }
+        return word;
+    }
+
+    template <class Number>
+    Number number() {
+        const std::string word = next();
+        Number value{};
+        const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
+        if (error != std::errc{} || end != word.data() + word.size()) {
+            damaged();
+        }
+        return value;
+    }
+
+    std::uint64_t count(const char* label) {
+        if (next() != label) {
+            damaged();
+        }
+        return number<std::uint64_t>();
+    }
+
+private:
+    std::istringstream stream_;
+};
+
+grantfree::Tally read_tally(Words& words) {
+    std::vector<std::uint64_t> values;
+    for (auto left = words.count("words"); left > 0; --left) {
+        values.push_back(words.number<std::uint64_t>());
+    }
+    try {
+        return grantfree::Tally::from_words(values);
+    } catch (const std::invalid_argument&) {
+        damaged();
+    }
+}
+
+void require_same(const std::vector<std::string>& saved, const std::vector<std::string>& wanted) {
+    const auto [old, now] = std::mismatch(saved.begin(), saved.end(), wanted.begin(), wanted.end());
+    if (old != saved.end() && now != wanted.end()) {
+        io::fail("it was made with other settings (", *old, ", but now ", *now, ")");
+    }
+    if (saved.size() != wanted.size()) {
+        io::fail("it was made with other settings (a list of model values had another length)");
+    }
+}
+
+void require_consistent(const RunState& state, const SimulateArguments& arguments,
+                        const std::vector<Setting>& settings) {
+    const std::size_t per_setting = arguments.detectors.size() * arguments.false_alarms.size();
+    if (state.rows.size() % per_setting != 0 || state.rows.size() > per_setting * settings.size() ||
+        state.tallies.size() != arguments.detectors.size() || state.cells_done < 0 ||
+        state.cells_done > settings.front().cells) {
+        damaged();
+    }
+}
+
+} // namespace
+
+std::vector<std::string> identity_of(const SimulateArguments& arguments,
+                                     const std::vector<Setting>& settings) {
+    std::vector<std::string> identity{"detector=", "false_alarm="};
+    for (const std::string& name : arguments.detectors) {
+        identity[0] += (&name == arguments.detectors.data() ? "" : ",") + name;
+    }
+    for (const double& rate : arguments.false_alarms) {
+        identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + exact(rate);
+    }
+    for (const Setting& setting : settings) {
+        for (const auto& [name, value] : setting.fields) {
+            identity.push_back(std::string(name).append("=").append(value));
+        }
+    }
+    return identity;
+}
+
+std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state) {
+    std::ostringstream text;
+    text << signature << ' ' << format_version << "\nsettings " << identity.size() << '\n';
+    for (const std::string& word : identity) {
+        text << word << ' ';
+    }
+    text << "\nrows " << state.rows.size() << '\n';
+    for (const Row& row : state.rows) {
+        for (const double value : row.values) {
+            text << exact(value) << ' ';
+        }
+        text << '\n';
+    }
+    text << "cells_done " << state.cells_done << "\ntallies " << state.tallies.size() << '\n';
+    for (const grantfree::Tally& tally : state.tallies) {
+        const auto words = tally.to_words();
+        text << "words " << words.size() << '\n';
+        for (const std::uint64_t word : words) {
+            text << word << ' ';
+        }
+        text << '\n';
+    }
+    const std::string body = text.str();
+    return body + checksum_line(body);
+}
+
+Checkpoint decode_checkpoint(const std::string& text) {
+    if (text.rfind(signature, 0) != 0) {
+        io::fail("it is not a grantfree checkpoint");
+    }
+    Words words(text);
+    if (const auto version = words.count(signature); version != format_version) {
+        io::fail("it has format version ", version, ", and this program reads version ",
+                 format_version);
+    }
+    const std::size_t body_size = std::min(text.size(), text.rfind("crc32 "));
+    if (text.substr(body_size) != checksum_line(text.substr(0, body_size))) {
+        damaged();
+    }
+    Checkpoint checkpoint;
+    for (auto left = words.count("settings"); left > 0; --left) {
+        checkpoint.identity.push_back(words.next());
+    }
+    for (auto left = words.count("rows"); left > 0; --left) {
+        for (double& value : checkpoint.state.rows.emplace_back().values) {
+            value = words.number<double>();
+        }
+    }
+    checkpoint.state.cells_done = static_cast<Index>(words.count("cells_done"));
+    for (auto left = words.count("tallies"); left > 0; --left) {
+        checkpoint.state.tallies.push_back(read_tally(words));
+    }
+    return checkpoint;
+}
+
+RunState load_checkpoint(const io::Path& path, const SimulateArguments& arguments,
+                         const std::vector<Setting>& settings) {
+    try {
+        std::ifstream file(path, std::ios::binary);
+        if (!file) {
+            io::fail("it cannot be read");
+        }
+        std::ostringstream text;
+        text << file.rdbuf();
+        Checkpoint checkpoint = decode_checkpoint(text.str());
+        require_same(checkpoint.identity, identity_of(arguments, settings));
+        require_consistent(checkpoint.state, arguments, settings);
+        return std::move(checkpoint.state);
+    } catch (const std::runtime_error& error) {
+        io::fail("cannot resume from ", path.string(), ": ", error.what(),
+                 "; delete it to start again, or name another file with --checkpoint");
+    }
+}
+
+} // namespace app

@@ -1,0 +1,60 @@
+// grantfree-simulate: miss rates by Monte Carlo, on one machine or under mpirun.
+#include "common/program.hpp"
+#include "io/staging.hpp"
+#include "simulate/run.hpp"
+
+namespace app {
+namespace {
+
+void check_output(const SimulateArguments& arguments) {
+    if (io::extension_of(arguments.output) != ".csv") {
+        io::fail("--output: expected a .csv file, got ", arguments.output);
+    }
+    if (!arguments.checkpoint.empty() && io::same_place(arguments.output, arguments.checkpoint)) {
+        io::fail("--output and --checkpoint name the same file");
+    }
+    io::require_writable(arguments.output);
+}
+
+void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& settings) {
+    if (settings.size() != 1) {
+        io::fail("--save-scene: expected one value for each model flag, got ", settings.size(),
+                 " combinations");
+    }
+    write_scene(arguments.save_scene, draw_scene(settings.front(), arguments),
+                arguments.mat_version);
+    std::cout << "Wrote a scene of " << arguments.trials
+              << (arguments.trials == 1 ? " slot" : " slots") << " to " << arguments.save_scene
+              << '\n';
+}
+
+void simulate(SimulateArguments arguments, const Ranks& ranks) {
+    if (ranks.count() > 1 && arguments.threads == 0) {
+        arguments.threads = 1; // the launcher has already filled the cores
+    }
+    const std::vector<Setting> settings = plan_settings(arguments);
+    if (ranks.is_root() && !arguments.output.empty()) {
+        check_output(arguments);
+    }
+    if (ranks.is_root() && !arguments.save_scene.empty()) {
+        save_scene(arguments, settings);
+    }
+    if (arguments.save_scene.empty() || !arguments.output.empty()) {
+        run_settings(arguments, settings, ranks);
+    }
+}
+
+} // namespace
+} // namespace app
+
+int main(int argc, char** argv) {
+    std::optional<app::Ranks> ranks;
+    const int status = app::run_program("grantfree-simulate", [&] {
+        const auto arguments = app::parse_simulate_arguments(argc, argv);
+        app::simulate(arguments, ranks.emplace());
+    });
+    if (ranks) {
+        ranks->finish(status);
+    }
+    return status;
+}

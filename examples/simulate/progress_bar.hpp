@@ -1,0 +1,50 @@
+// A progress bar with the time left, on stderr when that is a terminal.
+#pragma once
+
+#include <unistd.h>
+
+#include <chrono>
+#include <cstdio>
+#include <iostream>
+#include <string>
+
+namespace app {
+
+class ProgressBar {
+public:
+    /// @param done  the share of the work that an earlier run did
+    explicit ProgressBar(double done) : first_(done) {}
+    ProgressBar(const ProgressBar&) = delete;
+    ProgressBar& operator=(const ProgressBar&) = delete;
+    ~ProgressBar() { clear(); }
+
+    void show(double done) {
+        if (isatty(STDERR_FILENO) == 0 || done <= first_) {
+            return;
+        }
+        const double elapsed = std::chrono::duration<double>(Clock::now() - start_).count();
+        const auto left = static_cast<long>(elapsed * (1 - done) / (done - first_));
+        constexpr std::size_t width = 30;
+        std::string bar(static_cast<std::size_t>(done * width), '#');
+        bar.resize(width, '.');
+        static_cast<void>(std::fprintf(stderr, "\r[%s] %3.0f%%  %ld:%02ld:%02ld left\033[K",
+                                       bar.c_str(), 100 * done, left / 3600, left / 60 % 60,
+                                       left % 60));
+        visible_ = true;
+    }
+
+    void clear() {
+        if (visible_) {
+            std::cerr << "\r\033[K";
+            visible_ = false;
+        }
+    }
+
+private:
+    using Clock = std::chrono::steady_clock;
+    Clock::time_point start_ = Clock::now();
+    double first_;
+    bool visible_ = false;
+};
+
+} // namespace app
