@@ -63,11 +63,10 @@ public:
                 combined += seen.correlation * inverse_w;
             }
             const double size = std::sqrt(squared(combined));
-            const double x = 2 * level.amplitude * size;
-            const Bessel functions = bessel(x);
+            const Bessel functions = bessel(2 * level.amplitude * size);
             level.phase = size > 0 ? combined / size : 1;
             level.cosine = functions.ratio;
-            level.log_ratio = log_ratio + x + std::log(functions.scaled_i0);
+            level.log_ratio = log_ratio + functions.log_i0;
         }
         log_odds_ = prior_log_odds + normalise_levels();
         probability_ = 0;

@@ -1,47 +1,33 @@
-// Blocked Cholesky factorisation A = UᴴU on split planes. It runs on the detectors' kernels, which
-// makes preparing a cell about three times faster than with Eigen's complex LLT.
+// Blocked Cholesky factorisation A = UᴴU. It runs on the detectors' own kernels, and its solves
+// allocate nothing.
 #pragma once
 
 #include <grantfree/detail/generator.hpp>
-#include <grantfree/detail/matrix_kernels.hpp>
+#include <grantfree/detail/hermitian_matrix.hpp>
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
 namespace grantfree::detail {
 
-/// Rows handled together; a whole number of packs at every width.
-inline constexpr Index panel_rows = 32;
-
-/// C −= XᴴX on and above the diagonal, from row `first` on. X has `depth` rows.
-template <class Real>
-void subtract_gram(SplitMatrix<Real>& c, ConstView<Real> x, Index depth, Index first, Index size) {
-    constexpr Index strip = std::max<Index>(4, pack_size<Real>);
-    for (Index i = first; i < size; i += strip) {
-        multiply<Product::subtract_adjoint>(c.at(i, i), x.at(0, i), x.at(0, i),
-                                            std::min(strip, size - i), depth, c.width() - i);
-    }
-}
-
 template <class Real>
 class Cholesky {
 public:
-    /// Reads the upper triangle. False if the matrix is not positive definite in this precision.
-    bool factor(SplitMatrix<Real> matrix, Index size) {
+    /// False if the matrix is not positive definite in this precision.
+    bool factor(HermitianMatrix<Real> matrix) {
         upper_ = std::move(matrix);
-        size_ = size;
-        root_diagonal_.resize(size);
-        inverse_pivot_.resize(size);
-        for (Index i = 0; i < size; ++i) {
-            root_diagonal_(i) = std::sqrt(upper_.get(i, i).real());
+        root_diagonal_.resize(size());
+        inverse_pivot_.resize(size());
+        for (Index i = 0; i < size(); ++i) {
+            root_diagonal_(i) = std::sqrt(upper_.at(i, i).get(0, 0).real());
         }
-        for (Index first = 0; first < size; first += panel_rows) {
-            const Index end = std::min(first + panel_rows, size);
-            if (!factor_panel(first, end)) {
+        for (Index first = 0; first < size(); first += panel_rows) {
+            if (!factor_panel(first)) {
                 return false;
             }
-            subtract_gram(upper_, upper_.at(first), end - first, end, size);
+            if (const Index end = first + panel_rows; end < size()) {
+                upper_.subtract_gram(upper_.at(first, end), panel_rows, end);
+            }
         }
         return true;
     }
@@ -50,32 +36,62 @@ public:
     void solve(ComplexVector<double>& x, SplitMatrix<Real>& row) const {
         // The row holds conj(x), so that both passes read U by rows.
         const auto w = row.at();
-        for (Index i = 0; i < size_; ++i) {
+        for (Index i = 0; i < size(); ++i) {
             w.set(0, i, std::conj(x(i)));
         }
-        for (Index i = 0; i < size_; ++i) {
-            const Index j = pack_start(i);
+        for (Index i = 0; i < size(); ++i) {
+            const Index j = i - i % pack_size<Real>;
             x(i) = w.get(0, i) * inverse_pivot_(i);
-            add_row<Real>(w.at(0, j), -x(i), upper_.at(i, j), upper_.width() - j);
+            add_row<Real>(w.at(0, j), -x(i), upper_.at(i, j), upper_.width_from(j));
         }
-        for (Index i = size_ - 1; i >= 0; --i) {
-            const Index j = pack_start(i);
-            const Complex known = dot<Real>(w.at(0, j), upper_.at(i, j), upper_.width() - j);
+        for (Index i = size() - 1; i >= 0; --i) {
+            const Index j = i - i % pack_size<Real>;
+            const Complex known = dot<Real>(w.at(0, j), upper_.at(i, j), upper_.width_from(j));
             x(i) = (std::conj(x(i)) - known) * inverse_pivot_(i);
             w.set(0, i, std::conj(x(i)));
+        }
+    }
+
+    /// X ← A⁻¹ X. The factor is read once for all columns, which turns the solve into products.
+    void solve_columns(SplitMatrix<Real>& x) const {
+        const Index width = x.width();
+        for (Index first = 0; first < size(); first += panel_rows) {
+            const Index end = first + upper_.rows_from(first);
+            for (Index i = first; i < end; ++i) {
+                multiply<Product::subtract_adjoint, 1>(x.at(i), upper_.at(first, i), x.at(first), 1,
+                                                       i - first, width);
+                scale_row<Real>(x.at(i), inverse_pivot_(i), x.at(i), width);
+            }
+            if (end < size()) {
+                multiply<Product::subtract_adjoint>(x.at(end), upper_.at(first, end), x.at(first),
+                                                    size() - end, panel_rows, width);
+            }
+        }
+        for (Index first = upper_.panel_start(size() - 1); first >= 0; first -= panel_rows) {
+            const Index end = first + upper_.rows_from(first);
+            if (end < size()) {
+                multiply<Product::subtract>(x.at(first), upper_.at(first, end), x.at(end),
+                                            panel_rows, size() - end, width);
+            }
+            for (Index i = end - 1; i >= first; --i) {
+                // The diagonal of upper_ is zero, so the sum may start on it.
+                multiply<Product::subtract, 1>(x.at(i), upper_.at(i, i), x.at(i), 1, end - i,
+                                               width);
+                scale_row<Real>(x.at(i), inverse_pivot_(i), x.at(i), width);
+            }
         }
     }
 
     /// Estimates ‖A⁻¹‖ for A scaled to a unit diagonal, by inverse iteration.
     double condition() const {
         Generator generator(0);
-        SplitMatrix<Real> row(1, size_);
-        ComplexVector<double> x(size_);
-        for (Index i = 0; i < size_; ++i) {
+        SplitMatrix<Real> row(1, size());
+        ComplexVector<double> x(size());
+        for (Index i = 0; i < size(); ++i) {
             x(i) = generator.uniform() - 0.5;
         }
         for (int iteration = 0; iteration < 2; ++iteration) {
-            x = x.normalized().cwiseProduct(root_diagonal_).eval();
+            x = x.cwiseProduct(root_diagonal_ / x.norm());
             solve(x, row);
             x = x.cwiseProduct(root_diagonal_);
         }
@@ -83,29 +99,28 @@ public:
     }
 
 private:
-    static Index pack_start(Index column) { return column - column % pack_size<Real>; }
+    Index size() const { return upper_.size(); }
 
-    bool factor_panel(Index first, Index end) {
-        const Index width = upper_.width() - first;
-        for (Index i = first; i < end; ++i) {
-            const auto row = upper_.at(i, first);
-            multiply<Product::subtract_adjoint, 1>(row, upper_.at(first, i),
-                                                   upper_.at(first, first), 1, i - first, width);
-            const double pivot = upper_.get(i, i).real();
+    bool factor_panel(Index first) {
+        const Index width = upper_.width_from(first);
+        for (Index i = 0; i < upper_.rows_from(first); ++i) {
+            const auto panel = upper_.at(first, first);
+            const auto row = panel.at(i);
+            multiply<Product::subtract_adjoint, 1>(row, panel.at(0, i), panel, 1, i, width);
+            const double pivot = row.get(0, i).real();
             if (!(pivot > 0)) {
                 return false;
             }
-            inverse_pivot_(i) = 1 / std::sqrt(pivot);
-            scale_row<Real>(row, inverse_pivot_(i), row, width);
-            for (Index j = first; j <= i; ++j) {
-                upper_.set(i, j, 0);
+            inverse_pivot_(first + i) = 1 / std::sqrt(pivot);
+            scale_row<Real>(row, inverse_pivot_(first + i), row, width);
+            for (Index j = 0; j <= i; ++j) {
+                row.set(0, j, 0);
             }
         }
         return true;
     }
 
-    Index size_ = 0;
-    SplitMatrix<Real> upper_; // U strictly above the diagonal
+    HermitianMatrix<Real> upper_; // U strictly above the diagonal
     Vector<double> inverse_pivot_;
     Vector<double> root_diagonal_;
 };

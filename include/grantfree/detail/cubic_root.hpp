@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <type_traits>
 
 namespace grantfree::detail {
 
@@ -43,31 +44,50 @@ inline double amplitude_root(double antennas, double alpha, double beta, double 
     return x / root_delta;
 }
 
-/// The root of a y³ + b y² + y − 1 for small a, b ≥ 0, by Halley steps; usually one.
-GRANTFREE_INLINE double root_near_one(double a, double b) {
-    double y = 1 - (a + b) / (1 + 2 * b + 3 * a);
-    for (;;) {
-        const double square = y * y;
-        const double value = (a * y + b) * square + (y - 1);
-        const double slope = 3 * a * square + (2 * b * y + 1);
-        const double step = value * slope / (slope * slope - value * (3 * a * y + b));
-        y -= step;
-        if (!(std::abs(step) > 1e-5)) {
-            return y;
-        }
+/// p w³ + n w² + b w − 1 with p, n ≥ 0 and a root near 1/b, for numbers or for packs of them.
+template <class Number>
+struct Cubic {
+    Number p;
+    Number n;
+    Number b;
+    Number one;
+
+    /// A Newton step from 1/b.
+    GRANTFREE_INLINE Number first_guess() const {
+        return ((b * b + n) * b + (p + p)) / ((b * b + (n + n)) * (b * b) + (p + p + p) * b);
     }
-}
+
+    GRANTFREE_INLINE Number halley_step(const Number& w) const {
+        const Number square = w * w;
+        const Number value = (p * w + n) * square + (b * w - one);
+        const Number slope = (p + p + p) * square + ((n + n) * w + b);
+        return value * slope / (slope * slope - value * ((p + p + p) * w + n));
+    }
+};
+
+/// After a relative Halley step this small, the error is about Real's rounding.
+template <class Real>
+inline constexpr double last_halley_step = std::is_same_v<Real, float> ? 4e-3 : 2e-5;
+
+/// The root is near enough to 1/b while n/b² + p/b³ stays below this.
+inline constexpr double largest_shrinkage = 4;
 
 /// The best γ = r·e^{j arg c}, where β = 2|c|.
+template <class Real = double>
 GRANTFREE_INLINE Complex best_gamma(double antennas, double alpha, Complex c, double delta) {
-    // Most steps only shrink the linear estimate c/(Mδ − α) a little, which needs no square root.
-    const double curvature = antennas * delta - alpha;
-    if (curvature > 0) {
-        const double inverse = 1 / curvature;
-        const double quadratic = delta * squared(c) * inverse * inverse;
-        const double cubic = quadratic * (antennas * delta * inverse);
-        if (quadratic + cubic < 4) {
-            return c * inverse * root_near_one(cubic, quadratic);
+    // Most steps only shrink the linear estimate c/b a little. Solving for w = r/|c| then needs no
+    // square root. The bounds on b keep its fourth power in range.
+    const double b = antennas * delta - alpha;
+    const double n = delta * squared(c);
+    const double p = n * (antennas * delta);
+    if (b > 1e-60 && b < 1e60 && n * b + p < largest_shrinkage * b * (b * b)) {
+        const Cubic<double> cubic{p, n, b, 1};
+        for (double w = cubic.first_guess();;) {
+            const double step = cubic.halley_step(w);
+            if (!(std::abs(step) > last_halley_step<Real> * w)) {
+                return c * (w - step);
+            }
+            w -= step;
         }
     }
     const double size = std::sqrt(squared(c));

@@ -27,7 +27,7 @@ public:
         looks_.reset(block, full_width());
         block_pilots_.reset(block, pilot_length);
         left_.reset(gather, pilot_length);
-        right_.reset(gather, full_width());
+        right_.reset(2 * block, full_width());
     }
 
     /// Computes W from scratch. False if C is too ill-conditioned to invert in this precision.
@@ -51,7 +51,7 @@ public:
                                      rows_, full_width());
             pending_ = 0;
         } else {
-            multiply<Product::assign, 1>(looks_.at(), pilot, state_.at(), 1, rows_, full_width());
+            project<Real>(looks_.at(), pilot, state_.at(), rows_, full_width());
         }
         return dot<Real>(pilot, projection().at(0, width_), pilot_width_).real();
     }
@@ -59,7 +59,7 @@ public:
     /// p for the device last looked at.
     GRANTFREE_INLINE ConstView<Real> projection() const { return looks_.at(current_look_); }
 
-    GRANTFREE_INLINE void update(const Look& look, const Change<Real>& change) {
+    GRANTFREE_INLINE void update(Look look, const Change<Real>& change) {
         // 1 + Δq, written so that it does not cancel.
         const double shrink = 1 / (look.slack + change.variance * look.precision);
         const double kappa = (change.variance - change.old_variance) * shrink;
@@ -92,7 +92,7 @@ public:
 private:
     static constexpr Index longest_unblocked_pilot = 20;
     static constexpr Index block = 4;   // devices looked at together
-    static constexpr Index gather = 16; // most rank-one terms applied together
+    static constexpr Index gather = 32; // devices that a rebuild takes together
 
     Index full_width() const { return width_ + pilot_width_; }
 
@@ -131,21 +131,28 @@ private:
             copy_row<Real>(state_.at(t), model.received.at(t), width_);
             state_.set(t, width_ + t, 1);
         }
-        pending_ = 0;
-        for (Index k = 0; k < model.devices; ++k) {
-            if (model.variances[k] == 0 && model.mean_scales[k] == 0.0) {
-                continue;
-            }
-            const auto pilot = model.pilots.at(k);
-            copy_row<Real>(left_.at(pending_), pilot, pilot_width_);
-            scale_row<Real>(right_.at(pending_), model.mean_scales[k], model.mean_rows.at(k),
-                            width_);
-            scale_row<Real>(right_.at(pending_, width_), -model.variances[k], pilot, pilot_width_);
-            if (++pending_ == gather) {
-                flush();
-            }
+        for (Index first = 0; first < model.devices; first += gather) {
+            const Index count = std::min(gather, model.devices - first);
+            const auto pilots = model.pilots.at(first);
+            subtract_terms(state_.at(), width_, pilots, model.mean_rows.at(first), count,
+                           [&](Index j) { return std::conj(model.mean_scales[first + j]); });
+            subtract_terms(state_.at(0, width_), pilot_width_, pilots, pilots, count,
+                           [&](Index j) { return -model.variances[first + j]; });
         }
-        flush();
+    }
+
+    /// target −= Σ_j conj(weight(j)) s_j·(row j of `rows`)
+    template <class Weight>
+    void subtract_terms(SplitView<Real> target, Index width, ConstView<Real> pilots,
+                        ConstView<Real> rows, Index count, const Weight& weight) {
+        bool any = false;
+        for (Index j = 0; j < count; ++j) {
+            any = any || weight(j) != 0.0;
+            scale_row<Real>(left_.at(j), weight(j), pilots.at(j), pilot_width_);
+        }
+        if (any) {
+            multiply<Product::subtract_adjoint>(target, left_.at(), rows, rows_, count, width);
+        }
     }
 
     /// [R | C] → [C⁻¹R | C⁻¹] by Gauss–Jordan elimination in place; C ≥ I needs no pivoting.

@@ -3,21 +3,13 @@
 // which can have several local maxima.
 #pragma once
 
-#include <grantfree/detail/cubic_root.hpp>
+#include <grantfree/detail/ml_terms.hpp>
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
 namespace grantfree::detail {
-
-/// The likelihood along one device at one point.
-struct PointTerms {
-    double antennas;
-    double alpha;
-    Complex c;
-    double delta;
-};
 
 class JointAmplitude {
 public:

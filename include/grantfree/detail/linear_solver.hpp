@@ -3,16 +3,26 @@
 #pragma once
 
 #include <grantfree/detail/channel_operator.hpp>
+#include <grantfree/detail/cholesky.hpp>
 #include <grantfree/detail/linear_system.hpp>
 
 #include <limits>
 #include <memory>
 #include <utility>
+#include <vector>
 
 namespace grantfree::detail {
 
-/// The factor of this size takes 256 MiB in double.
+/// The factor of this size takes 128 MiB in double.
 inline constexpr Index largest_factored_size = 4096;
+
+/// A whitened slot with its initial estimate.
+template <class Real>
+struct StartedSlot {
+    SplitMatrix<Real> slot;
+    ComplexVector<double> gamma;
+    bool converged = true;
+};
 
 template <class Real>
 class LinearSolver {
@@ -29,7 +39,7 @@ public:
             residual_ = direction_ = image_ = x_;
         } else if (size > 0) {
             row_.reset(1, size);
-            condition_ = shared->cholesky.factor(shared->system.matrix(cell), size)
+            condition_ = shared->cholesky.factor(shared->system.matrix(cell))
                              ? shared->cholesky.condition()
                              : std::numeric_limits<double>::infinity();
         }
@@ -56,6 +66,31 @@ public:
         }
         to_gamma(cell, x_, gamma);
         return converged;
+    }
+
+    bool is_factored() const { return !iterative_ && x_.size() > 0; }
+
+    /// Several slots in one pass over the factor.
+    void solve_all(const WhitenedCell<Real>& cell, std::vector<StartedSlot<Real>>& slots) {
+        columns_.reset(x_.size(), static_cast<Index>(slots.size()));
+        Index column = 0;
+        for (const StartedSlot<Real>& started : slots) {
+            to_system(cell, started.slot, x_);
+            for (Index i = 0; i < x_.size(); ++i) {
+                columns_.set(i, column, x_(i));
+            }
+            ++column;
+        }
+        shared_->cholesky.solve_columns(columns_);
+        column = 0;
+        for (StartedSlot<Real>& started : slots) {
+            for (Index i = 0; i < x_.size(); ++i) {
+                x_(i) = columns_.get(i, column);
+            }
+            ++column;
+            started.gamma.setZero();
+            to_gamma(cell, x_, started.gamma);
+        }
     }
 
 private:
@@ -139,6 +174,7 @@ private:
     ComplexVector<double> by_device_;
     SplitMatrix<Real> by_sample_;
     SplitMatrix<Real> row_;
+    SplitMatrix<Real> columns_;
     ComplexVector<double> x_;
     ComplexVector<double> residual_;
     ComplexVector<double> direction_;

@@ -4,7 +4,7 @@
 // Γ (MT×K) is never formed. This file builds the matrix; linear_solver.hpp applies it to slots.
 #pragma once
 
-#include <grantfree/detail/cholesky.hpp>
+#include <grantfree/detail/hermitian_matrix.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
@@ -49,11 +49,10 @@ public:
     const Vector<double>& ridge() const { return ridge_; }
     const Vector<double>& diagonal() const { return diagonal_; }
 
-    /// The upper triangle of the matrix.
-    SplitMatrix<Real> matrix(const WhitenedCell<Real>& cell) const {
-        SplitMatrix<Real> result = by_sample_ ? sample_gram(cell) : device_gram(cell);
+    HermitianMatrix<Real> matrix(const WhitenedCell<Real>& cell) const {
+        HermitianMatrix<Real> result = by_sample_ ? sample_gram(cell) : device_gram(cell);
         for (Index i = 0; i < size(); ++i) {
-            result.set(i, i, diagonal_(i));
+            result.at(i, i).set(0, 0, diagonal_(i));
         }
         return result;
     }
@@ -77,7 +76,7 @@ private:
     }
 
     /// ΓᴴΓ = (SᴴS) ∘ (G* Gᵀ)
-    SplitMatrix<Real> device_gram(const WhitenedCell<Real>& cell) const {
+    HermitianMatrix<Real> device_gram(const WhitenedCell<Real>& cell) const {
         SplitMatrix<Real> symbols(cell.pilot_length, size());
         SplitMatrix<Real> antennas(cell.antennas, size());
         for (Index j = 0; j < size(); ++j) {
@@ -89,12 +88,12 @@ private:
             }
         }
         // Both factors come out negated, so their product is right.
-        SplitMatrix<Real> gram(size(), size());
-        subtract_gram(gram, antennas.at(), cell.antennas, 0, size());
+        HermitianMatrix<Real> gram(size());
+        gram.subtract_gram(antennas.at(), cell.antennas);
         SplitMatrix<Real> strip(panel_rows, size());
         for (Index first = 0; first < size(); first += panel_rows) {
-            const Index rows = std::min(panel_rows, size() - first);
-            const Index width = gram.width() - first;
+            const Index rows = gram.rows_from(first);
+            const Index width = gram.width_from(first);
             strip.set_zero();
             multiply<Product::subtract_adjoint>(strip.at(), symbols.at(0, first),
                                                 symbols.at(0, first), rows, cell.pilot_length,
@@ -112,8 +111,8 @@ private:
     }
 
     /// Γ D Γᴴ, from a few columns of Γ at a time.
-    SplitMatrix<Real> sample_gram(const WhitenedCell<Real>& cell) const {
-        SplitMatrix<Real> gram(size(), size());
+    HermitianMatrix<Real> sample_gram(const WhitenedCell<Real>& cell) const {
+        HermitianMatrix<Real> gram(size());
         SplitMatrix<Real> panel(panel_rows, size());
         for (Index first = 0; first < device_count(); first += panel_rows) {
             const Index rows = std::min(panel_rows, device_count() - first);
@@ -127,10 +126,11 @@ private:
                     }
                 }
             }
-            subtract_gram(gram, panel.at(), rows, 0, size());
+            gram.subtract_gram(panel.at(), rows);
         }
         for (Index i = 0; i < size(); ++i) {
-            scale_row<Real>(gram.at(i), -1.0, gram.at(i), gram.width());
+            const Index j = gram.panel_start(i);
+            scale_row<Real>(gram.at(i, j), -1.0, gram.at(i, j), gram.width_from(j));
         }
         return gram;
     }

@@ -10,6 +10,7 @@ namespace grantfree::detail {
 
 enum class Product {
     assign,           ///< C = A·B
+    subtract,         ///< C −= A·B
     subtract_adjoint, ///< C −= Aᴴ·B
 };
 
@@ -34,12 +35,14 @@ GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstV
         }
         GRANTFREE_UNROLL
         for (int i = 0; i < Rows; ++i) {
-            const auto entry = assign ? a.at(i, d) : a.at(d, i);
+            const auto entry = Kind == Product::subtract_adjoint ? a.at(d, i) : a.at(i, d);
             const auto left = Lanes::filled(*entry.re, *entry.im);
             GRANTFREE_UNROLL
             for (int j = 0; j < Packs; ++j) {
                 if constexpr (assign) {
                     tile[i][j].add_product(left, right[j]);
+                } else if constexpr (Kind == Product::subtract) {
+                    tile[i][j].subtract_product(left, right[j]);
                 } else {
                     tile[i][j].subtract_conjugate_product(left, right[j]);
                 }
@@ -77,7 +80,9 @@ void multiply(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b, Index row
               Index width) {
     // Half of the registers hold the tile; the rest hold its operands.
     constexpr int packs = std::min(4, pack_registers / 4 / Rows);
-    const auto from_row = [a](Index i) { return Kind == Product::assign ? a.at(i) : a.at(0, i); };
+    const auto from_row = [a](Index i) {
+        return Kind == Product::subtract_adjoint ? a.at(0, i) : a.at(i);
+    };
     Index i = 0;
     for (; i + Rows <= rows; i += Rows) {
         multiply_strip<Kind, Rows, packs>(c.at(i), from_row(i), b, depth, width);
@@ -89,42 +94,65 @@ void multiply(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b, Index row
     }
 }
 
-/// W −= uᴴ·v, then projection = s·W, in one pass over W. u, v, s and projection are rows.
-template <class Real, int Packs = pack_registers == 32 ? 5 : 2>
-void update_and_project(SplitView<Real> w, ConstView<Real> u, ConstView<Real> v, ConstView<Real> s,
-                        SplitView<Real> projection, Index rows, Index width) {
-    using Lanes = ComplexPack<Real>;
+/// projection = s·W for rows s and projection; inlined, as it is too short to pay for a call.
+template <class Real, int Packs = pack_registers == 32 ? 5 : 4>
+GRANTFREE_INLINE void project(SplitView<Real> projection, ConstView<Real> s, ConstView<Real> w,
+                              Index rows, Index width) {
     constexpr Index step = Packs * pack_size<Real>;
-    Index column = 0;
-    for (; column + step <= width; column += step) {
-        Lanes change[std::size_t{Packs}];
-        Lanes total[std::size_t{Packs}];
-        GRANTFREE_UNROLL
-        for (int j = 0; j < Packs; ++j) {
-            change[j] = Lanes::read(v, column + j * pack_size<Real>);
-            total[j] = Lanes::zero();
-        }
-        for (Index i = 0; i < rows; ++i) {
-            const auto weight = Lanes::filled(u.re[i], u.im[i]);
-            const auto symbol = Lanes::filled(s.re[i], s.im[i]);
-            const auto row = w.at(i, column);
-            GRANTFREE_UNROLL
-            for (int j = 0; j < Packs; ++j) {
-                auto value = Lanes::read(row, j * pack_size<Real>);
-                value.subtract_conjugate_product(weight, change[j]);
-                value.write(row, j * pack_size<Real>);
-                total[j].add_product(symbol, value);
-            }
-        }
-        GRANTFREE_UNROLL
-        for (int j = 0; j < Packs; ++j) {
-            total[j].write(projection, column + j * pack_size<Real>);
-        }
+    Index j = 0;
+    for (; j + step <= width; j += step) {
+        multiply_tile<Product::assign, 1, Packs>(projection.at(0, j), s, w.at(0, j), rows);
     }
     if constexpr (Packs > 1) {
-        if (column < width) {
-            update_and_project<Real, Packs - 1>(w.at(0, column), u, v.at(0, column), s,
-                                                projection.at(0, column), rows, width - column);
+        if (j < width) {
+            project<Real, Packs / 2>(projection.at(0, j), s, w.at(0, j), rows, width - j);
+        }
+    }
+}
+
+template <int Packs, class Real>
+GRANTFREE_INLINE void update_and_project_tile(SplitView<Real> w, ConstView<Real> u,
+                                              ConstView<Real> v, ConstView<Real> s,
+                                              SplitView<Real> projection, Index rows) {
+    using Lanes = ComplexPack<Real>;
+    Lanes change[std::size_t{Packs}];
+    Lanes total[std::size_t{Packs}];
+    GRANTFREE_UNROLL
+    for (int j = 0; j < Packs; ++j) {
+        change[j] = Lanes::read(v, j * pack_size<Real>);
+        total[j] = Lanes::zero();
+    }
+    for (Index i = 0; i < rows; ++i) {
+        const auto weight = Lanes::filled(u.re[i], u.im[i]);
+        const auto symbol = Lanes::filled(s.re[i], s.im[i]);
+        GRANTFREE_UNROLL
+        for (int j = 0; j < Packs; ++j) {
+            auto value = Lanes::read(w.at(i), j * pack_size<Real>);
+            value.subtract_conjugate_product(weight, change[j]);
+            value.write(w.at(i), j * pack_size<Real>);
+            total[j].add_product(symbol, value);
+        }
+    }
+    GRANTFREE_UNROLL
+    for (int j = 0; j < Packs; ++j) {
+        total[j].write(projection, j * pack_size<Real>);
+    }
+}
+
+/// W −= uᴴ·v, then projection = s·W, in one pass over W. u, v, s and projection are rows.
+template <class Real, int Packs = pack_registers == 32 ? 5 : 2>
+GRANTFREE_INLINE void update_and_project(SplitView<Real> w, ConstView<Real> u, ConstView<Real> v,
+                                         ConstView<Real> s, SplitView<Real> projection, Index rows,
+                                         Index width) {
+    constexpr Index step = Packs * pack_size<Real>;
+    Index j = 0;
+    for (; j + step <= width; j += step) {
+        update_and_project_tile<Packs>(w.at(0, j), u, v.at(0, j), s, projection.at(0, j), rows);
+    }
+    if constexpr (Packs > 1) {
+        if (j < width) {
+            update_and_project<Real, Packs - 1>(w.at(0, j), u, v.at(0, j), s, projection.at(0, j),
+                                                rows, width - j);
         }
     }
 }

@@ -39,34 +39,38 @@ public:
         for (Index i = 0; i < cell.point_count(); ++i) {
             const Point& point = cell.point(i);
             const auto received = slot_.at(0, point.column);
-            if (width(i) < point.width) {
+            if (at(i).width < point.width) {
                 compression_.compress(received, cell.pilot_length, point.width);
             }
-            at(i).state.start({cell.devices, cell.pilot_length, width(i), cell.pilots.at(),
+            at(i).state.start({cell.devices, cell.pilot_length, at(i).width, cell.pilots.at(),
                                received, mean_rows.at(0, point.column), mean_scales,
                                &variances_(0, i)});
         }
     }
 
-    /// Looks at each device in turn and calls step(k), which may update it.
-    template <class Step>
-    GRANTFREE_INLINE void sweep(const std::vector<Index>& order, Step&& step) {
+    void begin_sweep() {
         for (auto& point : points_) {
             point.state.begin_sweep();
         }
-        const auto count = static_cast<Index>(order.size());
-        for (Index position = 0; position < count; ++position) {
-            const Index* upcoming = order.data() + position;
-            for (auto& point : points_) {
-                point.look = point.state.look(upcoming, count - position);
-            }
-            step(*upcoming);
-        }
     }
 
-    GRANTFREE_INLINE const Look& look(Index i) const { return at(i).look; }
+    /// Looks at a device from every point, and returns it. A sweep must go through `order` in turn.
+    GRANTFREE_INLINE Index look_at(const WhitenedCell<Real>& cell, const std::vector<Index>& order,
+                                   std::size_t position) {
+        const Index k = order[position];
+        const Point* place = cell.points.data();
+        for (auto& point : points_) {
+            point.state.look(&order[position], static_cast<Index>(order.size() - position));
+            point.correlation = correlate<Real>(cell.channel.at(k, (place++)->column),
+                                                point.state.projection(), point.width);
+        }
+        return k;
+    }
+
+    GRANTFREE_INLINE const Look& look(Index i) const { return at(i).state.last_look(); }
+    /// Σ g* p and ‖p‖².
+    GRANTFREE_INLINE const Correlation& correlation(Index i) const { return at(i).correlation; }
     GRANTFREE_INLINE ConstView<Real> projection(Index i) const { return at(i).state.projection(); }
-    GRANTFREE_INLINE Index width(Index i) const { return at(i).width; }
 
     /// Sets v_k at point i, and accounts for m_k having grown by scale·direction there.
     GRANTFREE_INLINE void update(Index k, Index i, double variance, Complex scale,
@@ -80,7 +84,7 @@ public:
 private:
     struct PointState {
         SlotState<Real> state;
-        Look look{};
+        Correlation correlation{};
         Index width = 0;
     };
 

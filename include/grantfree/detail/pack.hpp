@@ -80,13 +80,11 @@ GRANTFREE_INLINE Pack<Real> broadcast(Real value) {
 }
 template <class Real>
 GRANTFREE_INLINE Pack<Real> load(const Real* source) {
-    Pack<Real> pack;
-    std::memcpy(&pack, source, sizeof pack);
-    return pack;
+    return *reinterpret_cast<const Pack<Real>*>(source);
 }
 template <class Real>
 GRANTFREE_INLINE void store(Real* target, Pack<Real> pack) {
-    std::memcpy(target, &pack, sizeof pack);
+    *reinterpret_cast<Pack<Real>*>(target) = pack;
 }
 template <class Real, std::size_t Bytes = pack_bytes>
 GRANTFREE_INLINE Real sum(typename VectorType<Real, Bytes>::Type pack) {

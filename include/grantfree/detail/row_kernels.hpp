@@ -24,7 +24,12 @@ struct ComplexPack {
         store(view.re + offset, re);
         store(view.im + offset, im);
     }
-    GRANTFREE_INLINE Complex total() const { return {sum<Real>(re), sum<Real>(im)}; }
+    GRANTFREE_INLINE Complex get(Index lane) const { return {re[lane], im[lane]}; }
+    GRANTFREE_INLINE void set(Index lane, Complex value) {
+        re[lane] = static_cast<Real>(value.real());
+        im[lane] = static_cast<Real>(value.imag());
+    }
+    GRANTFREE_INLINE Pack<Real> squared() const { return re * re + im * im; }
 
     // One product a statement, so that each becomes one fused multiply-add.
 
@@ -34,6 +39,13 @@ struct ComplexPack {
         im += a.re * b.im;
         re -= a.im * b.im;
         im += a.im * b.re;
+    }
+    /// −= a·b
+    GRANTFREE_INLINE void subtract_product(const ComplexPack& a, const ComplexPack& b) {
+        re -= a.re * b.re;
+        im -= a.re * b.im;
+        re += a.im * b.im;
+        im -= a.im * b.re;
     }
     /// −= conj(a)·b
     GRANTFREE_INLINE void subtract_conjugate_product(const ComplexPack& a, const ComplexPack& b) {

@@ -2,15 +2,12 @@
 // detector is a scalar rule between look() and update().
 //
 // The state works in the fast form while rounding cannot matter, and otherwise in the careful form
-// until the sweep ends. The fast form's error in d is about ε·‖C‖·‖C⁻¹‖/d, with each norm at its
-// largest since the last rebuild.
+// until the sweep ends.
 #pragma once
 
 #include <grantfree/detail/factor_state.hpp>
 #include <grantfree/detail/inverse_state.hpp>
-
-#include <algorithm>
-#include <type_traits>
+#include <grantfree/detail/rounding_guard.hpp>
 
 namespace grantfree::detail {
 
@@ -32,27 +29,27 @@ public:
 
     void begin_sweep() {
         fast_.discard_looks();
-        const bool worn = spread() > spread_limit / 100 || sweeps_since_rebuild_ >= 16;
-        if (sweeps_since_rebuild_ > 0 && (is_careful_ || worn)) {
+        if (guard_.is_worn() || (is_careful_ && !guard_.is_fresh())) {
             rebuild();
         }
-        ++sweeps_since_rebuild_;
+        guard_.count_sweep();
     }
 
     /// Looks at device upcoming[0]. The `count` − 1 devices after it must be the next ones.
-    GRANTFREE_INLINE Look look(const Index* upcoming, Index count) {
+    GRANTFREE_INLINE void look(const Index* upcoming, Index count) {
         device_ = *upcoming;
         if (!is_careful_) {
             const double precision = fast_.look(model_.pilots, upcoming, count);
             look_ = {precision, 1 - model_.variances[device_] * precision};
-            largest_precision_ = std::max(largest_precision_, precision);
-            if (precision > 0 && spread() < spread_limit * look_.slack) {
-                return look_;
+            if (guard_.trusts(look_)) {
+                return;
             }
             become_careful();
         }
-        return look_ = careful_.look(model_, device_);
+        look_ = careful_.look(model_, device_);
     }
+
+    GRANTFREE_INLINE const Look& last_look() const { return look_; }
 
     /// p = s_kᴴ C⁻¹ R for the device last looked at.
     GRANTFREE_INLINE ConstView<Real> projection() const {
@@ -66,27 +63,19 @@ public:
             return;
         }
         fast_.update(look_, change);
-        trace_ += change.variance - change.old_variance;
-        largest_trace_ = std::max(largest_trace_, trace_);
+        guard_.add_variance(change.variance - change.old_variance);
     }
 
     bool is_careful() const { return is_careful_; }
     const InverseState<Real>& fast_form() const { return fast_; }
 
 private:
-    static constexpr double spread_limit = std::is_same_v<Real, float> ? 1e4 : 1e8;
-
-    double spread() const { return largest_trace_ * largest_precision_; }
-
     void rebuild() {
-        sweeps_since_rebuild_ = 0;
         is_careful_ = false;
-        const auto length = static_cast<double>(model_.pilot_length);
-        largest_trace_ = trace_ =
-            length + Eigen::Map<const Vector<double>>(model_.variances, model_.devices).sum();
         const bool inverted = fast_.rebuild(model_);
-        largest_precision_ = fast_.inverse_trace() / length;
-        if (!inverted || !(largest_precision_ > 0 && spread() < spread_limit)) {
+        const double variance =
+            Eigen::Map<const Vector<double>>(model_.variances, model_.devices).sum();
+        if (!guard_.restart(model_.pilot_length, variance, fast_.inverse_trace()) || !inverted) {
             become_careful();
         }
     }
@@ -104,10 +93,7 @@ private:
     Index device_ = 0;
     Look look_{};
 
-    double trace_ = 0;             // of C
-    double largest_trace_ = 0;     // stands for ‖C‖
-    double largest_precision_ = 0; // stands for ‖C⁻¹‖
-    int sweeps_since_rebuild_ = 0;
+    RoundingGuard<Real> guard_;
 };
 
 } // namespace grantfree::detail

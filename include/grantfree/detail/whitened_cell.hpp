@@ -63,6 +63,7 @@ struct WhitenedCell {
         : devices(values.pilots.cols()), pilot_length(values.pilots.rows()),
           antennas(values.known_channel.cols()), pilots(devices, pilot_length), amplitude(devices),
           gain(devices), root_snr(devices), activity(values.activity.template cast<double>()) {
+        point_count_ = values.antennas_per_point.size();
         Index column = 0;
         for (Index i = 0; i < values.antennas_per_point.size(); ++i) {
             const Index count = values.antennas_per_point(i);
@@ -77,7 +78,7 @@ struct WhitenedCell {
         }
     }
 
-    Index point_count() const { return static_cast<Index>(points.size()); }
+    Index point_count() const { return point_count_; }
     const Point& point(Index i) const { return points[static_cast<std::size_t>(i)]; }
     const Link& link(Index k, Index i) const {
         return links[static_cast<std::size_t>(k * point_count() + i)];
@@ -112,6 +113,8 @@ struct WhitenedCell {
     }
 
 private:
+    Index point_count_ = 0;
+
     template <class Stored>
     void add_device(const CellValues<Stored>& values, Index k) {
         double pilot_energy = 0;

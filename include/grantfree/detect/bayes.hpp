@@ -15,6 +15,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace grantfree {
@@ -133,7 +134,7 @@ private:
                 learn_activity(cell);
             }
             largest_change_ = 0;
-            network_.sweep(plan_.next_order(), [&](Index k) { step(cell, k); });
+            sweep(cell, plan_.next_order(), false);
             if (++result_.sweeps > 1 && std::sqrt(largest_change_) < options_.tolerance) {
                 result_.status = Status::converged;
             }
@@ -161,8 +162,20 @@ private:
         result_.status = Status::sweep_limit;
     }
 
+    void sweep(const Whitened& cell, const std::vector<Index>& order, bool only_estimate_channels) {
+        network_.begin_sweep();
+        for (std::size_t position = 0; position < order.size(); ++position) {
+            const Index k = network_.look_at(cell, order, position);
+            observe(cell, k);
+            if (only_estimate_channels) {
+                estimate_channel(cell, k);
+            } else {
+                step(cell, k);
+            }
+        }
+    }
+
     GRANTFREE_INLINE void step(const Whitened& cell, Index k) {
-        observe(cell, k);
         const double probability = posterior_.probability();
         note_change(detail::squared(probability - static_cast<double>(result_.probability(k))));
         result_.score(k) = static_cast<Real>(posterior_.log_odds());
@@ -184,22 +197,33 @@ private:
         for (Index i = 0; i < cell.point_count(); ++i) {
             const detail::Point& point = cell.point(i);
             const double inverse_q = 1 / network_.look(i).precision;
-            const auto r = rows_.at(observed_row, point.column);
-            if (has_mean_(k) == 0.0) {
-                detail::scale_row<Real>(r, inverse_q, network_.projection(i), point.width);
-            } else {
-                detail::combine_rows<Real>(r, inverse_q, network_.projection(i), 1,
-                                           means_.at(k, point.column), point.width);
+            const detail::Correlation& of_p = network_.correlation(i);
+            detail::Correlation of_r{of_p.product * inverse_q, of_p.energy * inverse_q * inverse_q};
+            if (has_mean_(k) != 0.0) {
+                of_r = detail::correlate<Real>(cell.channel.at(k, point.column),
+                                               form_r(point, k, i), point.width);
             }
-            const auto [c, energy] =
-                detail::correlate<Real>(cell.channel.at(k, point.column), r, point.width);
             observation(i) = {static_cast<double>(point.antennas), cell.link(k, i),
-                              network_.look(i).slack * inverse_q, c, energy};
+                              network_.look(i).slack * inverse_q, of_r.product, of_r.energy};
         }
         posterior_.weigh(prior_log_odds_(k) + prior_shift_, plan_.deciding_count(),
                          [&](Index j) -> const detail::Observation& {
                              return observation(plan_.deciding_point(k, j));
                          });
+    }
+
+    GRANTFREE_INLINE detail::ConstView<Real> form_r(const detail::Point& point, Index k, Index i) {
+        const auto r = rows_.at(observed_row, point.column);
+        detail::combine_rows<Real>(r, 1 / network_.look(i).precision, network_.projection(i),
+                                   has_mean_(k), means_.at(k, point.column), point.width);
+        return r;
+    }
+
+    /// The r of observe(), which did not need to form it for a device without a mean.
+    GRANTFREE_INLINE detail::ConstView<Real> observed_r(const detail::Point& point, Index k,
+                                                        Index i) {
+        return has_mean_(k) == 0.0 ? form_r(point, k, i)
+                                   : std::as_const(rows_).at(observed_row, point.column);
     }
 
     /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
@@ -215,7 +239,7 @@ private:
         const auto mean = means_.at(k, point.column);
         const auto change = rows_.at(change_row, point.column);
         detail::combine_rows<Real>(change, f * row.along_observation - excess,
-                                   rows_.at(observed_row, point.column), f * row.along_channel,
+                                   observed_r(point, k, i), f * row.along_channel,
                                    cell.channel.at(k, point.column), point.width);
         const double damping = options_.damping;
         if (has_mean_(k) == 0.0) {
@@ -269,11 +293,10 @@ private:
                 detected_.push_back(k);
             }
         }
-        network_.sweep(detected_, [&](Index k) { estimate_channel(cell, k); });
+        sweep(cell, detected_, true);
     }
 
     void estimate_channel(const Whitened& cell, Index k) {
-        observe(cell, k);
         for (Index i = 0; i < cell.point_count(); ++i) {
             const detail::Point& point = cell.point(i);
             const detail::Moments channel = posterior_.channel(observation(i));
@@ -282,7 +305,7 @@ private:
             detail::combine_rows<Real>(estimate, channel.along_channel.real(),
                                        cell.channel.at(k, point.column),
                                        channel.along_observation * std::conj(posterior_.phase()),
-                                       rows_.at(observed_row, point.column), point.width);
+                                       observed_r(point, k, i), point.width);
             for (Index m = 0; m < point.antennas; ++m) {
                 result_.channel(k, point.first_antenna + m) =
                     std::complex<Real>(unit * estimate.get(0, m));

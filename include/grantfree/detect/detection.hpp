@@ -3,6 +3,8 @@
 
 #include <grantfree/types.hpp>
 
+#include <vector>
+
 namespace grantfree {
 
 enum class Status {
@@ -26,5 +28,24 @@ struct Detection {
     int sweeps = 0;
     Status status = Status::converged;
 };
+
+/// One column, or one entry, per slot.
+template <class Real>
+struct BatchDetection {
+    ComplexMatrix<Real> gamma;
+    Matrix<Real> score;
+    std::vector<int> sweeps;
+    std::vector<Status> status;
+
+    BatchDetection() = default;
+    BatchDetection(Index devices, Index slots)
+        : gamma(devices, slots), score(devices, slots), sweeps(static_cast<std::size_t>(slots)),
+          status(static_cast<std::size_t>(slots)) {}
+};
+
+namespace detail {
+template <class Detector>
+struct BatchRunner;
+} // namespace detail
 
 } // namespace grantfree

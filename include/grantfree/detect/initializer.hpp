@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <type_traits>
+#include <vector>
 
 namespace grantfree {
 
@@ -54,6 +55,16 @@ public:
             }
         }
         return true;
+    }
+
+    void compute_all(const WhitenedCell<Real>& cell, std::vector<StartedSlot<Real>>& slots) {
+        if (solver_ && solver_->is_factored() && slots.size() > 2) {
+            solver_->solve_all(cell, slots);
+            return;
+        }
+        for (StartedSlot<Real>& started : slots) {
+            started.converged = compute(cell, started.slot, started.gamma);
+        }
     }
 
 private:

@@ -15,7 +15,7 @@ public:
         : cell_(cell), estimate_(cell, kind),
           slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
           gamma_(ComplexVector<double>::Zero(cell.devices())) {
-        detail::report(detail::CellAccess::whitened(cell_), gamma_, result_.gamma, result_.score);
+        report(gamma_, true);
     }
 
     /// @param received  Y, T×M
@@ -23,15 +23,20 @@ public:
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
         const auto& whitened = detail::CellAccess::whitened(cell_);
         whitened.whiten(received, slot_);
-        const bool converged = estimate_.compute(whitened, slot_, gamma_);
-        result_.status = converged ? Status::converged : Status::sweep_limit;
-        detail::report(whitened, gamma_, result_.gamma, result_.score);
-        return result_;
+        return report(gamma_, estimate_.compute(whitened, slot_, gamma_));
     }
 
     const Cell<Real>& cell() const { return cell_; }
 
 private:
+    friend struct detail::BatchRunner<LinearDetector>;
+
+    const Detection<Real>& report(const ComplexVector<double>& gamma, bool converged) {
+        result_.status = converged ? Status::converged : Status::sweep_limit;
+        detail::report(detail::CellAccess::whitened(cell_), gamma, result_.gamma, result_.score);
+        return result_;
+    }
+
     Cell<Real> cell_;
     detail::InitialEstimate<Real> estimate_;
     detail::SplitMatrix<Real> slot_;

@@ -2,6 +2,7 @@
 // Larsson (IEEE WCNC 2023), for one cell or a cell-free network.
 #pragma once
 
+#include <grantfree/detail/cubic_root.hpp>
 #include <grantfree/detail/joint_amplitude.hpp>
 #include <grantfree/detail/network_state.hpp>
 #include <grantfree/detail/report.hpp>
@@ -54,7 +55,7 @@ public:
           terms_(static_cast<std::size_t>(cell.points())) {
         plan_.prepare(whitened());
         network_.prepare(whitened(), whitened().with_csi.empty());
-        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+        report();
     }
 
     /// @param received  Y, T×M
@@ -85,6 +86,7 @@ public:
     const MlOptions& options() const { return options_; }
 
 private:
+    friend struct detail::BatchRunner<MlDetector>;
     using Complex = detail::Complex;
 
     static const MlOptions& checked(const MlOptions& options) {
@@ -108,29 +110,40 @@ private:
         }
     }
 
-    template <class Observer>
-    const Detection<Real>& climb(Observer& observer) {
-        constexpr bool observed = !std::is_same_v<Observer, detail::NoObserver>;
+    /// Sweeps from the start in gamma_.
+    template <class Observer = detail::NoObserver>
+    const Detection<Real>& climb(Observer&& observer = {}) {
+        constexpr bool observed = !std::is_same_v<std::decay_t<Observer>, detail::NoObserver>;
         const auto& cell = whitened();
         start();
         if constexpr (observed) {
-            detail::report(cell, gamma_, result_.gamma, result_.score);
+            report();
         }
         while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
-            double largest_change = 0;
-            network_.sweep(plan_.next_order(), [&](Index k) {
-                largest_change = std::max(largest_change, step(cell, k));
+            double largest_squared_change = 0;
+            const std::vector<Index>& order = plan_.next_order();
+            network_.begin_sweep();
+            for (std::size_t position = 0; position < order.size(); ++position) {
+                const Index k = network_.look_at(cell, order, position);
+                const Complex gamma = best_gamma(cell, k);
+                largest_squared_change =
+                    std::max(largest_squared_change, detail::squared(gamma - gamma_(k)));
+                move_to(cell, k, gamma);
                 if constexpr (observed) {
-                    result_.gamma(k) = std::complex<Real>(gamma_(k) * cell.amplitude(k));
+                    result_.gamma(k) = std::complex<Real>(gamma * cell.amplitude(k));
                     observer(MlStep<Real>{result_.sweeps, k, result_.gamma});
                 }
-            });
+            }
             ++result_.sweeps;
-            if (std::sqrt(largest_change) < options_.tolerance) {
+            if (std::sqrt(largest_squared_change) < options_.tolerance) {
                 result_.status = Status::converged;
             }
         }
-        detail::report(cell, gamma_, result_.gamma, result_.score);
+        return report();
+    }
+
+    const Detection<Real>& report() {
+        detail::report(whitened(), gamma_, result_.gamma, result_.score);
         return result_;
     }
 
@@ -154,26 +167,25 @@ private:
         result_.status = Status::sweep_limit;
     }
 
-    /// Moves γ_k to the maximum of the likelihood with all others fixed. Returns |Δγ_k|².
-    GRANTFREE_INLINE double step(const detail::WhitenedCell<Real>& cell, Index k) {
-        const Complex gamma = best_gamma(cell, k);
+    GRANTFREE_INLINE void move_to(const detail::WhitenedCell<Real>& cell, Index k, Complex gamma) {
         const Complex change = gamma - gamma_(k);
         if (change == 0.0) {
-            return 0;
+            return;
         }
         gamma_(k) = gamma;
+
         for (Index i = 0; i < cell.point_count(); ++i) {
             network_.update(k, i, cell.link(k, i).error_variance * detail::squared(gamma), change,
                             cell.channel.at(k, cell.point(i).column));
         }
-        return detail::squared(change);
     }
 
+    /// The γ_k that maximises the likelihood with all other devices fixed.
     GRANTFREE_INLINE Complex best_gamma(const detail::WhitenedCell<Real>& cell, Index k) {
         const Index count = plan_.deciding_count();
         if (count == 1) {
             const auto point = terms(cell, k, plan_.deciding_point(k, 0));
-            return detail::best_gamma(point.antennas, point.alpha, point.c, point.delta);
+            return detail::best_gamma<Real>(point.antennas, point.alpha, point.c, point.delta);
         }
         for (Index j = 0; j < count; ++j) {
             terms_[static_cast<std::size_t>(j)] = terms(cell, k, plan_.deciding_point(k, j));
@@ -182,22 +194,10 @@ private:
             .best_gamma(std::sqrt(detail::squared(gamma_(k))));
     }
 
-    /// α, c and δ of device k at point i. They come from z = (p + γ q g)/d, the slot as the device
-    /// sees it with every other device removed.
     GRANTFREE_INLINE detail::PointTerms terms(const detail::WhitenedCell<Real>& cell, Index k,
                                               Index i) const {
-        const auto [known_energy, error_variance] = cell.link(k, i);
-        const auto [q, d] = network_.look(i);
-        const auto [g_dot_p, p_energy] = detail::correlate<Real>(
-            cell.channel.at(k, cell.point(i).column), network_.projection(i), network_.width(i));
-        const double inverse_d = 1 / d;
-        const Complex own = gamma_(k) * q;
-        const Complex g_dot_z = g_dot_p + own * known_energy;
-        const double z_energy = p_energy + detail::times(std::conj(own), g_dot_p + g_dot_z).real();
-        const double q_without = q * inverse_d;
-        return {static_cast<double>(cell.point(i).antennas),
-                error_variance * inverse_d * inverse_d * z_energy - q_without * known_energy,
-                g_dot_z * inverse_d, error_variance * q_without};
+        return detail::ml_terms(cell.point(i).antennas, cell.link(k, i), gamma_(k),
+                                network_.look(i), network_.correlation(i));
     }
 
     Cell<Real> cell_;
@@ -207,6 +207,7 @@ private:
     detail::NetworkState<Real> network_;
     ComplexVector<double> gamma_; // whitened
     std::vector<detail::PointTerms> terms_;
+
     Detection<Real> result_;
 };
 

@@ -81,10 +81,13 @@ public:
                 const Index count = batch.gamma.cols();
                 if constexpr (detail::is_genie<Detector, Real>) {
                     for (Index n = 0; n < count; ++n) {
-                        detail::store(runner->detector.detect_with_truth(run.slot(n)), n, batch);
+                        detail::keep(runner->detector.detect_with_truth(run.slot(n)), n, batch);
                     }
                 } else {
-                    runner->run(run.received, run.received.cols() / count, 0, count, batch);
+                    runner->detect(detail::SlotRun<ComplexMatrix<Real>>{run.received,
+                                                                        run.received.cols() / count,
+                                                                        0, count},
+                                   batch);
                 }
             };
         });

@@ -1,0 +1,160 @@
+// The ML detector's sweeps on several slots at once; see LaneState. For one access point.
+#pragma once
+
+#include <grantfree/detail/lane_rule.hpp>
+#include <grantfree/detail/lane_state.hpp>
+#include <grantfree/detail/linear_solver.hpp>
+#include <grantfree/detail/ml_terms.hpp>
+#include <grantfree/detail/rounding_guard.hpp>
+#include <grantfree/detail/visit_plan.hpp>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+namespace grantfree::detail {
+
+template <class Real>
+class MlLanes {
+public:
+    static constexpr Index lanes = LaneState<Real>::lanes;
+
+    struct Lane {
+        /// `untrusted` slots need the careful state, and so the detector's own path.
+        enum class Stage { running, converged, untrusted, empty } stage = Stage::running;
+        int sweeps = 0;
+        double largest_squared_change = 0;
+        RoundingGuard<Real> guard = {};
+    };
+
+    /// Without CSI most steps change nothing, which only the detector's own path can skip.
+    static bool suits(const WhitenedCell<Real>& cell) {
+        return cell.point_count() == 1 && !cell.with_csi.empty() &&
+               LaneState<Real>::fits(cell.pilot_length, cell.antennas);
+    }
+
+    /// Sweeps `count` ≤ lanes slots from their initial estimates.
+    void run(const WhitenedCell<Real>& cell, const StartedSlot<Real>* slots, Index count,
+             VisitPlan& plan, int max_sweeps, double tolerance) {
+        lanes_.fill(Lane{});
+        std::fill(lanes_.begin() + count, lanes_.end(), Lane{Stage::empty});
+        gamma_.reset(cell.devices, lanes);
+        for (const Index k : cell.visible) {
+            for (Index lane = 0; lane < count; ++lane) {
+                gamma_.set(k, lane, slots[lane].gamma(k));
+            }
+        }
+        plan.start_slot(cell.visible);
+        for (int sweep = 0; sweep < max_sweeps && any_running([](const Lane&) { return true; });
+             ++sweep) {
+            if (sweep == 0 || any_running([](const Lane& lane) { return lane.guard.is_worn(); })) {
+                rebuild(cell, slots);
+            }
+            for (const Index k : plan.next_order()) {
+                step(cell, k);
+            }
+            end_sweep(tolerance);
+        }
+    }
+
+    const Lane& lane(Index index) const { return lanes_[static_cast<std::size_t>(index)]; }
+
+    void get_gamma(Index index, ComplexVector<double>& gamma) const {
+        for (Index k = 0; k < gamma.size(); ++k) {
+            gamma(k) = gamma_.get(k, index);
+        }
+    }
+
+private:
+    using Stage = typename Lane::Stage;
+
+    template <class Test>
+    bool any_running(const Test& test) const {
+        return std::any_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) {
+            return lane.stage == Stage::running && test(lane);
+        });
+    }
+
+    /// Calls visit(index, lane) for the running lanes.
+    template <class Visit>
+    GRANTFREE_INLINE void for_running(const Visit& visit) {
+        Index index = 0;
+        for (Lane& lane : lanes_) {
+            if (lane.stage == Stage::running) {
+                visit(index, lane);
+            }
+            ++index;
+        }
+    }
+
+    void rebuild(const WhitenedCell<Real>& cell, const StartedSlot<Real>* slots) {
+        state_.reset(cell);
+        for_running([&](Index index, Lane&) { state_.set_slot(index, slots[index].slot); });
+        state_.start(cell, gamma_);
+        for_running([&](Index index, Lane& lane) {
+            double variance = 0;
+            for (const Index k : cell.visible) {
+                variance += cell.link(k, 0).error_variance * squared(gamma_.get(k, index));
+            }
+            if (!lane.guard.restart(cell.pilot_length, variance, state_.inverse_trace(index))) {
+                lane.stage = Stage::untrusted;
+            }
+        });
+    }
+
+    void step(const WhitenedCell<Real>& cell, Index k) {
+        const auto old = ComplexPack<Real>::read(gamma_.at(k), 0);
+        const auto& seen = state_.look(cell, k);
+        LaneStep<Real> next = ml_lane_step<Real>(cell.antennas, cell.link(k, 0), old,
+                                                 seen.precision, seen.product, seen.energy);
+        for (Index i = 0; i < lanes; ++i) {
+            Lane& lane = lanes_[static_cast<std::size_t>(i)];
+            const Look look{seen.precision[i], next.slack[i]};
+            if (lane.stage == Stage::running && !lane.guard.trusts(look)) {
+                lane.stage = Stage::untrusted;
+            }
+            if (lane.stage != Stage::running) {
+                next.gamma.set(i, old.get(i));
+                next.kappa[i] = 0;
+                continue;
+            }
+            if (!next.holds(i)) {
+                step_one_lane(cell, k, i, look, {seen.product.get(i), seen.energy[i]}, next);
+            }
+            lane.guard.add_variance(next.variance_change[i]);
+            lane.largest_squared_change =
+                std::max(lane.largest_squared_change, squared(next.gamma.get(i) - old.get(i)));
+        }
+        next.gamma.write(gamma_.at(k), 0);
+        state_.update(next.kappa, {next.gamma.re - old.re, next.gamma.im - old.im});
+    }
+
+    void step_one_lane(const WhitenedCell<Real>& cell, Index k, Index i, const Look& look,
+                       const Correlation& g_with_p, LaneStep<Real>& next) const {
+        const Link& link = cell.link(k, 0);
+        const Complex old = gamma_.get(k, i);
+        const PointTerms terms = ml_terms(cell.antennas, link, old, look, g_with_p);
+        const Complex gamma = best_gamma<Real>(terms.antennas, terms.alpha, terms.c, terms.delta);
+        const double variance = link.error_variance * squared(gamma);
+        const double change = variance - link.error_variance * squared(old);
+        next.gamma.set(i, gamma);
+        next.variance_change[i] = static_cast<Real>(change);
+        next.kappa[i] = static_cast<Real>(change / (look.slack + variance * look.precision));
+    }
+
+    void end_sweep(double tolerance) {
+        for_running([tolerance](Index, Lane& lane) {
+            ++lane.sweeps;
+            lane.guard.count_sweep();
+            if (std::sqrt(std::exchange(lane.largest_squared_change, 0)) < tolerance) {
+                lane.stage = Stage::converged;
+            }
+        });
+    }
+
+    LaneState<Real> state_;
+    SplitMatrix<Real> gamma_; // a lane row for each device
+    std::array<Lane, std::size_t{lanes}> lanes_;
+};
+
+} // namespace grantfree::detail
