@@ -15,3 +15,23 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     -Wall -Wextra -Wpedantic -Wconversion -Wshadow
     $<$<BOOL:${GRANTFREE_WARNINGS_AS_ERRORS}>:-Werror>)
 endif()
+
+# "native", or any other value of -march. Empty leaves the compiler's default.
+set(GRANTFREE_ARCH "" CACHE STRING "CPU to build this project's own programs for")
+if(GRANTFREE_ARCH)
+  include(CheckCXXCompilerFlag)
+  string(MAKE_C_IDENTIFIER "GRANTFREE_HAS_ARCH_${GRANTFREE_ARCH}" supported)
+  check_cxx_compiler_flag(-march=${GRANTFREE_ARCH} ${supported})
+  if(${supported})
+    target_compile_options(grantfree_development INTERFACE -march=${GRANTFREE_ARCH})
+  else()
+    message(WARNING "The compiler has no -march=${GRANTFREE_ARCH}; building for its default CPU")
+  endif()
+endif()
+
+# For files that are slow to optimise and take no time to run.
+function(grantfree_build_unoptimised)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    set_source_files_properties(${ARGN} PROPERTIES COMPILE_OPTIONS -O0)
+  endif()
+endfunction()

@@ -22,7 +22,7 @@ target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
 add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)
 target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
-set_target_properties(grantfree_detectors PROPERTIES UNITY_BUILD_BATCH_SIZE 2)
+
 
 add_executable(grantfree-detect
   detect/arguments.cpp detect/main.cpp detect/summary.cpp detect/write_result.cpp)
@@ -39,6 +39,8 @@ if(GRANTFREE_USE_MPI AND MPI_CXX_FOUND)
 else()
   target_sources(grantfree-simulate PRIVATE simulate/ranks_single.cpp)
 endif()
+
+grantfree_build_unoptimised(detect/arguments.cpp simulate/arguments.cpp)
 
 foreach(example IN ITEMS quick_start drifting_channel cell_free paper/convergence)
   string(REPLACE "/" "_" name "${example}")

@@ -1,3 +1,18 @@
 #include "common/detectors_impl.hpp"
 
 template struct app::Detectors<double>;
+
+app::Scene app::draw_scene(const grantfree::Scenario& scenario, std::uint64_t seed, Index slots) {
+    const grantfree::MonteCarlo<double> experiment(scenario, {1, 1, seed});
+    const auto cell = experiment.cell(0);
+    const Index antennas = cell.antennas();
+    require_within_limits(cell.devices(), antennas, cell.pilot_length(), cell.points(), slots);
+    Eigen::MatrixXcd received(cell.pilot_length(), antennas * slots);
+    Eigen::MatrixXcd true_gamma(cell.devices(), slots);
+    for (Index n = 0; n < slots; ++n) {
+        const auto slot = experiment.slot(cell, 0, n);
+        received.middleCols(n * antennas, antennas) = slot.received;
+        true_gamma.col(n) = slot.gamma;
+    }
+    return {cell, std::move(received), std::move(true_gamma)};
+}

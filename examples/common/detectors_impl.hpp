@@ -95,13 +95,22 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
 }
 
 template <class Real>
-void Detectors<Real>::add(grantfree::MonteCarlo<Real>& experiment, const std::string& name,
-                          const DetectorSettings& settings) {
-    if (name == "lmmse-full-csi") {
-        experiment.add([](const auto& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
-    } else {
-        with_detector<Real>(name, settings, [&](const auto& make) { experiment.add(make); });
+Experiment Detectors<Real>::experiment(const grantfree::Scenario& scenario,
+                                       const grantfree::MonteCarloOptions& options,
+                                       const std::vector<std::string>& names,
+                                       const DetectorSettings& settings) {
+    grantfree::MonteCarlo<Real> runner(scenario, options);
+    for (const std::string& name : names) {
+        if (name == "lmmse-full-csi") {
+            runner.add([](const auto& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
+        } else {
+            with_detector<Real>(name, settings, [&](const auto& make) { runner.add(make); });
+        }
     }
+    return {runner.cells(), runner.options().slots_per_cell,
+            [runner](Index first, Index end, Index stride) {
+                return runner.run_cells(first, end, stride);
+            }};
 }
 
 } // namespace app

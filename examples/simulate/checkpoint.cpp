@@ -84,7 +84,7 @@ void require_consistent(const RunState& state, const SimulateArguments& argument
     const std::size_t per_setting = arguments.detectors.size() * arguments.false_alarms.size();
     if (state.rows.size() % per_setting != 0 || state.rows.size() > per_setting * settings.size() ||
         state.tallies.size() != arguments.detectors.size() || state.cells_done < 0 ||
-        state.cells_done > settings.front().cells) {
+        state.cells_done > settings.front().experiment.cells) {
         damaged();
     }
 }

@@ -21,7 +21,8 @@ void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& 
         io::fail("--save-scene: expected one value for each model flag, got ", settings.size(),
                  " combinations");
     }
-    write_scene(arguments.save_scene, draw_scene(settings.front(), arguments),
+    write_scene(arguments.save_scene,
+                draw_scene(settings.front().scenario, arguments.settings.seed, arguments.trials),
                 arguments.mat_version);
     std::cout << "Wrote a scene of " << arguments.trials
               << (arguments.trials == 1 ? " slot" : " slots") << " to " << arguments.save_scene

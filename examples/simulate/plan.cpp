@@ -68,24 +68,6 @@ void append(Fields& fields, const Fields& more) {
     fields.insert(fields.end(), more.begin(), more.end());
 }
 
-template <class Real>
-void attach_experiment(Setting& setting, const SimulateArguments& arguments,
-                       const DetectorSettings& detector_settings) {
-    grantfree::MonteCarlo<Real> experiment(
-        setting.scenario,
-        {arguments.trials, arguments.slots_per_cell, detector_settings.seed, arguments.threads});
-    for (const std::string& name : arguments.detectors) {
-        Detectors<Real>::add(experiment, name, detector_settings);
-    }
-    append(setting.fields, {{"trials", std::to_string(arguments.trials)},
-                            {"slots_per_cell", std::to_string(experiment.options().slots_per_cell)},
-                            {"seed", std::to_string(detector_settings.seed)}});
-    setting.cells = experiment.cells();
-    setting.run_cells = [experiment](Index first, Index end, Index stride) {
-        return experiment.run_cells(first, end, stride);
-    };
-}
-
 Setting make_setting(const SimulateArguments& arguments, Combination& combination) {
     Setting setting;
     auto& scenario = setting.scenario;
@@ -123,11 +105,15 @@ Setting make_setting(const SimulateArguments& arguments, Combination& combinatio
                       {"pilots", pilots}};
     append(setting.fields, geometry_fields(scenario.geometry));
     append(setting.fields, detector_fields(detector_settings));
-    if (detector_settings.precision == "float") {
-        attach_experiment<float>(setting, arguments, detector_settings);
-    } else {
-        attach_experiment<double>(setting, arguments, detector_settings);
-    }
+    const auto prepare = detector_settings.precision == "float" ? Detectors<float>::experiment
+                                                                : Detectors<double>::experiment;
+    setting.experiment = prepare(
+        scenario,
+        {arguments.trials, arguments.slots_per_cell, detector_settings.seed, arguments.threads},
+        arguments.detectors, detector_settings);
+    append(setting.fields, {{"trials", std::to_string(arguments.trials)},
+                            {"slots_per_cell", std::to_string(setting.experiment.slots_per_cell)},
+                            {"seed", std::to_string(detector_settings.seed)}});
     return setting;
 }
 
@@ -145,24 +131,6 @@ std::vector<Setting> plan_settings(const SimulateArguments& arguments) {
         settings.push_back(std::move(setting));
     }
     io::fail("the model flags make over ", most_settings, " combinations; shorten their lists");
-}
-
-Scene draw_scene(const Setting& setting, const SimulateArguments& arguments) {
-    const grantfree::MonteCarlo<double> experiment(setting.scenario,
-                                                   {1, 1, arguments.settings.seed});
-    const auto cell = experiment.cell(0);
-    const Index antennas = cell.antennas();
-    require_within_limits(cell.devices(), antennas, cell.pilot_length(), cell.points(),
-                          arguments.trials);
-    Scene scene{cell,
-                grantfree::ComplexMatrix<double>(cell.pilot_length(), antennas * arguments.trials),
-                grantfree::ComplexMatrix<double>(cell.devices(), arguments.trials)};
-    for (Index n = 0; n < arguments.trials; ++n) {
-        const auto slot = experiment.slot(cell, 0, n);
-        scene.received.middleCols(n * antennas, antennas) = slot.received;
-        scene.true_gamma->col(n) = slot.gamma;
-    }
-    return scene;
 }
 
 } // namespace app

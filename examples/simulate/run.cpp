@@ -41,7 +41,7 @@ run_round(const Round& round, const std::vector<Setting>& settings, const Ranks&
         return std::nullopt;
     }
     auto tallies = settings.at(static_cast<std::size_t>(agreed[0]))
-                       .run_cells(agreed[1] + ranks.index(), agreed[2], ranks.count());
+                       .experiment.run_cells(agreed[1] + ranks.index(), agreed[2], ranks.count());
     ranks.merge(tallies);
     return tallies;
 }
@@ -73,7 +73,7 @@ public:
         ProgressBar bar(share_done());
         while (finished() < settings_.size() && stop_signal == 0) {
             advance();
-            if (state_.cells_done == settings_[finished()].cells) {
+            if (state_.cells_done == settings_[finished()].experiment.cells) {
                 bar.clear();
                 finish_setting();
             }
@@ -93,8 +93,8 @@ private:
     }
 
     double share_done() const {
-        const double part =
-            static_cast<double>(state_.cells_done) / static_cast<double>(settings_.front().cells);
+        const double part = static_cast<double>(state_.cells_done) /
+                            static_cast<double>(settings_.front().experiment.cells);
         return (static_cast<double>(finished()) + part) / static_cast<double>(settings_.size());
     }
 
@@ -104,7 +104,7 @@ private:
                                   ? arguments_.threads
                                   : std::max(1U, std::thread::hardware_concurrency());
         const Index end =
-            std::min(settings_[finished()].cells,
+            std::min(settings_[finished()].experiment.cells,
                      state_.cells_done + cells_per_worker_ * threads * ranks_.count());
         const auto start = Clock::now();
         const auto tallies =

@@ -54,17 +54,17 @@ public:
         }
     }
 
-    /// Looks at a device from every point, and returns it. A sweep must go through `order` in turn.
-    GRANTFREE_INLINE Index look_at(const WhitenedCell<Real>& cell, const std::vector<Index>& order,
-                                   std::size_t position) {
-        const Index k = order[position];
+    /// Looks at device upcoming[0] from every point. The `count` − 1 after it must be the next
+    /// ones.
+    GRANTFREE_INLINE void look_at(const WhitenedCell<Real>& cell, const Index* upcoming,
+                                  Index count) {
+        const Index k = *upcoming;
         const Point* place = cell.points.data();
         for (auto& point : points_) {
-            point.state.look(&order[position], static_cast<Index>(order.size() - position));
+            point.state.look(upcoming, count);
             point.correlation = correlate<Real>(cell.channel.at(k, (place++)->column),
                                                 point.state.projection(), point.width);
         }
-        return k;
     }
 
     GRANTFREE_INLINE const Look& look(Index i) const { return at(i).state.last_look(); }

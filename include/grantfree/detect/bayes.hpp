@@ -79,8 +79,8 @@ public:
         has_mean_.setZero(devices);
         observations_.resize(static_cast<std::size_t>(cell.points()));
         prior_log_odds_ = whitened().activity.unaryExpr([](double p) { return logit(p); });
-        detected_.clear();
-        detected_.reserve(static_cast<std::size_t>(devices));
+        detected_.setZero(devices);
+        detected_count_ = 0;
         result_.gamma.setZero(devices);
         result_.score.setZero(devices);
         result_.probability.setZero(devices);
@@ -101,6 +101,7 @@ public:
 private:
     using Complex = detail::Complex;
     using Whitened = detail::WhitenedCell<Real>;
+    enum class Task { step, estimate_channel };
 
     static const BayesOptions& checked(const BayesOptions& options) {
         detail::require_at_least("max_sweeps", options.max_sweeps, 1);
@@ -134,7 +135,8 @@ private:
                 learn_activity(cell);
             }
             largest_change_ = 0;
-            sweep(cell, plan_.next_order(), false);
+            sweep(cell, plan_.next_order().data(), static_cast<Index>(cell.visible.size()),
+                  Task::step);
             if (++result_.sweeps > 1 && std::sqrt(largest_change_) < options_.tolerance) {
                 result_.status = Status::converged;
             }
@@ -162,12 +164,13 @@ private:
         result_.status = Status::sweep_limit;
     }
 
-    void sweep(const Whitened& cell, const std::vector<Index>& order, bool only_estimate_channels) {
+    void sweep(const Whitened& cell, const Index* upcoming, Index count, Task task) {
         network_.begin_sweep();
-        for (std::size_t position = 0; position < order.size(); ++position) {
-            const Index k = network_.look_at(cell, order, position);
+        for (Index left = count; left > 0; --left, ++upcoming) {
+            const Index k = *upcoming;
+            network_.look_at(cell, upcoming, left);
             observe(cell, k);
-            if (only_estimate_channels) {
+            if (task == Task::estimate_channel) {
                 estimate_channel(cell, k);
             } else {
                 step(cell, k);
@@ -283,17 +286,17 @@ private:
     }
 
     void estimate_channels(const Whitened& cell) {
-        for (const Index k : detected_) {
+        for (const Index k : detected_.head(detected_count_)) {
             result_.channel.row(k) = cell_.known_channel().row(k);
             result_.channel_variance.row(k) = cell_.uncertainty().row(k).cwiseAbs2();
         }
-        detected_.clear();
+        detected_count_ = 0;
         for (const Index k : cell.visible) {
             if (result_.score(k) > 0) {
-                detected_.push_back(k);
+                detected_(detected_count_++) = k;
             }
         }
-        sweep(cell, detected_, true);
+        sweep(cell, detected_.data(), detected_count_, Task::estimate_channel);
     }
 
     void estimate_channel(const Whitened& cell, Index k) {
@@ -334,7 +337,8 @@ private:
     Vector<double> prior_log_odds_;
     double prior_shift_ = 0;
     double largest_change_ = 0;
-    std::vector<Index> detected_;
+    Vector<Index> detected_; // the devices whose channel the result estimates
+    Index detected_count_ = 0;
     BayesDetection<Real> result_;
 };
 

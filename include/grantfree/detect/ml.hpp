@@ -121,10 +121,12 @@ private:
         }
         while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
             double largest_squared_change = 0;
-            const std::vector<Index>& order = plan_.next_order();
+            const Index* upcoming = plan_.next_order().data();
             network_.begin_sweep();
-            for (std::size_t position = 0; position < order.size(); ++position) {
-                const Index k = network_.look_at(cell, order, position);
+            for (auto left = static_cast<Index>(cell.visible.size()); left > 0;
+                 --left, ++upcoming) {
+                const Index k = *upcoming;
+                network_.look_at(cell, upcoming, left);
                 const Complex gamma = best_gamma(cell, k);
                 largest_squared_change =
                     std::max(largest_squared_change, detail::squared(gamma - gamma_(k)));

@@ -1,0 +1,55 @@
+#include "support/allocations.hpp"
+
+#include <grantfree/types.hpp>
+
+#include <atomic>
+#include <cstdlib>
+#include <new>
+
+namespace {
+
+std::atomic<long> allocations{0};
+
+void* allocate(std::size_t size, std::size_t alignment) {
+    ++allocations;
+    return std::aligned_alloc(alignment, (size / alignment + 1) * alignment);
+}
+
+void* or_throw(void* memory) {
+    if (memory == nullptr) {
+        throw std::bad_alloc();
+    }
+    return memory;
+}
+
+} // namespace
+
+void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+    return allocate(size, alignof(std::max_align_t));
+}
+void* operator new(std::size_t size) {
+    return or_throw(operator new(size, std::nothrow));
+}
+void* operator new(std::size_t size, std::align_val_t alignment) {
+    return or_throw(allocate(size, static_cast<std::size_t>(alignment)));
+}
+void operator delete(void* memory) noexcept {
+    std::free(memory);
+}
+void operator delete(void* memory, std::size_t /*size*/) noexcept {
+    std::free(memory);
+}
+void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept {
+    std::free(memory);
+}
+void operator delete(void* memory, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+    std::free(memory);
+}
+
+long support::count_allocations(const std::function<void()>& action) {
+    const long before = allocations;
+    Eigen::internal::set_is_malloc_allowed(false);
+    action();
+    Eigen::internal::set_is_malloc_allowed(true);
+    return allocations - before;
+}

@@ -1,0 +1,46 @@
+// Slow statements of the model, straight from its definition. They share no arithmetic with the
+// library, and are what its results are checked against.
+#pragma once
+
+#include <grantfree/model/cell.hpp>
+
+#include <functional>
+
+namespace reference {
+
+using Cell = grantfree::Cell<double>;
+using Eigen::Index;
+using Eigen::MatrixXcd;
+using Eigen::VectorXcd;
+using Eigen::VectorXd;
+
+/// In long double, from the dense covariance.
+double log_likelihood(const Cell& cell, const MatrixXcd& received, const VectorXcd& gamma);
+
+/// Γ, MT×K, with each point's rows divided by its σ; and y likewise.
+MatrixXcd stacked_channels(const Cell& cell);
+VectorXcd stacked_slot(const Cell& cell, const MatrixXcd& received);
+
+MatrixXcd inverse(const MatrixXcd& matrix);
+
+/// (ΓᴴΓ + diag(ridge))⁻¹ Γᴴy
+VectorXcd regularised_least_squares(const Cell& cell, const MatrixXcd& received,
+                                    const VectorXd& ridge);
+
+/// |γ|² by the covariance-based ML detector of Fengler et al., from a zero start.
+VectorXd covariance_ml(const Cell& cell, const MatrixXcd& received, int sweeps);
+
+/// The exact probabilities of activity: all patterns, with the phases integrated on a grid.
+VectorXd exact_posterior(const Cell& cell, const MatrixXcd& received);
+
+struct Search {
+    double best;
+    double value;
+    int local_maxima;
+};
+
+/// The maximum of f over a geometric grid from `low` to `high` and 0, refined by golden section.
+Search search_maximum(const std::function<long double(long double)>& f, double low, double high,
+                      int points);
+
+} // namespace reference

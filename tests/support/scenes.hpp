@@ -1,0 +1,119 @@
+// Seeded cells and slots for the tests.
+#pragma once
+
+#include "support/catch.hpp"
+#include "support/reference.hpp"
+
+#include <grantfree/grantfree.hpp>
+
+namespace support {
+
+using namespace grantfree;
+using Complex = std::complex<double>;
+
+struct Scene {
+    Cell<double> cell;
+    Slot<double> slot;
+};
+
+inline Scenario sized(Index devices, Index antennas, Index pilot_length, double uncertainty = 0.3,
+                      double snr_db = 10, double activity = 0.2) {
+    return {devices, antennas, pilot_length, activity, uncertainty, 0, snr_db};
+}
+
+inline Scene scene_of(const Cell<double>& cell, std::uint64_t seed = 1) {
+    Random random(seed, 1);
+    return {cell, draw_slot(cell, random, {0, true})};
+}
+
+inline Scene scene_of(const Scenario& scenario, std::uint64_t seed = 1) {
+    Random random(seed);
+    return scene_of(draw_cell(scenario, random), seed);
+}
+
+/// Devices with partial, no and full CSI in turn, each with its own activity and power.
+inline Scene mixed_scene(Index devices, Index antennas, Index pilot_length, std::uint64_t seed = 1,
+                         const std::vector<Index>& antennas_per_point = {}) {
+    Random random(seed);
+    const Index points = std::max<Index>(1, static_cast<Index>(antennas_per_point.size()));
+    const Eigen::MatrixXcd pilots = random.complex_normal(pilot_length, devices);
+    Eigen::MatrixXcd channel = random.complex_normal(devices, antennas);
+    Eigen::MatrixXd uncertainty(devices, points);
+    Eigen::VectorXd activity(devices);
+    Eigen::VectorXd power(devices);
+    for (Index k = 0; k < devices; ++k) {
+        for (Index i = 0; i < points; ++i) {
+            uncertainty(k, i) = k % 3 == 2 ? 0 : 0.2 + 0.6 * random.uniform();
+        }
+        channel.row(k) *= k % 3 == 1 ? 0 : 1;
+        activity(k) = 0.1 + 0.2 * random.uniform();
+        power(k) = 0.5 + random.uniform();
+    }
+    const Eigen::VectorXd noise = Eigen::VectorXd::LinSpaced(points, 0.3, 0.1);
+    return scene_of(
+        Cell<double>(pilots, channel, uncertainty, noise, {activity, power, antennas_per_point}),
+        seed);
+}
+
+template <class Real>
+ComplexMatrix<Real> received_as(const Scene& scene) {
+    return scene.slot.received.cast<std::complex<Real>>();
+}
+
+/// `count` slots side by side.
+template <class Real>
+ComplexMatrix<Real> draw_slots(const Cell<Real>& cell, Index count) {
+    Random random(7);
+    ComplexMatrix<Real> slots(cell.pilot_length(), cell.antennas() * count);
+    for (Index n = 0; n < count; ++n) {
+        slots.middleCols(n * cell.antennas(), cell.antennas()) = draw_slot(cell, random).received;
+    }
+    return slots;
+}
+
+/// One observer type for all tests, so that the detector is compiled for it once.
+template <class Real>
+using Observer = std::function<void(const MlStep<Real>&)>;
+
+/// The largest drop of the independently computed likelihood in any step, over its size.
+template <class Real>
+double largest_fall(const Cell<Real>& cell, const ComplexMatrix<Real>& received,
+                    const MlOptions& options) {
+    const auto exact_cell = cell.template cast<double>();
+    const Eigen::MatrixXcd slot = received.template cast<Complex>();
+    MlOptions no_sweeps = options;
+    no_sweeps.max_sweeps = 0;
+    const auto likelihood = [&](const ComplexVector<Real>& gamma) {
+        return reference::log_likelihood(exact_cell, slot, gamma.template cast<Complex>());
+    };
+    double previous = likelihood(MlDetector<Real>(cell, no_sweeps).detect(received).gamma);
+    double fall = 0;
+    Observer<Real> observer = [&](const MlStep<Real>& step) {
+        const double now = likelihood(step.gamma);
+        const double drop = (previous - now) / (std::abs(now) + static_cast<double>(slot.size()));
+        fall = std::max(fall, std::isnan(drop) ? HUGE_VAL : drop);
+        previous = now;
+    };
+    MlDetector<Real>(cell, options).detect(received, observer);
+    return fall;
+}
+
+/// Calls test(name, make) for each kind of detector, where make(cell) prepares it.
+template <class Real, class Test>
+void for_each_detector(const Test& test) {
+    for (const Initializer kind : {Initializer::lmmse, Initializer::mf, Initializer::zero}) {
+        const std::string start = " " + std::to_string(static_cast<int>(kind));
+        test("linear" + start,
+             [kind](const Cell<Real>& cell) { return LinearDetector<Real>(cell, kind); });
+        test("ML" + start,
+             [kind](const Cell<Real>& cell) { return MlDetector<Real>(cell, {kind}); });
+    }
+    for (const double range_db : {0, 6}) {
+        test("Bayes " + std::to_string(range_db), [range_db](const Cell<Real>& cell) {
+            return BayesDetector<Real>(cell, {8, 0, 1, range_db, 0, range_db > 0});
+        });
+    }
+    test("NNLS", [](const Cell<Real>& cell) { return NnlsDetector<Real>(cell, {10, 0}); });
+}
+
+} // namespace support

@@ -1,0 +1,76 @@
+#include "support/scenes.hpp"
+
+using namespace support;
+
+TEST_CASE("The generator gives the same numbers everywhere", "[simulate]") {
+    // From an independent implementation of SplitMix64 and xoshiro256++. Stored checkpoints and
+    // published seeds depend on this sequence.
+    Random random(1, 2, 3);
+    CHECK(random.bits() == 9304036699563142249U);
+    CHECK(random.bits() == 15582823071773758008U);
+}
+
+TEST_CASE("Normal draws have the right moments", "[simulate]") {
+    Random random(1);
+    const Eigen::ArrayXcd values = random.complex_normal(100000, 1);
+    CHECK(std::abs(values.mean()) < 0.01);
+    CHECK(std::abs(values.square().mean()) < 0.015);
+    CHECK(std::abs(values.abs2().mean() - 1) < 0.01);
+    CHECK(std::abs(values.abs2().square().mean() - 2) < 0.05);
+}
+
+TEST_CASE("Pilots are of the kind asked for", "[simulate]") {
+    Random random(1);
+    const Eigen::ArrayXXcd qpsk = draw_pilots(10, 500, PilotKind::qpsk, random);
+    CHECK((qpsk.square().square() + 1).abs().maxCoeff() < 1e-14);
+    CHECK(std::abs(qpsk.mean()) + std::abs(qpsk.square().mean()) < 0.08);
+    const Eigen::ArrayXXcd unit = draw_pilots(10, 500, PilotKind::unit_modulus, random);
+    CHECK((unit.abs() - 1).abs().maxCoeff() < 1e-14);
+    CHECK(std::abs(unit.mean()) + std::abs(unit.square().square().mean()) < 0.08);
+}
+
+TEST_CASE("A drawn slot follows the model", "[simulate]") {
+    Scenario scenario = sized(2000, 50, 20, 0.5, 10, 0.25);
+    scenario.uncertainty_spread = 0.2;
+    Random random(1);
+    const auto cell = draw_cell(scenario, random);
+    CHECK(std::abs(cell.large_scale_gain().mean() - 1) < 0.01);
+    CHECK(std::abs(cell.uncertainty().minCoeff() - 0.3) +
+              std::abs(cell.uncertainty().maxCoeff() - 0.7) <
+          0.01);
+
+    Random again = random;
+    const auto slot = draw_slot(cell, random, {10, true});
+    CHECK(draw_slot(cell, again, {10, false}).received == slot.received);
+    CHECK(std::abs(static_cast<double>(slot.active().count()) - 500) < 60);
+    const Eigen::ArrayXd level_db = slot.active().select(10 * slot.gamma.array().abs2().log10(), 0);
+    CHECK(level_db.abs().maxCoeff() <= 10);
+    CHECK(relative_error(level_db.square().sum() / static_cast<double>(slot.active().count()),
+                         100.0 / 3) < 0.12);
+    CHECK(relative_error((slot.channel - cell.known_channel()).squaredNorm() / 50,
+                         cell.uncertainty().squaredNorm()) < 0.02);
+    const Eigen::MatrixXcd sent = cell.pilots() * slot.gamma.asDiagonal();
+    CHECK(relative_error((slot.received - sent.lazyProduct(slot.channel)).squaredNorm() / 1000,
+                         0.1) < 0.1);
+}
+
+TEST_CASE("Gains follow path loss in a wrapped square, and shadowing", "[simulate]") {
+    Scenario scenario = sized(4000, 2, 1, 1);
+    scenario.geometry = Geometry{2, 600, 20, 50, 3, 0};
+    Random random(1);
+    const Eigen::ArrayXXd gain = draw_cell(scenario, random).large_scale_gain();
+    const Eigen::ArrayXXd ground_squared = (50 * gain.pow(-1.0 / 3)).square() - 20 * 20;
+    // From any place, the wrapped square is centred on that place.
+    CHECK(ground_squared.maxCoeff() < 2 * 300 * 300);
+    CHECK(relative_error(ground_squared.mean(), 600.0 * 600 / 6) < 0.03);
+
+    scenario.geometry = Geometry{2, 600, 20, 50, 0, 8};
+    const Eigen::ArrayXXd shadow_db =
+        10 * draw_cell(scenario, random).large_scale_gain().array().log10();
+    CHECK(relative_error(std::sqrt(shadow_db.square().mean()), 8) < 0.03);
+
+    scenario.antennas = 3;
+    CHECK_REFUSED(draw_cell(scenario, random), "multiple of the 2 points");
+    CHECK_REFUSED(draw_cell(sized(5, 2, 1, 1.5), random), "uncertainty");
+    CHECK_REFUSED(draw_cell(sized(0, 2, 1), random), "devices");
+}
