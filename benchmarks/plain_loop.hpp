@@ -14,7 +14,8 @@ public:
     explicit PlainLoop(const grantfree::Cell<double>& cell)
         : pilots_(cell.pilots()), channel_(cell.known_channel()),
           error_variance_(cell.uncertainty().col(0).cwiseAbs2()),
-          known_energy_(channel_.rowwise().squaredNorm()), noise_variance_(cell.noise_variance()(0)) {}
+          known_energy_(channel_.rowwise().squaredNorm()),
+          noise_variance_(cell.noise_variance()(0)) {}
 
     const Eigen::VectorXcd& sweep(const Eigen::MatrixXcd& received, const Eigen::VectorXcd& start,
                                   int sweeps) {

@@ -3,15 +3,15 @@ find_package(ZLIB REQUIRED)
 # Debian's CMake files for libzip also ask for its command-line tools, and matio has none.
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET GLOBAL libzip)
-pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET GLOBAL matio)
+pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET GLOBAL matio hdf5)
 if(GRANTFREE_USE_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI COMPONENTS CXX)
 endif()
 
 add_library(grantfree_io STATIC
-  io/array.cpp io/files.cpp io/mat.cpp io/mat_layout.cpp io/npy.cpp io/npy_folder.cpp
-  io/npy_header.cpp io/npz.cpp io/staging.cpp)
+  io/array.cpp io/files.cpp io/mat.cpp io/mat73.cpp io/mat_layout.cpp io/npy.cpp
+  io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/staging.cpp)
 target_include_directories(grantfree_io PUBLIC .)
 target_link_libraries(grantfree_io
   PUBLIC grantfree_development ZLIB::ZLIB

@@ -1,5 +1,6 @@
 #include "io/bytes.hpp"
 #include "io/formats.hpp"
+#include "io/mat73.hpp"
 #include "io/mat_layout.hpp"
 
 #include <matio.h>
@@ -16,10 +17,6 @@ using Variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 /// matio prints its errors unless given somewhere else to put them; ours say more.
 void silence_matio() {
     Mat_LogInitFunc("grantfree", [](int, auto*) {});
-}
-
-[[noreturn]] void damaged() {
-    fail("the file is truncated or damaged; copy or save it again");
 }
 
 Decoder decoder_for(matio_classes type) {
@@ -49,30 +46,26 @@ Decoder decoder_for(matio_classes type) {
     }
 }
 
-Array read_variable(mat_t* file, const std::string& name, std::uint64_t file_size) {
+Array read_variable(mat_t* file, const std::string& name) {
     const Variable variable(Mat_VarReadInfo(file, name.c_str()), Mat_VarFree);
     if (!variable) {
-        damaged();
+        fail_damaged();
     }
     const Decoder decoder = decoder_for(variable->class_type);
     if (variable->dims == nullptr) {
-        damaged();
+        fail_damaged();
     }
     Array array{Shape(variable->dims, variable->dims + variable->rank),
                 {},
                 variable->isComplex != 0 ? Array::Kind::complex : Array::Kind::real};
     const std::uint64_t count = count_values(array.shape);
-    if (count > file_size * deflate_ratio_limit) {
-        fail("its shape ", describe(array.shape),
-             " claims more than the file holds; copy or save it again");
-    }
     if (count == 0) {
         return array;
     }
     const std::size_t size = Mat_SizeOfClass(variable->class_type);
     if (Mat_VarReadDataAll(file, variable.get()) != 0 || variable->data == nullptr ||
         variable->nbytes != count * size) {
-        damaged();
+        fail_damaged();
     }
     const mat_complex_split_t parts = variable->isComplex != 0
                                           ? *static_cast<mat_complex_split_t*>(variable->data)
@@ -143,35 +136,27 @@ bool is_hdf5_based(const Path& path) {
 } // namespace
 
 Contents read_mat(const Path& path, const Names& wanted) {
-    silence_matio();
-    const std::uint64_t size = std::filesystem::file_size(path);
-    Contents contents{Convention::matlab, {}, {}};
-    const bool hdf5 = is_hdf5_based(path);
-    if (!hdf5) {
-        std::ifstream stream(path, std::ios::binary);
-        contents.names = check_mat_layout(stream, size, wanted);
+    if (is_hdf5_based(path)) {
+        return read_mat73(path, wanted);
     }
+    std::ifstream stream(path, std::ios::binary);
+    Contents contents{
+        Convention::matlab, {}, check_mat_layout(stream, std::filesystem::file_size(path), wanted)};
+    silence_matio();
     const File file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
     if (!file) {
-        damaged();
-    }
-    std::size_t count = 0;
-    char* const* names = hdf5 ? Mat_GetDir(file.get(), &count) : nullptr;
-    for (std::size_t i = 0; names != nullptr && i < count; ++i) {
-        if (names[i] != nullptr) {
-            contents.names.insert(names[i]);
-        }
+        fail_damaged();
     }
     for (const std::string& name : contents.names) {
         if (wanted.count(name) > 0) {
-            contents.arrays[name] =
-                within(name, [&] { return read_variable(file.get(), name, size); });
+            contents.arrays[name] = within(name, [&] { return read_variable(file.get(), name); });
         }
     }
     return contents;
 }
 
 void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
+    configure_hdf5();
     silence_matio();
     const bool hdf5 = version == MatVersion::v7_3;
     for (const auto& [name, array] : arrays) {

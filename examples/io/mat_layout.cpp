@@ -18,10 +18,6 @@ constexpr std::uint32_t last_numeric_class = 15;
 constexpr std::uint32_t opaque_class = 17;
 constexpr std::uint32_t complex_flag = 0x800;
 
-[[noreturn]] void damaged(const char* symptom) {
-    fail("the file is truncated or damaged (", symptom, "); copy or save it again");
-}
-
 /// The bytes of one variable, inflated on the way if it is compressed.
 class VariableStream {
 public:
@@ -42,7 +38,7 @@ public:
     std::string take(std::size_t count) {
         std::string bytes(count, '\0');
         if ((compressed_ ? inflate_into(bytes) : read_into(bytes.data(), count)) != count) {
-            damaged("a variable claims more than it holds");
+            fail_damaged("a variable claims more than it holds");
         }
         return bytes;
     }
@@ -58,7 +54,7 @@ public:
     void finish() {
         std::string padding(16, '\0');
         if (compressed_ && (inflate_into(padding), !ended_)) {
-            damaged("compressed data does not end with its variable");
+            fail_damaged("compressed data does not end with its variable");
         }
     }
 
@@ -80,7 +76,7 @@ private:
             const int status = inflate(&zlib_, Z_NO_FLUSH);
             ended_ = status == Z_STREAM_END;
             if (status != Z_OK && !ended_) {
-                damaged("compressed data is corrupt");
+                fail_damaged("compressed data is corrupt");
             }
         }
         return bytes.size() - zlib_.avail_out;
@@ -103,7 +99,7 @@ public:
     std::string read_header() {
         const std::string flags = small_element();
         if (flags.size() != 8) {
-            damaged("a variable has no flags");
+            fail_damaged("a variable has no flags");
         }
         flags_ = word(flags, 0);
         const std::string extents = array_class() == opaque_class ? "" : small_element();
@@ -122,7 +118,7 @@ public:
             const Tag data = tag();
             if (data.type >= type_sizes.size() || type_sizes.at(data.type) == 0 ||
                 data.size != count * type_sizes.at(data.type)) {
-                damaged("a variable's shape claims more or less than it holds");
+                fail_damaged("a variable's shape claims more or less than it holds");
             }
             stream_.skip(part > 1 ? data.padded_size : data.size);
         }
@@ -145,7 +141,7 @@ private:
         const std::uint32_t first = word(stream_.take(4), 0);
         const std::uint32_t packed_size = first >> 16U; // up to 4 bytes share the tag's 8
         if (packed_size > 4) {
-            damaged("a tag is not valid");
+            fail_damaged("a tag is not valid");
         }
         if (packed_size > 0) {
             return {first & 0xffffU, packed_size, 4};
@@ -157,7 +153,7 @@ private:
     std::string small_element() {
         const Tag element = tag();
         if (element.size > 4096) {
-            damaged("a variable's header is too long");
+            fail_damaged("a variable's header is too long");
         }
         return stream_.take(element.padded_size).substr(0, element.size);
     }
@@ -172,7 +168,7 @@ std::string check_variable(std::istream& file, std::uint64_t size, bool compress
                            const Names& wanted) {
     VariableStream stream(file, size, compressed);
     if (compressed && from_bytes<std::uint32_t>(stream.take(8).data(), big_endian) != matrix_type) {
-        damaged("compressed data holds no variable");
+        fail_damaged("compressed data holds no variable");
     }
     VariableChecker checker(stream, big_endian);
     std::string name = checker.read_header();
@@ -195,10 +191,10 @@ Names check_mat_layout(std::istream& file, std::uint64_t size, const Names& want
         const std::uint64_t length = from_bytes<std::uint32_t>(&tag[4], big_endian);
         position += tag.size() + length;
         if (position > size) {
-            damaged("a variable claims more than the file holds");
+            fail_damaged("a variable claims more than the file holds");
         }
         if (type != matrix_type && type != compressed_type) {
-            damaged("it holds something that is not a variable");
+            fail_damaged("it holds something that is not a variable");
         }
         names.insert(check_variable(file, length, type == compressed_type, big_endian, wanted));
     }

@@ -1,0 +1,39 @@
+if(TARGET quick_start)
+  add_test(NAME example-quick-start COMMAND quick_start)
+  set_tests_properties(example-quick-start PROPERTIES
+    PASS_REGULAR_EXPRESSION "^[3-7][0-9] active, [0-2] missed, [0-4] false alarms")
+endif()
+
+# The programs are tested on files from NumPy's and SciPy's own writers. The first python3 on the
+# PATH is often a private one without them, so the system's is tried too.
+find_program(first_python NAMES python3 NO_CACHE)
+set(python "")
+foreach(candidate IN ITEMS "${GRANTFREE_PYTHON}" /usr/bin/python3 "${first_python}")
+  if(NOT python AND EXISTS "${candidate}")
+    execute_process(COMMAND "${candidate}" -c "import numpy, scipy, h5py, pytest"
+      RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
+    if(status EQUAL 0)
+      set(python "${candidate}")
+    endif()
+  endif()
+endforeach()
+if(NOT python)
+  message(WARNING "No Python with numpy, scipy, h5py and pytest was found, so the programs will "
+    "not be tested. Install them, or set GRANTFREE_PYTHON.")
+  return()
+endif()
+
+get_target_property(mpiexec grantfree-simulate GRANTFREE_MPIEXEC)
+if(NOT mpiexec)
+  set(mpiexec "")
+endif()
+set(topics detect formats bad_files output simulate reference)
+if(TARGET quick_start)
+  list(APPEND topics examples)
+endif()
+foreach(topic IN LISTS topics)
+  add_test(NAME programs-${topic}
+    COMMAND "${python}" -B -m pytest -q -ra -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
+  set_tests_properties(programs-${topic} PROPERTIES ENVIRONMENT
+    "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>;GRANTFREE_MPIEXEC=${mpiexec}")
+endforeach()

@@ -1,0 +1,161 @@
+// Runs the benchmarks in random interleaving, and prints ratios between their fastest repetitions.
+// GRANTFREE_NUMPY_MS, if set, is the time per slot of a NumPy implementation to compare with.
+#include <benchmark/benchmark.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <iostream>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace {
+
+class Collector : public benchmark::BenchmarkReporter {
+public:
+    bool ReportContext(const Context& context) override {
+        PrintBasicContext(&std::cerr, context);
+        return true;
+    }
+
+    void ReportRuns(const std::vector<Run>& runs) override {
+        for (const Run& run : runs) {
+            const auto& parts = run.run_name;
+            const std::string name =
+                parts.function_name + (parts.args.empty() ? "" : "/" + parts.args);
+            if (run.run_type != Run::RT_Iteration) {
+                continue;
+            }
+            if (!error_of(run, 0).empty()) {
+                std::cerr << name << ": " << error_of(run, 0) << '\n';
+                failed_ = true;
+                continue;
+            }
+            values_[name].push_back(1e3 * run.real_accumulated_time /
+                                    static_cast<double>(run.iterations));
+            for (const auto& [counter, value] : run.counters) {
+                values_[std::string(name).append(":").append(counter)].push_back(value);
+            }
+        }
+    }
+
+    /// Milliseconds for a benchmark's name, or the value of "name:counter"; NaN if it did not run.
+    double least(const std::string& key) const { return ranked(key, 0); }
+    double median(const std::string& key) const { return ranked(key, 0.5); }
+    bool failed() const { return failed_; }
+
+private:
+    // Google Benchmark renamed the field in version 1.8.
+    template <class Result>
+    static auto error_of(const Result& run, int) -> decltype(run.skip_message) {
+        return run.skip_message;
+    }
+    template <class Result>
+    static std::string error_of(const Result& run, long) {
+        return run.error_message;
+    }
+
+    double ranked(const std::string& key, double share) const {
+        const auto found = values_.find(key);
+        if (found == values_.end()) {
+            return std::nan("");
+        }
+        std::vector<double> sorted = found->second;
+        std::sort(sorted.begin(), sorted.end());
+        return sorted[static_cast<std::size_t>(share * static_cast<double>(sorted.size()))];
+    }
+
+    std::map<std::string, std::vector<double>> values_;
+    bool failed_ = false;
+};
+
+void row(const char* figure, double value, const char* unit, const char* target = "") {
+    if (!std::isnan(value)) {
+        std::printf("%-66s %8.*f %-8s %s\n", figure,
+                    value < 1     ? 3
+                    : value < 10  ? 2
+                    : value < 100 ? 1
+                                  : 0,
+                    value, unit, target);
+    }
+}
+
+void print_table(const Collector& results, double numpy) {
+    const auto at = [&](const std::string& key) { return results.least(key); };
+    const auto ratio = [&](const char* slower, const char* faster) {
+        return at(slower) / at(faster);
+    };
+    const double peak = at("fma_peak:flops") / at("fma_peak");
+    const double alone = at("sweeps/paper") - at("sweeps/paper_setup");
+    const double batch = at("batch/1") / at("batch/1:slots");
+    const double slot = at("latency/ml");
+
+    std::printf("\n%-66s %17s %s\n", "K=500, M=64, T=10, double and one core, unless stated", "",
+                "target");
+    row("Multiply-add peak", peak / 1e6, "GFLOP/s");
+    row("Plain Eigen loop, set-up and 4 sweeps", at("plain/paper"), "ms");
+    row("Set-up and 4 sweeps", at("sweeps/paper"), "ms");
+    row("  against the plain loop", ratio("plain/paper", "sweeps/paper"), "times", "4");
+    row("  share of peak", 100 * at("sweeps/paper:flops") / at("sweeps/paper") / peak, "%", "50");
+    row("4 sweeps without the set-up, against the plain loop's",
+        (at("plain/paper") - at("plain/paper_setup")) / alone, "times", "4");
+    row("  share of peak", 100 * at("sweeps/paper:flops") / alone / peak, "%", "50");
+    row("NumPy, LMMSE and 4 sweeps", numpy, "ms");
+    row("LMMSE and 4 sweeps", slot, "ms");
+    row("  against NumPy", numpy / slot, "times", "200");
+    row("  median latency", results.median("latency/ml:median_ms"), "ms");
+    row("  99th percentile", results.median("latency/ml:p99_ms"), "ms");
+    row("Batch in float, per slot", batch, "ms");
+    row("  against NumPy", numpy / batch, "times", "500");
+    row("  two threads against one", ratio("batch/1", "batch/2"), "times", "1.8");
+    row("Bayesian sweep over ML sweep", ratio("bayes/paper", "sweeps/paper"), "times",
+        "at most 1.5");
+    row("  at lambda 0.7, where few updates can be skipped",
+        ratio("bayes/uncertain", "sweeps/uncertain"), "times", "at most 1.5");
+    row("Bayesian detection, median latency", results.median("latency/bayes:median_ms"), "ms");
+    row("  99th percentile", results.median("latency/bayes:p99_ms"), "ms");
+    row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots", "under 20");
+    row("Memory of a cell and its ML detector", at("devices/500:megabytes"), "MB");
+    row("K=2000, M=128, T=64: share of peak",
+        100 * at("sweeps/large:flops") / at("sweeps/large") / peak, "%", "45");
+    row("No CSI, K=2000, M=200, T=100: against the plain loop",
+        ratio("plain/no_csi", "sweeps/no_csi"), "times", "5");
+    row("  time at M=800 over M=200", ratio("sweeps/no_csi_wide", "sweeps/no_csi"), "times",
+        "about 1");
+    row("K=50000 over K=5000: time to prepare and detect", ratio("devices/50000", "devices/5000"),
+        "times", "about 10");
+    row("  memory", ratio("devices/50000:megabytes", "devices/5000:megabytes"), "times",
+        "about 10");
+    row("Cell-free ML sweep: 20 points over 10", ratio("cell_free/ml/20", "cell_free/ml/10"),
+        "times", "about 2");
+    row("  40 points over 20", ratio("cell_free/ml/40", "cell_free/ml/20"), "times", "about 2");
+    row("Cell-free Bayesian sweep: 20 points over 10",
+        ratio("cell_free/bayes/20", "cell_free/bayes/10"), "times", "about 2");
+    row("  40 points over 20", ratio("cell_free/bayes/40", "cell_free/bayes/20"), "times",
+        "about 2");
+    row("10000 trials of LMMSE and ML, two threads", at("monte_carlo/2") / 1e3, "s", "under 15");
+    row("  two threads against one", ratio("monte_carlo/1", "monte_carlo/2"), "times", "1.8");
+}
+
+} // namespace
+
+int main(int argc, char** argv) {
+    // The caller's flags come later, and so override these.
+    std::vector<std::string> defaults{"--benchmark_repetitions=9",
+                                      "--benchmark_enable_random_interleaving=true"};
+    std::vector<char*> arguments{argv[0], defaults[0].data(), defaults[1].data()};
+    arguments.insert(arguments.end(), argv + 1, argv + argc);
+    int count = static_cast<int>(arguments.size());
+    benchmark::Initialize(&count, arguments.data());
+    if (benchmark::ReportUnrecognizedArguments(count, arguments.data())) {
+        return 2;
+    }
+    Collector results;
+    benchmark::RunSpecifiedBenchmarks(&results);
+    benchmark::Shutdown();
+    const char* numpy = std::getenv("GRANTFREE_NUMPY_MS");
+    print_table(results, numpy != nullptr ? std::strtod(numpy, nullptr) : std::nan(""));
+    return results.failed() ? 1 : 0;
+}

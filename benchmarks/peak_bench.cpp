@@ -1,0 +1,51 @@
+// The core's multiply-add peak in double, at the width this build uses.
+#include <grantfree/detail/pack.hpp>
+
+#include <benchmark/benchmark.h>
+
+#include <cmath>
+
+namespace {
+
+void fma_peak(benchmark::State& state) {
+    using namespace grantfree::detail;
+    // Enough independent chains to fill the pipelines, and few enough to stay in registers.
+    constexpr int chains = pack_registers == 32 ? 16 : 14;
+    constexpr int rounds = 100000;
+    double factor = 1 - 1e-6;
+    double offset = 1e-6;
+    // Hidden values keep the compiler from folding the loop.
+    benchmark::DoNotOptimize(factor);
+    benchmark::DoNotOptimize(offset);
+    const Pack<double> factors = broadcast(factor);
+    const Pack<double> offsets = broadcast(offset);
+    double total = 0;
+    while (state.KeepRunning()) {
+        Pack<double> values[chains];
+        GRANTFREE_UNROLL
+        for (int chain = 0; chain < chains; ++chain) {
+            values[chain] = broadcast(2.0 + chain);
+        }
+        for (int round = 0; round < rounds; ++round) {
+            GRANTFREE_UNROLL
+            for (Pack<double>& value : values) {
+                value = value * factors + offsets;
+            }
+        }
+        total = 0;
+        GRANTFREE_UNROLL
+        for (const Pack<double>& value : values) {
+            total += sum<double>(value) / pack_size<double> - 1;
+        }
+        benchmark::DoNotOptimize(total);
+        benchmark::DoNotOptimize(factor);
+    }
+    // Each chain decays toward 1, which shows that every round was run.
+    if (std::abs(total / (chains * (chains + 1) / 2.0) - std::pow(factor, rounds)) > 1e-7) {
+        state.SkipWithError("the compiler did not keep the loop");
+    }
+    state.counters["flops"] = 2.0 * chains * rounds * pack_size<double>;
+}
+BENCHMARK(fma_peak)->UseRealTime();
+
+} // namespace

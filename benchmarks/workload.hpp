@@ -1,0 +1,68 @@
+// Cells and slots to measure on, drawn once and shared by all repetitions.
+#pragma once
+
+#include <grantfree/grantfree.hpp>
+
+#include <benchmark/benchmark.h>
+
+#include <map>
+#include <vector>
+
+namespace bench {
+
+using namespace grantfree;
+
+enum class Size { paper, large, no_csi, no_csi_wide, uncertain };
+
+inline Scenario scenario_of(Size size) {
+    switch (size) {
+    case Size::large:
+        return {2000, 128, 64};
+    case Size::no_csi:
+        return {2000, 200, 100, 0.15, 1.0};
+    case Size::no_csi_wide:
+        return {2000, 800, 100, 0.15, 1.0};
+    case Size::uncertain:
+        return {500, 64, 10, 0.1, 0.7};
+    default:
+        return {};
+    }
+}
+
+/// Several slots, so that the branch predictor cannot learn one by heart.
+struct Workload {
+    Cell<double> cell;
+    std::vector<Eigen::MatrixXcd> slots;
+    std::vector<Eigen::VectorXcd> starts; ///< by LMMSE
+
+    /// Runs detect(n) on slot after slot.
+    template <class Detect>
+    void measure(benchmark::State& state, const Detect& detect) const {
+        std::size_t n = 0;
+        while (state.KeepRunning()) {
+            benchmark::DoNotOptimize(detect(n++ % slots.size()));
+        }
+    }
+};
+
+inline Workload draw_workload(const Scenario& scenario, Initializer start = Initializer::lmmse) {
+    Random random(1);
+    Workload workload{draw_cell(scenario, random), {}, {}};
+    LinearDetector initializer(workload.cell, start);
+    for (int n = 0; n < 16; ++n) {
+        workload.slots.push_back(draw_slot(workload.cell, random).received);
+        workload.starts.push_back(initializer.detect(workload.slots.back()).gamma);
+    }
+    return workload;
+}
+
+inline const Workload& workload_of(Size size) {
+    static std::map<Size, Workload> drawn;
+    auto found = drawn.find(size);
+    if (found == drawn.end()) {
+        found = drawn.emplace(size, draw_workload(scenario_of(size))).first;
+    }
+    return found->second;
+}
+
+} // namespace bench

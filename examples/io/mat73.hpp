@@ -1,0 +1,14 @@
+// Reads v7.3 .mat files, which are HDF5. matio's own reader stops without a word at the first
+// struct that Python's hdf5storage wrote, and cannot tell what a dataset really stores.
+#pragma once
+
+#include "io/formats.hpp"
+
+namespace io {
+
+/// Call before anything uses HDF5, matio's v7.3 writer included.
+void configure_hdf5();
+
+Contents read_mat73(const Path& path, const Names& wanted);
+
+} // namespace io

@@ -1,0 +1,8 @@
+add_custom_target(fuzzers)
+foreach(parser IN ITEMS npy mat checkpoint)
+  add_executable(fuzz_${parser} ${parser}_fuzzer.cpp)
+  target_link_libraries(fuzz_${parser} PRIVATE grantfree_scene)
+  target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
+  add_dependencies(fuzzers fuzz_${parser})
+endforeach()
+target_sources(fuzz_checkpoint PRIVATE "${PROJECT_SOURCE_DIR}/examples/simulate/checkpoint.cpp")

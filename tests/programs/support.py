@@ -1,0 +1,98 @@
+"""Running the programs, and a small scene to run them on."""
+
+import csv
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+PROGRAMS = Path(os.environ["GRANTFREE_PROGRAMS"])
+ROOT = Path(__file__).resolve().parents[2]
+K, M, T, N = 12, 6, 5, 3
+
+needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+
+
+def command(program, *arguments):
+    return [str(part) for part in (PROGRAMS / program, *arguments)]
+
+
+def run(program, *arguments, **options):
+    return subprocess.run(
+        command(program, *arguments), capture_output=True, text=True, errors="replace",
+        timeout=300, **options,
+    )
+
+
+def succeed(program, *arguments):
+    done = run(program, *arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def refusal(program, *arguments, **options):
+    """The message of a run that must fail, and not by a crash or a sanitizer."""
+    done = run(program, *arguments, **options)
+    assert done.returncode in (1, 2), done.stderr
+    assert done.stderr and "Sanitizer" not in done.stderr and "runtime error" not in done.stderr
+    return done.stderr
+
+
+def detect(scene, folder, *arguments):
+    output = folder / "result.npz"
+    succeed("grantfree-detect", scene, "--output", output, *arguments)
+    with np.load(output) as result:
+        return dict(result)
+
+
+def octave(script, folder):
+    subprocess.run(["octave-cli", "--norc", "--eval", script], cwd=folder, check=True, timeout=120)
+
+
+def read_csv(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def make_scene(slots=N):
+    """Every value is exact in single precision, and the pilots are integers."""
+    generator = np.random.default_rng(1)
+
+    def normal(*shape):
+        values = generator.standard_normal(shape) + 1j * generator.standard_normal(shape)
+        return np.round(values * 45) / 64
+
+    pilots = generator.choice([-2, -1, 1, 2], (T, K)).astype(complex)
+    known = normal(K, M)
+    gamma = (generator.random((slots, K)) < 0.25) * 1j ** generator.integers(4, size=(slots, K))
+    channel = known + normal(slots, K, M) / 8
+    return {
+        "pilots": pilots,
+        "known_channel": known,
+        "uncertainty": np.full(K, 0.125),
+        "noise_variance": np.array(0.0625),
+        "received": np.einsum("tk,nk,nkm->ntm", pilots, gamma, channel) + normal(slots, T, M) / 4,
+        "true_gamma": gamma,
+    }
+
+
+def for_matlab(scene):
+    return {
+        **scene,
+        "received": scene["received"].transpose(1, 2, 0),
+        "true_gamma": scene["true_gamma"].T,
+    }
+
+
+def save_npz(folder, scene, name="scene.npz"):
+    with open(folder / name, "wb") as file:
+        np.savez(file, **{key: value for key, value in scene.items() if value is not None})
+    return folder / name
+
+
+def save_v73(path, scene):
+    hdf5storage = pytest.importorskip("hdf5storage")
+    hdf5storage.savemat(str(path), scene, format="7.3", store_python_metadata=False)

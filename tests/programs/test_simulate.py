@@ -1,0 +1,188 @@
+"""grantfree-simulate: tables, threads, ranks and checkpoints."""
+
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from support import ROOT, command, detect, read_csv, refusal, run, succeed
+
+SMALL = "--devices 30 --antennas 6 --pilot-length 4".split()
+LONG = [*SMALL, *"--lambda 0.3,0.6 --detector ml,bayes --trials 600 --slots-per-cell 4".split()]
+MPIEXEC = os.environ.get("GRANTFREE_MPIEXEC")
+
+
+def simulate(folder, *flags):
+    succeed("grantfree-simulate", *flags, "--output", folder / "out.csv")
+    return read_csv(folder / "out.csv")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return simulate(tmp_path_factory.mktemp("plain"), *LONG, "--threads", 1)
+
+
+def test_every_combination_gets_its_rows(tmp_path):
+    rows = simulate(tmp_path, "--devices", 30, "--antennas", "4,8", "--snr-db", "-10,10",
+                    "--detector", "ml,nnls,lmmse-full-csi", "--false-alarm", "0.1,0.01",
+                    "--trials", 200)
+    miss = {(row["detector"], row["antennas"], row["snr_db"], row["false_alarm"]):
+            float(row["miss_rate"]) for row in rows}
+    assert len(miss) == len(rows) == 24
+    assert miss["ml", "4", "-10", "0.01"] > miss["ml", "4", "-10", "0.1"]
+    assert miss["ml", "4", "-10", "0.1"] > miss["ml", "8", "-10", "0.1"]
+    assert miss["nnls", "8", "10", "0.01"] > miss["ml", "8", "10", "0.01"]
+    for row in rows:
+        assert float(row["miss_low"]) <= float(row["miss_rate"]) <= float(row["miss_high"])
+        assert float(row["active"]) + float(row["silent"]) == 30 * 200
+        assert (row["lambda"], row["seed"], row["trials"]) == ("0.3", "1", "200")
+    assert os.listdir(tmp_path) == ["out.csv"]
+
+
+def test_each_flag_changes_the_result_and_is_recorded(tmp_path):
+    choices = [
+        "", "--seed 2", "--pilots qpsk", "--pilots unit-modulus", "--lambda-spread 0.2",
+        "--power-spread 5", "--power-spread 5 --power-range 0", "--activity 0.2",
+        "--precision float", "--slots-per-cell 5", "--points 1", "--points 2",
+        "--points 2 --strongest-points 1", "--points 2 --side 500", "--points 2 --height 30",
+        "--points 2 --shadowing 0", "--points 2 --path-loss-exponent 3",
+        "--points 2 --reference-distance 200",
+    ]
+    rows = [simulate(tmp_path, *SMALL, "--detector", "bayes", "--trials", 40, *flags.split())[0]
+            for flags in choices]
+    assert len({row["mse"] for row in rows}) == len(choices)
+    settings = list(rows[0])[list(rows[0]).index("devices"):]
+    assert len({tuple(row[name] for name in settings) for row in rows}) == len(choices)
+
+
+def test_zero_misses_are_shown_as_a_bound():
+    table = succeed("grantfree-simulate", *SMALL, "--antennas", 64, "--trials", 100,
+                    "--detector", "ml", "--false-alarm", 0.1)
+    assert "<    0.03" in table and "no miss seen" in table
+
+
+@pytest.mark.parametrize("name", ["scene.npz", "scene.mat", "scene"])
+@pytest.mark.parametrize("points", [0, 3])
+def test_a_saved_scene_holds_the_simulated_trials(tmp_path, name, points):
+    row = simulate(tmp_path, *SMALL, "--points", points, "--snr-db", 40, "--trials", 50,
+                   "--slots-per-cell", 50, "--detector", "ml", "--save-scene", tmp_path / name)[0]
+    summary = succeed("grantfree-detect", tmp_path / name)
+    assert f"of {row['active']} active devices" in summary
+    succeed("grantfree-simulate", *SMALL, "--points", points, "--snr-db", 40, "--trials", 50,
+            "--save-scene", tmp_path / "truth.npz")
+    error = abs(detect(tmp_path / name, tmp_path)["gamma"]) - abs(
+        np.load(tmp_path / "truth.npz")["true_gamma"])
+    assert np.mean(error**2) == pytest.approx(float(row["mse"]), rel=1e-5)
+
+
+def test_threads_do_not_change_the_result(tmp_path, undisturbed):
+    assert simulate(tmp_path, *LONG, "--threads", 2) == undisturbed
+
+
+@pytest.mark.skipif(not MPIEXEC, reason="built without MPI")
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_do_not_change_the_result(tmp_path, undisturbed, ranks):
+    local_only = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_btl": "self,vader",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        "OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
+    }
+    done = subprocess.run(
+        [MPIEXEC, "-n", str(ranks),
+         *command("grantfree-simulate", *LONG, "--output", tmp_path / "out.csv")],
+        env={**os.environ, **local_only}, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("lambda 0.6") == 1
+    assert read_csv(tmp_path / "out.csv") == undisturbed
+
+
+def interrupt(folder, how, text):
+    """Signals a run once its checkpoint holds `text`. It is paused while we look."""
+    checkpoint = folder / "out.csv.checkpoint"
+    process = subprocess.Popen(
+        command("grantfree-simulate", *LONG, "--threads", 1, "--checkpoint-interval", 0,
+                "--output", folder / "out.csv"), stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        process.send_signal(signal.SIGSTOP)
+        ready = checkpoint.exists() and text in checkpoint.read_text()
+        if ready:
+            process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
+        if ready:
+            break
+        time.sleep(0.001)
+    assert process.wait(60) in (-how, 128 + how)
+    assert checkpoint.exists() and not (folder / "out.csv").exists()
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, undisturbed, how):
+    interrupt(tmp_path, how, "rows 0")
+    interrupt(tmp_path, how, "rows 6")
+    done = run("grantfree-simulate", *LONG, "--threads", 2, "--output", tmp_path / "out.csv")
+    assert "Resuming" in done.stderr and "lambda 0.3" in done.stdout
+    assert read_csv(tmp_path / "out.csv") == undisturbed
+    assert not (tmp_path / "out.csv.checkpoint").exists()
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path):
+    flags = ("--devices 8 --antennas 2 --pilot-length 2 --activity 0.3 --lambda 0.3,0.6 "
+             "--detector ml --trials 40 --slots-per-cell 2").split()
+    checkpoint = shutil.copy(ROOT / "tests/data/version1.checkpoint", tmp_path)
+    resumed = simulate(tmp_path, *flags, "--checkpoint", checkpoint)
+    for row, fresh in zip(resumed, simulate(tmp_path, *flags)):
+        for name in ["active", "silent", "miss_rate", "threshold", "mse"]:
+            assert float(row[name]) == pytest.approx(float(fresh[name]), rel=1e-6)
+    assert len(resumed) == 6
+
+
+def test_other_checkpoints_are_refused_and_kept(tmp_path):
+    checkpoint = tmp_path / "saved"
+    flags = [*SMALL, "--trials", 20, "--checkpoint", checkpoint]
+    succeed("grantfree-simulate", *flags)
+    saved = checkpoint.read_text()
+    for content, more, words in [
+        (saved, ["--seed", 2], "seed=1, but now seed=2"),
+        (saved, ["--lambda", "0.3,0.4"], "other settings"),
+        (saved, ["--detector", "ml"], "other settings"),
+        (saved[:-30], [], "truncated or damaged"),
+        (saved.replace("cells_done 0", "cells_done 1"), [], "truncated or damaged"),
+        (saved.replace("checkpoint 1", "checkpoint 2"), [], "format version 2"),
+        ("my notes", [], "not a grantfree checkpoint"),
+    ]:
+        checkpoint.write_text(content)
+        assert words in refusal("grantfree-simulate", *flags, *more)
+        assert checkpoint.read_text() == content
+
+
+def test_the_progress_bar_is_for_terminals_only():
+    flags = [*SMALL, "--trials", 40]
+    assert run("grantfree-simulate", *flags).stderr == ""
+    screen, terminal = pty.openpty()
+    subprocess.run(command("grantfree-simulate", *flags), stdout=subprocess.DEVNULL,
+                   stderr=terminal, check=True, timeout=60)
+    assert b" left" in os.read(screen, 4096)
+
+
+@pytest.mark.parametrize("flags, words", [
+    ("--lambda 0.3,1.5", "--lambda"),
+    ("--trials 0", "--trials"),
+    ("--snr-db nan", "--snr-db"),
+    ("--detector ml,best", "--detector"),
+    ("--points 5", "multiple of the 5 points"),
+    ("--side 10", "--points"),
+    ("--activity 0 --trials 2", "active"),
+    ("--devices 1000000000", "over the limit"),
+    ("--antennas 2 --detector zf", "LMMSE"),
+    ("--output out.npz", ".csv"),
+    ("--output missing/out.csv", "cannot write"),
+    ("--lambda 0.1,0.2 --save-scene s.npz", "one value"),
+])
+def test_bad_flags_are_named(tmp_path, flags, words):
+    assert words in refusal("grantfree-simulate", *flags.split(), cwd=tmp_path)
+    assert not os.listdir(tmp_path)
