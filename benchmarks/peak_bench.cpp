@@ -12,15 +12,13 @@ void fma_peak(benchmark::State& state) {
     // Enough independent chains to fill the pipelines, and few enough to stay in registers.
     constexpr int chains = pack_registers == 32 ? 16 : 14;
     constexpr int rounds = 100000;
-    double factor = 1 - 1e-6;
-    double offset = 1e-6;
-    // Hidden values keep the compiler from folding the loop.
-    benchmark::DoNotOptimize(factor);
-    benchmark::DoNotOptimize(offset);
-    const Pack<double> factors = broadcast(factor);
-    const Pack<double> offsets = broadcast(offset);
-    double total = 0;
+    // Volatile values keep the compiler from folding the loop, or moving it out of the timed one.
+    const volatile double factor = 1 - 1e-6;
+    const volatile double offset = 1e-6;
+    volatile double result = 0;
     while (state.KeepRunning()) {
+        const Pack<double> factors = broadcast(factor);
+        const Pack<double> offsets = broadcast(offset);
         Pack<double> values[chains];
         GRANTFREE_UNROLL
         for (int chain = 0; chain < chains; ++chain) {
@@ -32,16 +30,15 @@ void fma_peak(benchmark::State& state) {
                 value = value * factors + offsets;
             }
         }
-        total = 0;
+        double total = 0;
         GRANTFREE_UNROLL
         for (const Pack<double>& value : values) {
             total += sum<double>(value) / pack_size<double> - 1;
         }
-        benchmark::DoNotOptimize(total);
-        benchmark::DoNotOptimize(factor);
+        result = total;
     }
     // Each chain decays toward 1, which shows that every round was run.
-    if (std::abs(total / (chains * (chains + 1) / 2.0) - std::pow(factor, rounds)) > 1e-7) {
+    if (std::abs(result / (chains * (chains + 1) / 2.0) - std::pow(factor, rounds)) > 1e-7) {
         state.SkipWithError("the compiler did not keep the loop");
     }
     state.counters["flops"] = 2.0 * chains * rounds * pack_size<double>;

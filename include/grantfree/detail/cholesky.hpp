@@ -5,6 +5,7 @@
 #include <grantfree/detail/generator.hpp>
 #include <grantfree/detail/hermitian_matrix.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -39,16 +40,11 @@ public:
         for (Index i = 0; i < size(); ++i) {
             w.set(0, i, std::conj(x(i)));
         }
-        for (Index i = 0; i < size(); ++i) {
-            const Index j = i - i % pack_size<Real>;
-            x(i) = w.get(0, i) * inverse_pivot_(i);
-            add_row<Real>(w.at(0, j), -x(i), upper_.at(i, j), upper_.width_from(j));
+        for (Index first = 0; first < size(); first += panel_rows) {
+            solve_lower_panel(first, w);
         }
-        for (Index i = size() - 1; i >= 0; --i) {
-            const Index j = i - i % pack_size<Real>;
-            const Complex known = dot<Real>(w.at(0, j), upper_.at(i, j), upper_.width_from(j));
-            x(i) = (std::conj(x(i)) - known) * inverse_pivot_(i);
-            w.set(0, i, std::conj(x(i)));
+        for (Index first = upper_.panel_start(size() - 1); first >= 0; first -= panel_rows) {
+            solve_upper_panel(first, w, x);
         }
     }
 
@@ -100,6 +96,39 @@ public:
 
 private:
     Index size() const { return upper_.size(); }
+
+    // Only a panel's own square is sequential. Both passes take the rest in one go, which lets the
+    // processor fetch ahead: the factor is often larger than the L2 cache.
+
+    void solve_lower_panel(Index first, SplitView<Real> w) const {
+        const auto panel = upper_.at(first, first);
+        const Index width = upper_.width_from(first);
+        const Index square = std::min(panel_rows, width);
+        for (Index i = 0; i < upper_.rows_from(first); ++i) {
+            const Complex value = w.get(0, first + i) * inverse_pivot_(first + i);
+            w.set(0, first + i, value);
+            add_row<Real>(w.at(0, first), -value, panel.at(i), square);
+        }
+        if (square < width) {
+            multiply<Product::subtract, 1>(w.at(0, first + square), w.at(0, first),
+                                           panel.at(0, square), 1, panel_rows, width - square);
+        }
+    }
+
+    void solve_upper_panel(Index first, SplitView<Real> w, ComplexVector<double>& x) const {
+        const auto panel = upper_.at(first, first);
+        const Index width = upper_.width_from(first);
+        const Index square = std::min(panel_rows, width);
+        for (Index i = 0; i < upper_.rows_from(first); ++i) {
+            x(first + i) = std::conj(w.get(0, first + i)) -
+                           dot<Real>(w.at(0, first + square), panel.at(i, square), width - square);
+        }
+        for (Index i = upper_.rows_from(first) - 1; i >= 0; --i) {
+            const Complex known = dot<Real>(w.at(0, first), panel.at(i), square);
+            x(first + i) = (x(first + i) - known) * inverse_pivot_(first + i);
+            w.set(0, first + i, std::conj(x(first + i)));
+        }
+    }
 
     bool factor_panel(Index first) {
         const Index width = upper_.width_from(first);

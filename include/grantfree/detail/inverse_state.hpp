@@ -27,7 +27,7 @@ public:
         looks_.reset(block, full_width());
         block_pilots_.reset(block, pilot_length);
         left_.reset(gather, pilot_length);
-        right_.reset(2 * block, full_width());
+        right_.reset(gather / 2, full_width());
     }
 
     /// Computes W from scratch. False if C is too ill-conditioned to invert in this precision.
@@ -117,6 +117,9 @@ private:
                                       rows_, full_width());
         }
         current_look_ = next_look_++;
+        if (count > block) {
+            prefetch_row<Real>(pilots.at(upcoming[block]), pilot_width_);
+        }
         // The look was taken before the pending updates; each of them adds one term.
         for (Index j = 0; j < pending_; ++j) {
             const Complex overlap = dot<Real>(left_.at(j), pilots.at(*upcoming), pilot_width_);
@@ -145,13 +148,24 @@ private:
     template <class Weight>
     void subtract_terms(SplitView<Real> target, Index width, ConstView<Real> pilots,
                         ConstView<Real> rows, Index count, const Weight& weight) {
-        bool any = false;
+        Index terms = 0;
         for (Index j = 0; j < count; ++j) {
-            any = any || weight(j) != 0.0;
-            scale_row<Real>(left_.at(j), weight(j), pilots.at(j), pilot_width_);
+            terms += weight(j) != 0.0 ? 1 : 0;
         }
-        if (any) {
-            multiply<Product::subtract_adjoint>(target, left_.at(), rows, rows_, count, width);
+        // Where most devices have no term it pays to copy the others' rows together.
+        const bool sparse = 2 * terms <= count;
+        for (Index j = 0, row = 0; j < count && terms > 0; ++j) {
+            if (sparse && weight(j) == 0.0) {
+                continue;
+            }
+            if (sparse) {
+                copy_row<Real>(right_.at(row), rows.at(j), width);
+            }
+            scale_row<Real>(left_.at(row++), weight(j), pilots.at(j), pilot_width_);
+        }
+        if (terms > 0) {
+            multiply<Product::subtract_adjoint>(target, left_.at(), sparse ? right_.at() : rows,
+                                                rows_, sparse ? terms : count, width);
         }
     }
 

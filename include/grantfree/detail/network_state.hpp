@@ -62,7 +62,7 @@ public:
         const Point* place = cell.points.data();
         for (auto& point : points_) {
             point.state.look(upcoming, count);
-            point.correlation = correlate<Real>(cell.channel.at(k, (place++)->column),
+            point.correlation = correlate<Real>(cell.known(k, (place++)->column),
                                                 point.state.projection(), point.width);
         }
     }

@@ -113,6 +113,16 @@ GRANTFREE_INLINE void copy_row(SplitView<Real> target, ConstView<Real> source, I
     }
 }
 
+/// Asks for a row ahead of its use.
+template <class Real>
+GRANTFREE_INLINE void prefetch_row(ConstView<Real> row, Index width) {
+    constexpr Index cache_line = 64 / sizeof(Real);
+    for (Index j = 0; j < width; j += cache_line) {
+        GRANTFREE_PREFETCH(row.re + j);
+        GRANTFREE_PREFETCH(row.im + j);
+    }
+}
+
 /// target = factor·source
 template <class Real>
 GRANTFREE_INLINE void scale_row(SplitView<Real> target, double factor, ConstView<Real> source,

@@ -15,12 +15,12 @@ namespace grantfree::detail {
 using Complex = std::complex<double>;
 
 /// a·b without the NaN recovery that makes std::complex's product a library call.
-inline Complex times(Complex a, Complex b) {
+GRANTFREE_INLINE Complex times(Complex a, Complex b) {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
 /// |a|²; some standard libraries compute std::norm through hypot.
-inline double squared(Complex a) {
+GRANTFREE_INLINE double squared(Complex a) {
     return a.real() * a.real() + a.imag() * a.imag();
 }
 

@@ -83,6 +83,10 @@ struct WhitenedCell {
     const Link& link(Index k, Index i) const {
         return links[static_cast<std::size_t>(k * point_count() + i)];
     }
+    /// g_k from a column on. Without CSI one zero row stands for all, and stays in the cache.
+    GRANTFREE_INLINE ConstView<Real> known(Index k, Index column) const {
+        return channel.at(with_csi.empty() ? 0 : k, column);
+    }
     /// β_k at point i.
     double link_gain(Index k, Index i) const {
         return link(k, i).known_energy / static_cast<double>(point(i).antennas) +

@@ -178,7 +178,7 @@ private:
 
         for (Index i = 0; i < cell.point_count(); ++i) {
             network_.update(k, i, cell.link(k, i).error_variance * detail::squared(gamma), change,
-                            cell.channel.at(k, cell.point(i).column));
+                            cell.known(k, cell.point(i).column));
         }
     }
 
