@@ -10,18 +10,19 @@ int main() {
     scenario.antennas = 80;
     scenario.pilot_length = 8;
     scenario.uncertainty = 0.5; // λ² is a quarter of each link's gain
-    scenario.snr_db = 10;
+
     scenario.geometry = Geometry{20};
 
     // With your own data, give Cell a K x points uncertainty, a noise variance for each point, and
     // CellOptions::antennas_per_point. The detectors are the single-cell ones.
-    MlOptions three_strongest;
-    three_strongest.strongest_points = 3;
+    MlOptions options;
+    options.max_sweeps = 30; // gains that differ so much slow ML down
+    MlOptions baseline = options;
+    baseline.strongest_points = 3;
 
-    MonteCarlo<double> experiment(scenario, {200});
-    experiment.add(
-        [&](const auto& cell) { return MlDetector(cell.without_csi(), three_strongest); });
-    experiment.add([](const auto& cell) { return MlDetector(cell); });
+    MonteCarlo<double> experiment(scenario, {64});
+    experiment.add([&](const auto& cell) { return MlDetector(cell.without_csi(), baseline); });
+    experiment.add([&](const auto& cell) { return MlDetector(cell, options); });
     experiment.add([](const auto& cell) { return BayesDetector(cell); });
     const std::vector<Tally> tallies = experiment.run();
 

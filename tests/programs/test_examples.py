@@ -17,8 +17,8 @@ def test_tracking_beats_ageing():
 
 
 def test_csi_helps_a_cell_free_network():
-    baseline, _, bayes = map(float, re.findall(r"0\.\d+", succeed("cell_free")))
-    assert 0.1 < baseline < 0.5 and bayes < baseline / 10
+    baseline, ml, bayes = map(float, re.findall(r"0\.\d+", succeed("cell_free")))
+    assert 0.1 < baseline < 0.5 and bayes < ml < baseline / 5
 
 
 def test_every_start_climbs():

@@ -11,10 +11,9 @@ namespace grantfree {
 template <class Real, class Gamma>
 Vector<Real> score(const Cell<Real>& cell, const Eigen::MatrixBase<Gamma>& gamma) {
     detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
-    const ComplexVector<double> values = gamma.template cast<std::complex<double>>();
-    detail::require_finite("gamma", values);
-    return values.cwiseAbs()
-        .cwiseProduct(detail::CellAccess::whitened(cell).root_snr)
+    const Vector<double> amplitudes = gamma.template cast<std::complex<double>>().cwiseAbs();
+    detail::require_finite("gamma", amplitudes);
+    return amplitudes.cwiseProduct(detail::CellAccess::whitened(cell).root_snr)
         .template cast<Real>();
 }
 

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Runs clang-tidy on all C++ code, and compiles each of the library's headers alone.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+work=build/lint
+rm -rf "$work"
+mkdir -p "$work"
+
+# As system headers, so that their warnings are not ours.
+dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile) | sed 's/-I/-isystem /g')
+echo "-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror $dependencies
+    -I$PWD/include -I$PWD/examples -I$PWD/tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC
+    -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)" > "$work/flags"
+
+# Parsing Eigen takes most of clang-tidy's time, so files are checked in groups. Clang's analyzer
+# follows included source files when the including one has "UnifiedSource" in its name.
+group_of() {
+    case $1 in
+    tests/unit/* | tests/support/reference.cpp) echo 1-tests ;;
+    examples/common/* | examples/detect/*) echo 2-detect ;;
+    examples/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
+    examples/simulate/*) echo 4-simulate ;;
+    examples/io/*) echo 6-io ;;
+    *) echo 5-examples ;;
+    esac
+}
+count=0
+while read -r file; do
+    count=$((count + 1))
+    cat >> "$work/UnifiedSource-$(group_of "$file").cpp" <<END
+#define main main_$count // NOLINT
+#define LLVMFuzzerTestOneInput fuzz_$count // NOLINT
+#include "$PWD/$file" // NOLINT
+#undef main
+#undef LLVMFuzzerTestOneInput
+END
+done < <(git ls-files --cached --others --exclude-standard '*.cpp')
+
+{
+    for group in "$work"/UnifiedSource-*.cpp; do
+        echo "clang-tidy --quiet $group -- @$work/flags -Wno-return-type"
+    done
+    while read -r header; do
+        echo "echo '#include <${header#include/}>' | clang++ @$work/flags -fsyntax-only -x c++ -"
+    done < <(find include -name '*.hpp')
+} | xargs -d '\n' -n 1 -P "$(nproc)" sh -c 2> >(grep -v 'warnings generated' >&2)
+echo "$count source files and $(find include -name '*.hpp' | wc -l) library headers are clean"

@@ -1,0 +1,19 @@
+set terminal @svg 900,400
+set output "convergence.svg"
+set multiplot layout 1,2 title "ML from each start (K = 500, M = 64, T = 10, λ = 0.3, 20 dB)"
+starts = "LMMSE ZF MF zero genie"
+from(start, name) = strcol("start") eq start ? column(name) : NaN
+set xlabel "Step"
+set xtics 500
+
+set ylabel "Mean log-likelihood"
+set yrange [-2600:*]
+set key bottom right
+plot for [i = 1:5] "convergence.csv" using "step":(from(word(starts, i), "log_likelihood")) \
+    with lines linestyle i title word(starts, i)
+
+set ylabel "MSE of the amplitudes"
+set yrange [0:*]
+unset key
+plot for [i = 1:5] "convergence.csv" using "step":(from(word(starts, i), "mse")) with lines linestyle i
+unset multiplot

@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Usage: fuzz.sh PROGRAMS BUILD [SECONDS]. Seeds each fuzzer with a real file, and runs it.
+set -euo pipefail
+simulate=("$1/grantfree-simulate" --devices 3 --antennas 2 --pilot-length 2 --points 2 --trials 2)
+corpus=$2/corpus
+mkdir -p "$corpus"/{npy,mat,checkpoint}
+
+"${simulate[@]}" --save-scene "$corpus/scene"
+cat "$corpus"/scene/{pilots,received,uncertainty,noise_variance,known_channel,true_gamma,antennas_per_point}.npy \
+    > "$corpus/npy/seed"
+"${simulate[@]}" --save-scene "$corpus/mat/v5.mat" --mat-version 5
+"${simulate[@]}" --save-scene "$corpus/mat/v7.mat" --mat-version 7
+grep -v '^crc32' "$(dirname "$0")/../data/version1.checkpoint" > "$corpus/checkpoint/seed"
+
+for parser in npy mat checkpoint; do
+    echo "Fuzzing the $parser parser"
+    "$2/tests/fuzz/fuzz_$parser" "$corpus/$parser" -max_total_time="${3:-60}" -max_len=4096 \
+        -malloc_limit_mb=256 -timeout=10 -verbosity=0 -print_final_stats=1 -artifact_prefix="$2/"
+done
