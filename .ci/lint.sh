@@ -8,9 +8,9 @@ mkdir -p "$work"
 
 # As system headers, so that their warnings are not ours.
 dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile) | sed 's/-I/-isystem /g')
-echo "-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror $dependencies
-    -I$PWD/include -I$PWD/examples -I$PWD/tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC
-    -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)" > "$work/flags"
+flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${dependencies//$'\n'/ }"
+flags+=" -I./include -I./examples -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
+flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
 
 # Parsing Eigen takes most of clang-tidy's time, so files are checked in groups. Clang's analyzer
 # follows included source files when the including one has "UnifiedSource" in its name.
@@ -36,12 +36,14 @@ while read -r file; do
 END
 done < <(git ls-files --cached --others --exclude-standard '*.cpp')
 
+# At the default budget the analyzer spends minutes inside Eigen and Catch2.
+analyzer_budget="-Xclang -analyzer-config -Xclang max-nodes=10000"
 {
     for group in "$work"/UnifiedSource-*.cpp; do
-        echo "clang-tidy --quiet $group -- @$work/flags -Wno-return-type"
+        echo "clang-tidy --quiet $group -- $flags -Wno-return-type $analyzer_budget"
     done
     while read -r header; do
-        echo "echo '#include <${header#include/}>' | clang++ @$work/flags -fsyntax-only -x c++ -"
+        echo "echo '#include <${header#include/}>' | clang++ $flags -fsyntax-only -x c++ -"
     done < <(find include -name '*.hpp')
 } | xargs -d '\n' -n 1 -P "$(nproc)" sh -c 2> >(grep -v 'warnings generated' >&2)
 echo "$count source files and $(find include -name '*.hpp' | wc -l) library headers are clean"

@@ -31,14 +31,15 @@ void write_result(const DetectArguments& arguments, const grantfree::BatchDetect
         io::replace_text(arguments.output, result_csv(batch, active));
         return;
     }
-    using Kind = io::Array::Kind;
+
     using Complex = std::complex<double>;
     const io::Convention convention = io::convention_of(format);
     io::Arrays arrays;
-    arrays["gamma"] = per_slot_array(batch.gamma, convention, Kind::complex);
-    arrays["score"] = per_slot_array(batch.score.cast<Complex>(), convention, Kind::real);
-    arrays["active"] =
-        per_slot_array(active.cast<double>().cast<Complex>().matrix(), convention, Kind::logical);
+    arrays["gamma"] = per_slot_array(batch.gamma, convention, io::Array::Kind::complex);
+    arrays["score"] =
+        per_slot_array(batch.score.cast<Complex>(), convention, io::Array::Kind::real);
+    arrays["active"] = per_slot_array(active.cast<double>().cast<Complex>().matrix(), convention,
+                                      io::Array::Kind::logical);
     io::write_arrays(arguments.output, arrays, arguments.mat_version);
 }
 

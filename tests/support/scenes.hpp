@@ -80,17 +80,19 @@ template <class Real>
 double largest_fall(const Cell<Real>& cell, const ComplexMatrix<Real>& received,
                     const MlOptions& options) {
     const auto exact_cell = cell.template cast<double>();
-    const Eigen::MatrixXcd slot = received.template cast<Complex>();
+
     MlOptions no_sweeps = options;
     no_sweeps.max_sweeps = 0;
     const auto likelihood = [&](const ComplexVector<Real>& gamma) {
-        return reference::log_likelihood(exact_cell, slot, gamma.template cast<Complex>());
+        return reference::log_likelihood(exact_cell, received.template cast<Complex>(),
+                                         gamma.template cast<Complex>());
     };
     double previous = likelihood(MlDetector<Real>(cell, no_sweeps).detect(received).gamma);
     double fall = 0;
     Observer<Real> observer = [&](const MlStep<Real>& step) {
         const double now = likelihood(step.gamma);
-        const double drop = (previous - now) / (std::abs(now) + static_cast<double>(slot.size()));
+        const double drop =
+            (previous - now) / (std::abs(now) + static_cast<double>(received.size()));
         fall = std::max(fall, std::isnan(drop) ? HUGE_VAL : drop);
         previous = now;
     };

@@ -54,6 +54,7 @@ TEST_CASE("A batch names the slot that is bad", "[batch]") {
     CHECK(detect_batch(detector, Eigen::MatrixXcd(4, 0)).gamma.cols() == 0);
     CHECK_REFUSED(detect_batch(detector, Eigen::MatrixXcd(slots.leftCols(7))), "multiple of 5");
     CHECK_REFUSED(detect_batch(detector, slots, -1), "threads");
-    slots(1, 5 * 33 + 2) = slots(0, 5 * 21) = std::nan("");
+    const Index antennas = 5;
+    slots(1, 33 * antennas + 2) = slots(0, 21 * antennas) = std::nan("");
     CHECK_REFUSED(detect_batch(detector, slots, 3), "slot 21: received");
 }

@@ -24,7 +24,7 @@ TEST_CASE("The caller's own start is used, and climbed from", "[ml]") {
     double previous = first;
     Index steps = 0;
     Observer<double> observer = [&](const MlStep<double>& step) {
-        CHECK(step.sweep * 25 + step.device == steps++);
+        CHECK(step.sweep * scene.cell.devices() + step.device == steps++);
         const double now = reference::log_likelihood(scene.cell, slot.received, step.gamma);
         CHECK(now > previous - 1e-11);
         previous = now;

@@ -17,7 +17,9 @@ double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>&
                           "pilot length x antennas");
     detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
     ComplexMatrix<double> residual = received.template cast<Complex>();
-    const ComplexVector<double> amplitudes = gamma.template cast<Complex>();
+    ComplexVector<double> amplitudes(cell.devices());
+    amplitudes = gamma.template cast<Complex>();
+
     detail::require_finite("received", residual);
     detail::require_finite("gamma", amplitudes);
 
