@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs clang-tidy on all C++ code, and compiles each of the library's headers alone.
+# Runs clang-tidy on all C++ code, and compiles each library header alone.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 work=build/lint
@@ -36,6 +36,10 @@ while read -r file; do
 END
 done < <(git ls-files --cached --others --exclude-standard '*.cpp')
 
+echo '#include <Eigen/Core>' > "$work/eigen.hpp"
+# shellcheck disable=SC2086
+clang++ $flags -fpch-instantiate-templates "$work/eigen.hpp" -o "$work/eigen.pch"
+
 # At the default budget the analyzer spends minutes inside Eigen and Catch2.
 analyzer_budget="-Xclang -analyzer-config -Xclang max-nodes=10000"
 {
@@ -43,7 +47,7 @@ analyzer_budget="-Xclang -analyzer-config -Xclang max-nodes=10000"
         echo "clang-tidy --quiet $group -- $flags -Wno-return-type $analyzer_budget"
     done
     while read -r header; do
-        echo "echo '#include <${header#include/}>' | clang++ $flags -fsyntax-only -x c++ -"
+        echo "echo '#include <${header#include/}>' | clang++ $flags -include-pch $work/eigen.pch -fsyntax-only -x c++ -"
     done < <(find include -name '*.hpp')
 } | xargs -d '\n' -n 1 -P "$(nproc)" sh -c 2> >(grep -v 'warnings generated' >&2)
 echo "$count source files and $(find include -name '*.hpp' | wc -l) library headers are clean"

@@ -1,6 +1,6 @@
 set terminal @svg 860,440
 set output "cell_free.svg"
-set title "80 antennas for 400 devices in 1 km² (T = 8, λ² = 25% of each gain)"
+set title "80 antennas for 400 devices in 1 km² (T = 8, λ² = 25% of each gain)\nCurves end where no miss was seen"
 set xlabel "False-alarm rate"
 set ylabel "Miss rate"
 set logscale xy

@@ -21,6 +21,7 @@ echo "3 of 3: miss rate against false alarms"
 
 cd "$output"
 for figure in convergence uncertainty roc; do
-    gnuplot "$here/style.gp" "$here/$figure.gp"
+    # A curve without a single miss is expected, and no cause for a warning.
+    gnuplot "$here/style.gp" "$here/$figure.gp" 2> >(grep -v 'no valid points' >&2)
     echo "Wrote $output/$figure.svg"
 done

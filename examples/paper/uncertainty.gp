@@ -5,7 +5,8 @@ set xlabel "Uncertainty λ"
 set ylabel "Miss rate"
 set logscale y
 set format y "10^{%T}"
-set yrange [*:1]
+set xrange [0.29:0.91]
+set yrange [*:1.5]
 set key bottom right
 rates = "0.001 0.01 0.1"
 label(name, i) = sprintf("%s, %g%% false alarms", name, 100 * word(rates, i))

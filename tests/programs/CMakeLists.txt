@@ -34,6 +34,7 @@ endif()
 foreach(topic IN LISTS topics)
   add_test(NAME programs-${topic}
     COMMAND "${python}" -B -m pytest -q -ra -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
-  set_tests_properties(programs-${topic} PROPERTIES ENVIRONMENT
-    "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>;GRANTFREE_MPIEXEC=${mpiexec}")
+  set_property(TEST programs-${topic} PROPERTY ENVIRONMENT
+    "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MPIEXEC=${mpiexec}"
+    "LSAN_OPTIONS=print_suppressions=0:suppressions='${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp'")
 endforeach()

@@ -1,11 +1,12 @@
 """Checks against the reference scenes, which cannot be distributed. Skipped without them."""
 
 import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, detect
+from support import ROOT, command, detect, read_csv
 
 DATA = Path(os.environ.get("GRANTFREE_REFERENCE", ROOT.parent / "shared")) / "data"
 SCENES = ["paper_default.npz", "odd_sizes.npz", "mixed_csi.npz"]
@@ -41,3 +42,24 @@ def test_measured_channels(tmp_path, detector, expected):
     thresholds = np.quantile(score[~active], [0.9, 0.99, 0.999])
     missed = [np.mean(score[active] <= threshold) for threshold in thresholds]
     assert missed == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.skipif("GRANTFREE_TRIALS" not in os.environ, reason="takes minutes")
+def test_every_published_miss_rate(tmp_path):
+    def point(row):
+        return tuple(float(row[name]) for name in ["antennas", "lambda", "snr_db", "false_alarm"])
+
+    subprocess.run(check=True, stdout=subprocess.DEVNULL, args=command(
+        "grantfree-simulate", "--antennas", "32,64", "--lambda", "0.3,0.5,0.7,0.9",
+        "--snr-db", "-20,-6.67,6.67,20", "--detector", "lmmse-full-csi,lmmse,ml",
+        "--trials", os.environ["GRANTFREE_TRIALS"], "--output", tmp_path / "ours.csv"))
+    published = {point(row): row for row in read_csv(DATA / "published_miss_rates.csv")}
+    gaps, outside = [], []
+    for row in read_csv(tmp_path / "ours.csv"):
+        theirs = float(published[point(row)][row["detector"].replace("-", "_")])
+        if theirs > 1e-3:
+            gaps.append(abs(float(row["miss_rate"]) / theirs - 1))
+            if gaps[-1] > 0.15 and not float(row["miss_low"]) <= theirs <= float(row["miss_high"]):
+                outside.append((row["detector"], point(row), row["miss_rate"], theirs))
+    print(f"{len(gaps)} figures; median gap {np.median(gaps):.1%}, largest {max(gaps):.1%}")
+    assert gaps and not outside

@@ -6,15 +6,21 @@
 #include <cstddef>
 #include <cstring>
 
-#if defined(__GNUC__) || defined(__clang__)
+// A call inside a step costs speed, so kernels are inlined by force. In a build for debugging that
+// would only cost compile time.
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(GRANTFREE_DEBUG_KERNELS)
 #define GRANTFREE_INLINE inline __attribute__((always_inline))
 // Arrays of packs stay in registers only if their loops are unrolled, which -O2 does not do.
 #define GRANTFREE_UNROLL _Pragma("GCC unroll 16")
 #define GRANTFREE_PREFETCH(address) __builtin_prefetch(address)
 #else
-#define GRANTFREE_PREFETCH(address) static_cast<void>(address)
 #define GRANTFREE_INLINE inline
 #define GRANTFREE_UNROLL
+#define GRANTFREE_PREFETCH(address) static_cast<void>(address)
+#endif
+
+// Compilers without GCC's vector types get Eigen's fixed-size arrays.
+#if !defined(__GNUC__)
 #define GRANTFREE_EIGEN_PACKS
 #endif
 
