@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/detector_settings.hpp"
+#include "common/program.hpp"
 #include "io/formats.hpp"
 
 #include <grantfree/version.hpp>
@@ -94,6 +95,15 @@ inline void add_common_flags(CLI::App& program, DetectorSettings& settings, int&
         .add_flag("--learn-activity", settings.learn_activity,
                   "bayes: estimate the activity rate from each slot")
         ->group("Detector");
+}
+
+/// Throws Exit after printing help or a usage error.
+inline void parse_or_exit(CLI::App& program, int argc, const char* const* argv) {
+    try {
+        program.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+        throw Exit{program.exit(error) == 0 ? 0 : 2};
+    }
 }
 
 } // namespace app

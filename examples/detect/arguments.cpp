@@ -1,7 +1,6 @@
 #include "detect/arguments.hpp"
 
 #include "common/flags.hpp"
-#include "common/program.hpp"
 
 #include <cmath>
 
@@ -35,11 +34,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
                     "Cell-free: use each device's strongest so many points; 0 is all (default)")
         ->check(at_least_zero())
         ->group("Detector");
-    try {
-        program.parse(argc, argv);
-    } catch (const CLI::ParseError& error) {
-        throw Exit{program.exit(error) == 0 ? 0 : 2};
-    }
+    parse_or_exit(program, argc, argv);
     return arguments;
 }
 

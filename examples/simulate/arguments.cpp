@@ -1,7 +1,6 @@
 #include "simulate/arguments.hpp"
 
 #include "common/flags.hpp"
-#include "common/program.hpp"
 
 #include <cmath>
 
@@ -94,11 +93,7 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     add_common_flags(program, arguments.settings, arguments.threads, arguments.mat_version);
     add_model_flags(program, arguments);
     add_geometry_flags(program, arguments);
-    try {
-        program.parse(argc, argv);
-    } catch (const CLI::ParseError& error) {
-        throw Exit{program.exit(error) == 0 ? 0 : 2};
-    }
+    parse_or_exit(program, argc, argv);
     return arguments;
 }
 
