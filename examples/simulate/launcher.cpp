@@ -5,15 +5,15 @@
 namespace app {
 
 int launched_ranks() {
-    // Open MPI, MPICH, and Slurm's srun with PMIx.
-    const bool under_pmix = std::getenv("PMIX_RANK") != nullptr;
-    for (const char* name :
-         {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", under_pmix ? "SLURM_STEP_NUM_TASKS" : "PMI_SIZE"}) {
-        if (const char* value = std::getenv(name)) {
-            return static_cast<int>(std::strtol(value, nullptr, 10));
-        }
+    // Open MPI, then MPICH. Slurm's count matters only if srun also set up PMIx.
+    const char* count = std::getenv("OMPI_COMM_WORLD_SIZE");
+    if (count == nullptr) {
+        count = std::getenv("PMI_SIZE");
     }
-    return 1;
+    if (count == nullptr && std::getenv("PMIX_RANK") != nullptr) {
+        count = std::getenv("SLURM_STEP_NUM_TASKS");
+    }
+    return count != nullptr ? static_cast<int>(std::strtol(count, nullptr, 10)) : 1;
 }
 
 } // namespace app
