@@ -1,11 +1,10 @@
 // Included only by the two files that instantiate Detectors.
 #pragma once
 
+#include "common/clock.hpp"
 #include "common/detectors.hpp"
 
 #include <grantfree/grantfree.hpp>
-
-#include <chrono>
 
 namespace app {
 
@@ -66,10 +65,6 @@ void with_detector(const std::string& name, const DetectorSettings& settings, co
 
 template <class Real>
 SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
-    using Clock = std::chrono::steady_clock;
-    const auto seconds_since = [](Clock::time_point start) {
-        return std::chrono::duration<double>(Clock::now() - start).count();
-    };
     const auto cell = scene.cell.cast<Real>();
     SceneResult result;
     with_detector<Real>(job.detector, job.settings, [&](const auto& make) {

@@ -1,9 +1,10 @@
 // A progress bar with the time left, on stderr when that is a terminal.
 #pragma once
 
+#include "common/clock.hpp"
+
 #include <unistd.h>
 
-#include <chrono>
 #include <cstdio>
 #include <iostream>
 #include <string>
@@ -22,7 +23,7 @@ public:
         if (isatty(STDERR_FILENO) == 0 || done <= first_) {
             return;
         }
-        const double elapsed = std::chrono::duration<double>(Clock::now() - start_).count();
+        const double elapsed = seconds_since(start_);
         const auto left = static_cast<long>(elapsed * (1 - done) / (done - first_));
         constexpr std::size_t width = 30;
         std::string bar(static_cast<std::size_t>(done * width), '#');
@@ -41,7 +42,6 @@ public:
     }
 
 private:
-    using Clock = std::chrono::steady_clock;
     Clock::time_point start_ = Clock::now();
     double first_;
     bool visible_ = false;

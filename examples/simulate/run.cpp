@@ -1,17 +1,15 @@
 #include "simulate/run.hpp"
 
+#include "common/clock.hpp"
 #include "common/program.hpp"
 #include "io/staging.hpp"
 #include "simulate/checkpoint.hpp"
 #include "simulate/progress_bar.hpp"
 
-#include <chrono>
 #include <thread>
 
 namespace app {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 volatile std::sig_atomic_t stop_signal = 0;
 
@@ -19,10 +17,6 @@ volatile std::sig_atomic_t stop_signal = 0;
 void request_stop(int number) {
     stop_signal = number;
     static_cast<void>(std::signal(number, SIG_DFL));
-}
-
-double seconds_since(Clock::time_point start) {
-    return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
 /// Cells first to end − 1 of one setting, dealt out over the ranks. None means the run is over.
