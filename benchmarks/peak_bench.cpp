@@ -1,5 +1,5 @@
 // The core's multiply-add peak in double, at the width this build uses.
-#include <grantfree/detail/pack.hpp>
+#include <grantfree/detail/simd/pack.hpp>
 
 #include <benchmark/benchmark.h>
 

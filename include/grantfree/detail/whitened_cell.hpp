@@ -3,7 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
-#include <grantfree/detail/split_matrix.hpp>
+#include <grantfree/detail/simd/split_matrix.hpp>
 
 #include <algorithm>
 #include <cmath>

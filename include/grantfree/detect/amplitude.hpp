@@ -2,7 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
-#include <grantfree/detail/cubic_root.hpp>
+#include <grantfree/detail/ml/cubic_root.hpp>
 
 namespace grantfree {
 

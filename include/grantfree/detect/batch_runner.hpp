@@ -2,7 +2,7 @@
 // between the slots of a run; any other is called slot by slot.
 #pragma once
 
-#include <grantfree/detail/ml_lanes.hpp>
+#include <grantfree/detail/ml/ml_lanes.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 

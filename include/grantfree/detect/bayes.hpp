@@ -6,8 +6,8 @@
 // that gives the same posterior mean and variance.
 #pragma once
 
-#include <grantfree/detail/activity_posterior.hpp>
-#include <grantfree/detail/network_state.hpp>
+#include <grantfree/detail/bayes/activity_posterior.hpp>
+#include <grantfree/detail/ml/network_state.hpp>
 #include <grantfree/detail/visit_plan.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>

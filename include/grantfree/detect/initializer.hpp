@@ -1,7 +1,7 @@
 // The linear estimates of γ that ML starts from.
 #pragma once
 
-#include <grantfree/detail/linear_solver.hpp>
+#include <grantfree/detail/linear/linear_solver.hpp>
 #include <grantfree/model/cell.hpp>
 
 #include <memory>

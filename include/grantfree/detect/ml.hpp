@@ -2,9 +2,9 @@
 // Larsson (IEEE WCNC 2023), for one cell or a cell-free network.
 #pragma once
 
-#include <grantfree/detail/cubic_root.hpp>
-#include <grantfree/detail/joint_amplitude.hpp>
-#include <grantfree/detail/network_state.hpp>
+#include <grantfree/detail/ml/cubic_root.hpp>
+#include <grantfree/detail/ml/joint_amplitude.hpp>
+#include <grantfree/detail/ml/network_state.hpp>
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detail/visit_plan.hpp>
 #include <grantfree/detect/detection.hpp>

@@ -2,8 +2,8 @@
 // IEEE Trans. Inf. Theory 2021): a baseline that uses the gains and no CSI.
 #pragma once
 
-#include <grantfree/detail/matrix_kernels.hpp>
 #include <grantfree/detail/report.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 

@@ -1,7 +1,7 @@
 // The likelihood that the ML detector climbs.
 #pragma once
 
-#include <grantfree/detail/covariance_factor.hpp>
+#include <grantfree/detail/linear/covariance_factor.hpp>
 #include <grantfree/model/cell.hpp>
 
 #include <cmath>

@@ -1,7 +1,7 @@
 // Seeded random numbers that are the same with every standard library.
 #pragma once
 
-#include <grantfree/detail/generator.hpp>
+#include <grantfree/detail/statistics/generator.hpp>
 #include <grantfree/types.hpp>
 
 #include <cmath>

@@ -1,8 +1,8 @@
 // One detector's results over any number of slots, in bounded memory.
 #pragma once
 
-#include <grantfree/detail/intervals.hpp>
-#include <grantfree/detail/score_histogram.hpp>
+#include <grantfree/detail/statistics/intervals.hpp>
+#include <grantfree/detail/statistics/score_histogram.hpp>
 #include <grantfree/simulate/metrics.hpp>
 
 #include <array>

@@ -4,7 +4,7 @@
 // Γ (MT×K) is never formed. This file builds the matrix; linear_solver.hpp applies it to slots.
 #pragma once
 
-#include <grantfree/detail/hermitian_matrix.hpp>
+#include <grantfree/detail/linear/hermitian_matrix.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>

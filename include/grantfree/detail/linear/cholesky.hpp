@@ -2,8 +2,8 @@
 // allocate nothing.
 #pragma once
 
-#include <grantfree/detail/generator.hpp>
-#include <grantfree/detail/hermitian_matrix.hpp>
+#include <grantfree/detail/linear/hermitian_matrix.hpp>
+#include <grantfree/detail/statistics/generator.hpp>
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 // SIMD arithmetic on single rows. Every `width` is a whole number of packs.
 #pragma once
 
-#include <grantfree/detail/split_matrix.hpp>
+#include <grantfree/detail/simd/split_matrix.hpp>
 
 namespace grantfree::detail {
 

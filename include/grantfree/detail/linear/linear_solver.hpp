@@ -2,9 +2,9 @@
 // when the matrix would be too large to keep. Copies share the factor.
 #pragma once
 
-#include <grantfree/detail/channel_operator.hpp>
-#include <grantfree/detail/cholesky.hpp>
-#include <grantfree/detail/linear_system.hpp>
+#include <grantfree/detail/linear/channel_operator.hpp>
+#include <grantfree/detail/linear/cholesky.hpp>
+#include <grantfree/detail/linear/linear_system.hpp>
 
 #include <limits>
 #include <memory>

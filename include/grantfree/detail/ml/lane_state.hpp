@@ -3,7 +3,7 @@
 // overlap instead of each making the arithmetic units wait.
 #pragma once
 
-#include <grantfree/detail/matrix_kernels.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>

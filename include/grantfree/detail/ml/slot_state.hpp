@@ -5,9 +5,9 @@
 // until the sweep ends.
 #pragma once
 
-#include <grantfree/detail/factor_state.hpp>
-#include <grantfree/detail/inverse_state.hpp>
-#include <grantfree/detail/rounding_guard.hpp>
+#include <grantfree/detail/ml/factor_state.hpp>
+#include <grantfree/detail/ml/inverse_state.hpp>
+#include <grantfree/detail/ml/rounding_guard.hpp>
 
 namespace grantfree::detail {
 

@@ -2,7 +2,7 @@
 // is not rounded away under strong devices. Eigen's LLT::rankUpdate would allocate on each call.
 #pragma once
 
-#include <grantfree/detail/split_matrix.hpp>
+#include <grantfree/detail/simd/split_matrix.hpp>
 
 #include <cmath>
 

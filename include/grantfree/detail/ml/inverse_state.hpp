@@ -8,8 +8,8 @@
 // go in blocks, as matrix products.
 #pragma once
 
-#include <grantfree/detail/matrix_kernels.hpp>
-#include <grantfree/detail/slot_model.hpp>
+#include <grantfree/detail/ml/slot_model.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
 
 #include <algorithm>
 

@@ -2,7 +2,7 @@
 // matters at these sizes. Every `width` is a whole number of packs.
 #pragma once
 
-#include <grantfree/detail/row_kernels.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 
 #include <algorithm>
 

@@ -2,7 +2,7 @@
 // for the M columns of Y.
 #pragma once
 
-#include <grantfree/detail/row_kernels.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 
 #include <cmath>
 

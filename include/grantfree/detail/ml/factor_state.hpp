@@ -3,9 +3,9 @@
 // devices stand far above the noise.
 #pragma once
 
-#include <grantfree/detail/covariance_factor.hpp>
-#include <grantfree/detail/row_kernels.hpp>
-#include <grantfree/detail/slot_model.hpp>
+#include <grantfree/detail/linear/covariance_factor.hpp>
+#include <grantfree/detail/ml/slot_model.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 
 namespace grantfree::detail {
 

@@ -2,7 +2,7 @@
 // needs no shuffles.
 #pragma once
 
-#include <grantfree/detail/pack.hpp>
+#include <grantfree/detail/simd/pack.hpp>
 
 #include <algorithm>
 #include <complex>

@@ -2,8 +2,8 @@
 //   −M ln(1 + δr²) + (αr² + 2|c|r)/(1 + δr²),  at amplitude r and phase arg c.
 #pragma once
 
-#include <grantfree/detail/row_kernels.hpp>
-#include <grantfree/detail/slot_model.hpp>
+#include <grantfree/detail/ml/slot_model.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 namespace grantfree::detail {

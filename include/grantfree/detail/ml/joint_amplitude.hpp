@@ -3,7 +3,7 @@
 // which can have several local maxima.
 #pragma once
 
-#include <grantfree/detail/ml_terms.hpp>
+#include <grantfree/detail/ml/ml_terms.hpp>
 
 #include <algorithm>
 #include <cmath>

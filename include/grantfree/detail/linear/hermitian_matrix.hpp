@@ -1,7 +1,7 @@
 // The upper triangle of a Hermitian matrix, in panels of rows that start at their diagonal.
 #pragma once
 
-#include <grantfree/detail/matrix_kernels.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
 
 #include <algorithm>
 #include <vector>

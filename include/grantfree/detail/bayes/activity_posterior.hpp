@@ -2,7 +2,7 @@
 // its activity, power level and channel, with the phase integrated out. Units are whitened.
 #pragma once
 
-#include <grantfree/detail/bessel.hpp>
+#include <grantfree/detail/bayes/bessel.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>

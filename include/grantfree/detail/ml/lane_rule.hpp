@@ -1,8 +1,8 @@
 // The common case of the ML step, ml_terms() and best_gamma(), in all SIMD lanes at once.
 #pragma once
 
-#include <grantfree/detail/cubic_root.hpp>
-#include <grantfree/detail/row_kernels.hpp>
+#include <grantfree/detail/ml/cubic_root.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 namespace grantfree::detail {

@@ -3,7 +3,7 @@
 // in whitened units. ML has v_k = λ²|γ_k|² and m_k = γ_k g_k; the Bayesian detector keeps its own.
 #pragma once
 
-#include <grantfree/detail/split_matrix.hpp>
+#include <grantfree/detail/simd/split_matrix.hpp>
 
 namespace grantfree::detail {
 

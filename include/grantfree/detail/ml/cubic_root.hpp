@@ -2,7 +2,7 @@
 //   2Mδ² r³ + βδ r² + 2(Mδ − α) r − β = 0.
 #pragma once
 
-#include <grantfree/detail/split_matrix.hpp>
+#include <grantfree/detail/simd/split_matrix.hpp>
 
 #include <algorithm>
 #include <cmath>

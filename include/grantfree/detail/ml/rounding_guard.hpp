@@ -2,7 +2,7 @@
 // ε·‖C‖·‖C⁻¹‖/d, with each norm at its largest since C⁻¹ was last computed from scratch.
 #pragma once
 
-#include <grantfree/detail/slot_model.hpp>
+#include <grantfree/detail/ml/slot_model.hpp>
 
 #include <algorithm>
 #include <type_traits>

@@ -1,8 +1,8 @@
 // A slot at all access points of a cell: one SlotState each, walked through the devices together.
 #pragma once
 
-#include <grantfree/detail/slot_compression.hpp>
-#include <grantfree/detail/slot_state.hpp>
+#include <grantfree/detail/ml/slot_compression.hpp>
+#include <grantfree/detail/ml/slot_state.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>

@@ -3,7 +3,7 @@
 // recurrences, and took more time than the rest of a Bayesian step.
 #pragma once
 
-#include <grantfree/detail/pack.hpp>
+#include <grantfree/detail/simd/pack.hpp>
 
 #include <array>
 #include <cmath>

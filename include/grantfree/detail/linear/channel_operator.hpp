@@ -1,7 +1,7 @@
 // Products with Γ and Γᴴ, straight from the pilots and the known channels.
 #pragma once
 
-#include <grantfree/detail/matrix_kernels.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
