@@ -9,7 +9,7 @@ mkdir -p "$work"
 # As system headers, so that their warnings are not ours.
 dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile) | sed 's/-I/-isystem /g')
 flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${dependencies//$'\n'/ }"
-flags+=" -I./include -I./examples -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
+flags+=" -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
 flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
 
 # Parsing Eigen takes most of clang-tidy's time, so files are checked in groups. Clang's analyzer
@@ -17,10 +17,10 @@ flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1
 group_of() {
     case $1 in
     tests/unit/* | tests/support/reference.cpp) echo 1-tests ;;
-    examples/common/* | examples/detect/*) echo 2-detect ;;
-    examples/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
-    examples/simulate/*) echo 4-simulate ;;
-    examples/io/*) echo 6-io ;;
+    examples/programs/common/* | examples/programs/detect/*) echo 2-detect ;;
+    examples/programs/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
+    examples/programs/simulate/*) echo 4-simulate ;;
+    examples/programs/io/*) echo 6-io ;;
     *) echo 5-examples ;;
     esac
 }

@@ -1,47 +1,3 @@
-find_package(CLI11 2 REQUIRED)
-find_package(ZLIB REQUIRED)
-# Debian's CMake files for libzip also ask for its command-line tools, and matio has none.
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET GLOBAL libzip)
-pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET GLOBAL matio hdf5)
-if(GRANTFREE_USE_MPI)
-  set(MPI_CXX_SKIP_MPICXX ON)
-  find_package(MPI COMPONENTS CXX)
-endif()
-
-add_library(grantfree_io STATIC
-  io/array.cpp io/files.cpp io/mat.cpp io/mat73.cpp io/mat_layout.cpp io/npy.cpp
-  io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/staging.cpp)
-target_include_directories(grantfree_io PUBLIC .)
-target_link_libraries(grantfree_io
-  PUBLIC grantfree_development ZLIB::ZLIB
-  PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
-
-add_library(grantfree_scene STATIC common/read_scene.cpp common/write_scene.cpp)
-target_link_libraries(grantfree_scene PUBLIC grantfree_io)
-
-add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)
-target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
-
-
-add_executable(grantfree-detect
-  detect/arguments.cpp detect/main.cpp detect/summary.cpp detect/write_result.cpp)
-target_link_libraries(grantfree-detect PRIVATE grantfree_detectors CLI11::CLI11)
-
-add_executable(grantfree-simulate
-  simulate/arguments.cpp simulate/checkpoint.cpp simulate/launcher.cpp simulate/main.cpp
-  simulate/plan.cpp simulate/results.cpp simulate/run.cpp)
-target_link_libraries(grantfree-simulate PRIVATE grantfree_detectors CLI11::CLI11)
-if(GRANTFREE_USE_MPI AND MPI_CXX_FOUND)
-  target_sources(grantfree-simulate PRIVATE simulate/ranks_mpi.cpp)
-  target_link_libraries(grantfree-simulate PRIVATE MPI::MPI_CXX)
-  set_target_properties(grantfree-simulate PROPERTIES GRANTFREE_MPIEXEC "${MPIEXEC_EXECUTABLE}")
-else()
-  target_sources(grantfree-simulate PRIVATE simulate/ranks_single.cpp)
-endif()
-
-grantfree_build_unoptimised(detect/arguments.cpp simulate/arguments.cpp)
-
 option(GRANTFREE_BUILD_SHORT_EXAMPLES "Build the short examples beside the two programs" ON)
 if(GRANTFREE_BUILD_SHORT_EXAMPLES)
   foreach(example IN ITEMS quick_start drifting_channel cell_free paper/convergence)
@@ -51,6 +7,4 @@ if(GRANTFREE_BUILD_SHORT_EXAMPLES)
   endforeach()
 endif()
 
-if(GRANTFREE_INSTALL)
-  install(TARGETS grantfree-detect grantfree-simulate RUNTIME COMPONENT programs)
-endif()
+add_subdirectory(programs)
