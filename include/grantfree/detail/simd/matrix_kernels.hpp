@@ -9,16 +9,22 @@
 namespace grantfree::detail {
 
 enum class Product {
-    assign,           ///< C = A·B
-    subtract,         ///< C −= A·B
-    subtract_adjoint, ///< C −= Aᴴ·B
+    assign,             ///< C = A·B
+    subtract,           ///< C −= A·B
+    subtract_adjoint,   ///< C −= Aᴴ·B
+    assign_transpose,   ///< C = Aᵀ·B
+    subtract_transpose, ///< C −= Aᵀ·B
 };
+
+constexpr bool reads_columns(Product kind) {
+    return kind != Product::assign && kind != Product::subtract;
+}
 
 template <Product Kind, int Rows, int Packs, class Real>
 GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b,
                                     Index depth) {
     using Lanes = ComplexPack<Real>;
-    constexpr bool assign = Kind == Product::assign;
+    constexpr bool assign = Kind == Product::assign || Kind == Product::assign_transpose;
     Lanes tile[std::size_t{Rows}][std::size_t{Packs}];
     GRANTFREE_UNROLL
     for (int i = 0; i < Rows; ++i) {
@@ -35,13 +41,13 @@ GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstV
         }
         GRANTFREE_UNROLL
         for (int i = 0; i < Rows; ++i) {
-            const auto entry = Kind == Product::subtract_adjoint ? a.at(d, i) : a.at(i, d);
+            const auto entry = reads_columns(Kind) ? a.at(d, i) : a.at(i, d);
             const auto left = Lanes::filled(*entry.re, *entry.im);
             GRANTFREE_UNROLL
             for (int j = 0; j < Packs; ++j) {
                 if constexpr (assign) {
                     tile[i][j].add_product(left, right[j]);
-                } else if constexpr (Kind == Product::subtract) {
+                } else if constexpr (Kind != Product::subtract_adjoint) {
                     tile[i][j].subtract_product(left, right[j]);
                 } else {
                     tile[i][j].subtract_conjugate_product(left, right[j]);
@@ -80,9 +86,7 @@ void multiply(SplitView<Real> c, ConstView<Real> a, ConstView<Real> b, Index row
               Index width) {
     // Half of the registers hold the tile; the rest hold its operands.
     constexpr int packs = std::min(4, pack_registers / 4 / Rows);
-    const auto from_row = [a](Index i) {
-        return Kind == Product::subtract_adjoint ? a.at(0, i) : a.at(i);
-    };
+    const auto from_row = [a](Index i) { return reads_columns(Kind) ? a.at(0, i) : a.at(i); };
     Index i = 0;
     for (; i + Rows <= rows; i += Rows) {
         multiply_strip<Kind, Rows, packs>(c.at(i), from_row(i), b, depth, width);

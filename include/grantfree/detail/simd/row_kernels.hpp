@@ -30,6 +30,14 @@ struct ComplexPack {
         im[lane] = static_cast<Real>(value.imag());
     }
     GRANTFREE_INLINE Pack<Real> squared() const { return re * re + im * im; }
+    GRANTFREE_INLINE ComplexPack conjugate() const { return {re, -im}; }
+    GRANTFREE_INLINE ComplexPack minus(const ComplexPack& other) const {
+        return {re - other.re, im - other.im};
+    }
+    GRANTFREE_INLINE void add(const ComplexPack& other) {
+        re += other.re;
+        im += other.im;
+    }
 
     // One product a statement, so that each becomes one fused multiply-add.
 
@@ -80,9 +88,14 @@ public:
         energy_.re += b.re * b.re;
         energy_.im += b.im * b.im;
     }
+    GRANTFREE_INLINE ComplexPack<Real> lane_products() const {
+        return {from_re_.re + from_im_.re, from_re_.im - from_im_.im};
+    }
+    GRANTFREE_INLINE Pack<Real> lane_energies() const { return energy_.re + energy_.im; }
+    /// Summed over the lanes.
     GRANTFREE_INLINE Correlation result() const {
-        return {{sum<Real>(from_re_.re + from_im_.re), sum<Real>(from_re_.im - from_im_.im)},
-                sum<Real>(energy_.re + energy_.im)};
+        const ComplexPack<Real> products = lane_products();
+        return {{sum<Real>(products.re), sum<Real>(products.im)}, sum<Real>(lane_energies())};
     }
 
 private:
