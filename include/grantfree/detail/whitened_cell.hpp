@@ -55,6 +55,7 @@ struct WhitenedCell {
     Vector<double> root_snr;   ///< √SNR_k
     Vector<double> activity;
     std::vector<Link> links;
+    double largest_gain = 0;     ///< the largest β of any link
     std::vector<Index> visible;  ///< devices with a pilot and a channel
     std::vector<Index> with_csi; ///< those of them with a known channel
 
@@ -180,6 +181,7 @@ private:
             }
         }
         links.push_back(whitened);
+        largest_gain = std::max(largest_gain, link_gain(k, i));
         return (known_energy + count * error_variance) / (at.noise_deviation * at.noise_deviation);
     }
 };

@@ -1,0 +1,130 @@
+// A cell as the Bayesian detector works on it: in beams, and split into groups of them that each
+// have their own covariance. A white array is one group, and a cell-free network at least one a
+// point. Unlike in the whitened cell, points follow each other without padding.
+#pragma once
+
+#include <grantfree/detail/bayes/beams.hpp>
+#include <grantfree/detail/simd/lanes.hpp>
+#include <grantfree/detail/visit_plan.hpp>
+
+#include <vector>
+
+namespace grantfree::detail {
+
+struct Group {
+    Index first; ///< beam
+    Index size;
+    Index point;
+};
+
+template <class Real>
+class BeamCell {
+public:
+    void prepare(const WhitenedCell<Real>& cell, const BeamChoice& choice, const VisitPlan& plan) {
+        devices_ = cell.devices;
+        pilot_length_ = cell.pilot_length;
+        antennas_ = cell.antennas;
+        points_ = cell.points;
+        pilots_ = cell.pilots;
+        channel_.reset(devices_, antennas_);
+        beams_.resize(points_.size());
+        groups_.clear();
+        for (Index i = 0; i < point_count(); ++i) {
+            Index first = point(i).first_antenna;
+            beams(i).prepare(cell, i, choice, channel_.at(0, first));
+            for (const Index size : beams(i).group_sizes()) {
+                groups_.push_back({first, size, i});
+                first += size;
+            }
+        }
+        list_links(cell, plan);
+    }
+
+    Index devices() const { return devices_; }
+    Index pilot_length() const { return pilot_length_; }
+    Index antennas() const { return antennas_; }
+    Index point_count() const { return static_cast<Index>(points_.size()); }
+    const Point& point(Index i) const { return points_[static_cast<std::size_t>(i)]; }
+    Index group_count() const { return static_cast<Index>(groups_.size()); }
+    const Group& group(Index i) const { return groups_[static_cast<std::size_t>(i)]; }
+    bool has_beams() const { return group_count() > point_count(); }
+
+    /// Row k is s_kᴴ.
+    const SplitMatrix<Real>& pilots() const { return pilots_; }
+    /// Row k is g_k.
+    const SplitMatrix<Real>& channel() const { return channel_; }
+
+    /// Row k describes device k's links, in the columns that the next three functions give.
+    const RealRows<Real>& links() const { return links_; }
+    /// ‖g‖² within a group.
+    static Index known_energy_column(Index group) { return group; }
+    /// λ²
+    Index error_variance_column(Index point) const { return group_count() + point; }
+    /// 1 if the point counts toward the device's activity, or else 0.
+    Index deciding_column(Index point) const { return group_count() + point_count() + point; }
+
+    /// β_k within a group.
+    Real gain(Index k, Index i) const {
+        const Real* row = links_.row(k);
+        return row[known_energy_column(i)] / static_cast<Real>(group(i).size) +
+               row[error_variance_column(group(i).point)];
+    }
+
+    /// From a slot in the layout of the whitened cell.
+    void slot_to_beams(SplitMatrix<Real>& target, const SplitMatrix<Real>& slot) {
+        for (Index i = 0; i < point_count(); ++i) {
+            beams(i).to_beams(target.at(0, point(i).first_antenna), slot.at(0, point(i).column),
+                              pilot_length_);
+        }
+    }
+
+    void to_antennas(SplitView<Real> target, ConstView<Real> source, Index rows) {
+        for (Index i = 0; i < point_count(); ++i) {
+            const Index first = point(i).first_antenna;
+            beams(i).to_antennas(target.at(0, first), source.at(0, first), rows);
+        }
+    }
+
+private:
+    Beams<Real>& beams(Index i) { return beams_[static_cast<std::size_t>(i)]; }
+
+    void list_links(const WhitenedCell<Real>& cell, const VisitPlan& plan) {
+        links_.reset(devices_, group_count() + 2 * point_count());
+        for (Index k = 0; k < devices_; ++k) {
+            Real* row = links_.row(k);
+            for (Index i = 0; i < group_count(); ++i) {
+                row[known_energy_column(i)] = known_energy(cell, k, group(i));
+            }
+            for (Index i = 0; i < point_count(); ++i) {
+                row[error_variance_column(i)] = static_cast<Real>(cell.link(k, i).error_variance);
+            }
+            for (Index j = 0; j < plan.deciding_count(); ++j) {
+                row[deciding_column(plan.deciding_point(k, j))] = 1;
+            }
+        }
+    }
+
+    Real known_energy(const WhitenedCell<Real>& cell, Index k, const Group& within) const {
+        if (within.size == point(within.point).antennas) {
+            return static_cast<Real>(cell.link(k, within.point).known_energy);
+        }
+        const ConstView<Real> known = channel_.at(k, within.first);
+        Real energy = 0;
+        for (Index m = 0; m < within.size; ++m) {
+            energy += known.re[m] * known.re[m] + known.im[m] * known.im[m];
+        }
+        return energy;
+    }
+
+    Index devices_ = 0;
+    Index pilot_length_ = 0;
+    Index antennas_ = 0;
+    std::vector<Point> points_;
+    std::vector<Beams<Real>> beams_;
+    std::vector<Group> groups_;
+    SplitMatrix<Real> pilots_;
+    SplitMatrix<Real> channel_;
+    RealRows<Real> links_;
+};
+
+} // namespace grantfree::detail
