@@ -1,0 +1,213 @@
+// The detector's account of a slot. Each device's row γ_k h_k has a Gaussian site with a mean m_k
+// and, in each group of beams, a variance v_k. Together they give
+//   R = Y − Σ s_k m_k        C = I + Σ v_k s_k s_kᴴ
+// Changes are collected, and reach R and C together at the end of a block.
+#pragma once
+
+#include <grantfree/detail/bayes/beam_cell.hpp>
+#include <grantfree/detail/bayes/covariances.hpp>
+
+#include <algorithm>
+#include <vector>
+
+namespace grantfree::detail {
+
+struct DeviceList {
+    const Index* devices;
+    Index count;
+
+    const Index* begin() const { return devices; }
+    const Index* end() const { return devices + count; }
+    /// At most `most` devices, from position `first` on.
+    DeviceList part(Index first, Index most) const {
+        return {devices + first, std::min(most, count - first)};
+    }
+    /// For a list that fits in a pack. Spare lanes repeat the last device.
+    Index in_lane(Index lane) const { return devices[std::min(lane, count - 1)]; }
+};
+
+template <class Real>
+class Sites {
+public:
+    /// Every slot starts with m_k = 0 and v_k = mean_power(k)·β_k.
+    void prepare(const BeamCell<Real>& cell, const Vector<double>& mean_power, Index block_size) {
+        const Index devices = cell.devices();
+        capacity_ = std::max<Index>(block_size, 32);
+        length_ = cell.pilot_length();
+        residual_.reset(length_, cell.antennas());
+        means_.reset(devices + 1, cell.antennas());
+        has_mean_.setZero(devices);
+        mean_changes_.reset(capacity_, cell.antennas());
+        // One row more takes the lanes that bring no change.
+        variance_changes_.reset(capacity_ + 1, cell.group_count());
+        pilots_.reset(capacity_, length_);
+        with_new_mean_.setZero(capacity_);
+        with_new_variances_.setZero(capacity_);
+        covariances_.resize(cell.group_count(), length_, capacity_);
+        variances_.reset(devices, cell.group_count());
+        silent_.setZero(devices);
+        for (Index k = 0; k < devices; ++k) {
+            for (Index i = 0; i < cell.group_count(); ++i) {
+                variances_.row(k)[i] = static_cast<Real>(mean_power(k)) * cell.gain(k, i);
+            }
+        }
+        sum_covariances(cell);
+        prior_variances_ = variances_;
+        prior_covariances_ = covariances_;
+    }
+
+    /// The slot in beams, for the caller to fill before start().
+    SplitMatrix<Real>& residual() { return residual_; }
+    const SplitMatrix<Real>& residual() const { return residual_; }
+    const Covariances<Real>& covariances() const { return covariances_; }
+
+    void start() {
+        has_mean_.setZero();
+        silent_.setZero();
+        variances_ = prior_variances_;
+        covariances_.assign(prior_covariances_);
+        covariances_.factor();
+    }
+
+    /// Sums C afresh if rounding errors have built up in it.
+    void refresh(const BeamCell<Real>& cell) {
+        if (covariances_.is_worn()) {
+            sum_covariances(cell);
+            covariances_.factor();
+        }
+    }
+
+    /// A silent device has m = 0 and v = 0.
+    bool is_silent(Index k) const { return silent_(k); }
+    bool has_means(DeviceList list) const {
+        return std::any_of(list.begin(), list.end(), [&](Index k) { return has_mean_(k); });
+    }
+    ConstView<Real> mean(Index k) const { return means_.at(has_mean_(k) ? k : has_mean_.size()); }
+    const Real* variances(Index k) const { return variances_.row(k); }
+
+    /// Changes the sites of a pack of devices. write_means(rows) must put each lane's change of m
+    /// in rows[lane], unless that is null.
+    /// @param silenced  above 0 in the lanes whose new site is zero
+    template <class WriteMeans>
+    void change(DeviceList pack, const Pack<Real>& silenced, const Lanes<Real>& variances,
+                const WriteMeans& write_means) {
+        PerLane<Real, Real*> mean_rows{};
+        PerLane<Real, Real*> variance_rows;
+        variance_rows.fill(variance_changes_.row(capacity_));
+        PerLane<Real, Index> lane_of_mean{};
+        const Index first_mean = new_means_;
+        const Index first_variance = new_variances_;
+        // Without branches, as which devices are silent cannot be predicted.
+        for (Index lane = 0; lane < pack.count; ++lane) {
+            const Index k = pack.devices[lane];
+            const bool silent = silenced[lane] > 0;
+            with_new_mean_(new_means_) = k;
+            lane_of_mean.data()[new_means_ - first_mean] = lane;
+            new_means_ += Index{!silent} | Index{has_mean_(k)};
+            with_new_variances_(new_variances_) = k;
+            const Index changes = Index{!silent} | Index{!silent_(k)};
+            variance_rows.data()[lane] =
+                variance_changes_.row(capacity_ + changes * (new_variances_ - capacity_));
+            new_variances_ += changes;
+            silent_(k) = silent;
+        }
+        for (Index row = first_mean; row < new_means_; ++row) {
+            mean_rows.data()[lane_of_mean.data()[row - first_mean]] = mean_changes_.at(row).re;
+        }
+        write_means(mean_rows.data());
+        variances.scatter([&](Index lane) { return variance_rows.data()[lane]; });
+        for (Index row = first_mean; row < new_means_; ++row) {
+            change_mean(with_new_mean_(row), mean_changes_.at(row).re);
+        }
+        for (Index row = first_variance; row < new_variances_; ++row) {
+            set_variances(with_new_variances_(row), variance_changes_.row(row));
+        }
+    }
+
+    /// Brings R and C up to date.
+    void end_block(const BeamCell<Real>& cell) {
+        if (new_means_ > 0) {
+            multiply<Product::subtract_adjoint>(
+                residual_.at(), pilots_of(cell, with_new_mean_, new_means_), mean_changes_.at(),
+                length_, new_means_, residual_.width());
+            new_means_ = 0;
+        }
+        if (new_variances_ > 0) {
+            add_variance_changes(cell);
+            covariances_.factor();
+        }
+    }
+
+private:
+    GRANTFREE_INLINE void change_mean(Index k, const Real* step) {
+        const Real* old = mean(k).re;
+        Real* target = means_.at(k).re;
+        has_mean_(k) = !silent_(k);
+        for (Index m = 0, end = has_mean_(k) ? 2 * means_.width() : 0; m < end;
+             m += pack_size<Real>) {
+            store<Real>(target + m, load(old + m) + load(step + m));
+        }
+    }
+
+    /// Leaves the change in `fresh`.
+    GRANTFREE_INLINE void set_variances(Index k, Real* fresh) {
+        Real* kept = variances_.row(k);
+        for (Index i = 0, end = variances_.width(); i < end; i += pack_size<Real>) {
+            const Pack<Real> value = load(fresh + i);
+            store<Real>(fresh + i, value - load(kept + i));
+            store<Real>(kept + i, value);
+        }
+    }
+
+    ConstView<Real> pilots_of(const BeamCell<Real>& cell, const Vector<Index>& devices,
+                              Index count) {
+        for (Index row = 0; row < count; ++row) {
+            copy_row<Real>(pilots_.at(row), cell.pilots().at(devices(row)), pilots_.width());
+        }
+        return pilots_.at();
+    }
+
+    void add_variance_changes(const BeamCell<Real>& cell) {
+        covariances_.add(pilots_of(cell, with_new_variances_, new_variances_),
+                         variance_changes_.row(0), variance_changes_.width(), new_variances_);
+        new_variances_ = 0;
+    }
+
+    void sum_covariances(const BeamCell<Real>& cell) {
+        covariances_.clear();
+        for (Index k = 0; k < cell.devices(); ++k) {
+            if (!silent_(k)) {
+                std::copy_n(variances_.row(k), variances_.width(),
+                            variance_changes_.row(new_variances_));
+                with_new_variances_(new_variances_++) = k;
+                if (new_variances_ == capacity_) {
+                    add_variance_changes(cell);
+                }
+            }
+        }
+        add_variance_changes(cell);
+    }
+
+    Index length_ = 0;
+    SplitMatrix<Real> residual_;
+    Covariances<Real> covariances_;
+
+    SplitMatrix<Real> means_; // a row is stale without has_mean_; the last one is zero
+    RealRows<Real> variances_;
+    Vector<bool> has_mean_;
+    Vector<bool> silent_;
+    RealRows<Real> prior_variances_;
+    Covariances<Real> prior_covariances_;
+
+    // The block's devices whose mean or variances changed, with a row each.
+    Index capacity_ = 0;
+    Vector<Index> with_new_mean_;
+    Index new_means_ = 0;
+    SplitMatrix<Real> mean_changes_;
+    Vector<Index> with_new_variances_;
+    Index new_variances_ = 0;
+    RealRows<Real> variance_changes_;
+    SplitMatrix<Real> pilots_;
+};
+
+} // namespace grantfree::detail
