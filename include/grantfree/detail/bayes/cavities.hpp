@@ -1,0 +1,103 @@
+// What the slot says of a device once its own site is taken out: in each group of beams,
+//   r = γh + CN(0, τI)        τ = 1/q − v        r = m + sᴴC⁻¹R/q        q = sᴴC⁻¹s
+// for one device in each SIMD lane.
+#pragma once
+
+#include <grantfree/detail/bayes/lane_solve.hpp>
+#include <grantfree/detail/bayes/observations.hpp>
+
+#include <vector>
+
+namespace grantfree::detail {
+
+/// In one group.
+template <class Real>
+struct Cavity {
+    Pack<Real> noise;              ///< τ
+    ComplexPack<Real> correlation; ///< c = Σ g* r
+    Pack<Real> energy;             ///< ‖r‖²
+    Pack<Real> known_energy;       ///< ‖g‖²
+    Pack<Real> error_variance;     ///< λ²
+    Pack<Real> deciding;           ///< 1 if the group's evidence counts, or else 0
+    Real beams;
+};
+
+template <class Real>
+class Cavities {
+public:
+    void prepare(const BeamCell<Real>& cell) {
+        pilots_.reset(2 * cell.pilots().width());
+        filter_.reset(2 * cell.pilots().width());
+        links_.reset(cell.links().width());
+        variances_.reset(padded<Real>(cell.group_count()));
+        groups_.resize(static_cast<std::size_t>(cell.group_count()));
+        with_observations([&](auto& observations) { observations.prepare(cell); });
+    }
+
+    /// Looks at one pack of devices.
+    void look(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+        pilots_.gather([&](Index lane) { return cell.pilots().at(pack.in_lane(lane)).re; });
+        variances_.gather([&](Index lane) { return sites.variances(pack.in_lane(lane)); });
+        links_.gather([&](Index lane) { return cell.links().row(pack.in_lane(lane)); });
+        with_observations([&](auto& observations) {
+            observations.load(cell, sites, pack);
+            for (Index i = 0; i < cell.group_count(); ++i) {
+                Cavity<Real>& cavity = form_filter(cell, sites, i);
+                const Observed<Real> sums = observations.observe(
+                    filter_.view(), sites.residual().at(), cell.pilot_length(), cell.group(i));
+                cavity.correlation = sums.correlation;
+                cavity.energy = sums.energy;
+            }
+        });
+    }
+
+    const std::vector<Cavity<Real>>& groups() const { return groups_; }
+    const Cavity<Real>& group(Index i) const { return groups_[static_cast<std::size_t>(i)]; }
+    /// v in each group; the caller may overwrite them.
+    Lanes<Real>& variances() { return variances_; }
+
+    /// Once after a look: see ObservationsInLanes::blend.
+    Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends, Real of_mean,
+                     Real* const* targets) {
+        return groups_.size() == 1 ? in_rows_.blend(cell, blends, of_mean, targets)
+                                   : in_lanes_.blend(cell, blends, of_mean, targets);
+    }
+
+private:
+    template <class Use>
+    void with_observations(const Use& use) {
+        if (groups_.size() == 1) {
+            use(in_rows_);
+        } else {
+            use(in_lanes_);
+        }
+    }
+
+    /// Also fills in the part of the cavity that does not depend on the residual.
+    Cavity<Real>& form_filter(const BeamCell<Real>& cell, const Sites<Real>& sites, Index i) {
+        const Group& within = cell.group(i);
+        const Index length = cell.pilot_length();
+        const FactorView<Real> factors = sites.covariances().factors(i);
+        const Pack<Real> inverse_precision =
+            Real{1} / solve_forward<Real>(factors, pilots_.view(), filter_.view(), length);
+        solve_backward<Real>(factors, filter_.view(), inverse_precision, length, length);
+
+        Cavity<Real>& cavity = groups_[static_cast<std::size_t>(i)];
+        cavity.noise = at_least<Real>(inverse_precision - variances_[i], broadcast(factors.noise));
+        cavity.known_energy = links_[cell.known_energy_column(i)];
+        cavity.error_variance = links_[cell.error_variance_column(within.point)];
+        cavity.deciding = links_[cell.deciding_column(within.point)];
+        cavity.beams = static_cast<Real>(within.size);
+        return cavity;
+    }
+
+    Lanes<Real> pilots_;
+    Lanes<Real> filter_; // (C⁻¹s/q)ᴴ
+    Lanes<Real> links_;
+    Lanes<Real> variances_;
+    ObservationsInRows<Real> in_rows_;
+    ObservationsInLanes<Real> in_lanes_;
+    std::vector<Cavity<Real>> groups_;
+};
+
+} // namespace grantfree::detail
