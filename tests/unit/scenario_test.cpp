@@ -74,3 +74,33 @@ TEST_CASE("Gains follow path loss in a wrapped square, and shadowing", "[simulat
     CHECK_REFUSED(draw_cell(sized(5, 2, 1, 1.5), random), "uncertainty");
     CHECK_REFUSED(draw_cell(sized(0, 2, 1), random), "devices");
 }
+
+TEST_CASE("Correlated channels have their model's covariance", "[simulate]") {
+    Scenario scenario = sized(20000, 8, 1, 0);
+    scenario.geometry = Geometry{2, 100, 10, 100, 0, 0};
+    const auto covariance = [&](Index m, Index n) {
+        Random random(1);
+        const Eigen::MatrixXcd channel = draw_cell(scenario, random).known_channel();
+        return channel.col(m).dot(channel.col(n)) / 20000.0;
+    };
+    scenario.antenna_correlation = 0.8;
+    CHECK(std::abs(covariance(3, 3) - 1.0) < 0.03);
+    CHECK(std::abs(covariance(5, 7) - 0.64) < 0.03);
+    CHECK(std::abs(covariance(3, 4)) < 0.03); // different points
+
+    scenario.angular_spread_deg = 10;
+    CHECK_REFUSED(covariance(0, 0), "one of the two models");
+    scenario.antenna_correlation = 0;
+    double expected = 0;
+    double mass = 0;
+    for (int direction = -595; direction < 600; direction += 10) {
+        for (int offset = -50; offset <= 50; ++offset) {
+            const double weight = std::exp(-offset * offset / 200.0);
+            const double angle = (direction / 10.0 + offset) * M_PI / 180;
+            expected += weight * std::cos(2 * M_PI * std::sin(angle));
+            mass += weight;
+        }
+    }
+    CHECK(std::abs(covariance(1, 1) - 1.0) < 0.03);
+    CHECK(std::abs(covariance(0, 2) - expected / mass) < 0.03);
+}

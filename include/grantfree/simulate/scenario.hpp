@@ -1,6 +1,7 @@
 // Recipes for random cells. The defaults are the paper's.
 #pragma once
 
+#include <grantfree/detail/statistics/fading.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/pilots.hpp>
 
@@ -45,6 +46,13 @@ struct Scenario {
     PilotKind pilots = PilotKind::gaussian;
     /// Without one, every link has gain 1.
     std::optional<Geometry> geometry = std::nullopt;
+    /// Exponential model: the known channels of antennas m and n at one point have the correlation
+    /// antenna_correlation^|m − n|. From 0 to 1. The unknown part stays white, as the cell says.
+    double antenna_correlation = 0;
+    /// Local scattering, if above 0: each link's known channel is 20 rays on a half-wavelength line
+    /// array. Their angles are Gaussian with this standard deviation in degrees, about a direction
+    /// that is uniform within ±60°. Use one of the two models.
+    double angular_spread_deg = 0;
 };
 
 namespace detail {
@@ -72,6 +80,13 @@ inline void check(const Scenario& scenario) {
     require("snr_db", scenario.snr_db,
             {"a value from -200 to 200 dB", [](double x) { return std::abs(x) <= 200; }});
     require("power_spread_db", scenario.power_spread_db, spread_in_db);
+    require("antenna_correlation", scenario.antenna_correlation, zero_to_one);
+    require("angular_spread_deg", scenario.angular_spread_deg,
+            {"a value from 0 to 180 degrees", [](double x) { return x >= 0 && x <= 180; }});
+    if (scenario.antenna_correlation > 0 && scenario.angular_spread_deg > 0) {
+        reject("angular_spread_deg: expected 0 when antenna_correlation is set; use one of the two "
+               "models");
+    }
     if (scenario.geometry) {
         check(*scenario.geometry, scenario.antennas);
     }
@@ -100,6 +115,24 @@ inline Matrix<double> draw_gains(const Geometry& geometry, Index devices, Random
     return gains;
 }
 
+/// Gives one link's CN(0, I) values the scenario's correlation.
+template <class Row>
+void correlate_antennas(const Scenario& scenario, Row&& row, Random& random) {
+    if (scenario.antenna_correlation > 0) {
+        correlate_exponentially(row, scenario.antenna_correlation);
+    }
+    if (scenario.angular_spread_deg > 0) {
+        constexpr int rays = 20;
+        constexpr double degree = static_cast<double>(EIGEN_PI) / 180;
+        const double direction = 60 * (2 * random.uniform() - 1);
+        row.setZero();
+        for (int ray = 0; ray < rays; ++ray) {
+            const double angle = direction + scenario.angular_spread_deg * random.normal();
+            add_ray(row, random.complex_normal() / std::sqrt(rays), angle * degree);
+        }
+    }
+}
+
 } // namespace detail
 
 /// Draws pilots, gains β and known channels g ~ CN(0, β − λ²).
@@ -120,8 +153,9 @@ Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
             nominal(k) + scenario.uncertainty_spread * (2 * random.uniform() - 1), 0.0, 1.0);
         for (Index i = 0; i < gains.cols(); ++i) {
             uncertainty(k, i) = share * std::sqrt(gains(k, i));
-            channel.row(k).segment(i * per_point, per_point) *=
-                std::sqrt((1 - share * share) * gains(k, i));
+            auto link = channel.row(k).segment(i * per_point, per_point);
+            detail::correlate_antennas(scenario, link, random);
+            link *= std::sqrt((1 - share * share) * gains(k, i));
         }
     }
     return Cell<Real>(pilots, channel, uncertainty, std::pow(10.0, -scenario.snr_db / 10),
