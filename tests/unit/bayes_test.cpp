@@ -2,8 +2,8 @@
 
 using namespace support;
 
-TEST_CASE("The Bessel functions match their integrals", "[bayes]") {
-    for (const double x : {0.0, 1e-9, 0.3, 2.0, 9.0, 17.99, 18.0, 25.0, 700.0, 1e4}) {
+TEMPLATE_TEST_CASE("The Bessel functions match their integrals", "[bayes]", float, double) {
+    for (const double x : {0.0, 1e-9, 0.3, 2.0, 8.99, 9.0, 17.99, 18.0, 25.0, 700.0, 1e4}) {
         // The trapezoid rule converges geometrically on a periodic integrand.
         constexpr int steps = 2000;
         long double i0 = 0;
@@ -14,8 +14,11 @@ TEST_CASE("The Bessel functions match their integrals", "[bayes]") {
             i1 += std::exp(x * (cosine - 1)) * cosine / steps;
         }
         CAPTURE(x);
-        CHECK(std::abs(detail::bessel(x).log_i0 - x - std::log(i0)) < 2e-12);
-        CHECK(std::abs(detail::bessel(x).ratio - i1 / i0) < 2e-12);
+        const auto functions = detail::bessel<TestType>(detail::all_lanes<TestType>(x));
+        const double tolerance = by_precision<TestType>(1e-6 * (1 + x), 2e-12);
+        CHECK(std::abs(functions.log_i0[1] - x - std::log(i0)) < tolerance);
+        CHECK(std::abs(functions.shortfall[1] / (1 - i1 / i0) - 1) <
+              by_precision<TestType>(2e-5, 1e-11));
     }
 }
 

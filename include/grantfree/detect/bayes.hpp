@@ -6,17 +6,14 @@
 // that gives the same posterior mean and variance.
 #pragma once
 
-#include <grantfree/detail/bayes/activity_posterior.hpp>
-#include <grantfree/detail/ml/network_state.hpp>
-#include <grantfree/detail/visit_plan.hpp>
+#include <grantfree/detail/bayes/propagation.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 
-#include <algorithm>
-#include <cmath>
 #include <cstdint>
-#include <utility>
-#include <vector>
+#include <memory>
+#include <optional>
+#include <type_traits>
 
 namespace grantfree {
 
@@ -40,6 +37,17 @@ struct BayesOptions {
     std::uint64_t seed = 0;
     /// Cell-free: judge each device from its strongest so many points; 0 uses all.
     Index strongest_points = 0;
+    /// How many devices look at the same residual before their changes are applied. Larger blocks
+    /// are faster, and may oscillate. 0 chooses for the cell, and gives a slot that oscillates
+    /// smaller blocks and some damping. 1 is plain sequential expectation propagation with no
+    /// shortcut, and slow.
+    Index block_size = 0;
+    /// Work in the eigenbeams of the known channels. Without them the detector takes interference
+    /// to be spatially white, and fails on correlated antennas.
+    bool beams = true;
+    /// Beams whose powers lie within this many dB share a group. Narrower is more accurate and
+    /// slower. Unset chooses for the cell, and keeps white channels in one group.
+    std::optional<double> beam_width_db = std::nullopt;
 };
 
 /// `score` is the log-odds of activity. `gamma` is the mean amplitude at the most likely phase.
@@ -62,23 +70,22 @@ template <class Real>
 class BayesDetector {
 public:
     explicit BayesDetector(const Cell<Real>& cell, const BayesOptions& options = {})
-        : cell_(cell), options_(checked(options)),
-          plan_(options.order == Order::random, options.seed, options.strongest_points),
-          posterior_(options.power_range_db, level_count(options)) {
+        : cell_(cell), options_(checked(options)) {
         set_cell(cell);
     }
 
-    /// Takes new CSI, or other devices, in O(K(M + T)).
+    /// Takes new CSI, or other devices.
     void set_cell(const Cell<Real>& cell) {
         cell_ = cell;
+        if (needs_double()) {
+            prepare(in_double_, std::make_shared<const detail::WhitenedCell<double>>(
+                                    detail::CellAccess::values(cell)));
+            in_own_precision_.reset();
+        } else {
+            prepare(in_own_precision_, detail::CellAccess::shared(cell));
+            in_double_.reset();
+        }
         const Index devices = cell.devices();
-        plan_.prepare(whitened());
-        network_.prepare(whitened(), false);
-        means_.reset(devices, whitened().channel.width());
-        rows_.reset(2, whitened().channel.width());
-        has_mean_.setZero(devices);
-        observations_.resize(static_cast<std::size_t>(cell.points()));
-        prior_log_odds_ = whitened().activity.unaryExpr([](double p) { return logit(p); });
         detected_.setZero(devices);
         detected_count_ = 0;
         result_.gamma.setZero(devices);
@@ -91,17 +98,38 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
-        whitened().whiten(received, network_.slot());
-        return propagate();
+        if (in_double_) {
+            in_double_->start(received);
+            return propagate(*in_double_);
+        }
+        in_own_precision_->start(received);
+        return propagate(*in_own_precision_);
     }
 
     const Cell<Real>& cell() const { return cell_; }
     const BayesOptions& options() const { return options_; }
 
 private:
-    using Complex = detail::Complex;
-    using Whitened = detail::WhitenedCell<Real>;
-    enum class Task { step, estimate_channel };
+    template <class Work>
+    using Propagation = detail::Propagation<Work, BayesOptions>;
+
+    template <class Work>
+    const BayesDetection<Real>& propagate(Propagation<Work>& slot) {
+        result_.sweeps = 0;
+        result_.status = Status::sweep_limit;
+        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
+            if (options_.learn_activity && result_.sweeps > 0) {
+                slot.learn_activity();
+            }
+            const double change = slot.sweep(++result_.sweeps == options_.max_sweeps);
+            if (result_.sweeps > 1 && change < options_.tolerance) {
+                result_.status = Status::converged;
+            }
+        }
+        slot.report(result_);
+        slot.report_channels(list_detected(), result_);
+        return result_;
+    }
 
     static const BayesOptions& checked(const BayesOptions& options) {
         detail::require_at_least("max_sweeps", options.max_sweeps, 1);
@@ -112,231 +140,56 @@ private:
         detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
         detail::require("power_levels", options.power_levels,
                         {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});
+        detail::require_at_least("block_size", options.block_size, 0);
+        detail::require("beam_width_db", options.beam_width_db.value_or(0), detail::non_negative);
         return options;
     }
 
-    static int level_count(const BayesOptions& options) {
-        return options.power_levels > 0 ? options.power_levels
-                                        : 1 + static_cast<int>(std::ceil(options.power_range_db));
+    /// Float cannot tell a device's own variance from the noise when it is 50 dB above it.
+    bool needs_double() const {
+        return std::is_same_v<Real, float> &&
+               whitened().largest_gain * std::pow(10.0, options_.power_range_db / 10) > 1e5;
     }
 
-    /// Finite even for a certain prior.
-    static double logit(double p) {
-        return std::log(std::max(p, 1e-300) / std::max(1 - p, 1e-300));
-    }
-
-    const Whitened& whitened() const { return detail::CellAccess::whitened(cell_); }
-
-    const BayesDetection<Real>& propagate() {
-        const Whitened& cell = whitened();
-        start(cell);
-        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
-            if (options_.learn_activity && result_.sweeps > 0) {
-                learn_activity(cell);
-            }
-            largest_change_ = 0;
-            sweep(cell, plan_.next_order().data(), static_cast<Index>(cell.visible.size()),
-                  Task::step);
-            if (++result_.sweeps > 1 && std::sqrt(largest_change_) < options_.tolerance) {
-                result_.status = Status::converged;
-            }
-        }
-        estimate_channels(cell);
-        return result_;
-    }
-
-    void start(const Whitened& cell) {
-        for (Index k = 0; k < cell.devices; ++k) {
-            for (Index i = 0; i < cell.point_count(); ++i) {
-                network_.variance(k, i) =
-                    cell.activity(k) * posterior_.mean_power() * cell.link_gain(k, i);
-            }
-        }
-        has_mean_.setZero();
-        network_.start(cell, means_, has_mean_.data());
-        plan_.start_slot(cell.visible);
-        prior_shift_ = 0;
-        // Invisible devices keep their prior.
-        result_.score = prior_log_odds_.template cast<Real>();
-        result_.probability = cell_.activity();
-        result_.activity = cell.activity.mean();
-        result_.sweeps = 0;
-        result_.status = Status::sweep_limit;
-    }
-
-    void sweep(const Whitened& cell, const Index* upcoming, Index count, Task task) {
-        network_.begin_sweep();
-        for (Index left = count; left > 0; --left, ++upcoming) {
-            const Index k = *upcoming;
-            network_.look_at(cell, upcoming, left);
-            observe(cell, k);
-            if (task == Task::estimate_channel) {
-                estimate_channel(cell, k);
-            } else {
-                step(cell, k);
-            }
-        }
-    }
-
-    GRANTFREE_INLINE void step(const Whitened& cell, Index k) {
-        const double probability = posterior_.probability();
-        note_change(detail::squared(probability - static_cast<double>(result_.probability(k))));
-        result_.score(k) = static_cast<Real>(posterior_.log_odds());
-        result_.probability(k) = static_cast<Real>(probability);
-        if (probability == 0 && options_.damping == 1) {
-            result_.gamma(k) = 0;
-            silence(cell, k);
-            return;
-        }
-        result_.gamma(k) = std::complex<Real>(posterior_.gamma() * cell.amplitude(k));
-        for (Index i = 0; i < cell.point_count(); ++i) {
-            match_moments(cell, k, i);
-        }
-        has_mean_(k) = 1;
-    }
-
-    /// At each point the slot says r = γh + CN(0, τI), with τ = 1/q − v and r = m + p/q.
-    GRANTFREE_INLINE void observe(const Whitened& cell, Index k) {
-        for (Index i = 0; i < cell.point_count(); ++i) {
-            const detail::Point& point = cell.point(i);
-            const double inverse_q = 1 / network_.look(i).precision;
-            const detail::Correlation& of_p = network_.correlation(i);
-            detail::Correlation of_r{of_p.product * inverse_q, of_p.energy * inverse_q * inverse_q};
-            if (has_mean_(k) != 0.0) {
-                of_r = detail::correlate<Real>(cell.channel.at(k, point.column),
-                                               form_r(point, k, i), point.width);
-            }
-            observation(i) = {static_cast<double>(point.antennas), cell.link(k, i),
-                              network_.look(i).slack * inverse_q, of_r.product, of_r.energy};
-        }
-        posterior_.weigh(prior_log_odds_(k) + prior_shift_, plan_.deciding_count(),
-                         [&](Index j) -> const detail::Observation& {
-                             return observation(plan_.deciding_point(k, j));
-                         });
-    }
-
-    GRANTFREE_INLINE detail::ConstView<Real> form_r(const detail::Point& point, Index k, Index i) {
-        const auto r = rows_.at(observed_row, point.column);
-        detail::combine_rows<Real>(r, 1 / network_.look(i).precision, network_.projection(i),
-                                   has_mean_(k), means_.at(k, point.column), point.width);
-        return r;
-    }
-
-    /// The r of observe(), which did not need to form it for a device without a mean.
-    GRANTFREE_INLINE detail::ConstView<Real> observed_r(const detail::Point& point, Index k,
-                                                        Index i) {
-        return has_mean_(k) == 0.0 ? form_r(point, k, i)
-                                   : std::as_const(rows_).at(observed_row, point.column);
-    }
-
-    /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
-    void match_moments(const Whitened& cell, Index k, Index i) {
-        const detail::Point& point = cell.point(i);
-        const detail::Observation& seen = observation(i);
-        const detail::Moments row = posterior_.row(seen);
-        // A posterior as wide as the observation has no Gaussian that yields it.
-        const double variance = std::min(row.variance, 0.9 * seen.noise);
-        const double excess = variance / (seen.noise - variance); // f − 1
-        const double f = 1 + excess;
-
-        const auto mean = means_.at(k, point.column);
-        const auto change = rows_.at(change_row, point.column);
-        detail::combine_rows<Real>(change, f * row.along_observation - excess,
-                                   observed_r(point, k, i), f * row.along_channel,
-                                   cell.channel.at(k, point.column), point.width);
-        const double damping = options_.damping;
-        if (has_mean_(k) == 0.0) {
-            detail::scale_row<Real>(mean, damping, change, point.width);
+    template <class Work>
+    void prepare(std::optional<Propagation<Work>>& propagation,
+                 const std::shared_ptr<const detail::WhitenedCell<Work>>& cell) {
+        if (propagation) {
+            propagation->set_cell(cell);
         } else {
-            detail::add_row<Real>(change, -1, mean, point.width);
-            detail::add_row<Real>(mean, damping, change, point.width);
+            propagation.emplace(cell, options_);
         }
-        network_.update(k, i, (1 - damping) * network_.variance(k, i) + damping * f * variance,
-                        damping, change);
-        note_change(detail::correlate<Real>(change, change, point.width).energy /
-                    (seen.antennas * seen.noise));
     }
 
-    /// A surely silent device has m = 0 and v = 0. Most already have, and cost no update.
-    GRANTFREE_INLINE void silence(const Whitened& cell, Index k) {
-        for (Index i = 0; i < cell.point_count(); ++i) {
-            if (network_.variance(k, i) != 0 || has_mean_(k) != 0.0) {
-                const Index column = cell.point(i).column;
-                network_.update(k, i, 0, -has_mean_(k),
-                                has_mean_(k) == 0.0 ? cell.channel.at(k, column)
-                                                    : std::as_const(means_).at(k, column));
+    const detail::WhitenedCell<Real>& whitened() const {
+        return detail::CellAccess::whitened(cell_);
+    }
+
+    /// Also gives the last slot's devices their known channels back.
+    detail::DeviceList list_detected() {
+        for (Index m = 0; m < cell_.antennas(); ++m) {
+            const std::complex<Real>* known = &cell_.known_channel()(0, m);
+            std::complex<Real>* estimates = &result_.channel(0, m);
+            for (Index j = 0; j < detected_count_; ++j) {
+                estimates[detected_(j)] = known[detected_(j)];
             }
         }
-        has_mean_(k) = 0;
-    }
-
-    /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
-    void learn_activity(const Whitened& cell) {
-        double prior = 0;
-        double posterior = 0;
-        for (const Index k : cell.visible) {
-            prior += cell.activity(k);
-            posterior += static_cast<double>(result_.probability(k));
-        }
-        // Half a device either way keeps an empty or a full slot from locking the rate.
-        const auto count = static_cast<double>(cell.visible.size());
-        const double learnt = (posterior + 0.5) / (count + 1);
-        prior_shift_ = logit(learnt) - logit(prior / std::max(count, 1.0));
-        result_.activity = learnt;
-    }
-
-    void estimate_channels(const Whitened& cell) {
         for (const Index k : detected_.head(detected_count_)) {
-            result_.channel.row(k) = cell_.known_channel().row(k);
             result_.channel_variance.row(k) = cell_.uncertainty().row(k).cwiseAbs2();
         }
         detected_count_ = 0;
-        for (const Index k : cell.visible) {
+        for (const Index k : whitened().visible) {
             if (result_.score(k) > 0) {
                 detected_(detected_count_++) = k;
             }
         }
-        sweep(cell, detected_.data(), detected_count_, Task::estimate_channel);
+        return {detected_.data(), detected_count_};
     }
-
-    void estimate_channel(const Whitened& cell, Index k) {
-        for (Index i = 0; i < cell.point_count(); ++i) {
-            const detail::Point& point = cell.point(i);
-            const detail::Moments channel = posterior_.channel(observation(i));
-            const double unit = point.noise_deviation / cell.gain(k);
-            const auto estimate = rows_.at(change_row);
-            detail::combine_rows<Real>(estimate, channel.along_channel.real(),
-                                       cell.channel.at(k, point.column),
-                                       channel.along_observation * std::conj(posterior_.phase()),
-                                       observed_r(point, k, i), point.width);
-            for (Index m = 0; m < point.antennas; ++m) {
-                result_.channel(k, point.first_antenna + m) =
-                    std::complex<Real>(unit * estimate.get(0, m));
-            }
-            result_.channel_variance(k, i) = static_cast<Real>(unit * unit * channel.variance);
-        }
-    }
-
-    void note_change(double squared_change) {
-        largest_change_ = std::max(largest_change_, squared_change);
-    }
-    detail::Observation& observation(Index i) { return observations_[static_cast<std::size_t>(i)]; }
-
-    static constexpr Index observed_row = 0;
-    static constexpr Index change_row = 1;
 
     Cell<Real> cell_;
     BayesOptions options_;
-    detail::VisitPlan plan_;
-    detail::ActivityPosterior posterior_;
-    detail::NetworkState<Real> network_;
-    detail::SplitMatrix<Real> means_;
-    ComplexVector<double> has_mean_; // 1 or 0; a row of means_ is stale, and stands for zero, at 0
-    detail::SplitMatrix<Real> rows_;
-    std::vector<detail::Observation> observations_;
-    Vector<double> prior_log_odds_;
-    double prior_shift_ = 0;
-    double largest_change_ = 0;
+    std::optional<Propagation<Real>> in_own_precision_;
+    std::optional<Propagation<double>> in_double_;
     Vector<Index> detected_; // the devices whose channel the result estimates
     Index detected_count_ = 0;
     BayesDetection<Real> result_;

@@ -225,6 +225,10 @@ struct CellAccess {
     static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
         return cell.data_->whitened;
     }
+    template <class Real>
+    static std::shared_ptr<const WhitenedCell<Real>> shared(const Cell<Real>& cell) {
+        return {cell.data_, &cell.data_->whitened};
+    }
 };
 
 } // namespace detail

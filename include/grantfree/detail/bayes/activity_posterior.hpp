@@ -1,193 +1,209 @@
-// The Bayesian detector's scalar rule: what one device's observation r = γh + CN(0, τI) says about
-// its activity, power level and channel, with the phase integrated out. Units are whitened.
+// The Bayesian detector's scalar rule: what a device's cavities say about its activity, power level
+// and channel, with the phase integrated out. Units are whitened, and each lane is a device.
 #pragma once
 
 #include <grantfree/detail/bayes/bessel.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
+#include <grantfree/detail/bayes/cavities.hpp>
 
-#include <algorithm>
 #include <cmath>
 #include <vector>
 
 namespace grantfree::detail {
 
-/// One device at one point.
-struct Observation {
-    double antennas = 0;
-    Link link;
-    double noise = 1;    ///< τ
-    Complex correlation; ///< c = Σ g* r
-    double energy = 0;   ///< ‖r‖²
-};
-
-/// A distribution over M values, summarised by its mean a·r + b·g and its variance per antenna.
+/// A distribution over a group's beams, summarised by its mean a·r + b·g and its variance per beam.
+template <class Real>
 struct Moments {
-    double along_observation = 0; ///< a
-    Complex along_channel;        ///< b
-    double variance = 0;
+    Pack<Real> along_observation;    ///< a
+    ComplexPack<Real> along_channel; ///< b
+    Pack<Real> variance;
 };
 
+template <class Real>
 class ActivityPosterior {
 public:
-    /// Below these log-odds a device's posterior mean and variance are lost in rounding.
-    static constexpr double negligible_log_odds = -40;
+    using Values = Pack<Real>;
+    using Entry = ComplexPack<Real>;
 
     /// Equally likely levels, evenly spaced in dB over ±range_db.
     ActivityPosterior(double range_db, int count) : levels_(static_cast<std::size_t>(count)) {
         int index = 0;
         for (Level& level : levels_) {
             const double level_db = count > 1 ? range_db * (2.0 * index++ / (count - 1) - 1) : 0;
-            level.power = std::pow(10.0, level_db / 10);
-            level.amplitude = std::sqrt(level.power);
-            mean_power_ += level.power / count;
+            const double power = std::pow(10.0, level_db / 10);
+            level.power = static_cast<Real>(power);
+            level.amplitude = static_cast<Real>(std::sqrt(power));
+            level.log_prior = static_cast<Real>(-std::log(count));
+            mean_power_ += power / count;
         }
-        log_count_ = std::log(count);
     }
 
     double mean_power() const { return mean_power_; }
 
-    /// Weighs the observations of the points that have a say, observation(0) to (count − 1).
-    template <class Observe>
-    GRANTFREE_INLINE void weigh(double prior_log_odds, Index count, const Observe& observation) {
+    /// Sets the log-odds.
+    void weigh(const Values& prior_log_odds, const std::vector<Cavity<Real>>& cavities) {
         for (Level& level : levels_) {
-            double log_ratio = 0;
-            Complex combined = 0;
-            for (Index j = 0; j < count; ++j) {
-                const Observation& seen = observation(j);
-                const double spread = level.power * seen.link.error_variance;
-                const double inverse_w = 1 / (seen.noise + spread);
-                const double excess = spread / seen.noise;
-                log_ratio +=
-                    (seen.energy * excess - level.power * seen.link.known_energy) * inverse_w -
-                    seen.antennas * std::log(1 + excess);
-                combined += seen.correlation * inverse_w;
-            }
-            const double size = std::sqrt(squared(combined));
-            const Bessel functions = bessel(2 * level.amplitude * size);
-            level.phase = size > 0 ? combined / size : 1;
-            level.cosine = functions.ratio;
-            level.log_ratio = log_ratio + functions.log_i0;
+            weigh_level(level, cavities);
         }
         log_odds_ = prior_log_odds + normalise_levels();
-        probability_ = 0;
-        silence_ = 1;
-        if (log_odds_ > negligible_log_odds) {
-            const double lesser = std::exp(-std::abs(log_odds_));
-            probability_ = (log_odds_ > 0 ? 1 : lesser) / (1 + lesser);
-            silence_ = (log_odds_ > 0 ? lesser : 1) / (1 + lesser);
-        }
     }
 
-    double log_odds() const { return log_odds_; }
-    double probability() const { return probability_; }
-
-    /// The mean amplitude, at the most likely phase.
-    Complex gamma() const {
-        double amplitude = 0;
-        for (const Level& level : levels_) {
-            amplitude += level.weight * level.amplitude;
-        }
-        return probability_ * amplitude * likeliest().phase;
+    /// Sets the probability. In the lanes with log-odds below `negligible`, row() takes it as 0.
+    void settle(const Values& negligible) {
+        const Values zero = all_lanes<Real>(0);
+        const Values one = all_lanes<Real>(1);
+        const Values lesser = bounded_exp(at_most<Real>(log_odds_, -log_odds_));
+        const Values scale = one / (one + lesser);
+        probability_ = where_less<Real>(zero, log_odds_, one, lesser) * scale;
+        probability_ =
+            where_less<Real>(log_odds_, all_lanes<Real>(least_exponent), zero, probability_);
+        share_ = where_less<Real>(log_odds_, negligible, zero, probability_);
+        silence_ = where_less<Real>(zero, log_odds_, lesser, one) * scale;
     }
 
-    /// The posterior of the device's row γh at one point.
-    Moments row(const Observation& seen) const {
-        const Moments active = mixture(seen, [&](const Level& level) {
-            const double kept = seen.noise / (seen.noise + level.power * seen.link.error_variance);
-            const double b = level.amplitude * kept;
-            return Moments{1 - kept, b * level.cosine * level.phase,
-                           (1 - kept) * seen.noise +
-                               b * b * phase_doubt(level) * seen.link.known_energy / seen.antennas};
+    const Values& log_odds() const { return log_odds_; }
+    const Values& probability() const { return probability_; }
+    /// The probability, or 0 where it is negligible.
+    const Values& share() const { return share_; }
+    /// If the device is active: its most likely phase, and its mean amplitude.
+    const Entry& phase() const { return phase_; }
+    const Values& amplitude() const { return amplitude_; }
+
+    /// The posterior of the device's row γh in one group.
+    GRANTFREE_INLINE Moments<Real> row(const Cavity<Real>& seen) const {
+        const Moments<Real> active = mixture(seen, seen.correlation, [&](const Level& level) {
+            const Values spread = seen.error_variance * level.power;
+            const Values inverse_total = Real{1} / (seen.noise + spread);
+            const Values gain = spread * inverse_total;
+            const Values b = seen.noise * inverse_total * level.amplitude;
+            return Moments<Real>{gain, level.mean_phase.scaled(b),
+                                 gain * seen.noise + b * b * level.phase_variance *
+                                                         seen.known_energy * (1 / seen.beams)};
         });
-        const double spread =
-            silence_ * energy(seen, active.along_observation, active.along_channel);
-        return {probability_ * active.along_observation, probability_ * active.along_channel,
-                probability_ * (active.variance + spread / seen.antennas)};
+        const Values spread = silence_ * energy(seen, seen.correlation, active.along_observation,
+                                                active.along_channel);
+        return {share_ * active.along_observation, active.along_channel.scaled(share_),
+                share_ * (active.variance + spread * (1 / seen.beams))};
     }
 
-    /// The posterior of the channel h at one point if the device is active, for the observation
+    /// The posterior of the channel h in one group if the device is active, for the observation
     /// turned back by phase(): its mean is a·r·conj(phase()) + b·g.
-    Moments channel(Observation seen) const {
-        seen.correlation = times(seen.correlation, std::conj(phase()));
-        return mixture(seen, [&](const Level& level) {
-            const double kept = seen.noise / (seen.noise + level.power * seen.link.error_variance);
-            return Moments{(1 - kept) / level.amplitude, kept, kept * seen.link.error_variance};
+    Moments<Real> channel(const Cavity<Real>& seen) const {
+        return mixture(seen, seen.correlation.times(phase_.conjugate()), [&](const Level& level) {
+            const Values spread = seen.error_variance * level.power;
+            const Values inverse_total = Real{1} / (seen.noise + spread);
+            const Values kept = seen.noise * inverse_total;
+            return Moments<Real>{spread * inverse_total * (1 / level.amplitude),
+                                 {kept, all_lanes<Real>(0)},
+                                 kept * seen.error_variance};
         });
     }
-
-    Complex phase() const { return likeliest().phase; }
 
 private:
     struct Level {
-        double power = 1;
-        double amplitude = 1;
-        double log_ratio = 0; // of the likelihood at this level to that of silence
-        double weight = 1;    // given that the device is active
-        Complex phase;
-        double cosine = 0;
+        Real power = 1;
+        Real amplitude = 1;
+        Real log_prior = 0;
+        Values log_ratio{}; // of the prior and likelihood at this level to those of silence
+        Values weight{};    // given that the device is active
+        Entry phase{};
+        Entry mean_phase{};
+        Values phase_variance{};
     };
 
-    static double phase_doubt(const Level& level) {
-        return std::max(0.0, 1 - level.cosine * level.cosine);
+    /// Stays clear of denormal numbers, which are slow.
+    static constexpr double least_exponent = sizeof(Real) == sizeof(float) ? -30 : -60;
+
+    static Values bounded_exp(const Values& x) {
+        return lane_exp<Real>(at_least<Real>(x, all_lanes<Real>(least_exponent)));
+    }
+
+    static void weigh_level(Level& level, const std::vector<Cavity<Real>>& cavities) {
+        Values log_ratio = broadcast(level.log_prior);
+        Entry combined = Entry::zero();
+        for (const Cavity<Real>& seen : cavities) {
+            const Values spread = seen.error_variance * level.power;
+            const Values weight = seen.deciding / (seen.noise + spread);
+            const Values excess = spread / seen.noise;
+            log_ratio += (seen.energy * excess - seen.known_energy * level.power) * weight -
+                         lane_log<Real>(excess + Real{1}) * seen.deciding * seen.beams;
+            combined.add(seen.correlation.scaled(weight));
+        }
+        const Values least = all_lanes<Real>(1e-30);
+        const Values square = combined.squared();
+        const Values size = lane_sqrt<Real>(at_least<Real>(square, least));
+        const Bessel<Real> functions = bessel<Real>(size * (2 * level.amplitude));
+        level.phase =
+            where_less<Real>(least, square, combined.scaled(Real{1} / size), Entry::filled(1, 0));
+        level.mean_phase = level.phase.scaled(Real{1} - functions.shortfall);
+        level.phase_variance = functions.shortfall * (Real{2} - functions.shortfall);
+        level.log_ratio = log_ratio + functions.log_i0;
     }
 
     /// ‖a·r + b·g‖²
-    static double energy(const Observation& seen, double a, Complex b) {
-        return std::max(0.0, a * a * seen.energy + squared(b) * seen.link.known_energy +
-                                 2 * a * times(std::conj(b), seen.correlation).real());
-    }
-
-    const Level& likeliest() const {
-        return *std::max_element(
-            levels_.begin(), levels_.end(),
-            [](const Level& a, const Level& b) { return a.log_ratio < b.log_ratio; });
+    static GRANTFREE_INLINE Values energy(const Cavity<Real>& seen, const Entry& correlation,
+                                          const Values& a, const Entry& b) {
+        return at_least<Real>(a * a * seen.energy + b.squared() * seen.known_energy +
+                                  (a + a) * (b.re * correlation.re + b.im * correlation.im),
+                              all_lanes<Real>(0));
     }
 
     /// Sets the weights, and returns the logarithm of the mean likelihood ratio.
-    GRANTFREE_INLINE double normalise_levels() {
+    Values normalise_levels() {
+        Values largest = levels_.front().log_ratio;
+        phase_ = levels_.front().phase;
+        amplitude_ = broadcast(levels_.front().amplitude);
         if (levels_.size() == 1) {
-            return levels_.front().log_ratio;
+            return largest;
         }
-        const double largest = likeliest().log_ratio;
-        double total = 0;
+        for (const Level& level : levels_) {
+            phase_ = where_less<Real>(largest, level.log_ratio, level.phase, phase_);
+            largest = at_least<Real>(level.log_ratio, largest);
+        }
+        Values total = all_lanes<Real>(0);
         for (Level& level : levels_) {
-            level.weight = std::exp(std::max(level.log_ratio - largest, -200.0));
+            level.weight = bounded_exp(level.log_ratio - largest);
             total += level.weight;
         }
+        amplitude_ = all_lanes<Real>(0);
         for (Level& level : levels_) {
             level.weight /= total;
+            amplitude_ += level.weight * level.amplitude;
         }
-        return largest + std::log(total) - log_count_;
+        return largest + lane_log<Real>(total);
     }
 
     /// Mixes the levels. The variance is summed about the mean, since the difference of two second
     /// moments would cancel at high SNR.
     template <class OfLevel>
-    Moments mixture(const Observation& seen, const OfLevel& of_level) const {
+    GRANTFREE_INLINE Moments<Real> mixture(const Cavity<Real>& seen, const Entry& correlation,
+                                           const OfLevel& of_level) const {
         if (levels_.size() == 1) {
             return of_level(levels_.front());
         }
-        Moments mixed;
+        Moments<Real> mixed{all_lanes<Real>(0), Entry::zero(), all_lanes<Real>(0)};
         for (const Level& level : levels_) {
-            const Moments part = of_level(level);
+            const Moments<Real> part = of_level(level);
             mixed.along_observation += level.weight * part.along_observation;
-            mixed.along_channel += level.weight * part.along_channel;
+            mixed.along_channel.add(part.along_channel.scaled(level.weight));
         }
         for (const Level& level : levels_) {
-            const Moments part = of_level(level);
-            const double offset = energy(seen, part.along_observation - mixed.along_observation,
-                                         part.along_channel - mixed.along_channel);
-            mixed.variance += level.weight * (part.variance + offset / seen.antennas);
+            const Moments<Real> part = of_level(level);
+            const Values offset =
+                energy(seen, correlation, part.along_observation - mixed.along_observation,
+                       part.along_channel.minus(mixed.along_channel));
+            mixed.variance += level.weight * (part.variance + offset * (1 / seen.beams));
         }
         return mixed;
     }
 
     std::vector<Level> levels_;
     double mean_power_ = 0;
-    double log_count_ = 0;
-    double log_odds_ = 0;
-    double probability_ = 0;
-    double silence_ = 1; // 1 − probability, without the cancellation
+    Values log_odds_{};
+    Values probability_{};
+    Values share_{};
+    Values silence_{}; // 1 − probability, without the cancellation
+    Entry phase_{};
+    Values amplitude_{};
 };
 
 } // namespace grantfree::detail

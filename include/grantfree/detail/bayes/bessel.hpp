@@ -1,20 +1,21 @@
-// The modified Bessel functions that appear when a uniform phase is integrated out, to about 1e-13.
-// Both come from one pair of series: Eigen's bessel_i0e and bessel_i1e each evaluate two long
-// recurrences, and took more time than the rest of a Bayesian step.
+// The modified Bessel functions that appear when a uniform phase is integrated out, to about the
+// precision of the type. Both come from one pair of series: Eigen's bessel_i0e and bessel_i1e each
+// evaluate two long recurrences, and their ratio cancels where it is near 1.
 #pragma once
 
-#include <grantfree/detail/simd/pack.hpp>
+#include <grantfree/detail/simd/pack_math.hpp>
 
 #include <array>
-#include <cmath>
 #include <cstddef>
+#include <type_traits>
 
 namespace grantfree::detail {
 
 /// I_ν(x) = (x/2)^ν Σ c_k (x²/4)^k with c_k = 1/(k! (k + ν)!), for ν = 0 or 1.
-constexpr std::array<double, 32> bessel_power_series(int order) {
-    std::array<double, 32> terms{1};
-    for (std::size_t k = 1; k < terms.size(); ++k) {
+template <std::size_t Size>
+constexpr std::array<double, Size> bessel_power_series(int order) {
+    std::array<double, Size> terms{1};
+    for (std::size_t k = 1; k < Size; ++k) {
         const auto n = static_cast<double>(k);
         terms[k] = terms[k - 1] / (n * (n + order));
     }
@@ -22,51 +23,70 @@ constexpr std::array<double, 32> bessel_power_series(int order) {
 }
 
 /// Hankel's expansion I_ν(x) ≈ eˣ/√(2πx) · Σ c_k x^(−k).
-constexpr std::array<double, 16> bessel_asymptotic_series(int order) {
-    std::array<double, 16> terms{1};
-    for (std::size_t k = 1; k < terms.size(); ++k) {
+template <std::size_t Size>
+constexpr std::array<double, Size> bessel_asymptotic_series(int order) {
+    std::array<double, Size> terms{1};
+    for (std::size_t k = 1; k < Size; ++k) {
         const auto n = static_cast<double>(k);
         terms[k] = terms[k - 1] * ((2 * n - 1) * (2 * n - 1) - 4 * order * order) / (8 * n);
     }
     return terms;
 }
 
-/// Horner's rule in four interleaved chains, which run side by side.
+/// The expansion of I₀ − I₁.
 template <std::size_t Size>
-GRANTFREE_INLINE double polynomial(const std::array<double, Size>& terms, double x) {
-    const double square = x * x;
-    const double fourth = square * square;
-    std::array<double, 4> chains{terms[Size - 4], terms[Size - 3], terms[Size - 2],
-                                 terms[Size - 1]};
-    GRANTFREE_UNROLL
-    for (std::size_t round = 2; round <= Size / 4; ++round) {
-        GRANTFREE_UNROLL
-        for (std::size_t j = 0; j < 4; ++j) {
-            chains[j] = chains[j] * fourth + terms[Size - 4 * round + j];
-        }
+constexpr std::array<double, Size> bessel_asymptotic_gap() {
+    std::array<double, Size> terms = bessel_asymptotic_series<Size>(0);
+    for (std::size_t k = 0; k < Size; ++k) {
+        terms[k] -= bessel_asymptotic_series<Size>(1)[k];
     }
-    return (chains[0] + chains[1] * x) + (chains[2] + chains[3] * x) * square;
+    return terms;
 }
 
+/// Horner's rule in two interleaved chains, which run side by side.
+template <class Real, std::size_t Size>
+GRANTFREE_INLINE Pack<Real> polynomial(const std::array<double, Size>& terms, const Pack<Real>& x) {
+    const Pack<Real> square = x * x;
+    Pack<Real> even = all_lanes<Real>(terms[Size - 2]);
+    Pack<Real> odd = all_lanes<Real>(terms[Size - 1]);
+    GRANTFREE_UNROLL
+    for (std::size_t k = Size - 2; k > 0; k -= 2) {
+        even = even * square + static_cast<Real>(terms[k - 2]);
+        odd = odd * square + static_cast<Real>(terms[k - 1]);
+    }
+    return even + odd * x;
+}
+
+template <class Real>
 struct Bessel {
-    double log_i0; ///< ln I₀(x)
-    double ratio;  ///< I₁(x)/I₀(x): the mean cosine of the phase error
+    Pack<Real> log_i0;    ///< ln I₀(x)
+    Pack<Real> shortfall; ///< 1 − I₁(x)/I₀(x), where the ratio is the phase error's mean cosine
 };
 
 /// For x ≥ 0.
-inline Bessel bessel(double x) {
-    static constexpr auto power0 = bessel_power_series(0);
-    static constexpr auto power1 = bessel_power_series(1);
-    static constexpr auto asymptotic0 = bessel_asymptotic_series(0);
-    static constexpr auto asymptotic1 = bessel_asymptotic_series(1);
-    if (x < 18) {
-        const double i0 = polynomial(power0, x * x / 4);
-        return {std::log(i0), x / 2 * polynomial(power1, x * x / 4) / i0};
-    }
-    const double inverse = 1 / x;
-    const double i0 = polynomial(asymptotic0, inverse);
-    return {x + std::log(i0 * i0 * inverse * static_cast<double>(0.5L / EIGEN_PI)) / 2,
-            polynomial(asymptotic1, inverse) / i0};
+template <class Real>
+Bessel<Real> bessel(const Pack<Real>& x) {
+    constexpr std::size_t terms = std::is_same_v<Real, float> ? 16 : 32;
+    static constexpr auto power0 = bessel_power_series<terms>(0);
+    static constexpr auto power1 = bessel_power_series<terms>(1);
+    static constexpr auto asymptotic0 = bessel_asymptotic_series<terms / 2>(0);
+    static constexpr auto asymptotic_gap = bessel_asymptotic_gap<terms / 2>();
+    const Pack<Real> border = all_lanes<Real>(std::is_same_v<Real, float> ? 9 : 18);
+    const auto either = [&](const Pack<Real>& below, const Pack<Real>& above) {
+        return where_less<Real>(x, border, below, above);
+    };
+
+    const Pack<Real> half = at_most<Real>(x, border) * Real{0.5};
+    const Pack<Real> near = polynomial<Real>(power0, half * half);
+    const Pack<Real> near_gap = near - half * polynomial<Real>(power1, half * half);
+    const Pack<Real> inverse = Real{1} / at_least<Real>(x, border);
+    const Pack<Real> far = polynomial<Real>(asymptotic0, inverse);
+    const Pack<Real> far_gap = polynomial<Real>(asymptotic_gap, inverse);
+
+    const Pack<Real> squared_i0 =
+        either(near * near, far * far * inverse * static_cast<Real>(0.5L / EIGEN_PI));
+    return {either(all_lanes<Real>(0), x) + lane_log<Real>(squared_i0) * Real{0.5},
+            either(near_gap, far_gap) / either(near, far)};
 }
 
 } // namespace grantfree::detail

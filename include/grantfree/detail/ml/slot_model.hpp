@@ -1,6 +1,6 @@
 // What a slot state describes: one point's slot, and the present account of it,
 //   C = I + Σ v_k s_k s_kᴴ        R = Y − Σ s_k m_k
-// in whitened units. ML has v_k = λ²|γ_k|² and m_k = γ_k g_k; the Bayesian detector keeps its own.
+// in whitened units. ML has v_k = λ²|γ_k|² and m_k = γ_k g_k.
 #pragma once
 
 #include <grantfree/detail/simd/split_matrix.hpp>

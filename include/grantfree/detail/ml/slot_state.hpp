@@ -1,5 +1,5 @@
-// C⁻¹ and R of one access point, kept current while a detector visits the devices. Every iterative
-// detector is a scalar rule between look() and update().
+// C⁻¹ and R of one access point, kept current while a detector visits the devices. ML's
+// step is a scalar rule between look() and update().
 //
 // The state works in the fast form while rounding cannot matter, and otherwise in the careful form
 // until the sweep ends.

@@ -1,0 +1,169 @@
+// The Bayesian detector's work on one slot, in one precision.
+#pragma once
+
+#include <grantfree/detail/bayes/block_sweep.hpp>
+#include <grantfree/detail/bayes/schedule.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+
+namespace grantfree::detail {
+
+/// Finite even for a certain prior.
+inline double logit(double p) {
+    return std::log(std::max(p, 1e-300) / std::max(1 - p, 1e-300));
+}
+
+/// `Options` is BayesOptions, and `Result` below is a BayesDetection.
+template <class Real, class Options>
+class Propagation {
+public:
+    using SharedCell = std::shared_ptr<const WhitenedCell<Real>>;
+
+    Propagation(const SharedCell& cell, const Options& options)
+        : cell_(cell), options_(options), plan_(options.order == decltype(options.order)::random,
+                                                options.seed, options.strongest_points),
+          sweep_(options.power_range_db,
+                 options.power_levels > 0
+                     ? options.power_levels
+                     : 1 + static_cast<int>(std::ceil(options.power_range_db))) {
+        set_cell(cell);
+    }
+
+    void set_cell(const SharedCell& cell) {
+        cell_ = cell;
+        const WhitenedCell<Real>& source = whitened();
+        plan_.prepare(source);
+        beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_);
+        schedule_.prepare(beams_, options_.block_size, options_.tolerance);
+        sweep_.prepare(beams_);
+        sites_.prepare(beams_, source.activity * sweep_.mean_power(), schedule_.largest_block());
+        slot_.reset(source.pilot_length, source.channel.width());
+        beliefs_.prior_log_odds =
+            source.activity.unaryExpr([](double p) { return static_cast<Real>(logit(p)); });
+        beliefs_.log_odds.setZero(source.devices);
+        beliefs_.probability.setZero(source.devices);
+        beliefs_.gamma.setZero(source.devices);
+        in_beams_.reset(lanes, source.antennas);
+        in_antennas_.reset(lanes, source.antennas);
+        error_variances_.resize(lanes, source.point_count());
+    }
+
+    template <class Received>
+    void start(const Eigen::MatrixBase<Received>& received) {
+        whitened().whiten(received, slot_);
+        beams_.slot_to_beams(sites_.residual(), slot_);
+        sites_.start();
+        plan_.start_slot(whitened().visible);
+        schedule_.start_slot();
+        rule_ = {options_.damping, 0, schedule_.negligible_log_odds()};
+        // Invisible devices keep their prior.
+        beliefs_.log_odds = beliefs_.prior_log_odds;
+        beliefs_.probability = whitened().activity.template cast<Real>();
+        activity_ = whitened().activity.mean();
+    }
+
+    /// Returns the largest change. A sweep that is the last, or might be, visits every device.
+    double sweep(bool is_last) {
+        sites_.refresh(beams_);
+        rule_.damping = options_.damping * schedule_.damping();
+        schedule_.start_sweep(plan_.next_order(), sites_);
+        double change = visit(schedule_.live());
+        const bool visits_silent =
+            is_last || change < options_.tolerance || schedule_.are_silent_due();
+        if (visits_silent) {
+            change = std::max(change, visit(schedule_.silent()));
+        }
+        schedule_.end_sweep(change, visits_silent);
+        return change;
+    }
+
+    /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
+    void learn_activity() {
+        double prior = 0;
+        double posterior = 0;
+        for (const Index k : whitened().visible) {
+            prior += whitened().activity(k);
+            posterior += static_cast<double>(beliefs_.probability(k));
+        }
+        // Half a device either way keeps an empty or a full slot from locking the rate.
+        const auto count = static_cast<double>(whitened().visible.size());
+        activity_ = (posterior + 0.5) / (count + 1);
+        rule_.prior_shift = logit(activity_) - logit(prior / std::max(count, 1.0));
+    }
+
+    /// All but the channels, in the user's units.
+    template <class Result>
+    void report(Result& result) const {
+        using Out = typename decltype(result.score)::Scalar;
+        const Vector<double>& amplitude = whitened().amplitude;
+        for (Index k = 0; k < amplitude.size(); ++k) {
+            const Real log_odds = beliefs_.log_odds(k);
+            result.score(k) = static_cast<Out>(log_odds);
+            result.probability(k) = static_cast<Out>(beliefs_.probability(k));
+            result.gamma(k) = std::complex<Out>(Complex(beliefs_.gamma(k)) * amplitude(k));
+        }
+        result.activity = activity_;
+    }
+
+    template <class Result>
+    void report_channels(DeviceList list, Result& result) {
+        for (Index first = 0; first < list.count; first += lanes) {
+            const DeviceList pack = list.part(first, lanes);
+            sweep_.estimate_channels(beams_, sites_, pack, in_beams_, error_variances_);
+            beams_.to_antennas(in_antennas_.at(), in_beams_.at(), pack.count);
+            write_channels(pack, result);
+        }
+    }
+
+private:
+    static constexpr Index lanes = pack_size<Real>;
+
+    const WhitenedCell<Real>& whitened() const { return *cell_; }
+
+    double visit(DeviceList list) {
+        return sweep_.visit(beams_, sites_, beliefs_, rule_, list, schedule_.block_size());
+    }
+
+    /// Column by column, which is the order of the result's memory.
+    template <class Result>
+    void write_channels(DeviceList list, Result& result) const {
+        using Out = typename decltype(result.score)::Scalar;
+        const ConstView<Real> estimates = in_antennas_.at();
+        PerLane<Real, double> units;
+        for (Index i = 0; i < beams_.point_count(); ++i) {
+            const Point& point = beams_.point(i);
+            double* unit = units.data();
+            for (Index j = 0; j < list.count; ++j) {
+                unit[j] = point.noise_deviation / whitened().gain(list.devices[j]);
+                result.channel_variance(list.devices[j], i) = static_cast<Out>(
+                    unit[j] * unit[j] * static_cast<double>(error_variances_(j, i)));
+            }
+            for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
+                std::complex<Out>* column = &result.channel(0, m);
+                for (Index j = 0; j < list.count; ++j) {
+                    column[list.devices[j]] = std::complex<Out>(unit[j] * estimates.get(j, m));
+                }
+            }
+        }
+    }
+
+    SharedCell cell_;
+    Options options_;
+    VisitPlan plan_;
+    BeamCell<Real> beams_;
+    Schedule schedule_;
+    BlockSweep<Real> sweep_;
+    Sites<Real> sites_;
+    Beliefs<Real> beliefs_;
+    StepRule rule_;
+    double activity_ = 0;
+
+    SplitMatrix<Real> slot_;
+    SplitMatrix<Real> in_beams_;
+    SplitMatrix<Real> in_antennas_;
+    Matrix<Real> error_variances_;
+};
+
+} // namespace grantfree::detail
