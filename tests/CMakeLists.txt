@@ -12,11 +12,11 @@ grantfree_build_unoptimised(support/main.cpp)
 set(test_files unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
-  foreach(name IN ITEMS allocation amplitude batch bayes cell cell_free linear ml published
+  foreach(name IN ITEMS allocation amplitude batch bayes beams blocks cell cell_free linear ml published
       robustness scenario slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
-  list(APPEND test_tags allocation amplitude batch bayes cell-free linear ml model robustness
+  list(APPEND test_tags allocation amplitude batch bayes beams cell-free linear ml model robustness
     simulate state statistics tally tracking)
 endif()
 

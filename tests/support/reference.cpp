@@ -183,6 +183,77 @@ VectorXd exact_posterior(const Cell& cell, const MatrixXcd& received) {
     return marginal / total;
 }
 
+VectorXd propagated_log_odds(const Cell& cell, const MatrixXcd& received, int sweeps, Index block) {
+    const MatrixXcd pilots = cell.pilots() * cell.power().cwiseSqrt().asDiagonal();
+    MatrixXcd means = MatrixXcd::Zero(cell.devices(), cell.antennas());
+    Eigen::MatrixXd variances = cell.activity().asDiagonal() * cell.large_scale_gain();
+    VectorXd log_odds(cell.devices());
+    MatrixXcd residual;
+    std::vector<MatrixXcd> precisions;
+    for (Index step = 0; step < sweeps * cell.devices(); ++step) {
+        const Index k = step % cell.devices();
+        if (k % block == 0) {
+            residual = received - product(pilots, means);
+            precisions.clear();
+            for (Index i = 0; i < cell.points(); ++i) {
+                MatrixXcd sum = product(pilots * variances.col(i).asDiagonal(), pilots.adjoint());
+                sum.diagonal().array() += cell.noise_variance()(i);
+                precisions.push_back(inverse(sum));
+            }
+        }
+        // The cavity r = x + CN(0, tau), and the exponent of the active hypothesis.
+        MatrixXcd r = means.row(k);
+        const MatrixXcd g = cell.known_channel().row(k);
+        VectorXd tau(cell.points());
+        VectorXd total(cell.points());
+        std::complex<double> pull = 0;
+        double exponent = std::log(cell.activity()(k) / (1 - cell.activity()(k)));
+        for (Index i = 0; i < cell.points(); ++i) {
+            const MatrixXcd filter = product(pilots.col(k).adjoint(), precisions.data()[i]);
+            const double q = product(filter, pilots.col(k))(0).real();
+            r.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) +=
+                product(filter, at_point(cell, residual, i)) / q;
+            tau(i) = 1 / q - variances(k, i);
+            total(i) = tau(i) + std::norm(cell.uncertainty()(k, i));
+            const MatrixXcd seen = at_point(cell, r, i);
+            const MatrixXcd known = at_point(cell, g, i);
+            pull += product(seen, known.adjoint())(0) / total(i);
+            exponent += static_cast<double>(seen.size()) * std::log(tau(i) / total(i)) +
+                        seen.squaredNorm() * (1 / tau(i) - 1 / total(i)) -
+                        known.squaredNorm() / total(i);
+        }
+        constexpr int phases = 1000;
+        double mass = 0;
+        std::complex<double> mean_phase = 0;
+        for (int n = 0; n < phases; ++n) {
+            const auto phase = std::polar(1.0, 2 * pi * n / phases);
+            const double weight = std::exp(2 * ((std::conj(phase) * pull).real() - std::abs(pull)));
+            mass += weight;
+            mean_phase += weight * phase;
+        }
+        mean_phase /= mass;
+        log_odds(k) = exponent + 2 * std::abs(pull) + std::log(mass / phases);
+        const double p = 1 / (1 + std::exp(-log_odds(k)));
+        for (Index i = 0; i < cell.points(); ++i) {
+            const MatrixXcd seen = at_point(cell, r, i);
+            const MatrixXcd known = at_point(cell, g, i);
+            const auto antennas = static_cast<double>(seen.size());
+            const double kept = tau(i) / total(i);
+            const MatrixXcd if_active = (1 - kept) * seen + kept * mean_phase * known;
+            const double spread =
+                p * (1 - p) * if_active.squaredNorm() +
+                p * kept * kept * (1 - std::norm(mean_phase)) * known.squaredNorm();
+            const double variance =
+                std::min(spread / antennas + p * (1 - kept) * tau(i), 0.9 * tau(i));
+            const double f = tau(i) / (tau(i) - variance);
+            means.row(k).segment(cell.first_antenna()(i), seen.size()) =
+                f * p * if_active - (f - 1) * seen;
+            variances(k, i) = f * variance;
+        }
+    }
+    return log_odds;
+}
+
 Search search_maximum(const std::function<long double(long double)>& f, double low, double high,
                       int points) {
     const long double ratio = std::pow(static_cast<long double>(high) / low, 1.0L / points);
