@@ -12,7 +12,7 @@ template <class Real>
 class LinearDetector {
 public:
     explicit LinearDetector(const Cell<Real>& cell, Initializer kind = Initializer::lmmse)
-        : cell_(cell), estimate_(cell, kind),
+        : cell_(cell), estimate_(detail::prepare_initializer(cell, kind)),
           slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
           gamma_(ComplexVector<double>::Zero(cell.devices())) {
         report(gamma_, true);
@@ -21,9 +21,8 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
-        const auto& whitened = detail::CellAccess::whitened(cell_);
-        whitened.whiten(received, slot_);
-        return report(gamma_, estimate_.compute(whitened, slot_, gamma_));
+        whitened().whiten(received, slot_);
+        return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
     }
 
     const Cell<Real>& cell() const { return cell_; }
@@ -31,9 +30,13 @@ public:
 private:
     friend struct detail::BatchRunner<LinearDetector>;
 
+    const detail::WhitenedCell<Real>& whitened() const {
+        return detail::CellAccess::whitened(cell_);
+    }
+
     const Detection<Real>& report(const ComplexVector<double>& gamma, bool converged) {
         result_.status = converged ? Status::converged : Status::sweep_limit;
-        detail::report(detail::CellAccess::whitened(cell_), gamma, result_.gamma, result_.score);
+        detail::report(whitened(), gamma, result_.gamma, result_.score);
         return result_;
     }
 

@@ -49,13 +49,14 @@ template <class Real>
 class MlDetector {
 public:
     explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {})
-        : cell_(cell), options_(checked(options)), initial_(cell, options.initializer),
+        : cell_(cell), options_(checked(options)),
+          initial_(detail::prepare_initializer(cell, options.initializer)),
           plan_(options.order == Order::random, options.seed, options.strongest_points),
           gamma_(ComplexVector<double>::Zero(cell.devices())),
           terms_(static_cast<std::size_t>(cell.points())) {
         plan_.prepare(whitened());
         network_.prepare(whitened(), whitened().with_csi.empty());
-        report();
+        report(0, true);
     }
 
     /// @param received  Y, T×M
@@ -65,7 +66,7 @@ public:
                                   Observer&& observer = {}) {
         whitened().whiten(received, network_.slot());
         initial_.compute(whitened(), network_.slot(), gamma_);
-        return climb(observer);
+        return ascend(observer);
     }
 
     /// Starts from the caller's own γ (K values): a genie, or the last slot's result.
@@ -79,7 +80,7 @@ public:
         detail::require_finite("start", gamma_);
         gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
         require_start_in_range();
-        return climb(observer);
+        return ascend(observer);
     }
 
     const Cell<Real>& cell() const { return cell_; }
@@ -112,14 +113,16 @@ private:
 
     /// Sweeps from the start in gamma_.
     template <class Observer = detail::NoObserver>
-    const Detection<Real>& climb(Observer&& observer = {}) {
+    const Detection<Real>& ascend(Observer&& observer = {}) {
         constexpr bool observed = !std::is_same_v<std::decay_t<Observer>, detail::NoObserver>;
         const auto& cell = whitened();
         start();
         if constexpr (observed) {
-            report();
+            report(0, false);
         }
-        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
+        int sweeps = 0;
+        bool converged = false;
+        while (sweeps < options_.max_sweeps && !converged) {
             double largest_squared_change = 0;
             const Index* upcoming = plan_.next_order().data();
             network_.begin_sweep();
@@ -133,19 +136,19 @@ private:
                 move_to(cell, k, gamma);
                 if constexpr (observed) {
                     result_.gamma(k) = std::complex<Real>(gamma * cell.amplitude(k));
-                    observer(MlStep<Real>{result_.sweeps, k, result_.gamma});
+                    observer(MlStep<Real>{sweeps, k, result_.gamma});
                 }
             }
-            ++result_.sweeps;
-            if (std::sqrt(largest_squared_change) < options_.tolerance) {
-                result_.status = Status::converged;
-            }
+            ++sweeps;
+            converged = std::sqrt(largest_squared_change) < options_.tolerance;
         }
-        return report();
+        return report(sweeps, converged);
     }
 
-    const Detection<Real>& report() {
+    const Detection<Real>& report(int sweeps, bool converged) {
         detail::report(whitened(), gamma_, result_.gamma, result_.score);
+        result_.sweeps = sweeps;
+        result_.status = converged ? Status::converged : Status::sweep_limit;
         return result_;
     }
 
@@ -165,8 +168,6 @@ private:
         }
         network_.start(cell, cell.channel, gamma_.data());
         plan_.start_slot(cell.visible);
-        result_.sweeps = 0;
-        result_.status = Status::sweep_limit;
     }
 
     GRANTFREE_INLINE void move_to(const detail::WhitenedCell<Real>& cell, Index k, Complex gamma) {
