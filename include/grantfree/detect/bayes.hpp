@@ -1,12 +1,30 @@
-// Bayesian activity detection by expectation propagation, for one cell or a cell-free network.
-// Unlike ML it uses that most devices are silent and that an active one has a known power.
-//
-// Each device's row γ_k h_k is summarised by a Gaussian with mean m_k and variance v_k. A step
-// takes that Gaussian out, weighs what is left against the true prior, and puts back the Gaussian
-// that gives the same posterior mean and variance.
+/// @file
+/// Bayesian activity detection by expectation propagation, for one cell or a cell-free network.
+/// Unlike ML it uses that most devices are silent and that an active one has a known power.
+///
+/// Each device's row x = γh has a Gaussian site with a mean m and a variance v. The sites give the
+/// residual R = Y − Σ s m and its covariance C = σ²I + Σ v s sᴴ. A sweep visits blocks of devices:
+///
+/// 1. Take each device's site out. Its cavity is r = x + CN(0, τI), with q = sᴴC⁻¹s,
+///    τ = 1/q − v and r = m + sᴴC⁻¹R/q.
+/// 2. Weigh r against the true prior: silent, or active with an unknown phase.
+/// 3. Put back the site that gives the same posterior mean and variance.
+/// 4. Apply the block's changes to R and C.
+///
+/// On correlated antennas this runs in the eigenbeams of the known channels, with one v and C for
+/// each group of beams.
+///
+/// @code
+/// BayesOptions options;
+/// options.power_range_db = 3;
+/// BayesDetector<double> detector(cell, options);
+/// const BayesDetection<double>& result = detector.detect(received);
+/// ActivityMask active = detector.decide(result);   // result.probability is at least 1/2
+/// @endcode
 #pragma once
 
 #include <grantfree/detail/bayes/propagation.hpp>
+#include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 
@@ -74,7 +92,9 @@ public:
         set_cell(cell);
     }
 
-    /// Takes new CSI, or other devices.
+    /// Takes new CSI, or other devices, in O(K(M + T²)), or O(K(M² + T²)) with beams. The beams are
+    /// kept while the power in each stays within 10%, so results can differ slightly from those of
+    /// a new detector.
     void set_cell(const Cell<Real>& cell) {
         cell_ = cell;
         if (needs_double()) {
@@ -104,6 +124,12 @@ public:
         }
         in_own_precision_->start(received);
         return propagate(*in_own_precision_);
+    }
+
+    /// The default decision for a result or a batch: active when that is more likely than not.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return grantfree::decide(result.score, 0);
     }
 
     const Cell<Real>& cell() const { return cell_; }

@@ -1,7 +1,23 @@
-// An initializer used alone, as a detector.
+/// @file
+/// ZF, LMMSE and MF, which take the known channel as exact.
+///
+/// The slot is then linear in γ: y = Γγ + w, where column k of Γ is s_k g_k laid out as a vector.
+///
+/// 1. Once per cell, form A = ΓᴴΓ = (SᴴS) ∘ (G* Gᵀ), add the Initializer's ridge, and factor it.
+/// 2. For each slot, form b = Γᴴy, that is b_k = s_kᴴ Y g_k*.
+/// 3. Solve for γ.
+///
+/// With more devices than samples the equivalent MT×MT system is solved instead.
+///
+/// @code
+/// LinearDetector<double> detector(cell, Initializer::lmmse);
+/// const Detection<double>& result = detector.detect(received);
+/// ActivityMask active = detector.decide(result);
+/// @endcode
 #pragma once
 
 #include <grantfree/detail/report.hpp>
+#include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>
 
@@ -23,6 +39,12 @@ public:
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
         whitened().whiten(received, slot_);
         return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
+    }
+
+    /// The default decision for a result or a batch: active from half the nominal amplitude.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return decide_by_amplitude(cell_, result.gamma);
     }
 
     const Cell<Real>& cell() const { return cell_; }

@@ -1,5 +1,22 @@
-// The coordinate-wise maximum-likelihood detector of Callebaut, Rottenberg, Van der Perre and
-// Larsson (IEEE WCNC 2023), for one cell or a cell-free network.
+/// @file
+/// The coordinate-wise maximum-likelihood detector of Callebaut, Rottenberg, Van der Perre and
+/// Larsson (IEEE WCNC 2023), for one cell or a cell-free network.
+///
+/// Given γ, the residual R = Y − S diag(γ) G has the covariance C = σ²I + Σ λ²|γ|² s sᴴ. From a
+/// linear estimate of γ, each sweep visits every device:
+///
+/// 1. Project the residual on its pilot, sᴴC⁻¹R, and take its own share out. That leaves z.
+/// 2. Its most likely phase is that of Σ g* z.
+/// 3. Its most likely amplitude is the one positive root of a cubic: see best_amplitude().
+/// 4. One rank-one update keeps R and C⁻¹ current.
+///
+/// No step lowers the likelihood. Without CSI this is the covariance-based ML detector.
+///
+/// @code
+/// MlDetector<double> detector(cell);   // the paper's: LMMSE, then 4 sweeps
+/// const Detection<double>& result = detector.detect(received);
+/// ActivityMask active = detector.decide(result);
+/// @endcode
 #pragma once
 
 #include <grantfree/detail/ml/cubic_root.hpp>
@@ -7,6 +24,7 @@
 #include <grantfree/detail/ml/network_state.hpp>
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detail/visit_plan.hpp>
+#include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>
 
@@ -81,6 +99,12 @@ public:
         gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
         require_start_in_range();
         return ascend(observer);
+    }
+
+    /// The default decision for a result or a batch: active from half the nominal amplitude.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return decide_by_amplitude(cell_, result.gamma);
     }
 
     const Cell<Real>& cell() const { return cell_; }

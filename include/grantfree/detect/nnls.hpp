@@ -1,9 +1,23 @@
-// Non-negative least squares on the sample covariance (Fengler, Haghighatshoar, Jung and Caire,
-// IEEE Trans. Inf. Theory 2021): a baseline that uses the gains and no CSI.
+/// @file
+/// Non-negative least squares on the sample covariance (Fengler, Haghighatshoar, Jung and Caire,
+/// IEEE Trans. Inf. Theory 2021): a baseline that uses the gains and no CSI.
+///
+/// It minimises ‖E‖_F, with E = YYᴴ/M − σ²I − Σ β_k x_k s_k s_kᴴ, over x_k = |γ_k|² ≥ 0. From x =
+/// 0, each sweep visits every device:
+///
+/// 1. Move x_k by s_kᴴ E s_k / (β_k ‖s_k‖⁴), but not below 0.
+/// 2. Update E by that rank-one term.
+///
+/// @code
+/// NnlsDetector<double> detector(cell);
+/// const Detection<double>& result = detector.detect(received);
+/// ActivityMask active = detector.decide(result);
+/// @endcode
 #pragma once
 
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
+#include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 
@@ -19,8 +33,7 @@ struct NnlsOptions {
     double tolerance = 1e-4;
 };
 
-/// Minimises ‖YYᴴ/M − σ²I − Σ β_k |γ_k|² s_k s_kᴴ‖_F by coordinate descent; γ comes out real.
-/// Several points add their squared norms, each over σ⁴ and times its antennas.
+/// γ comes out real. Several points add their squared norms, each over σ⁴ and times its antennas.
 template <class Real>
 class NnlsDetector {
 public:
@@ -62,6 +75,12 @@ public:
         gamma_ = energy_.cwiseSqrt();
         detail::report(cell, gamma_, result_.gamma, result_.score);
         return result_;
+    }
+
+    /// The default decision for a result or a batch: active from half the nominal amplitude.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return decide_by_amplitude(cell_, result.gamma);
     }
 
     const Cell<Real>& cell() const { return cell_; }
