@@ -11,10 +11,15 @@
 namespace grantfree::detail {
 
 template <class... Parts>
+std::string message(Parts... parts) {
+    std::ostringstream text;
+    (text << ... << parts);
+    return text.str();
+}
+
+template <class... Parts>
 [[noreturn]] void reject(Parts... parts) {
-    std::ostringstream message;
-    (message << ... << parts);
-    throw std::invalid_argument(message.str());
+    throw std::invalid_argument(message(parts...));
 }
 
 /// A set of allowed real values, with the words that describe it.

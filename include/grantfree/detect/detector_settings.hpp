@@ -1,0 +1,83 @@
+/// @file
+/// The table of the detectors' options. A detector ignores those that it has no use for.
+#pragma once
+
+#include <grantfree/detect/bayes.hpp>
+#include <grantfree/detect/ml.hpp>
+#include <grantfree/detect/nnls.hpp>
+#include <grantfree/model/settings.hpp>
+
+#include <vector>
+
+namespace grantfree {
+
+/// The options of every kind of detector.
+struct DetectorOptions {
+    MlOptions ml = {};
+    BayesOptions bayes = {};
+    NnlsOptions nnls = {};
+};
+
+inline std::vector<Setting<DetectorOptions>> detector_settings() {
+    using Options = DetectorOptions;
+    using Range = SettingRange;
+    using Value = SettingValue;
+    constexpr auto unset = std::nullopt;
+    return {
+        {"strongest_points", "--strongest-points", Range::whole(0, 1e15), 0,
+         "Cell-free: use each device's strongest so many points; 0 is all",
+         [](Options& o, const Value& v) {
+             o.ml.strongest_points = o.bayes.strongest_points = v.count();
+         }},
+        {"init", "--init", Range::one_of({"zero", "zf", "lmmse", "mf"}), "lmmse",
+         "ml: where to start",
+         [](Options& o, const Value& v) {
+             o.ml.initializer = static_cast<Initializer>(v.count());
+         }},
+        {"sweeps", "--sweeps", Range::whole(0, 2147483647), unset,
+         "Most sweeps (default: ml and covariance 4, bayes 20, nnls 100)",
+         [](Options& o, const Value& v) {
+             o.ml.max_sweeps = o.bayes.max_sweeps = o.nnls.max_sweeps = static_cast<int>(v.count());
+         }},
+        {"tolerance", "--tolerance", Range::non_negative(), unset,
+         "Stop on a smaller change; 0 runs all sweeps (default: ml and covariance 0, bayes 0.01, "
+         "nnls 0.0001)",
+         [](Options& o, const Value& v) {
+             o.ml.tolerance = o.bayes.tolerance = o.nnls.tolerance = v.number();
+         }},
+        {"order", "--order", Range::one_of({"cyclic", "random"}), "cyclic",
+         "Order in which devices are visited",
+         [](Options& o, const Value& v) {
+             o.ml.order = o.bayes.order = static_cast<Order>(v.count());
+         }},
+        {"seed",
+         "--seed",
+         {Range::Type::whole, "a whole number from 0 to 2^64 - 1", 0, 0x1p64},
+         1,
+         "Seed of everything random",
+         [](Options& o, const Value& v) { o.ml.seed = o.bayes.seed = v.whole(); }},
+        {"damping",
+         "--damping",
+         {Range::Type::real, "a value above 0 and at most 1", 1e-300, 1},
+         unset,
+         "bayes: share of each step that is taken (default 1)",
+         [](Options& o, const Value& v) { o.bayes.damping = v.number(); }},
+        {"power_range_db", "--power-range", Range::real(0, 60, " dB"), 0,
+         "bayes: power lies within this many dB either side of nominal",
+         [](Options& o, const Value& v) { o.bayes.power_range_db = v.number(); }},
+        {"learn_activity", "--learn-activity", Range::boolean(), false,
+         "bayes: estimate the activity rate from each slot",
+         [](Options& o, const Value& v) { o.bayes.learn_activity = v.count() != 0; }},
+        {"block_size", "--block-size", Range::whole(0, 1e15), 0,
+         "bayes: devices that see the same residual; 0 chooses, and 1 is strictly sequential",
+         [](Options& o, const Value& v) { o.bayes.block_size = v.count(); }},
+        {"beams", "--no-beams", Range::boolean(), true,
+         "bayes: work in the eigenbeams of the known channels",
+         [](Options& o, const Value& v) { o.bayes.beams = v.count() != 0; }},
+        {"beam_width_db", "--beam-width", Range::non_negative(), unset,
+         "bayes: beams within this many dB share a group (default: chosen from the cell)",
+         [](Options& o, const Value& v) { o.bayes.beam_width_db = v.number(); }},
+    };
+}
+
+} // namespace grantfree

@@ -1,0 +1,91 @@
+/// @file
+/// The table of a Scenario's options, for front ends. grantfree.hpp leaves it out.
+#pragma once
+
+#include <grantfree/model/settings.hpp>
+#include <grantfree/simulate/scenario.hpp>
+
+#include <vector>
+
+namespace grantfree {
+
+namespace detail {
+
+inline Geometry& geometry_of(Scenario& scenario, const char* setting) {
+    if (!scenario.geometry) {
+        reject(setting, ": expected it only with points above 0");
+    }
+    return *scenario.geometry;
+}
+
+} // namespace detail
+
+/// In a sweep over several settings the earlier rows change more slowly.
+inline std::vector<Setting<Scenario>> scenario_settings() {
+    using detail::geometry_of;
+    using Range = SettingRange;
+    using Value = SettingValue;
+    const Range count = Range::whole(1, 1e15);
+    const Range share = Range::real(0, 1);
+    const Scenario usual;
+    const Geometry square;
+    return {
+        {"devices", "--devices", count, usual.devices, "K",
+         [](Scenario& s, const Value& v) { s.devices = v.count(); }},
+        {"antennas", "--antennas", count, usual.antennas, "M, in total over all points",
+         [](Scenario& s, const Value& v) { s.antennas = v.count(); }},
+        {"points", "--points", Range::whole(0, 1e15), 0,
+         "Access points in a wrapped square, with path loss; 0 is one cell with equal gains",
+         [](Scenario& s, const Value& v) {
+             s.geometry = v.count() > 0 ? std::optional(Geometry{v.count()}) : std::nullopt;
+         }},
+        {"side", "--side", Range::non_negative(), square.side,
+         "With points: side of the square in metres",
+         [](Scenario& s, const Value& v) { geometry_of(s, "side").side = v.number(); }},
+        {"height", "--height", Range::non_negative(), square.height,
+         "With points: metres from devices up to antennas",
+         [](Scenario& s, const Value& v) { geometry_of(s, "height").height = v.number(); }},
+        {"reference_distance", "--reference-distance", Range::non_negative(),
+         square.reference_distance, "With points: metres at which the gain is 1",
+         [](Scenario& s, const Value& v) {
+             geometry_of(s, "reference_distance").reference_distance = v.number();
+         }},
+        {"path_loss_exponent", "--path-loss-exponent", Range::non_negative(),
+         square.path_loss_exponent, "With points: how fast the gain falls",
+         [](Scenario& s, const Value& v) {
+             geometry_of(s, "path_loss_exponent").path_loss_exponent = v.number();
+         }},
+        {"shadowing_db", "--shadowing", Range::real(0, 60, " dB"), square.shadowing_db,
+         "With points: standard deviation of the shadowing in dB",
+         [](Scenario& s, const Value& v) {
+             geometry_of(s, "shadowing_db").shadowing_db = v.number();
+         }},
+        {"pilot_length", "--pilot-length", count, usual.pilot_length, "T",
+         [](Scenario& s, const Value& v) { s.pilot_length = v.count(); }},
+        {"pilots", "--pilots", Range::one_of({"gaussian", "qpsk", "unit-modulus"}), "gaussian",
+         "Kind of pilots",
+         [](Scenario& s, const Value& v) { s.pilots = static_cast<PilotKind>(v.count()); }},
+        {"activity", "--activity", share, 0.1, "Probability that a device sends",
+         [](Scenario& s, const Value& v) { s.activity = v.number(); }},
+        {"lambda", "--lambda", share, 0.3,
+         "Uncertainty over the root of the gain: 0 full CSI, 1 none",
+         [](Scenario& s, const Value& v) { s.uncertainty = v.number(); }},
+        {"lambda_spread", "--lambda-spread", share, 0,
+         "Each device's lambda is uniform this far either side",
+         [](Scenario& s, const Value& v) { s.uncertainty_spread = v.number(); }},
+        {"snr_db", "--snr-db", Range::real(-200, 200, " dB"), usual.snr_db,
+         "Per antenna and symbol, at gain 1",
+         [](Scenario& s, const Value& v) { s.snr_db = v.number(); }},
+        {"power_spread_db", "--power-spread", Range::real(0, 60, " dB"), 0,
+         "Power is uniform this many dB either side; also the default power range",
+         [](Scenario& s, const Value& v) { s.power_spread_db = v.number(); }},
+        {"antenna_correlation", "--antenna-correlation", share, 0,
+         "Exponential correlation between neighbouring antennas",
+         [](Scenario& s, const Value& v) { s.antenna_correlation = v.number(); }},
+        {"angular_spread_deg", "--angular-spread", Range::real(0, 180, " degrees"), 0,
+         "Local scattering with this spread in degrees; 0 is none",
+         [](Scenario& s, const Value& v) { s.angular_spread_deg = v.number(); }},
+    };
+}
+
+} // namespace grantfree
