@@ -1,4 +1,5 @@
-// Runs detectors over the same random trials, on several threads.
+/// @file
+/// Runs detectors over the same random trials, on several threads.
 #pragma once
 
 #include <grantfree/detect/batch.hpp>
@@ -44,6 +45,8 @@ class MonteCarlo {
 public:
     /// Draws a cell. It is called from several threads at once.
     using CellSource = std::function<Cell<Real>(Random&)>;
+    /// Draws a slot of a cell, likewise. It must keep the channel if the options ask for it.
+    using SlotSource = std::function<Slot<Real>(const Cell<Real>&, Random&, const SlotOptions&)>;
 
     explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {})
         : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); },
@@ -51,10 +54,11 @@ public:
         detail::check(scenario);
     }
 
-    /// Over the caller's own cells.
+    /// Over the caller's own cells, and with a `slot_source` the caller's own slots.
     explicit MonteCarlo(CellSource source, const MonteCarloOptions& options = {},
-                        const SlotOptions& slot_options = {})
-        : source_(std::move(source)), options_(options), slot_options_(slot_options) {
+                        const SlotOptions& slot_options = {}, SlotSource slot_source = {})
+        : source_(std::move(source)), slot_source_(std::move(slot_source)), options_(options),
+          slot_options_(slot_options) {
         if (!source_) {
             detail::reject("source: expected a function that draws a cell, got an empty one");
         }
@@ -132,7 +136,15 @@ public:
     Slot<Real> slot(const Cell<Real>& drawn, Index number, Index slot_in_cell) const {
         Random random(options_.seed, static_cast<std::uint64_t>(number),
                       static_cast<std::uint64_t>(slot_in_cell) + 1);
-        return draw_slot(drawn, random, slot_options_);
+        if (!slot_source_) {
+            return draw_slot(drawn, random, slot_options_);
+        }
+        Slot<Real> result = slot_source_(drawn, random, slot_options_);
+        detail::require_shape("slot_source: received", result.received, drawn.pilot_length(),
+                              drawn.antennas(), "pilot length x antennas");
+        detail::require_shape("slot_source: gamma", result.gamma, drawn.devices(), 1,
+                              "one value per device");
+        return result;
     }
 
 private:
@@ -173,6 +185,7 @@ private:
     }
 
     CellSource source_;
+    SlotSource slot_source_;
     MonteCarloOptions options_;
     SlotOptions slot_options_;
     std::vector<std::function<Prepared(const Cell<Real>&)>> detectors_;
