@@ -16,13 +16,15 @@ struct SlotRun {
     Index antennas;
     Index first;
     Index end;
+    /// The number of the first slot in `slots`.
+    Index offset = 0;
 
     /// Calls use(n, slot n) for each, and adds the slot's number to a complaint about it.
     template <class Use>
     void for_each(const Use& use) const {
         for (Index n = first; n < end; ++n) {
             try {
-                use(n, slots.middleCols(n * antennas, antennas));
+                use(n, slots.middleCols((n - offset) * antennas, antennas));
             } catch (const std::invalid_argument& error) {
                 reject("slot ", n, ": ", error.what());
             }

@@ -1,0 +1,173 @@
+/// @file
+/// The library's detectors by name. Using this compiles all of them, so grantfree.hpp leaves it
+/// out.
+///
+/// @code
+/// AnyDetector<double> detector(cell, "bayes", {{"power_range_db", 3}});
+/// ActivityMask active = detector.decide(detector.detect(received));
+/// BatchDetection<double> batch = detect_batch(detector, slots, threads);
+/// @endcode
+#pragma once
+
+#include <grantfree/detail/held_detector.hpp>
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/detect/detector_settings.hpp>
+
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace grantfree {
+
+/// Holds any detector. It works wherever they do: in batches, Monte Carlo and calibration.
+template <class Real>
+class AnyDetector {
+public:
+    /// A row of the table of detectors.
+    struct Kind {
+        std::string name;
+        std::string help;
+        /// Its default decision, following "active from".
+        std::string decision;
+        /// Settings that it has unless the caller gives others.
+        Settings preset;
+        AnyDetector (*make)(const Cell<Real>&, const DetectorOptions&);
+    };
+
+    static std::vector<Kind> kinds() {
+        using Options = DetectorOptions;
+        using Given = Cell<Real>;
+        const char* half = "half the nominal amplitude";
+        return {
+            {"ml",
+             "maximum likelihood, as in Callebaut et al.",
+             half,
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(MlDetector(cell, o.ml));
+             }},
+            {"bayes",
+             "expectation propagation",
+             "log-odds 0",
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(BayesDetector(cell, o.bayes));
+             }},
+            {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
+            {"zf", "zero forcing", half, {}, linear<Initializer::zf>},
+            {"mf", "matched filter", half, {}, linear<Initializer::mf>},
+            {"nnls",
+             "non-negative least squares, with the CSI dropped",
+             half,
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(NnlsDetector(cell, o.nnls));
+             }},
+            {"covariance",
+             "ML with the CSI dropped",
+             half,
+             {},
+             [](const Given& cell, const Options& o) {
+                 MlOptions options = o.ml;
+                 options.initializer = Initializer::zero;
+                 return AnyDetector(MlDetector(cell.without_csi(), options));
+             }},
+        };
+    }
+
+    /// The row with this name. Throws std::invalid_argument if there is none.
+    static Kind kind(const std::string& name) {
+        const std::vector<Kind> all = kinds();
+        const SettingRange names = SettingRange::one_of(AnyDetector::names());
+        names.require("detector", name);
+        return all[static_cast<std::size_t>(names.position(name))];
+    }
+
+    static std::vector<std::string> names() {
+        std::vector<std::string> result;
+        for (const Kind& row : kinds()) {
+            result.push_back(row.name);
+        }
+        return result;
+    }
+
+    /// The options that a name and settings stand for.
+    static DetectorOptions options(const std::string& name, const Settings& settings) {
+        DetectorOptions result;
+        result.ml.seed = result.bayes.seed = 1;
+        apply_settings(detector_settings(), kind(name).preset, result);
+        apply_settings(detector_settings(), settings, result);
+        return result;
+    }
+
+    /// @param name      one of names()
+    /// @param settings  any of those in detector_settings()
+    AnyDetector(const Cell<Real>& cell, const std::string& name, const Settings& settings = {})
+        : AnyDetector(kind(name).make(cell, options(name, settings))) {
+        cell_ = cell;
+    }
+
+    /// Holds a copyable detector of the caller's own, which has cell(), detect() and decide().
+    template <class Detector, class = std::enable_if_t<!std::is_same_v<Detector, AnyDetector>>>
+    explicit AnyDetector(Detector detector)
+        : cell_(detector.cell()),
+          held_(std::make_unique<detail::Holder<Detection<Real>, BatchDetection<Real>, Detector>>(
+              std::move(detector))) {}
+
+    // There are no moves, so that none is ever empty.
+    AnyDetector(const AnyDetector& other) : cell_(other.cell_), held_(other.held_->clone()) {}
+    AnyDetector& operator=(const AnyDetector& other) {
+        if (this != &other) {
+            held_ = other.held_->clone();
+            cell_ = other.cell_;
+        }
+        return *this;
+    }
+    ~AnyDetector() = default;
+
+    /// Allocates nothing if `received`, T×M, is complex and stored by columns.
+    template <class Received>
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+        return held_->detect(detail::slots_ref(received));
+    }
+
+    /// The detector's default decision.
+    ActivityMask decide(const Detection<Real>& result) const { return held_->decide(result); }
+    ActivityMask decide(const BatchDetection<Real>& batch) const { return held_->decide(batch); }
+
+    /// The cell as it was given, also for a detector that drops its CSI.
+    const Cell<Real>& cell() const { return cell_; }
+
+private:
+    friend struct detail::BatchRunner<AnyDetector>;
+
+    template <Initializer Start>
+    static AnyDetector linear(const Cell<Real>& cell, const DetectorOptions& /*options*/) {
+        return AnyDetector(LinearDetector(cell, Start));
+    }
+
+    Cell<Real> cell_;
+    std::unique_ptr<detail::HeldDetector<Detection<Real>, BatchDetection<Real>>> held_;
+};
+
+namespace detail {
+
+template <class Real>
+struct BatchRunner<AnyDetector<Real>> {
+    AnyDetector<Real> detector;
+
+    template <class Slots>
+    void detect(const SlotRun<Slots>& run, BatchDetection<Real>& batch) {
+        const auto slots = slots_ref(run.slots.middleCols((run.first - run.offset) * run.antennas,
+                                                          (run.end - run.first) * run.antennas));
+        detector.held_->detect(SlotRun<std::decay_t<decltype(slots)>>{slots, run.antennas,
+                                                                      run.first, run.end,
+                                                                      run.first},
+                               batch);
+    }
+};
+
+} // namespace detail
+
+} // namespace grantfree
