@@ -12,12 +12,12 @@ grantfree_build_unoptimised(support/main.cpp)
 set(test_files unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
-  foreach(name IN ITEMS allocation amplitude batch bayes beams blocks cell cell_free linear ml published
-      robustness scenario slot_state tally tracking)
+  foreach(name IN ITEMS allocation amplitude batch bayes beams blocks by_name cell cell_free linear ml
+      published released_api robustness scenario slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
-  list(APPEND test_tags allocation amplitude batch bayes beams cell-free linear ml model robustness
-    simulate state statistics tally tracking)
+  list(APPEND test_tags allocation amplitude batch bayes beams by-name cell-free compatibility
+    linear ml model robustness simulate state statistics tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})
@@ -41,6 +41,6 @@ endforeach()
 if(GRANTFREE_TEST_PACKAGE)
   add_subdirectory(package)
 endif()
-if(GRANTFREE_BUILD_EXAMPLES)
+if(TARGET grantfree-detect)
   add_subdirectory(programs)
 endif()
