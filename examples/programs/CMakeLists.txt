@@ -1,9 +1,22 @@
-find_package(CLI11 2 REQUIRED)
-find_package(ZLIB REQUIRED)
+find_package(CLI11 2 QUIET)
+find_package(ZLIB QUIET)
 # Debian's CMake files for libzip also ask for its command-line tools, and matio has none.
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET GLOBAL libzip)
-pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET GLOBAL matio hdf5)
+find_package(PkgConfig QUIET)
+if(PkgConfig_FOUND)
+  pkg_check_modules(ZIP QUIET IMPORTED_TARGET GLOBAL libzip)
+  pkg_check_modules(MATIO QUIET IMPORTED_TARGET GLOBAL matio hdf5)
+endif()
+set(missing "")
+foreach(package IN ITEMS CLI11 ZLIB PkgConfig ZIP MATIO)
+  if(NOT ${package}_FOUND)
+    list(APPEND missing ${package})
+  endif()
+endforeach()
+if(missing)
+  message(WARNING "grantfree-detect and grantfree-simulate will not be built. They need CLI11, zlib, "
+    "pkg-config, libzip, matio and HDF5. Not found: ${missing}")
+  return()
+endif()
 if(GRANTFREE_USE_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI COMPONENTS CXX)
@@ -22,7 +35,9 @@ target_link_libraries(grantfree_io
   PUBLIC grantfree_development ZLIB::ZLIB
   PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
 
-add_library(grantfree_scene STATIC common/read_scene.cpp common/write_scene.cpp)
+add_library(grantfree_scene STATIC
+  common/channel_file.cpp common/read_scene.cpp common/setting_text.cpp common/variables.cpp
+  common/write_scene.cpp)
 target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
 add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)

@@ -1,4 +1,4 @@
-set(routes fetch subdirectory)
+set(routes fetch subdirectory examples)
 if(GRANTFREE_INSTALL)
   list(APPEND routes install cpack)
 endif()
@@ -9,7 +9,7 @@ foreach(route IN LISTS routes)
       "-DSOURCE=${PROJECT_SOURCE_DIR}" "-DBUILD=${PROJECT_BINARY_DIR}"
       "-DCOMPILER=${CMAKE_CXX_COMPILER}" "-DGENERATOR=${CMAKE_GENERATOR}"
       "-DCPACK=${CMAKE_CPACK_COMMAND}" "-DEIGEN_DIR=${Eigen3_DIR}"
-      -DWITH_PROGRAMS=${GRANTFREE_BUILD_EXAMPLES}
+      -DWITH_PROGRAMS=$<TARGET_EXISTS:grantfree-detect>
       -P "${CMAKE_CURRENT_SOURCE_DIR}/consume.cmake")
   # Installing and packing both write a manifest into the build folder.
   if(route MATCHES "install|cpack")

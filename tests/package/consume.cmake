@@ -1,5 +1,5 @@
 # Builds and runs the consumer project outside the checkout.
-# cmake -DROUTE=install|cpack|fetch|subdirectory -DSOURCE=... -DBUILD=... -DCOMPILER=... -P consume.cmake
+# cmake -DROUTE=install|cpack|fetch|subdirectory|examples -DSOURCE=... -DBUILD=... -DCOMPILER=... -P consume.cmake
 
 set(temporary "$ENV{TMPDIR}")
 if(NOT temporary)
@@ -49,6 +49,13 @@ endif()
 foreach(package IN ITEMS Catch2 CLI11 PkgConfig ZLIB MPI benchmark Python3)
   list(APPEND hidden -DCMAKE_DISABLE_FIND_PACKAGE_${package}=ON)
 endforeach()
+if(ROUTE STREQUAL "examples")
+  run("${CMAKE_COMMAND}" -S "${SOURCE}" -B build -G "${GENERATOR}" "-DCMAKE_CXX_COMPILER=${COMPILER}"
+    "-DEigen3_DIR=${EIGEN_DIR}" -DGRANTFREE_BUILD_TESTS=OFF -DCMAKE_BUILD_TYPE=None ${hidden})
+  run("${CMAKE_COMMAND}" --build build --target quick_start)
+  file(REMOVE_RECURSE "${work}")
+  return()
+endif()
 run("${CMAKE_COMMAND}" -S consumer -B build -G "${GENERATOR}" "-DCMAKE_CXX_COMPILER=${COMPILER}"
   "-DEigen3_DIR=${EIGEN_DIR}" "${route_option}" ${hidden})
 # FetchContent calls add_subdirectory, so that route need not compile the same code again.

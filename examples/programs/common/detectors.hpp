@@ -1,16 +1,25 @@
-// The library's detectors, chosen by name and precision at run time.
+// The library's detectors, compiled once for each precision and chosen at run time.
 #pragma once
 
-#include "common/detector_settings.hpp"
+#include "common/channel_file.hpp"
 #include "common/scene.hpp"
 
+#include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
 namespace app {
 
+/// A row of the library's table, without its code.
+struct DetectorKind {
+    std::string name;
+    std::string help;
+};
+
+std::vector<DetectorKind> detector_kinds();
+
 struct SceneJob {
     std::string detector = "ml";
-    DetectorSettings settings;
+    grantfree::Settings settings;
     /// Calibrate a threshold for this rate.
     std::optional<double> false_alarm;
     int threads = 0;
@@ -18,9 +27,18 @@ struct SceneJob {
 
 struct SceneResult {
     grantfree::BatchDetection<double> batch;
+    /// The detector's default decisions, and their rule in words.
+    grantfree::ActivityMask active;
+    std::string rule;
     std::optional<double> calibrated_threshold;
     double prepare_seconds = 0;
     double detect_seconds = 0;
+};
+
+/// Where trials come from: a scenario, with the user's own channels in place of drawn ones if any.
+struct Model {
+    grantfree::Scenario scenario;
+    std::shared_ptr<const ChannelFile> channels;
 };
 
 /// A MonteCarlo of either precision, with its detectors added.
@@ -31,16 +49,14 @@ struct Experiment {
 };
 
 /// The first cell that a run with this seed draws, with as many slots as asked for.
-Scene draw_scene(const grantfree::Scenario& scenario, std::uint64_t seed, Index slots);
+Scene draw_scene(const Model& model, std::uint64_t seed, Index slots);
 
-/// Compiled once for float and once for double.
 template <class Real>
 struct Detectors {
     static SceneResult run(const Scene& scene, const SceneJob& job);
-    static Experiment experiment(const grantfree::Scenario& scenario,
-                                 const grantfree::MonteCarloOptions& options,
+    static Experiment experiment(const Model& model, const grantfree::MonteCarloOptions& options,
                                  const std::vector<std::string>& names,
-                                 const DetectorSettings& settings);
+                                 const grantfree::Settings& settings);
 };
 
 extern template struct Detectors<float>;

@@ -2,8 +2,16 @@
 
 template struct app::Detectors<double>;
 
-app::Scene app::draw_scene(const grantfree::Scenario& scenario, std::uint64_t seed, Index slots) {
-    const grantfree::MonteCarlo<double> experiment(scenario, {1, 1, seed});
+std::vector<app::DetectorKind> app::detector_kinds() {
+    std::vector<DetectorKind> kinds;
+    for (const auto& kind : grantfree::AnyDetector<double>::kinds()) {
+        kinds.push_back({kind.name, kind.help});
+    }
+    return kinds;
+}
+
+app::Scene app::draw_scene(const Model& model, std::uint64_t seed, Index slots) {
+    const auto experiment = trials_of<double>(model, {1, 1, seed});
     const auto cell = experiment.cell(0);
     const Index antennas = cell.antennas();
     require_within_limits(cell.devices(), antennas, cell.pilot_length(), cell.points(), slots);

@@ -1,106 +1,129 @@
-// Command-line pieces that both programs use.
+// Turns settings into command-line flags.
 #pragma once
 
-#include "common/detector_settings.hpp"
+#include "common/arguments.hpp"
+#include "common/detectors.hpp"
 #include "common/program.hpp"
-#include "io/formats.hpp"
 
+#include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/version.hpp>
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
+#include <CLI/CLI.hpp>
 
-#include <cstdlib>
+#include <functional>
 #include <string>
 #include <vector>
 
 namespace app {
 
-/// Unlike CLI::Range, this refuses NaN and says what it expected in plain words.
-inline CLI::Validator number_that_is(const std::string& expected, bool (*allowed)(double)) {
-    return {[expected, allowed](const std::string& text) {
-                char* end = nullptr;
-                const double value = std::strtod(text.c_str(), &end);
-                const bool valid = !text.empty() && *end == '\0' && allowed(value);
-                return valid ? std::string() : "expected " + expected + ", got '" + text + "'";
-            },
-            ""};
+using grantfree::SettingRange;
+using grantfree::SettingValue;
+
+enum class Count { one, list };
+
+inline SettingRange rate() {
+    return {SettingRange::Type::real, "a rate above 0 and below 1", 1e-300, 1 - 1e-16};
 }
 
-inline CLI::Validator count_from_one() {
-    return number_that_is("a count from 1 to 1e15", [](double x) { return x >= 1 && x <= 1e15; });
-}
-inline CLI::Validator at_least_zero() {
-    return number_that_is("at least 0", [](double x) { return x >= 0 && x < 1e300; });
-}
-inline CLI::Validator rate() {
-    return number_that_is("a rate above 0 and below 1", [](double x) { return x > 0 && x < 1; });
-}
-inline CLI::Validator spread_in_db() {
-    return number_that_is("0 to 60 dB", [](double x) { return x >= 0 && x <= 60; });
+/// Calls take(value) for each value that is given.
+inline CLI::Option* add_flag(CLI::App& program, const std::string& flag, const SettingRange& range,
+                             const std::string& help,
+                             const std::function<void(const SettingValue&)>& take,
+                             Count count = Count::one) {
+    const auto read = [=](const std::vector<std::string>& texts) {
+        try {
+            for (const std::string& text : texts) {
+                for (const SettingValue& value : count == Count::list
+                                                     ? parse_list(text, range)
+                                                     : std::vector{parse_value(text, range)}) {
+                    take(value);
+                }
+            }
+        } catch (const std::runtime_error& error) {
+            throw CLI::ValidationError(flag, error.what());
+        }
+    };
+    CLI::Option* option =
+        count == Count::list
+            ? program.add_option_function<std::vector<std::string>>(flag, read, help)
+            : program.add_option_function<std::string>(
+                  flag, [read](const std::string& text) { read({text}); }, help);
+    std::string type;
+    for (const std::string& word : range.words) {
+        type += (type.empty() ? "" : "|") + word;
+    }
+    return option->type_name(!type.empty()                             ? type
+                             : range.type == SettingRange::Type::whole ? "N"
+                                                                       : "X");
 }
 
-inline std::vector<std::string> detector_names() {
-    return {"ml", "bayes", "lmmse", "zf", "mf", "nnls", "covariance"};
+template <class Target>
+void add_setting_flag(CLI::App& program, const grantfree::Setting<Target>& row, SettingLists& given,
+                      const std::string& group, Count count) {
+    const auto take = [&given, name = row.name](const SettingValue& value) {
+        given[name].push_back(value);
+    };
+    if (row.range.type == SettingRange::Type::boolean) {
+        const bool usual = row.default_value && row.default_value->number() != 0;
+        program
+            .add_flag_callback(
+                row.flag, [=] { take(!usual); }, row.help + (usual ? " (this turns it off)" : ""))
+            ->group(group);
+        return;
+    }
+    const std::string usual =
+        row.default_value ? " (default " + value_text(*row.default_value, row.range) + ")" : "";
+    add_flag(program, row.flag, row.range, row.help + usual, take, count)->group(group);
 }
 
-inline void add_common_flags(CLI::App& program, DetectorSettings& settings, int& threads,
-                             io::MatVersion& mat_version) {
+inline void add_common_flags(CLI::App& program, CommonArguments& arguments, Count count) {
     program.set_version_flag("--version", std::to_string(GRANTFREE_VERSION_MAJOR) + "." +
                                               std::to_string(GRANTFREE_VERSION_MINOR) + "." +
                                               std::to_string(GRANTFREE_VERSION_PATCH));
-    program.add_option("--threads", threads, "Threads; 0 is one per core (default)")
-        ->check(number_that_is("0 to 4096", [](double x) { return x >= 0 && x <= 4096; }));
-    program.add_option("--seed", settings.seed, "Seed of everything random")
-        ->check(at_least_zero())
-        ->capture_default_str();
-    program
-        .add_option_function<std::string>(
-            "--mat-version",
-            [&mat_version](const std::string& name) {
-                using io::MatVersion;
-                mat_version = name == "7.3" ? MatVersion::v7_3
-                              : name == "7" ? MatVersion::v7
-                                            : MatVersion::v5;
-            },
-            "Version of a written .mat file (default 7)")
-        ->check(CLI::IsMember({"5", "7", "7.3"}));
+    add_flag(
+        program, "--threads", SettingRange::whole(0, 4096), "Threads; 0 is one per core (default)",
+        [&](const SettingValue& value) { arguments.threads = static_cast<int>(value.count()); });
+    const SettingRange versions = SettingRange::one_of({"5", "7", "7.3"});
+    add_flag(program, "--mat-version", versions, "Version of a written .mat file (default 7)",
+             [&arguments, versions](const SettingValue& value) {
+                 arguments.mat_version = static_cast<io::MatVersion>(versions.position(value));
+             });
+    add_flag(program, "--precision", SettingRange::one_of({"double", "float"}),
+             "Arithmetic (default double)",
+             [&](const SettingValue& value) { arguments.precision = value.word(); });
+    for (const auto& row : grantfree::detector_settings()) {
+        if (row.name == "seed") { // the program's own draws use it too
+            add_flag(program, row.flag, row.range, row.help + " (default 1)",
+                     [&](const SettingValue& value) { arguments.seed = value.whole(); });
+        } else {
+            add_setting_flag(program, row, arguments.detector_settings, "Detector", count);
+        }
+    }
+    std::string footer = "Detectors:";
+    for (const DetectorKind& kind : detector_kinds()) {
+        footer += "\n  " + kind.name + ": " + kind.help;
+    }
+    program.footer(footer + "\n");
+}
 
-    const auto add = [&program](const char* name, auto& value, const char* help) {
-        return program.add_option(name, value, help)->group("Detector");
-    };
-    add("--precision", settings.precision, "Arithmetic")
-        ->check(CLI::IsMember({"double", "float"}))
-        ->capture_default_str();
-    add("--init", settings.init, "ml: where to start")
-        ->check(CLI::IsMember({"lmmse", "zf", "mf", "zero"}))
-        ->capture_default_str();
-    add("--sweeps", settings.sweeps,
-        "Most sweeps (default: ml and covariance 4, bayes 20, nnls 100)")
-        ->check(at_least_zero());
-    add("--tolerance", settings.tolerance,
-        "Stop on a smaller change; 0 runs all sweeps (default: ml and covariance 0, bayes 0.01, "
-        "nnls 0.0001)")
-        ->check(at_least_zero());
-    add("--order", settings.order, "Order in which devices are visited")
-        ->check(CLI::IsMember({"cyclic", "random"}))
-        ->capture_default_str();
-    add("--damping", settings.damping, "bayes: share of each step that is taken (default 1)")
-        ->check(number_that_is("above 0 and at most 1", [](double x) { return x > 0 && x <= 1; }));
-    add("--power-range", settings.power_range_db,
-        "bayes: power lies within this many dB either side of nominal")
-        ->check(spread_in_db());
-    program
-        .add_flag("--learn-activity", settings.learn_activity,
-                  "bayes: estimate the activity rate from each slot")
-        ->group("Detector");
+inline std::vector<std::string> detector_names() {
+    std::vector<std::string> names;
+    for (const DetectorKind& kind : detector_kinds()) {
+        names.push_back(kind.name);
+    }
+    return names;
 }
 
 /// Throws Exit after printing help or a usage error.
 inline void parse_or_exit(CLI::App& program, int argc, const char* const* argv) {
+    // CLI11 takes -.5 for a flag, and -0.5 for a number.
+    std::vector<std::string> words;
+    for (int i = argc - 1; i > 0; --i) {
+        const std::string word = argv[i];
+        words.push_back(word.rfind("-.", 0) == 0 ? "-0" + word.substr(1) : word);
+    }
     try {
-        program.parse(argc, argv);
+        program.parse(words);
     } catch (const CLI::ParseError& error) {
         throw Exit{program.exit(error) == 0 ? 0 : 2};
     }

@@ -1,4 +1,5 @@
 #include "common/scene.hpp"
+#include "common/variables.hpp"
 
 #include <algorithm>
 #include <array>
@@ -10,48 +11,22 @@ using ComplexMatrix = grantfree::ComplexMatrix<double>;
 using io::fail;
 
 /// Each variable's names, in order of preference.
-const std::vector<std::vector<std::string>>& variables() {
-    static const std::vector<std::vector<std::string>> names{{"pilots", "S"},
-                                                             {"known_channel", "G"},
-                                                             {"uncertainty", "lambda", "lam"},
-                                                             {"noise_variance", "sigma2"},
-                                                             {"received", "Y"},
-                                                             {"activity"},
-                                                             {"power"},
-                                                             {"true_gamma"},
-                                                             {"antennas_per_point"}};
+const VariableNames& variables() {
+    static const VariableNames names{{"pilots", "S"},
+                                     {"known_channel", "G"},
+                                     {"uncertainty", "lambda", "lam"},
+                                     {"noise_variance", "sigma2"},
+                                     {"received", "Y"},
+                                     {"activity"},
+                                     {"power"},
+                                     {"true_gamma"},
+                                     {"antennas_per_point"}};
     return names;
 }
 
-const std::vector<std::string>& names_of(const std::string& variable) {
-    return *std::find_if(variables().begin(), variables().end(),
-                         [&](const auto& names) { return names.front() == variable; });
-}
-
-template <class Names>
-std::string joined(const Names& names, const char* separator) {
-    std::string text;
-    for (const std::string& name : names) {
-        if (text.size() > 300) {
-            return text + separator + "...";
-        }
-        text += (text.empty() ? "" : separator) + ("'" + name.substr(0, 64) + "'");
-    }
-    return text.empty() ? "nothing" : text;
-}
-
-Index extent(const io::Array& array, std::size_t axis) {
-    return axis < array.shape.size() ? static_cast<Index>(array.shape[axis]) : 1;
-}
-
-Eigen::Map<const ComplexMatrix> reshaped(const io::Array& array, Index rows) {
-    return {array.values.data(), rows, static_cast<Index>(array.values.size()) / rows};
-}
-
-class SceneReader {
+class SceneReader : VariableReader {
 public:
-    explicit SceneReader(const io::Contents& contents)
-        : contents_(contents), numpy_(contents.convention == io::Convention::numpy) {}
+    explicit SceneReader(const io::Contents& contents) : VariableReader(contents, variables()) {}
 
     Scene read() const {
         const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
@@ -82,53 +57,6 @@ public:
     }
 
 private:
-    const io::Array* find(const std::string& variable) const {
-        for (const std::string& name : names_of(variable)) {
-            if (const auto found = contents_.arrays.find(name); found != contents_.arrays.end()) {
-                return &found->second;
-            }
-        }
-        return nullptr;
-    }
-
-    const io::Array& required(const std::string& variable) const {
-        const io::Array* array = find(variable);
-        if (array == nullptr) {
-            fail("the variable ", joined(names_of(variable), " or "),
-                 " is missing; the scene holds ", joined(contents_.names, ", "),
-                 ". Save each variable under its own name, as in ",
-                 numpy_ ? "np.savez(file, pilots=S, ...)"
-                        : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
-        }
-        if (array->values.empty()) {
-            fail(variable, ": it is empty (", io::describe(array->shape),
-                 "); give it values, or leave it out if it is optional");
-        }
-        return *array;
-    }
-
-    ComplexMatrix matrix(const std::string& variable, const char* meaning) const {
-        const io::Array& array = required(variable);
-        if (array.shape.size() != 2 && array.values.size() != 1) {
-            fail(variable, ": expected two dimensions (", meaning, "), got ",
-                 io::describe(array.shape), "; reshape it");
-        }
-        return reshaped(array, extent(array, 0));
-    }
-
-    grantfree::Matrix<double> real_values(const std::string& variable) const {
-        const io::Array& array = required(variable);
-        const auto values = reshaped(array, extent(array, 0));
-        if (array.shape.size() > 2 && values.size() > 1) {
-            fail(variable, ": expected at most two dimensions, got ", io::describe(array.shape));
-        }
-        if ((values.imag().array() != 0).any()) {
-            fail(variable,
-                 ": expected real values, got complex ones; take the real part or modulus");
-        }
-        return values.real();
-    }
-
     /// T, M and N.
     std::array<Index, 3> slot_shape(const io::Array& received) const {
         if (received.shape.size() > 3 ||
@@ -143,12 +71,12 @@ private:
     }
 
     bool slots_first(const io::Array& received) const {
-        return numpy_ && received.shape.size() == 3;
+        return is_numpy() && received.shape.size() == 3;
     }
 
     const char* received_layout() const {
-        return numpy_ ? "pilot length x antennas, or slots x pilot length x antennas"
-                      : "pilot length x antennas, or pilot length x antennas x slots";
+        return is_numpy() ? "pilot length x antennas, or slots x pilot length x antennas"
+                          : "pilot length x antennas, or pilot length x antennas x slots";
     }
 
     /// Any two of the three matrices share an extent, which shows the one that is transposed.
@@ -209,41 +137,20 @@ private:
         if (values.size() == devices && (values.rows() == 1 || values.cols() == 1)) {
             return values.reshaped().replicate(1, slots);
         }
-        ComplexMatrix by_slot = numpy_ ? ComplexMatrix(values.transpose()) : ComplexMatrix(values);
+        ComplexMatrix by_slot =
+            is_numpy() ? ComplexMatrix(values.transpose()) : ComplexMatrix(values);
         if (devices == 1 && array.shape.size() == 1) {
             by_slot = values.transpose();
         }
         if (by_slot.rows() != devices || by_slot.cols() != slots) {
-            fail("true_gamma: expected ", devices, " values or ", numpy_ ? slots : devices, " x ",
-                 numpy_ ? devices : slots, numpy_ ? " (slots x devices)" : " (devices x slots)",
-                 ", got ", io::describe(array.shape),
+            fail("true_gamma: expected ", devices, " values or ", is_numpy() ? slots : devices,
+                 " x ", is_numpy() ? devices : slots,
+                 is_numpy() ? " (slots x devices)" : " (devices x slots)", ", got ",
+                 io::describe(array.shape),
                  by_slot.rows() == slots && by_slot.cols() == devices ? "; transpose it" : "");
         }
         return by_slot;
     }
-
-    std::vector<Index> antennas_per_point(Index antennas) const {
-        if (find("antennas_per_point") == nullptr) {
-            return {antennas};
-        }
-        const grantfree::Matrix<double> given = real_values("antennas_per_point");
-        std::vector<Index> counts;
-        for (const double count : given.reshaped()) {
-            if (!(count >= 1 && count <= static_cast<double>(antennas)) ||
-                count != std::floor(count)) {
-                fail("antennas_per_point: expected whole numbers from 1 to ", antennas, ", got ",
-                     count);
-            }
-            counts.push_back(static_cast<Index>(count));
-        }
-        if (counts.size() == 1 && antennas % counts.front() == 0) {
-            counts.resize(static_cast<std::size_t>(antennas / counts.front()), counts.front());
-        }
-        return counts;
-    }
-
-    const io::Contents& contents_;
-    bool numpy_;
 };
 
 } // namespace
@@ -266,11 +173,7 @@ void require_within_limits(Index devices, Index antennas, Index pilot_length, In
 }
 
 io::Names scene_variable_names() {
-    io::Names all;
-    for (const auto& names : variables()) {
-        all.insert(names.begin(), names.end());
-    }
-    return all;
+    return all_names(variables());
 }
 
 Scene scene_from(const io::Contents& contents) {

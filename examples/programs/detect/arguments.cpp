@@ -2,8 +2,6 @@
 
 #include "common/flags.hpp"
 
-#include <cmath>
-
 namespace app {
 
 DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
@@ -11,29 +9,21 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     CLI::App program("Finds the active devices in a scene's slots.", "grantfree-detect");
     program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files")
         ->required();
-    program.add_option("--detector", arguments.detector, "covariance is ML with the CSI dropped")
-        ->check(CLI::IsMember(detector_names()))
-        ->capture_default_str();
-    auto* threshold =
-        program
-            .add_option("--threshold", arguments.threshold,
-                        "Active from this score (default: from half the nominal amplitude; for "
-                        "bayes, from log-odds 0)")
-            ->check(number_that_is("a finite number", [](double x) { return std::isfinite(x); }));
-    program
-        .add_option("--false-alarm", arguments.false_alarm,
-                    "Calibrate the threshold for this rate, on slots simulated from the scene's "
-                    "cell and --power-range")
-        ->check(rate())
+    add_flag(program, "--detector", SettingRange::one_of(detector_names()),
+             "See below (default ml)",
+             [&](const SettingValue& value) { arguments.detector = value.word(); });
+    auto* threshold = add_flag(
+        program, "--threshold", {SettingRange::Type::real, "a finite number", -1.7e308, 1.7e308},
+        "Active from this score (default: the detector's own rule)",
+        [&](const SettingValue& value) { arguments.threshold = value.number(); });
+    add_flag(program, "--false-alarm", rate(),
+             "Calibrate the threshold for this rate, on slots simulated from the scene's "
+             "cell and --power-range",
+             [&](const SettingValue& value) { arguments.false_alarm = value.number(); })
         ->excludes(threshold);
     program.add_option("--output", arguments.output,
                        "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files");
-    add_common_flags(program, arguments.settings, arguments.threads, arguments.mat_version);
-    program
-        .add_option("--strongest-points", arguments.settings.strongest_points,
-                    "Cell-free: use each device's strongest so many points; 0 is all (default)")
-        ->check(at_least_zero())
-        ->group("Detector");
+    add_common_flags(program, arguments, Count::one);
     parse_or_exit(program, argc, argv);
     return arguments;
 }

@@ -16,7 +16,7 @@ void check_output(const DetectArguments& arguments) {
     io::require_writable(arguments.output, folder);
 }
 
-Decisions decide(const DetectArguments& arguments, const Scene& scene, const SceneResult& result) {
+Decisions decide(const DetectArguments& arguments, const SceneResult& result) {
     const auto& score = result.batch.score;
     if (result.calibrated_threshold) {
         return {grantfree::decide(score, *result.calibrated_threshold),
@@ -27,12 +27,7 @@ Decisions decide(const DetectArguments& arguments, const Scene& scene, const Sce
         return {grantfree::decide(score, *arguments.threshold),
                 "score " + exact(*arguments.threshold)};
     }
-    // At known power this is half the nominal amplitude too, and it stays right for a power range.
-    if (arguments.detector == "bayes") {
-        return {grantfree::decide(score, 0), "log-odds 0"};
-    }
-    return {grantfree::decide_by_amplitude(scene.cell, result.batch.gamma),
-            "half the nominal amplitude"};
+    return {result.active, result.rule};
 }
 
 void detect_scene(const DetectArguments& arguments) {
@@ -40,12 +35,14 @@ void detect_scene(const DetectArguments& arguments) {
         check_output(arguments);
     }
     const Scene scene = read_scene(arguments.scene);
-    const SceneJob job{arguments.detector, arguments.settings, arguments.false_alarm,
-                       arguments.threads};
-    const SceneResult result = arguments.settings.precision == "float"
-                                   ? Detectors<float>::run(scene, job)
-                                   : Detectors<double>::run(scene, job);
-    const Decisions decisions = decide(arguments, scene, result);
+    SceneJob job{
+        arguments.detector, {{"seed", arguments.seed}}, arguments.false_alarm, arguments.threads};
+    for (const auto& [name, values] : arguments.detector_settings) {
+        job.settings.emplace(name, values.front());
+    }
+    const SceneResult result = arguments.precision == "float" ? Detectors<float>::run(scene, job)
+                                                              : Detectors<double>::run(scene, job);
+    const Decisions decisions = decide(arguments, result);
     // The file first: a closed pipe on standard output must not lose it.
     if (!arguments.output.empty()) {
         write_result(arguments, result.batch, decisions.active);

@@ -78,7 +78,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
     std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots(),
                 scene.slots() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
     std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
-                arguments.settings.precision.c_str(), decisions.rule.c_str());
+                arguments.precision.c_str(), decisions.rule.c_str());
     print_timing(result, static_cast<double>(scene.slots()));
     print_active_devices(result, decisions.active);
     if (scene.true_gamma) {

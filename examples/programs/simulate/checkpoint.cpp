@@ -69,13 +69,32 @@ grantfree::Tally read_tally(Words& words) {
     }
 }
 
+/// Older checkpoints spell a large number of sweeps as 1e+05.
+bool same_word(const std::string& saved, const std::string& wanted) {
+    const std::string sweeps = "sweeps=";
+    return saved == wanted || (wanted.rfind(sweeps, 0) == 0 && wanted != sweeps + "default" &&
+                               saved == sweeps + exact(std::stod(wanted.substr(sweeps.size()))));
+}
+
+std::string read_text(const io::Path& path) {
+    std::ifstream file(path, std::ios::binary);
+    if (!file) {
+        io::fail("it cannot be read");
+    }
+    std::ostringstream text;
+    text << file.rdbuf();
+    return text.str();
+}
+
 void require_same(const std::vector<std::string>& saved, const std::vector<std::string>& wanted) {
-    const auto [old, now] = std::mismatch(saved.begin(), saved.end(), wanted.begin(), wanted.end());
+    const auto [old, now] =
+        std::mismatch(saved.begin(), saved.end(), wanted.begin(), wanted.end(), same_word);
     if (old != saved.end() && now != wanted.end()) {
         io::fail("it was made with other settings (", *old, ", but now ", *now, ")");
     }
     if (saved.size() != wanted.size()) {
-        io::fail("it was made with other settings (a list of model values had another length)");
+        io::fail("it was made with other settings (",
+                 old != saved.end() ? *old + ", but now not" : "now also " + *now, ")");
     }
 }
 
@@ -101,8 +120,10 @@ std::vector<std::string> identity_of(const SimulateArguments& arguments,
         identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + exact(rate);
     }
     for (const Setting& setting : settings) {
-        for (const auto& [name, value] : setting.fields) {
-            identity.push_back(std::string(name).append("=").append(value));
+        for (const Field& field : setting.fields) {
+            if (field.identifies) {
+                identity.push_back(field.name + "=" + field.text);
+            }
         }
     }
     return identity;
@@ -163,16 +184,21 @@ Checkpoint decode_checkpoint(const std::string& text) {
     return checkpoint;
 }
 
+bool predates_blocks(const io::Path& path) {
+    try {
+        const std::vector<std::string> identity = decode_checkpoint(read_text(path)).identity;
+        return std::none_of(identity.begin(), identity.end(), [](const std::string& word) {
+            return word.rfind("block_size=", 0) == 0;
+        });
+    } catch (const std::runtime_error&) {
+        return false; // load_checkpoint says why
+    }
+}
+
 RunState load_checkpoint(const io::Path& path, const SimulateArguments& arguments,
                          const std::vector<Setting>& settings) {
     try {
-        std::ifstream file(path, std::ios::binary);
-        if (!file) {
-            io::fail("it cannot be read");
-        }
-        std::ostringstream text;
-        text << file.rdbuf();
-        Checkpoint checkpoint = decode_checkpoint(text.str());
+        Checkpoint checkpoint = decode_checkpoint(read_text(path));
         require_same(checkpoint.identity, identity_of(arguments, settings));
         require_consistent(checkpoint.state, arguments, settings);
         return std::move(checkpoint.state);

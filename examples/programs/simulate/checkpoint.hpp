@@ -25,6 +25,10 @@ std::vector<std::string> identity_of(const SimulateArguments& arguments,
 std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state);
 Checkpoint decode_checkpoint(const std::string& text);
 
+/// Whether the file is a checkpoint without a block size. Its Bayesian detector took devices one by
+/// one, without beams, and must go on doing so to reach the same result.
+bool predates_blocks(const io::Path& path);
+
 /// Refuses a file that is damaged or comes from other settings.
 RunState load_checkpoint(const io::Path& path, const SimulateArguments& arguments,
                          const std::vector<Setting>& settings);

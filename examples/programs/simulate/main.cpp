@@ -1,6 +1,7 @@
 // grantfree-simulate: miss rates by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
 #include "io/staging.hpp"
+#include "simulate/checkpoint.hpp"
 #include "simulate/run.hpp"
 
 namespace app {
@@ -22,17 +23,31 @@ void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& 
                  " combinations");
     }
     write_scene(arguments.save_scene,
-                draw_scene(settings.front().scenario, arguments.settings.seed, arguments.trials),
+                draw_scene(settings.front().model, arguments.seed, arguments.trials),
                 arguments.mat_version);
     std::cout << "Wrote a scene of " << arguments.trials
               << (arguments.trials == 1 ? " slot" : " slots") << " to " << arguments.save_scene
               << '\n';
 }
 
+void adopt_older_defaults(SimulateArguments& arguments, const Ranks& ranks) {
+    const bool may_differ =
+        arguments.runs("bayes") && arguments.detector_settings.count("block_size") == 0;
+    std::vector<std::int64_t> is_older{
+        ranks.is_root() && may_differ && predates_blocks(arguments.checkpoint_path()) ? 1 : 0};
+    ranks.broadcast(is_older);
+    if (is_older.front() != 0) {
+        arguments.resumes_without_blocks = true;
+        arguments.detector_settings["block_size"] = {1};
+        arguments.detector_settings["beams"] = {false};
+    }
+}
+
 void simulate(SimulateArguments arguments, const Ranks& ranks) {
     if (ranks.count() > 1 && arguments.threads == 0) {
         arguments.threads = 1; // the launcher has already filled the cores
     }
+    adopt_older_defaults(arguments, ranks);
     const std::vector<Setting> settings = plan_settings(arguments);
     if (ranks.is_root() && !arguments.output.empty()) {
         check_output(arguments);

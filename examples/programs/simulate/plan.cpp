@@ -2,6 +2,9 @@
 
 #include "common/program.hpp"
 
+#include <grantfree/detect/detector_settings.hpp>
+#include <grantfree/simulate/scenario_settings.hpp>
+
 namespace app {
 namespace {
 
@@ -22,109 +25,170 @@ private:
     std::size_t rest_;
 };
 
-grantfree::PilotKind pilots_named(const std::string& name) {
-    using grantfree::PilotKind;
-    if (name == "gaussian") {
-        return PilotKind::gaussian;
+/// The columns of the first release. Scripts and checkpoints rely on this order.
+constexpr std::array first_columns{"devices",
+                                   "antennas",
+                                   "pilot_length",
+                                   "activity",
+                                   "lambda",
+                                   "snr_db",
+                                   "lambda_spread",
+                                   "power_spread_db",
+                                   "pilots",
+                                   "points",
+                                   "side",
+                                   "height",
+                                   "reference_distance",
+                                   "path_loss_exponent",
+                                   "shadowing_db",
+                                   "strongest_points",
+                                   "precision",
+                                   "init",
+                                   "sweeps",
+                                   "tolerance",
+                                   "order",
+                                   "damping",
+                                   "power_range_db",
+                                   "learn_activity",
+                                   "trials",
+                                   "slots_per_cell",
+                                   "seed"};
+
+/// The later a row stands in its table, the faster it changes.
+template <class Table>
+grantfree::Settings pick(const Table& table, const SettingLists& lists, Combination& combination) {
+    grantfree::Settings settings;
+    for (auto row = table.rbegin(); row != table.rend(); ++row) {
+        if (const auto given = lists.find(row->name); given != lists.end()) {
+            settings.emplace(row->name, combination.pick(given->second));
+        }
     }
-    return name == "qpsk" ? PilotKind::qpsk : PilotKind::unit_modulus;
+    return settings;
 }
 
-grantfree::Geometry geometry_of(const SimulateArguments& arguments, Index points) {
-    const grantfree::Geometry usual;
-    return {points,
-            arguments.side.value_or(usual.side),
-            arguments.height.value_or(usual.height),
-            arguments.reference_distance.value_or(usual.reference_distance),
-            arguments.path_loss_exponent.value_or(usual.path_loss_exponent),
-            arguments.shadowing_db.value_or(usual.shadowing_db)};
-}
-
-Fields geometry_fields(const std::optional<grantfree::Geometry>& geometry) {
-    const grantfree::Geometry values = geometry.value_or(grantfree::Geometry{0});
-    const auto text = [&](double value) { return geometry ? exact(value) : ""; };
-    return {{"points", std::to_string(values.points)},
-            {"side", text(values.side)},
-            {"height", text(values.height)},
-            {"reference_distance", text(values.reference_distance)},
-            {"path_loss_exponent", text(values.path_loss_exponent)},
-            {"shadowing_db", text(values.shadowing_db)}};
-}
-
-Fields detector_fields(const DetectorSettings& settings) {
-    const auto text = [](const auto& value) { return value ? exact(*value) : "default"; };
-    return {{"strongest_points", std::to_string(settings.strongest_points)},
-            {"precision", settings.precision},
-            {"init", settings.init},
-            {"sweeps", text(settings.sweeps)},
-            {"tolerance", text(settings.tolerance)},
-            {"order", settings.order},
-            {"damping", text(settings.damping)},
-            {"power_range_db", text(settings.power_range_db)},
-            {"learn_activity", settings.learn_activity ? "1" : "0"}};
-}
-
-void append(Fields& fields, const Fields& more) {
-    fields.insert(fields.end(), more.begin(), more.end());
-}
-
-Setting make_setting(const SimulateArguments& arguments, Combination& combination) {
-    Setting setting;
-    auto& scenario = setting.scenario;
-    DetectorSettings detector_settings = arguments.settings;
-    detector_settings.strongest_points = combination.pick(arguments.strongest_points);
-    scenario.power_spread_db = combination.pick(arguments.power_spread_db);
-    detector_settings.power_range_db =
-        detector_settings.power_range_db.value_or(scenario.power_spread_db);
-    scenario.snr_db = combination.pick(arguments.snr_db);
-    scenario.uncertainty_spread = combination.pick(arguments.lambda_spread);
-    const double lambda = combination.pick(arguments.lambda);
-    const double activity = combination.pick(arguments.activity);
-    const std::string pilots = combination.pick(arguments.pilots);
-    scenario.uncertainty = lambda;
-    scenario.activity = activity;
-    scenario.pilots = pilots_named(pilots);
-    scenario.pilot_length = combination.pick(arguments.pilot_length);
-    const Index points = combination.pick(arguments.points);
-    scenario.antennas = combination.pick(arguments.antennas);
-    scenario.devices = combination.pick(arguments.devices);
-    if (points > 0) {
-        scenario.geometry = geometry_of(arguments, points);
+template <class Table>
+void append_fields(const Table& table, const grantfree::Settings& settings, Fields& fields) {
+    for (const auto& row : table) {
+        const std::string usual =
+            row.default_value ? value_text(*row.default_value, row.range) : "default";
+        const auto given = settings.find(row.name);
+        const std::string text =
+            given == settings.end() ? usual : value_text(given->second, row.range);
+        fields.push_back({row.name, text, text != usual});
     }
-    require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
-                          std::clamp<Index>(points, 1, scenario.antennas), 1);
-
-    setting.fields = {{"devices", std::to_string(scenario.devices)},
-                      {"antennas", std::to_string(scenario.antennas)},
-                      {"pilot_length", std::to_string(scenario.pilot_length)},
-                      {"activity", exact(activity)},
-                      {"lambda", exact(lambda)},
-                      {"snr_db", exact(scenario.snr_db)},
-                      {"lambda_spread", exact(scenario.uncertainty_spread)},
-                      {"power_spread_db", exact(scenario.power_spread_db)},
-                      {"pilots", pilots}};
-    append(setting.fields, geometry_fields(scenario.geometry));
-    append(setting.fields, detector_fields(detector_settings));
-    const auto prepare = detector_settings.precision == "float" ? Detectors<float>::experiment
-                                                                : Detectors<double>::experiment;
-    setting.experiment = prepare(
-        scenario,
-        {arguments.trials, arguments.slots_per_cell, detector_settings.seed, arguments.threads},
-        arguments.detectors, detector_settings);
-    append(setting.fields, {{"trials", std::to_string(arguments.trials)},
-                            {"slots_per_cell", std::to_string(setting.experiment.slots_per_cell)},
-                            {"seed", std::to_string(detector_settings.seed)}});
-    return setting;
 }
+
+Field& field(Fields& fields, const std::string& name) {
+    return *std::find_if(fields.begin(), fields.end(),
+                         [&](const Field& at) { return at.name == name; });
+}
+
+void put_first_columns_first(Fields& fields) {
+    auto next = fields.begin();
+    for (const char* name : first_columns) {
+        const auto found = fields.begin() + (&field(fields, name) - fields.data());
+        found->identifies = true;
+        std::rotate(next++, found, found + 1);
+    }
+}
+
+constexpr std::array geometry_settings{"side", "height", "reference_distance", "path_loss_exponent",
+                                       "shadowing_db"};
+
+class Planner {
+public:
+    explicit Planner(const SimulateArguments& arguments) : arguments_(arguments) {
+        if (!arguments.channels.empty()) {
+            channels_ = read_channel_file(arguments.channels);
+        }
+    }
+
+    Setting make(Combination& combination) {
+        auto detector = pick(detector_table_, arguments_.detector_settings, combination);
+        auto model = pick(model_table_, arguments_.model_settings, combination);
+        Setting setting{make_model(model), {}, {}};
+        detector.emplace("seed", arguments_.seed);
+        detector.emplace("power_range_db", setting.model.scenario.power_spread_db);
+        const auto prepare = arguments_.precision == "float" ? Detectors<float>::experiment
+                                                             : Detectors<double>::experiment;
+        setting.experiment = prepare(
+            setting.model,
+            {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads},
+            arguments_.detectors, detector);
+        append_fields(model_table_, model, setting.fields);
+        append_fields(detector_table_, detector, setting.fields);
+        complete_fields(setting);
+        return setting;
+    }
+
+private:
+    /// Also makes `settings` say what is really used.
+    Model make_model(grantfree::Settings& settings) {
+        Model model;
+        if (channels_) {
+            const Index devices =
+                settings.emplace("devices", channels_->known.rows()).first->second.count();
+            settings.emplace("antennas", channels_->known.cols());
+            auto& selection = selections_[devices];
+            if (!selection) {
+                selection = std::make_shared<const ChannelFile>(
+                    select_devices(*channels_, devices, settings.count("lambda") > 0));
+            }
+            model.channels = selection;
+        }
+        if (const auto points = settings.find("points");
+            points != settings.end() && points->second.count() == 0) {
+            for (const char* name : geometry_settings) {
+                settings.erase(name);
+            }
+        }
+        grantfree::apply_settings(model_table_, settings, model.scenario);
+        const grantfree::Scenario& scenario = model.scenario;
+        const Index points = scenario.geometry ? scenario.geometry->points : 1;
+        require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
+                              std::min(points, scenario.antennas), 1);
+        return model;
+    }
+
+    void complete_fields(Setting& setting) const {
+        Fields& fields = setting.fields;
+        fields.push_back({"precision", arguments_.precision});
+        fields.push_back({"trials", std::to_string(arguments_.trials)});
+        fields.push_back({"slots_per_cell", std::to_string(setting.experiment.slots_per_cell)});
+        fields.push_back({"channels", channels_ ? channels_->checksum : "", channels_.has_value()});
+        if (!setting.model.scenario.geometry) {
+            for (const char* name : geometry_settings) {
+                field(fields, name).text.clear();
+            }
+        }
+        if (channels_ && setting.model.channels->uncertainty) {
+            field(fields, "lambda").text = "file";
+        }
+        if (arguments_.runs("bayes")) {
+            field(fields, "block_size").identifies = !arguments_.resumes_without_blocks;
+            field(fields, "beams").identifies &= !arguments_.resumes_without_blocks;
+        }
+        put_first_columns_first(fields);
+    }
+
+    const SimulateArguments& arguments_;
+    std::vector<grantfree::Setting<grantfree::Scenario>> model_table_ =
+        grantfree::scenario_settings();
+    std::vector<grantfree::Setting<grantfree::DetectorOptions>> detector_table_ =
+        grantfree::detector_settings();
+    std::optional<ChannelFile> channels_;
+    std::map<Index, std::shared_ptr<const ChannelFile>> selections_; // by number of devices
+};
 
 } // namespace
 
 std::vector<Setting> plan_settings(const SimulateArguments& arguments) {
     constexpr std::size_t most_settings = 100000;
+    Planner planner(arguments);
     std::vector<Setting> settings;
     while (settings.size() <= most_settings) {
         Combination combination(settings.size());
-        Setting setting = make_setting(arguments, combination);
+        Setting setting = planner.make(combination);
         if (combination.is_past_the_last()) {
             return settings;
         }

@@ -4,16 +4,21 @@
 #include "common/detectors.hpp"
 #include "simulate/arguments.hpp"
 
-#include <utility>
-
 namespace app {
 
-/// Names and values, in a fixed order.
-using Fields = std::vector<std::pair<std::string, std::string>>;
+/// A CSV column's value for one setting.
+struct Field {
+    std::string name;
+    std::string text;
+    /// Whether a checkpoint records it. Settings newer than the format are left out at their
+    /// defaults, so that older checkpoints still match.
+    bool identifies = true;
+};
+using Fields = std::vector<Field>;
 
 /// One combination of the model flags, ready to run.
 struct Setting {
-    grantfree::Scenario scenario;
+    Model model;
     /// All that its results depend on, as the CSV and the checkpoint record it.
     Fields fields;
     Experiment experiment;

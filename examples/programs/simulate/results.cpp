@@ -14,11 +14,11 @@ std::string title(const std::vector<Setting>& settings, std::size_t index) {
     std::string text;
     for (std::size_t i = 0; i < fields.size(); ++i) {
         const bool varies =
-            std::any_of(settings.begin(), settings.end(),
-                        [&](const Setting& other) { return other.fields[i] != fields[i]; });
-        if (i < always_shown || fields[i].first == "trials" ||
-            (varies && !fields[i].second.empty())) {
-            text += (text.empty() ? "" : ", ") + fields[i].first + " " + fields[i].second;
+            std::any_of(settings.begin(), settings.end(), [&](const Setting& other) {
+                return other.fields[i].text != fields[i].text;
+            });
+        if (i < always_shown || fields[i].name == "trials" || (varies && !fields[i].text.empty())) {
+            text += (text.empty() ? "" : ", ") + fields[i].name + " " + fields[i].text;
         }
     }
     return text;
@@ -80,7 +80,7 @@ std::string results_csv(const SimulateArguments& arguments, const std::vector<Se
     std::string text = "detector,false_alarm,miss_rate,miss_low,miss_high,threshold,active,silent,"
                        "equal_error_rate,equal_error_low,equal_error_high,mse,mse_low,mse_high";
     for (const auto& field : settings.front().fields) {
-        text += ',' + field.first;
+        text += ',' + field.name;
     }
     text += '\n';
     auto row = rows.begin();
@@ -92,7 +92,7 @@ std::string results_csv(const SimulateArguments& arguments, const std::vector<Se
                     text += ',' + exact(value);
                 }
                 for (const auto& field : setting.fields) {
-                    text += ',' + field.second;
+                    text += ',' + field.text;
                 }
                 text += '\n';
             }

@@ -45,10 +45,7 @@ public:
     Root(const SimulateArguments& arguments, const std::vector<Setting>& settings,
          const Ranks& ranks)
         : arguments_(arguments), settings_(settings), ranks_(ranks),
-          identity_(identity_of(arguments, settings)), checkpoint_(arguments.checkpoint) {
-        if (checkpoint_.empty() && !arguments.output.empty()) {
-            checkpoint_ = arguments.output + ".checkpoint";
-        }
+          identity_(identity_of(arguments, settings)), checkpoint_(arguments.checkpoint_path()) {
         state_.tallies.resize(arguments.detectors.size());
         if (!checkpoint_.empty()) {
             io::require_writable(checkpoint_);
