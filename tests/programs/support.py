@@ -48,6 +48,12 @@ def detect(scene, folder, *arguments):
         return dict(result)
 
 
+def missed(result, scene, false_alarm):
+    active = np.load(scene)["true_gamma"] != 0
+    score = result["score"]
+    return np.mean(score[active] <= np.quantile(score[~active], 1 - false_alarm))
+
+
 def octave(script, folder):
     subprocess.run(["octave-cli", "--norc", "--eval", script], cwd=folder, check=True, timeout=120)
 

@@ -2,11 +2,12 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, command, detect, read_csv
+from support import ROOT, command, detect, missed, read_csv
 
 DATA = Path(os.environ.get("GRANTFREE_REFERENCE", ROOT.parent / "shared")) / "data"
 SCENES = ["paper_default.npz", "odd_sizes.npz", "mixed_csi.npz"]
@@ -25,7 +26,8 @@ def test_the_authors_results(tmp_path, scene, detector, precision, tolerance):
 
 @pytest.mark.parametrize("scene", SCENES)
 def test_log_odds(tmp_path, scene):
-    result = detect(DATA / scene, tmp_path, "--detector", "bayes", "--sweeps", 8, "--tolerance", 0)
+    result = detect(DATA / scene, tmp_path, "--detector", "bayes", "--sweeps", 8, "--tolerance", 0,
+                    "--block-size", 1, "--no-beams")
     expected = np.load(DATA / scene)["expected_log_odds"]
     assert (abs(result["score"][0] - expected) < 1e-6 * np.maximum(1, abs(expected))).all()
 
@@ -33,15 +35,31 @@ def test_log_odds(tmp_path, scene):
 @pytest.mark.parametrize("detector, expected", [
     ("lmmse", [0.179, 0.565, 0.904]),
     ("ml", [0.050, 0.200, 0.498]),
-    ("bayes", [0.019, 0.054, 0.167]),
+    ("bayes --no-beams --block-size 1", [0.019, 0.054, 0.167]),
 ])
 def test_measured_channels(tmp_path, detector, expected):
     scene = DATA / "measured_techtile.npz"
-    score = detect(scene, tmp_path, "--detector", detector)["score"]
-    active = np.load(scene)["true_gamma"] != 0
-    thresholds = np.quantile(score[~active], [0.9, 0.99, 0.999])
-    missed = [np.mean(score[active] <= threshold) for threshold in thresholds]
-    assert missed == pytest.approx(expected, abs=0.001)
+    result = detect(scene, tmp_path, "--detector", *detector.split())
+    assert [missed(result, scene, rate) for rate in (0.1, 0.01, 0.001)] == pytest.approx(
+        expected, abs=0.001)
+
+
+def field_scene(name, folder):
+    if name == "techtile":
+        return DATA / "measured_techtile.npz"
+    subprocess.run([sys.executable, "-B", DATA.parent / "reference/field_scenes.py", name,
+                    folder / "scene.npz"], check=True)
+    return folder / "scene.npz"
+
+
+@pytest.mark.parametrize("name, flags, most", [
+    ("measured", "bayes", 0.002),
+    ("street", "bayes", 0.02),
+    ("techtile", "bayes", 0.12),
+])
+def test_outside_the_papers_model(tmp_path, name, flags, most):
+    scene = field_scene(name, tmp_path)
+    assert missed(detect(scene, tmp_path, "--detector", *flags.split()), scene, 0.001) <= most
 
 
 @pytest.mark.skipif("GRANTFREE_TRIALS" not in os.environ, reason="takes minutes")

@@ -50,7 +50,9 @@ def test_each_flag_changes_the_result_and_is_recorded(tmp_path):
         "--precision float", "--slots-per-cell 5", "--points 1", "--points 2",
         "--points 2 --strongest-points 1", "--points 2 --side 500", "--points 2 --height 30",
         "--points 2 --shadowing 0", "--points 2 --path-loss-exponent 3",
-        "--points 2 --reference-distance 200",
+        "--points 2 --reference-distance 200", "--antenna-correlation 0.8", "--angular-spread 5",
+        "--antenna-correlation 0.8 --no-beams", "--antenna-correlation 0.8 --beam-width 6",
+        "--block-size 1",
     ]
     rows = [simulate(tmp_path, *SMALL, "--detector", "bayes", "--trials", 40, *flags.split())[0]
             for flags in choices]
@@ -139,6 +141,38 @@ def test_a_version_1_checkpoint_resumes(tmp_path):
         for name in ["active", "silent", "miss_rate", "threshold", "mse"]:
             assert float(row[name]) == pytest.approx(float(fresh[name]), rel=1e-6)
     assert len(resumed) == 6
+
+
+def test_a_bayesian_checkpoint_from_before_blocks_reaches_its_own_result(tmp_path):
+    flags = ("--devices 12 --antennas 4 --pilot-length 3 --activity 0.3 --points 0,2 --snr-db 30 "
+             "--detector bayes --false-alarm 0.1 --trials 2000 --slots-per-cell 2").split()
+    checkpoint = shutil.copy(ROOT / "tests/data/version1_bayes.checkpoint", tmp_path)
+    for _ in range(2):  # the second time from the file as this version saves it
+        rows = simulate(tmp_path, *flags, "--checkpoint", checkpoint)
+        # From an unbroken run of release 1.0.
+        assert [float(row["mse"]) for row in rows] == pytest.approx([0.01210211, 0.02928494], 1e-5)
+        assert (rows[0]["block_size"], rows[0]["beams"]) == ("1", "0")
+
+
+def test_a_newer_setting_tells_checkpoints_apart_only_off_its_default(tmp_path):
+    flags = [*SMALL, "--trials", 20, "--checkpoint", tmp_path / "saved"]
+    succeed("grantfree-simulate", *flags)
+    assert "antenna_correlation" not in (tmp_path / "saved").read_text()
+    assert "Resuming" in run("grantfree-simulate", *flags, "--antenna-correlation", 0).stderr
+    message = refusal("grantfree-simulate", *flags, "--antenna-correlation", 0.5)
+    assert "now also antenna_correlation=0.5" in message
+
+
+def test_numbers_are_read_as_people_write_them(tmp_path):
+    rows = simulate(tmp_path, "--devices", "030", "--antennas", 6, "--trials", "1e1", "--seed",
+                    "010", "--snr-db", "-20:20:20", "-.5", "--lambda", "0.1:0.1:0.3",
+                    "--detector", "ml, mf", "--false-alarm", 0.1)
+    assert {row["snr_db"] for row in rows} == {"-20", "0", "20", "-0.5"}
+    assert {row["lambda"] for row in rows} == {"0.1", "0.2", "0.3"}
+    assert {(row["devices"], row["trials"], row["seed"]) for row in rows} == {("30", "10", "10")}
+    assert {row["detector"] for row in rows} == {"ml", "mf"}
+    assert "--seed" in refusal("grantfree-simulate", "--seed", 2**64)
+    assert "first:step:last" in refusal("grantfree-simulate", "--snr-db", "0:-1:5")
 
 
 def test_other_checkpoints_are_refused_and_kept(tmp_path):
