@@ -14,14 +14,10 @@ void sweeps(benchmark::State& state, Size size, int sweeps) {
     work.measure(state, [&](std::size_t n) {
         return detector.detect_from(work.slots[n], work.starts[n]).score(0);
     });
-    const auto& cell = work.cell;
-    state.counters["flops"] = 16.0 * sweeps *
-                              static_cast<double>(cell.devices() * cell.pilot_length() *
-                                                  (cell.antennas() + cell.pilot_length()));
+    state.counters["flops"] = sweep_flops(work.cell, sweeps);
 }
 BENCHMARK_CAPTURE(sweeps, paper, Size::paper, 4)->UseRealTime();
 BENCHMARK_CAPTURE(sweeps, paper_setup, Size::paper, 0)->UseRealTime();
-BENCHMARK_CAPTURE(sweeps, uncertain, Size::uncertain, 4)->UseRealTime();
 BENCHMARK_CAPTURE(sweeps, large, Size::large, 4)->UseRealTime();
 BENCHMARK_CAPTURE(sweeps, no_csi, Size::no_csi, 4)->UseRealTime();
 BENCHMARK_CAPTURE(sweeps, no_csi_wide, Size::no_csi_wide, 4)->UseRealTime();
@@ -41,15 +37,6 @@ void plain(benchmark::State& state, Size size, int sweeps) {
 BENCHMARK_CAPTURE(plain, paper, Size::paper, 4)->UseRealTime();
 BENCHMARK_CAPTURE(plain, paper_setup, Size::paper, 0)->UseRealTime();
 BENCHMARK_CAPTURE(plain, no_csi, Size::no_csi, 4)->UseRealTime();
-
-/// Exactly four sweeps, to compare with ML's.
-void bayes(benchmark::State& state, Size size) {
-    const Workload& work = workload_of(size);
-    BayesDetector detector(work.cell, {4, 0});
-    work.measure(state, [&](std::size_t n) { return detector.detect(work.slots[n]).score(0); });
-}
-BENCHMARK_CAPTURE(bayes, paper, Size::paper)->UseRealTime();
-BENCHMARK_CAPTURE(bayes, uncertain, Size::uncertain)->UseRealTime();
 
 /// A whole detection with default options, timing each slot.
 template <class Detector>

@@ -71,14 +71,14 @@ private:
     bool failed_ = false;
 };
 
-void row(const char* figure, double value, const char* unit, const char* target = "") {
+void row(const std::string& figure, double value, const char* unit) {
     if (!std::isnan(value)) {
-        std::printf("%-66s %8.*f %-8s %s\n", figure,
+        std::printf("%-66s %8.*f %s\n", figure.c_str(),
                     value < 1     ? 3
                     : value < 10  ? 2
                     : value < 100 ? 1
                                   : 0,
-                    value, unit, target);
+                    value, unit);
     }
 }
 
@@ -92,51 +92,61 @@ void print_table(const Collector& results, double numpy) {
     const double batch = at("batch/1") / at("batch/1:slots");
     const double slot = at("latency/ml");
 
-    std::printf("\n%-66s %17s %s\n", "K=500, M=64, T=10, double and one core, unless stated", "",
-                "target");
+    std::puts("\nK=500, M=64, T=10, double and one core, unless stated");
     row("Multiply-add peak", peak / 1e6, "GFLOP/s");
     row("Plain Eigen loop, set-up and 4 sweeps", at("plain/paper"), "ms");
     row("Set-up and 4 sweeps", at("sweeps/paper"), "ms");
-    row("  against the plain loop", ratio("plain/paper", "sweeps/paper"), "times", "4");
-    row("  share of peak", 100 * at("sweeps/paper:flops") / at("sweeps/paper") / peak, "%", "50");
+    row("  against the plain loop", ratio("plain/paper", "sweeps/paper"), "times");
+    row("  share of peak", 100 * at("sweeps/paper:flops") / at("sweeps/paper") / peak, "%");
     row("4 sweeps without the set-up, against the plain loop's",
-        (at("plain/paper") - at("plain/paper_setup")) / alone, "times", "4");
-    row("  share of peak", 100 * at("sweeps/paper:flops") / alone / peak, "%", "50");
+        (at("plain/paper") - at("plain/paper_setup")) / alone, "times");
+    row("  share of peak", 100 * at("sweeps/paper:flops") / alone / peak, "%");
     row("NumPy, LMMSE and 4 sweeps", numpy, "ms");
     row("LMMSE and 4 sweeps", slot, "ms");
-    row("  against NumPy", numpy / slot, "times", "200");
+    row("  against NumPy", numpy / slot, "times");
     row("  median latency", results.median("latency/ml:median_ms"), "ms");
     row("  99th percentile", results.median("latency/ml:p99_ms"), "ms");
     row("Batch in float, per slot", batch, "ms");
-    row("  against NumPy", numpy / batch, "times", "500");
-    row("  two threads against one", ratio("batch/1", "batch/2"), "times", "1.8");
-    row("Bayesian sweep over ML sweep", ratio("bayes/paper", "sweeps/paper"), "times",
-        "at most 1.5");
-    row("  at lambda 0.7, where few updates can be skipped",
-        ratio("bayes/uncertain", "sweeps/uncertain"), "times", "at most 1.5");
+    row("  against NumPy", numpy / batch, "times");
+    row("  two threads against one", ratio("batch/1", "batch/2"), "times");
+    for (const std::string tenths : {"3", "5", "7"}) {
+        row("Bayesian detection at lambda 0." + tenths, at("bayes_double/" + tenths), "ms");
+        row("  in float", at("bayes_float/" + tenths), "ms");
+    }
+    row("4 Bayesian sweeps against the plain Eigen loop's",
+        ratio("plain_bayes/3", "bayes_sweeps/3"), "times");
+    row("  at lambda 0.9, where no device is skipped", ratio("plain_bayes/9", "bayes_sweeps/9"),
+        "times");
+    row("  share of peak there", 100 * at("bayes_sweeps/9:flops") / at("bayes_sweeps/9") / peak,
+        "%");
+    row("Antenna correlation 0.9 over white channels", ratio("bayes_correlated", "bayes_double/3"),
+        "times");
+    row("set_cell", ratio("bayes_set_cell/0", "bayes_double/3"), "slots");
+    row("  at antenna correlation 0.9", ratio("bayes_set_cell/9", "bayes_correlated"), "slots");
+    row("Bayesian K=50000 over K=5000: time to prepare and detect",
+        ratio("bayes_devices/50000", "bayes_devices/5000"), "times");
+    row("  memory", ratio("bayes_devices/50000:megabytes", "bayes_devices/5000:megabytes"),
+        "times");
     row("Bayesian detection, median latency", results.median("latency/bayes:median_ms"), "ms");
     row("  99th percentile", results.median("latency/bayes:p99_ms"), "ms");
-    row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots", "under 20");
+    row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots");
     row("Memory of a cell and its ML detector", at("devices/500:megabytes"), "MB");
     row("K=2000, M=128, T=64: share of peak",
-        100 * at("sweeps/large:flops") / at("sweeps/large") / peak, "%", "45");
+        100 * at("sweeps/large:flops") / at("sweeps/large") / peak, "%");
     row("No CSI, K=2000, M=200, T=100: against the plain loop",
-        ratio("plain/no_csi", "sweeps/no_csi"), "times", "5");
-    row("  time at M=800 over M=200", ratio("sweeps/no_csi_wide", "sweeps/no_csi"), "times",
-        "about 1");
+        ratio("plain/no_csi", "sweeps/no_csi"), "times");
+    row("  time at M=800 over M=200", ratio("sweeps/no_csi_wide", "sweeps/no_csi"), "times");
     row("K=50000 over K=5000: time to prepare and detect", ratio("devices/50000", "devices/5000"),
-        "times", "about 10");
-    row("  memory", ratio("devices/50000:megabytes", "devices/5000:megabytes"), "times",
-        "about 10");
+        "times");
+    row("  memory", ratio("devices/50000:megabytes", "devices/5000:megabytes"), "times");
     row("Cell-free ML sweep: 20 points over 10", ratio("cell_free/ml/20", "cell_free/ml/10"),
-        "times", "about 2");
-    row("  40 points over 20", ratio("cell_free/ml/40", "cell_free/ml/20"), "times", "about 2");
+        "times");
+    row("  40 points over 20", ratio("cell_free/ml/40", "cell_free/ml/20"), "times");
     row("Cell-free Bayesian sweep: 20 points over 10",
-        ratio("cell_free/bayes/20", "cell_free/bayes/10"), "times", "about 2");
-    row("  40 points over 20", ratio("cell_free/bayes/40", "cell_free/bayes/20"), "times",
-        "about 2");
-    row("10000 trials of LMMSE and ML, two threads", at("monte_carlo/2") / 1e3, "s", "under 15");
-    row("  two threads against one", ratio("monte_carlo/1", "monte_carlo/2"), "times", "1.8");
+        ratio("cell_free/bayes/20", "cell_free/bayes/10"), "times");
+    row("  40 points over 20", ratio("cell_free/bayes/40", "cell_free/bayes/20"), "times");
+    row("10000 trials of LMMSE and ML, two threads", at("monte_carlo/2") / 1e3, "s");
+    row("  two threads against one", ratio("monte_carlo/1", "monte_carlo/2"), "times");
 }
 
 } // namespace

@@ -1,21 +1,8 @@
 // Many slots, many devices and two threads.
 #include "workload.hpp"
 
-#if defined(__GLIBC__)
-#include <malloc.h>
-#endif
-
 namespace bench {
 namespace {
-
-double heap_megabytes() {
-#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
-    const auto heap = mallinfo2();
-    return static_cast<double>(heap.uordblks + heap.hblkhd) / 1e6;
-#else
-    return std::nan("");
-#endif
-}
 
 /// LMMSE and four sweeps in float, on range(0) threads.
 void batch(benchmark::State& state) {

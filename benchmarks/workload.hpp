@@ -8,11 +8,30 @@
 #include <map>
 #include <vector>
 
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
+
 namespace bench {
 
 using namespace grantfree;
 
-enum class Size { paper, large, no_csi, no_csi_wide, uncertain };
+inline double heap_megabytes() {
+#if defined(__GLIBC__) && (__GLIBC__ > 2 || __GLIBC_MINOR__ >= 33)
+    const auto heap = mallinfo2();
+    return static_cast<double>(heap.uordblks + heap.hblkhd) / 1e6;
+#else
+    return std::nan("");
+#endif
+}
+
+inline double sweep_flops(const Cell<double>& cell, int sweeps) {
+    return 16.0 * sweeps *
+           static_cast<double>(cell.devices() * cell.pilot_length() *
+                               (cell.antennas() + cell.pilot_length()));
+}
+
+enum class Size { paper, large, no_csi, no_csi_wide };
 
 inline Scenario scenario_of(Size size) {
     switch (size) {
@@ -22,8 +41,6 @@ inline Scenario scenario_of(Size size) {
         return {2000, 200, 100, 0.15, 1.0};
     case Size::no_csi_wide:
         return {2000, 800, 100, 0.15, 1.0};
-    case Size::uncertain:
-        return {500, 64, 10, 0.1, 0.7};
     default:
         return {};
     }
