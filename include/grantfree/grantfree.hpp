@@ -1,4 +1,12 @@
-// The whole library.
+/// @file
+/// The whole library, except for detectors and settings by name: detect/any_detector.hpp and
+/// simulate/scenario_settings.hpp.
+///
+/// @mainpage
+/// Describe what the base station knows in a grantfree::Cell. Prepare a detector for it, such as
+/// grantfree::BayesDetector or grantfree::MlDetector, and call its detect() for each slot. The
+/// files bayes.hpp, ml.hpp, linear.hpp and nnls.hpp each give their algorithm and an example.
+/// grantfree::MonteCarlo measures miss rates. The manual is in the repository's docs folder.
 #pragma once
 
 #include <grantfree/detect/amplitude.hpp>

@@ -1,4 +1,5 @@
-// The Eigen types that the interface is written in.
+/// @file
+/// The Eigen types that the interface is written in.
 #pragma once
 
 // GCC 12 warns falsely about its own AVX-512 intrinsics wherever Eigen inlines them (GCC bug

@@ -1,6 +1,7 @@
-// The library's version. CMake reads it from here.
+/// @file
+/// The library's version. CMake reads it from here.
 #pragma once
 
 #define GRANTFREE_VERSION_MAJOR 1
-#define GRANTFREE_VERSION_MINOR 0
+#define GRANTFREE_VERSION_MINOR 1
 #define GRANTFREE_VERSION_PATCH 0

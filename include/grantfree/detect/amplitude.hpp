@@ -1,4 +1,5 @@
-// The amplitude that maximises the likelihood along one device.
+/// @file
+/// The amplitude that maximises the likelihood along one device.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

@@ -1,4 +1,5 @@
-// Many slots of one cell, on several threads.
+/// @file
+/// Many slots of one cell, on several threads.
 #pragma once
 
 #include <grantfree/detail/parallel.hpp>

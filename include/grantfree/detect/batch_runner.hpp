@@ -1,4 +1,5 @@
-// Lets the library's detectors share work between the slots of a batch. detect/batch.hpp uses it.
+/// @file
+/// Lets the library's detectors share work between the slots of a batch. detect/batch.hpp uses it.
 #pragma once
 
 #include <grantfree/detail/linear/linear_batch.hpp>

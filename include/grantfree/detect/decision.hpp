@@ -1,4 +1,5 @@
-// From estimates to "active" or "silent".
+/// @file
+/// From estimates to "active" or "silent".
 #pragma once
 
 #include <grantfree/model/cell.hpp>

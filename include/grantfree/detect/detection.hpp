@@ -1,4 +1,5 @@
-// What all detectors have in common.
+/// @file
+/// What all detectors have in common.
 #pragma once
 
 #include <grantfree/types.hpp>

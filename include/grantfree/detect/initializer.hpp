@@ -1,4 +1,5 @@
-// The linear estimates of γ that ML starts from.
+/// @file
+/// The linear estimates of γ that ML starts from.
 #pragma once
 
 #include <grantfree/detail/linear/initial_estimate.hpp>

@@ -1,4 +1,5 @@
-// What the base station knows before a slot arrives.
+/// @file
+/// What the base station knows before a slot arrives.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

@@ -1,4 +1,5 @@
-// Partial CSI from past channel estimates.
+/// @file
+/// Partial CSI from past channel estimates.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

@@ -1,4 +1,5 @@
-// Keeps partial CSI fresh from slot to slot: a Kalman filter for each device.
+/// @file
+/// Keeps partial CSI fresh from slot to slot: a Kalman filter for each device.
 #pragma once
 
 #include <grantfree/model/cell.hpp>

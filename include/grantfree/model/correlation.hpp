@@ -1,4 +1,5 @@
-// How alike two channels are.
+/// @file
+/// How alike two channels are.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

@@ -1,4 +1,5 @@
-// The likelihood that the ML detector climbs.
+/// @file
+/// The likelihood that the ML detector climbs.
 #pragma once
 
 #include <grantfree/detail/linear/covariance_factor.hpp>

@@ -1,4 +1,5 @@
-// The threshold that gives a wanted false-alarm rate on the user's own cell.
+/// @file
+/// The threshold that gives a wanted false-alarm rate on the user's own cell.
 #pragma once
 
 #include <grantfree/simulate/monte_carlo.hpp>

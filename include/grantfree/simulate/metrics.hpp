@@ -1,4 +1,5 @@
-// Exact error rates from results held in memory. For long runs, see Tally.
+/// @file
+/// Exact error rates from results held in memory. For long runs, see Tally.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

@@ -1,4 +1,5 @@
-// Random non-orthogonal pilots.
+/// @file
+/// Random non-orthogonal pilots.
 #pragma once
 
 #include <grantfree/detail/checks.hpp>

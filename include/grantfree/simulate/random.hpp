@@ -1,4 +1,5 @@
-// Seeded random numbers that are the same with every standard library.
+/// @file
+/// Seeded random numbers that are the same with every standard library.
 #pragma once
 
 #include <grantfree/detail/statistics/generator.hpp>

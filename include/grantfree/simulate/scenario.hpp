@@ -1,4 +1,5 @@
-// Recipes for random cells. The defaults are the paper's.
+/// @file
+/// Recipes for random cells. The defaults are the paper's.
 #pragma once
 
 #include <grantfree/detail/statistics/fading.hpp>

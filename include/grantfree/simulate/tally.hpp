@@ -1,4 +1,5 @@
-// One detector's results over any number of slots, in bounded memory.
+/// @file
+/// One detector's results over any number of slots, in bounded memory.
 #pragma once
 
 #include <grantfree/detail/statistics/intervals.hpp>

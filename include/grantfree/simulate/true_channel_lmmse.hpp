@@ -1,4 +1,5 @@
-// The paper's full-CSI baseline.
+/// @file
+/// The paper's full-CSI baseline.
 #pragma once
 
 #include <grantfree/detect/decision.hpp>
