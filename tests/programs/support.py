@@ -27,8 +27,8 @@ def run(program, *arguments, **options):
     )
 
 
-def succeed(program, *arguments):
-    done = run(program, *arguments)
+def succeed(program, *arguments, **options):
+    done = run(program, *arguments, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -59,15 +59,16 @@ def test_csv_keeps_every_digit(scene):
         assert int(row["active"]) == expected["active"][at]
 
 
-def test_a_folder_is_replaced_only_if_nothing_is_lost(scene):
-    write(scene, "out", "--detector", "mf")
-    folder = write(scene, "out/")
-    for name, expected in detect(scene, scene.parent).items():
-        np.testing.assert_array_equal(np.load(folder / f"{name}.npy"), expected)
+def test_a_folder_gets_the_new_files_and_keeps_its_own(scene):
+    folder = write(scene, "out", "--detector", "robust")
     (folder / "notes.txt").write_text("mine")
-    before = snapshot(scene.parent)
-    assert "notes.txt" in refusal("grantfree-detect", scene, "--output", folder)
-    assert snapshot(scene.parent) == before
+    identity = folder.stat().st_ino
+    succeed("grantfree-detect", scene, "--output", ".", cwd=folder)
+    expected = detect(scene, scene.parent)
+    assert set(os.listdir(folder)) == {f"{name}.npy" for name in expected} | {"notes.txt"}
+    for name in expected:
+        np.testing.assert_array_equal(np.load(folder / f"{name}.npy"), expected[name])
+    assert folder.stat().st_ino == identity
 
 
 @pytest.mark.parametrize("name, version", [

@@ -16,6 +16,11 @@ struct Exit {
     int status;
 };
 
+/// Leaves the exit status at 0.
+inline void warn(const std::string& message) {
+    std::cerr << "Warning: " << message << '\n';
+}
+
 /// Turns an error from `work` into a message on stderr and a non-zero status.
 template <class Work>
 int run_program(const char* name, const Work& work) noexcept {

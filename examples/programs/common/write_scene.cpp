@@ -1,5 +1,7 @@
 #include "common/scene.hpp"
 
+#include "common/program.hpp"
+
 namespace app {
 namespace {
 
@@ -64,7 +66,20 @@ void write_scene(const io::Path& path, const Scene& scene, io::MatVersion versio
     if (scene.true_gamma) {
         arrays["true_gamma"] = per_slot_array(*scene.true_gamma, convention, Kind::complex);
     }
+    std::string replaced;
+    for (const std::string& name : scene_variable_names()) {
+        if (std::filesystem::exists(path / (name + ".npy"))) {
+            if (arrays.count(name) == 0) {
+                io::fail("cannot write ", path.string(), ": the folder holds ", name,
+                         ".npy, which would be read as part of the new scene; choose another");
+            }
+            replaced += (replaced.empty() ? "" : ", ") + name + ".npy";
+        }
+    }
     io::write_arrays(path, arrays, version);
+    if (!replaced.empty()) {
+        warn("overwrote " + replaced + " in " + path.string());
+    }
 }
 
 } // namespace app

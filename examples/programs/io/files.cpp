@@ -94,9 +94,16 @@ Contents read_arrays(const Path& path, const Names& wanted) {
          "or save('-v7', ...)");
 }
 
-void write_arrays(const Path& path, const Arrays& arrays, MatVersion version) {
+void write_arrays(const Path& path, const Arrays& arrays, MatVersion version,
+                  const Names& related) {
     const Format format = output_format(path);
-    replace_whole(path, [&](const Path& fresh) {
+    std::vector<std::string> outdated;
+    for (const std::string& name : related) {
+        if (arrays.count(name) == 0) {
+            outdated.push_back(name + ".npy");
+        }
+    }
+    const auto write = [&](const Path& fresh) {
         if (format == Format::mat) {
             write_mat(fresh, arrays, version);
         } else if (format == Format::npz) {
@@ -104,7 +111,8 @@ void write_arrays(const Path& path, const Arrays& arrays, MatVersion version) {
         } else {
             write_npy_folder(fresh, arrays);
         }
-    });
+    };
+    replace_whole(path, write, outdated);
 }
 
 } // namespace io

@@ -17,7 +17,9 @@ inline Convention convention_of(Format format) {
 /// Tells the format from the content, whatever the extension.
 Contents read_arrays(const Path& path, const Names& wanted);
 
-/// Whole or not at all. Not for Format::csv.
-void write_arrays(const Path& path, const Arrays& arrays, MatVersion version);
+/// Whole or not at all. Not for Format::csv. A folder that exists loses its arrays of the `related`
+/// names that are not written, so that none stays from an earlier run.
+void write_arrays(const Path& path, const Arrays& arrays, MatVersion version,
+                  const Names& related = {});
 
 } // namespace io

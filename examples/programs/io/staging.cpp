@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 
@@ -18,17 +19,41 @@ namespace fs = std::filesystem;
     fail(std::generic_category().message(errno));
 }
 
-/// Follows links, so that the file is replaced and not the link; drops a trailing slash.
+/// Follows links, also to a file that is not there yet, so that the file is replaced and not the
+/// link. Drops a trailing slash.
 fs::path resolved(const fs::path& path) {
-    const fs::path full = fs::weakly_canonical(fs::absolute(path));
+    fs::path full = fs::weakly_canonical(fs::absolute(path));
+    for (int links = 0; fs::is_symlink(full) && links < 40; ++links) {
+        full = fs::weakly_canonical(full.parent_path() / fs::read_symlink(full));
+    }
     return full.has_filename() ? full : full.parent_path();
 }
 
-/// A private folder beside the target, so that moving out of it stays on one file system.
+/// Holds back the signals that end a program, so that none leaves a write half done.
+class SignalPause {
+public:
+    SignalPause() {
+        sigset_t ending;
+        sigemptyset(&ending);
+        for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
+            sigaddset(&ending, number);
+        }
+        pthread_sigmask(SIG_BLOCK, &ending, &before_);
+    }
+    SignalPause(const SignalPause&) = delete;
+    SignalPause& operator=(const SignalPause&) = delete;
+    ~SignalPause() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+
+private:
+    sigset_t before_{};
+};
+
+/// A private folder inside the target or beside it, so that moving out stays on one file system.
 class Stage {
 public:
     explicit Stage(const fs::path& target) {
-        std::string name = target.parent_path() / ".grantfree-XXXXXX";
+        std::string name =
+            (fs::is_directory(target) ? target : target.parent_path()) / ".grantfree-XXXXXX";
         if (mkdtemp(name.data()) == nullptr) {
             fail_with_errno();
         }
@@ -44,6 +69,7 @@ public:
     fs::path operator/(const char* name) const { return folder_ / name; }
 
 private:
+    SignalPause pause_;
     fs::path folder_;
 };
 
@@ -72,26 +98,34 @@ void require_replaceable(const fs::path& target, bool folder) {
     }
 }
 
-/// rename() cannot replace a folder that has files, so the old one steps aside first.
-void replace_folder(const fs::path& fresh, const fs::path& target, const fs::path& aside) {
-    for (const auto& entry : fs::directory_iterator(target)) {
-        if (!entry.is_regular_file() || !fs::exists(fresh / entry.path().filename())) {
-            fail("the folder holds ", entry.path().filename(),
-                 ", which would be lost; choose a new one");
-        }
+/// The folder itself stays: it may be the working one, or a mount point, and hold other files.
+void move_into_folder(const fs::path& fresh, const fs::path& target,
+                      const std::vector<std::string>& outdated) {
+    const std::vector<fs::directory_entry> files(fs::directory_iterator(fresh), {});
+    for (const fs::path& file : files) {
+        within(file.filename(), [&] { require_replaceable(target / file.filename(), false); });
     }
-    fs::rename(target, aside);
+    for (const std::string& name : outdated) {
+        fs::remove(target / name);
+    }
+    for (const fs::path& file : files) {
+        fs::rename(file, target / file.filename());
+    }
+}
+
+/// Makes new names last. Some file systems cannot, and the files are in place either way.
+void flush_folder(const fs::path& folder) {
     try {
-        fs::rename(fresh, target);
-    } catch (const fs::filesystem_error&) {
-        fs::rename(aside, target);
-        throw;
+        flush_to_disk(folder);
+    } catch (const std::runtime_error&) {
+        return;
     }
 }
 
 } // namespace
 
-void replace_whole(const fs::path& target, const std::function<void(const fs::path&)>& write) {
+void replace_whole(const fs::path& target, const std::function<void(const fs::path&)>& write,
+                   const std::vector<std::string>& outdated) {
     within("cannot write " + target.string(), [&] {
         const fs::path place = resolved(target);
         const Stage stage(place);
@@ -105,14 +139,16 @@ void replace_whole(const fs::path& target, const std::function<void(const fs::pa
             }
         }
         flush_to_disk(fresh);
+        if (folder && fs::exists(place)) {
+            move_into_folder(fresh, place, outdated);
+            flush_folder(place);
+            return;
+        }
         if (fs::exists(place)) {
             fs::permissions(fresh, fs::status(place).permissions());
         }
-        if (folder && fs::exists(place)) {
-            replace_folder(fresh, place, stage / "old");
-        } else {
-            fs::rename(fresh, place);
-        }
+        fs::rename(fresh, place);
+        flush_folder(place.parent_path());
     });
 }
 

@@ -3,14 +3,18 @@
 
 #include <filesystem>
 #include <functional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace io {
 
 /// Calls write(path) with an unused path beside `target`, then flushes what it made, a file or a
-/// folder, and moves it into place. On any error `target` stays as it was.
+/// folder, and moves it into place. On any error `target` stays as it was. A folder that exists
+/// gets the new files, loses those named in `outdated`, and keeps the rest.
 void replace_whole(const std::filesystem::path& target,
-                   const std::function<void(const std::filesystem::path&)>& write);
+                   const std::function<void(const std::filesystem::path&)>& write,
+                   const std::vector<std::string>& outdated = {});
 
 /// Throws now what replace_whole would throw about the place, before work is spent on the content.
 void require_writable(const std::filesystem::path& target, bool folder = false);
