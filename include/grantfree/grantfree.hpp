@@ -22,6 +22,7 @@
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/simulate/calibration.hpp>
+#include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/metrics.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 #include <grantfree/simulate/pilots.hpp>

@@ -94,6 +94,23 @@ struct WhitenedCell {
                link(k, i).error_variance;
     }
 
+    /// The energy that the median device delivers to an antenna over its pilot: whitened, or in the
+    /// user's units.
+    double median_power(bool in_user_units) const {
+        std::vector<double> powers;
+        for (const Index k : visible) {
+            double total = 0;
+            for (Index i = 0; i < point_count(); ++i) {
+                total += link_gain(k, i) * static_cast<double>(point(i).antennas) *
+                         (in_user_units ? squared(point(i).noise_deviation) : 1);
+            }
+            powers.push_back(total / static_cast<double>(antennas));
+        }
+        const auto median = powers.begin() + static_cast<Index>(powers.size() / 2);
+        std::nth_element(powers.begin(), median, powers.end());
+        return powers.empty() ? 0 : *median;
+    }
+
     /// Checks a received slot and writes it, whitened, to a pilot_length × channel.width() matrix.
     template <class Derived>
     void whiten(const Eigen::MatrixBase<Derived>& received, SplitMatrix<Real>& slot) const {

@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/statistics/fading.hpp>
 #include <grantfree/model/cell.hpp>
+#include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/pilots.hpp>
 
 #include <algorithm>
@@ -54,6 +55,8 @@ struct Scenario {
     /// array. Their angles are Gaussian with this standard deviation in degrees, about a direction
     /// that is uniform within ±60°. Use one of the two models.
     double angular_spread_deg = 0;
+    /// For the slots; see SlotOptions.
+    Impairments impairments = {};
 };
 
 namespace detail {
@@ -88,6 +91,7 @@ inline void check(const Scenario& scenario) {
         reject("angular_spread_deg: expected 0 when antenna_correlation is set; use one of the two "
                "models");
     }
+    check(scenario.impairments);
     if (scenario.geometry) {
         check(*scenario.geometry, scenario.antennas);
     }

@@ -85,6 +85,29 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
         {"angular_spread_deg", "--angular-spread", Range::real(0, 180, " degrees"), 0,
          "Local scattering with this spread in degrees; 0 is none",
          [](Scenario& s, const Value& v) { s.angular_spread_deg = v.number(); }},
+        {"moved_share", "--moved-share", share, 0,
+         "Probability that an active device has a new channel",
+         [](Scenario& s, const Value& v) { s.impairments.moved_share = v.number(); }},
+        {"interferers", "--interferers", Range::whole(0, 1e6), 0,
+         "Foreign transmitters in each slot",
+         [](Scenario& s, const Value& v) { s.impairments.interferers = v.count(); }},
+        {"interferer_db", "--interferer-db", Range::real(-100, 100, " dB"),
+         usual.impairments.interferer_db, "The first one's power over the median device's",
+         [](Scenario& s, const Value& v) { s.impairments.interferer_db = v.number(); }},
+        {"interferer_step_db", "--interferer-step", Range::real(0, 60, " dB"), 0,
+         "Each further one is this many dB weaker",
+         [](Scenario& s, const Value& v) { s.impairments.interferer_step_db = v.number(); }},
+        {"interferer_kind", "--interferer-kind", Range::one_of({"burst", "tone"}), "burst",
+         "Noise bursts or steady tones",
+         [](Scenario& s, const Value& v) {
+             s.impairments.interferer_kind = static_cast<InterfererKind>(v.count());
+         }},
+        {"antenna_phase_rms", "--antenna-phase", Range::non_negative(), 0,
+         "Each antenna's phase error, in radians rms",
+         [](Scenario& s, const Value& v) { s.impairments.antenna_phase_rms = v.number(); }},
+        {"free_running", "--free-running", Range::boolean(), false,
+         "Each access point has a random phase",
+         [](Scenario& s, const Value& v) { s.impairments.free_running = v.count() != 0; }},
     };
 }
 

@@ -3,10 +3,10 @@
 #pragma once
 
 #include <grantfree/model/cell.hpp>
+#include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/random.hpp>
 
 #include <cmath>
-#include <utility>
 
 namespace grantfree {
 
@@ -27,6 +27,7 @@ struct SlotOptions {
     double power_spread_db = 0;
     /// Also draw the silent devices' channels and return H. The rest of the slot stays the same.
     bool keep_channel = false;
+    Impairments impairments = {};
 };
 
 namespace detail {
@@ -44,52 +45,35 @@ ComplexVector<double> draw_channel_row(const Cell<Real>& cell, Index k, Random& 
     return row;
 }
 
-template <class Real>
-ComplexMatrix<double> draw_noise(const Cell<Real>& cell, Random& random) {
-    ComplexMatrix<double> noise = random.complex_normal(cell.pilot_length(), cell.antennas());
+/// A slot that follows the model. `channel_row(k)` is asked for the active devices only. Seeds and
+/// checkpoints depend on the order of its draws.
+template <class Real, class ChannelRow>
+Slot<Real> draw_ideal_slot(const Cell<Real>& cell, Random& random, double power_spread_db,
+                           const ChannelRow& channel_row) {
+    require("power_spread_db", power_spread_db, spread_in_db);
+    ComplexMatrix<double> received = random.complex_normal(cell.pilot_length(), cell.antennas());
     for (Index i = 0; i < cell.points(); ++i) {
-        noise.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *=
+        received.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *=
             std::sqrt(static_cast<double>(cell.noise_variance()(i)));
     }
-    return noise;
-}
-
-inline Complex draw_gamma(double power, double power_spread_db, Random& random) {
-    const double level_db = power_spread_db * (2 * random.uniform() - 1);
-    return std::sqrt(power) * std::pow(10.0, level_db / 20) * random.phase();
-}
-
-/// `channel_row(k)` is asked for the active devices only, unless the channel is kept.
-/// An impairment is one more step here: on what a device sends, or on what is received.
-template <class Real, class ChannelRow>
-Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options,
-                     const ChannelRow& channel_row) {
-    require("power_spread_db", options.power_spread_db, spread_in_db);
-    ComplexMatrix<double> received = draw_noise(cell, random);
     ComplexVector<double> gamma = ComplexVector<double>::Zero(cell.devices());
-    ComplexMatrix<Real> channel(options.keep_channel ? cell.devices() : 0,
-                                options.keep_channel ? cell.antennas() : 0);
     ComplexVector<double> sent;
     for (Index k = 0; k < cell.devices(); ++k) {
-        const bool active = random.uniform() < static_cast<double>(cell.activity()(k));
-        if (!active && !options.keep_channel) {
+        if (random.uniform() >= static_cast<double>(cell.activity()(k))) {
             continue;
         }
+        const double level_db = power_spread_db * (2 * random.uniform() - 1);
+        gamma(k) = std::sqrt(static_cast<double>(cell.power()(k))) * std::pow(10.0, level_db / 20) *
+                   random.phase();
+        sent = gamma(k) * cell.pilots().col(k).template cast<Complex>();
         const ComplexVector<double> row = channel_row(k);
-        if (active) {
-            gamma(k) =
-                draw_gamma(static_cast<double>(cell.power()(k)), options.power_spread_db, random);
-            sent = gamma(k) * cell.pilots().col(k).template cast<Complex>();
-            for (Index m = 0; m < cell.antennas(); ++m) {
-                received.col(m) += row(m) * sent;
-            }
-        }
-        for (Index m = 0; m < channel.cols(); ++m) {
-            channel(k, m) = std::complex<Real>(row(m));
+        for (Index m = 0; m < cell.antennas(); ++m) {
+            received.col(m) += row(m) * sent;
         }
     }
-    return {received.template cast<std::complex<Real>>(), gamma.template cast<std::complex<Real>>(),
-            std::move(channel)};
+    return {received.template cast<std::complex<Real>>(),
+            gamma.template cast<std::complex<Real>>(),
+            {}};
 }
 
 } // namespace detail
@@ -99,10 +83,19 @@ template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options = {}) {
     // Each device's channel has a stream of its own, so silent ones cost nothing unless asked for.
     const std::uint64_t channel_seed = random.bits();
-    return detail::draw_slot(cell, random, options, [&](Index k) {
+    const auto channel_row = [&](Index k) {
         Random stream(channel_seed, static_cast<std::uint64_t>(k));
         return detail::draw_channel_row(cell, k, stream);
-    });
+    };
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options.power_spread_db, channel_row);
+    if (options.keep_channel) {
+        slot.channel.resize(cell.devices(), cell.antennas());
+        for (Index k = 0; k < cell.devices(); ++k) {
+            slot.channel.row(k) = channel_row(k).transpose().template cast<std::complex<Real>>();
+        }
+    }
+    detail::impair(cell, options.impairments, channel_row, random, slot);
+    return slot;
 }
 
 /// A slot over a given true channel H (K×M), such as a measured or a drifting one.
@@ -113,9 +106,15 @@ Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channe
                           "devices x antennas");
     const auto& values = channel.eval();
     detail::require_finite("channel", values);
-    return detail::draw_slot(cell, random, options, [&](Index k) {
+    const auto channel_row = [&](Index k) {
         return ComplexVector<double>(values.row(k).transpose().template cast<detail::Complex>());
-    });
+    };
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options.power_spread_db, channel_row);
+    if (options.keep_channel) {
+        slot.channel = values.template cast<std::complex<Real>>();
+    }
+    detail::impair(cell, options.impairments, channel_row, random, slot);
+    return slot;
 }
 
 } // namespace grantfree

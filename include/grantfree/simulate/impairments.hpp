@@ -1,0 +1,175 @@
+/// @file
+/// What real slots have and the cell's model does not. Each is one step on an ideal slot, with a
+/// random stream of its own, so a seed gives the same devices and noise with and without it.
+#pragma once
+
+#include <grantfree/model/cell.hpp>
+#include <grantfree/simulate/random.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+namespace grantfree {
+
+enum class InterfererKind {
+    burst, ///< Gaussian noise
+    tone,  ///< a steady carrier at a random frequency
+};
+
+/// All are drawn afresh in each slot.
+struct Impairments {
+    /// The probability that an active device has a new channel of the same gain, from 0 to 1.
+    double moved_share = 0;
+    /// Transmitters that are not in the cell, each over a Rayleigh channel.
+    Index interferers = 0;
+    /// The first one's received power over that of the median device.
+    double interferer_db = 20;
+    /// Each further one is this much weaker.
+    double interferer_step_db = 0;
+    InterfererKind interferer_kind = InterfererKind::burst;
+    /// The standard deviation of each antenna's phase error, in radians.
+    double antenna_phase_rms = 0;
+    /// Each access point has a uniformly random phase.
+    bool free_running = false;
+};
+
+namespace detail {
+
+/// What one active device sends, and over which channel.
+struct Transmission {
+    Index device;
+    Complex gamma;
+    ComplexVector<double> pilot;
+    ComplexVector<double> channel;
+};
+
+inline void check(const Impairments& impairments) {
+    constexpr Allowed level{"a value from -100 to 100 dB",
+                            [](double x) { return std::abs(x) <= 100; }};
+    require("moved_share", impairments.moved_share, zero_to_one);
+    require_at_least("interferers", impairments.interferers, 0);
+    require("interferer_db", impairments.interferer_db, level);
+    require("interferer_step_db", impairments.interferer_step_db, spread_in_db);
+    require("antenna_phase_rms", impairments.antenna_phase_rms, non_negative);
+}
+
+inline bool impairs_devices(const Impairments& impairments) {
+    return impairments.moved_share > 0;
+}
+
+inline bool impairs_receiver(const Impairments& impairments) {
+    return impairments.interferers > 0 || impairments.antenna_phase_rms > 0 ||
+           impairments.free_running;
+}
+
+/// The new channel is a random mix of other devices' channels, so it has the cell's correlation.
+template <class Real, class ChannelRow>
+void move_device(const Cell<Real>& cell, const ChannelRow& channel_row, Transmission& sent,
+                 Random& random) {
+    const WhitenedCell<Real>& whitened = CellAccess::whitened(cell);
+    const auto others = static_cast<std::uint64_t>(cell.devices() - 1);
+    ComplexVector<double> fresh = 1e-3 * random.complex_normal(cell.antennas(), 1);
+    const auto add_at_unit_gain = [&](const ComplexVector<double>& row, Complex weight) {
+        for (const Point& point : whitened.points) {
+            const auto link = row.segment(point.first_antenna, point.antennas);
+            fresh.segment(point.first_antenna, point.antennas) +=
+                weight / std::max(link.norm(), 1e-150) * link;
+        }
+    };
+    for (int part = 0; part < 8 && others > 0; ++part) {
+        const auto other = static_cast<Index>(random.bits() % others);
+        add_at_unit_gain(channel_row(other < sent.device ? other : other + 1), random.phase());
+    }
+    for (const Point& point : whitened.points) {
+        auto link = sent.channel.segment(point.first_antenna, point.antennas);
+        const auto drawn = fresh.segment(point.first_antenna, point.antennas);
+        link = link.norm() / drawn.norm() * drawn;
+    }
+}
+
+template <class Real>
+void add_interferers(const Cell<Real>& cell, const Impairments& impairments,
+                     ComplexMatrix<double>& received, Random& random) {
+    const double device_power =
+        CellAccess::whitened(cell).median_power(true) / static_cast<double>(cell.pilot_length());
+    for (Index j = 0; j < impairments.interferers; ++j) {
+        const double level_db =
+            impairments.interferer_db - static_cast<double>(j) * impairments.interferer_step_db;
+        const double amplitude = std::sqrt(device_power * std::pow(10.0, level_db / 10));
+        const ComplexMatrix<double> channel = random.complex_normal(1, cell.antennas());
+        const Complex step = random.phase();
+        Complex carrier = 1;
+        for (Index t = 0; t < received.rows(); ++t, carrier *= step) {
+            const Complex symbol = impairments.interferer_kind == InterfererKind::tone
+                                       ? carrier
+                                       : random.complex_normal();
+            for (Index m = 0; m < received.cols(); ++m) {
+                received(t, m) += amplitude * times(symbol, channel(m));
+            }
+        }
+    }
+}
+
+template <class Real>
+void turn_antennas(const Cell<Real>& cell, const Impairments& impairments,
+                   ComplexMatrix<double>& received, Random& random) {
+    for (const Point& point : CellAccess::whitened(cell).points) {
+        const Complex common = impairments.free_running ? random.phase() : 1;
+        for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
+            const Complex turn =
+                common * std::polar(1.0, impairments.antenna_phase_rms * random.normal());
+            for (Index t = 0; t < received.rows(); ++t) {
+                received(t, m) = times(received(t, m), turn);
+            }
+        }
+    }
+}
+
+inline void superpose(const Transmission& sent, double sign, ComplexMatrix<double>& received) {
+    for (Index m = 0; m < received.cols(); ++m) {
+        const Complex weight = sign * times(sent.gamma, sent.channel(m));
+        for (Index t = 0; t < received.rows(); ++t) {
+            received(t, m) += times(weight, sent.pilot(t));
+        }
+    }
+}
+
+/// Turns an ideal Slot, whose channels `channel_row(k)` gives, into an impaired one.
+template <class Real, class ChannelRow, class Slot>
+void impair(const Cell<Real>& cell, const Impairments& impairments, const ChannelRow& channel_row,
+            Random& random, Slot& slot) {
+    check(impairments);
+    if (!impairs_devices(impairments) && !impairs_receiver(impairments)) {
+        return;
+    }
+    // From a copy, so that the caller's later draws stay as they were too.
+    const std::uint64_t seed = Random(random).bits();
+    ComplexMatrix<double> received = slot.received.template cast<Complex>();
+    for (Index k = 0; k < cell.devices() && impairs_devices(impairments); ++k) {
+        if (slot.gamma(k) == std::complex<Real>(0)) {
+            continue;
+        }
+        Transmission sent{k, slot.gamma(k), cell.pilots().col(k).template cast<Complex>(),
+                          channel_row(k)};
+        superpose(sent, -1, received);
+        Random moves(seed, 1, static_cast<std::uint64_t>(k));
+        if (moves.uniform() < impairments.moved_share) {
+            move_device(cell, channel_row, sent, moves);
+        }
+        superpose(sent, 1, received);
+        for (Index m = 0; m < slot.channel.cols(); ++m) {
+            slot.channel(k, m) = std::complex<Real>(sent.channel(m));
+        }
+    }
+    Random interference(seed, 2);
+    add_interferers(cell, impairments, received, interference);
+    Random phases(seed, 3);
+    turn_antennas(cell, impairments, received, phases);
+    slot.received = received.template cast<std::complex<Real>>();
+}
+
+} // namespace detail
+
+} // namespace grantfree
