@@ -14,6 +14,8 @@ void check_batch(Detector detector, const ComplexMatrix<Real>& slots, double tol
             detector.detect(ComplexMatrix<Real>(slots.middleCols(n * antennas, antennas)));
         CHECK(difference(batch.gamma.col(n), alone.gamma) < tolerance);
         CHECK(difference(batch.score.col(n), alone.score) < 100 * tolerance);
+        CHECK(std::abs(batch.findings.data()[n].misfit - alone.findings.misfit) <=
+              100 * tolerance * (1 + alone.findings.misfit));
         CHECK(batch.sweeps[static_cast<std::size_t>(n)] == alone.sweeps);
         CHECK(batch.status[static_cast<std::size_t>(n)] == alone.status);
     }

@@ -41,6 +41,9 @@ void keep(const Result& result, Index slot, Batch& batch) {
     batch.score.col(slot) = result.score;
     batch.sweeps[static_cast<std::size_t>(slot)] = result.sweeps;
     batch.status[static_cast<std::size_t>(slot)] = result.status;
+    if (!batch.findings.empty()) {
+        batch.findings[static_cast<std::size_t>(slot)] = result.findings;
+    }
 }
 
 template <class Detector>

@@ -19,6 +19,39 @@ enum class Order {
     random, ///< shuffled for each sweep; every slot starts again from the seed
 };
 
+/// What a detector found out about a slot, beyond who is active. A vector that the detector was not
+/// asked for is empty.
+template <class Real>
+struct Findings {
+    /// The residual's energy over what the fitted model expects, tr(RᴴC⁻¹R)/(MT): near 1 when the
+    /// model holds and the decisions are right. 0 from a detector that has no such model.
+    double misfit = 0;
+    /// K probabilities that the device is active and its known channel no longer holds.
+    Vector<Real> moved = {};
+    /// T values, strongest first: each foreign transmitter's received power per antenna and symbol,
+    /// in the units of the noise variance, and then zeros.
+    Vector<Real> interferer_power = {};
+    /// M angles by which the receiver turned each antenna's samples. One common to all cannot be
+    /// told from the devices' own phases, so their circular mean is 0.
+    Vector<Real> receiver_phase = {};
+
+    Index interferers() const { return (interferer_power.array() > 0).count(); }
+
+    template <class Other>
+    Findings<Other> cast() const {
+        return {misfit, moved.template cast<Other>(), interferer_power.template cast<Other>(),
+                receiver_phase.template cast<Other>()};
+    }
+
+    /// Calls use(name, vector, is_per_device) for each vector, empty or not.
+    template <class Use>
+    void for_each(const Use& use) const {
+        use("moved", moved, true);
+        use("interferer_power", interferer_power, false);
+        use("receiver_phase", receiver_phase, false);
+    }
+};
+
 /// One slot's result. A detector returns a reference to its own, valid until its next call.
 template <class Real>
 struct Detection {
@@ -28,6 +61,7 @@ struct Detection {
     Vector<Real> score;
     int sweeps = 0;
     Status status = Status::converged;
+    Findings<Real> findings = {};
 };
 
 /// One column, or one entry, per slot.
@@ -37,11 +71,12 @@ struct BatchDetection {
     Matrix<Real> score;
     std::vector<int> sweeps;
     std::vector<Status> status;
+    std::vector<Findings<Real>> findings;
 
     BatchDetection() = default;
     BatchDetection(Index devices, Index slots)
         : gamma(devices, slots), score(devices, slots), sweeps(static_cast<std::size_t>(slots)),
-          status(static_cast<std::size_t>(slots)) {}
+          status(static_cast<std::size_t>(slots)), findings(static_cast<std::size_t>(slots)) {}
 };
 
 namespace detail {

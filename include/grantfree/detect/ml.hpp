@@ -71,7 +71,8 @@ public:
           initial_(detail::prepare_initializer(cell, options.initializer)),
           plan_(options.order == Order::random, options.seed, options.strongest_points),
           gamma_(ComplexVector<double>::Zero(cell.devices())),
-          terms_(static_cast<std::size_t>(cell.points())) {
+          terms_(static_cast<std::size_t>(cell.points())),
+          declared_(Vector<Index>::Zero(cell.devices())) {
         plan_.prepare(whitened());
         network_.prepare(whitened(), whitened().with_csi.empty());
         report(0, true);
@@ -84,7 +85,8 @@ public:
                                   Observer&& observer = {}) {
         whitened().whiten(received, network_.slot());
         initial_.compute(whitened(), network_.slot(), gamma_);
-        return ascend(observer);
+        ascend(observer);
+        return measure_misfit();
     }
 
     /// Starts from the caller's own γ (K values): a genie, or the last slot's result.
@@ -98,7 +100,8 @@ public:
         detail::require_finite("start", gamma_);
         gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
         require_start_in_range();
-        return ascend(observer);
+        ascend(observer);
+        return measure_misfit();
     }
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.
@@ -152,14 +155,11 @@ private:
             network_.begin_sweep();
             for (auto left = static_cast<Index>(cell.visible.size()); left > 0;
                  --left, ++upcoming) {
-                const Index k = *upcoming;
-                network_.look_at(cell, upcoming, left);
-                const Complex gamma = best_gamma(cell, k);
                 largest_squared_change =
-                    std::max(largest_squared_change, detail::squared(gamma - gamma_(k)));
-                move_to(cell, k, gamma);
+                    std::max(largest_squared_change, step(cell, upcoming, left));
                 if constexpr (observed) {
-                    result_.gamma(k) = std::complex<Real>(gamma * cell.amplitude(k));
+                    const Index k = *upcoming;
+                    result_.gamma(k) = std::complex<Real>(gamma_(k) * cell.amplitude(k));
                     observer(MlStep<Real>{sweeps, k, result_.gamma});
                 }
             }
@@ -174,6 +174,37 @@ private:
         result_.sweeps = sweeps;
         result_.status = converged ? Status::converged : Status::sweep_limit;
         return result_;
+    }
+
+    /// Fits the devices from half their nominal amplitude once more, alone. With all K free values
+    /// the residual would be small whether the model holds or not.
+    const Detection<Real>& measure_misfit() {
+        const auto& cell = whitened();
+        Index count = 0;
+        for (const Index k : cell.visible) {
+            const bool active = detail::squared(gamma_(k)) >= 0.25;
+            gamma_(k) = active ? gamma_(k) : 0;
+            declared_(count) = k;
+            count += active ? 1 : 0;
+        }
+        start();
+        network_.begin_sweep();
+        for (Index j = 0; j < count; ++j) {
+            step(cell, declared_.data() + j, count - j);
+        }
+        result_.findings.misfit = network_.residual_energy() /
+                                  static_cast<double>(cell_.antennas() * cell_.pilot_length());
+        return result_;
+    }
+
+    /// The step for device upcoming[0], with `left` − 1 more to come. Returns |Δγ|².
+    double step(const detail::WhitenedCell<Real>& cell, const Index* upcoming, Index left) {
+        const Index k = *upcoming;
+        network_.look_at(cell, upcoming, left);
+        const Complex gamma = best_gamma(cell, k);
+        const double change = detail::squared(gamma - gamma_(k));
+        move_to(cell, k, gamma);
+        return change;
     }
 
     void start() {
@@ -234,6 +265,7 @@ private:
     detail::NetworkState<Real> network_;
     ComplexVector<double> gamma_; // whitened
     std::vector<detail::PointTerms> terms_;
+    Vector<Index> declared_;
 
     Detection<Real> result_;
 };

@@ -50,7 +50,7 @@ public:
 
     explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {})
         : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); },
-                     options, {scenario.power_spread_db}) {
+                     options, {scenario.power_spread_db, false, scenario.impairments}) {
         detail::check(scenario);
     }
 
@@ -174,6 +174,7 @@ private:
                     run.slot(n).received;
             }
             BatchDetection<Real> batch(drawn.devices(), count);
+            batch.findings.clear(); // tallies have no use for them
             for (std::size_t d = 0; d < prepared.size(); ++d) {
                 prepared[d](run, batch);
                 for (Index n = 0; n < count; ++n) {

@@ -60,6 +60,20 @@ public:
         left_out_ = nobody;
     }
 
+    /// tr(RᴴC⁻¹R)
+    double residual_energy(const SlotModel<Real>& model) {
+        factor_without(model, nobody);
+        double total = 0;
+        for (Index m = 0; m < model.width; ++m) {
+            for (Index t = 0; t < model.pilot_length; ++t) {
+                column_(t) = residual_.get(t, m);
+            }
+            factor_.whiten(column_);
+            total += column_.squaredNorm();
+        }
+        return total;
+    }
+
 private:
     static constexpr Index nobody = -1;
     static constexpr double smallest_direct_slack = 1e-3;

@@ -8,6 +8,7 @@
 // go in blocks, as matrix products.
 #pragma once
 
+#include <grantfree/detail/linear/small_cholesky.hpp>
 #include <grantfree/detail/ml/slot_model.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 
@@ -28,6 +29,7 @@ public:
         block_pilots_.reset(block, pilot_length);
         left_.reset(gather, pilot_length);
         right_.reset(gather / 2, full_width());
+        factor_.resize(pilot_length);
     }
 
     /// Computes W from scratch. False if C is too ill-conditioned to invert in this precision.
@@ -70,6 +72,14 @@ public:
         combine_rows<Real>(right, kappa, row, shrink * change.scale, change.direction, width_);
         scale_row<Real>(right.at(0, width_), kappa, u, pilot_width_);
         ++pending_;
+    }
+
+    /// tr(RᴴC⁻¹R). This uses W up, so only rebuild() may follow.
+    double residual_energy() {
+        flush();
+        factor_.factor([&](Index i, Index j) { return state_.get(i, width_ + j); }, 1e-30);
+        factor_.whiten(state_.at(), width_);
+        return squared_norm<Real>(state_.at(), rows_, width_);
     }
 
     double inverse_trace() const {
@@ -204,6 +214,8 @@ private:
     SplitMatrix<Real> left_;
     SplitMatrix<Real> right_;
     Index pending_ = 0;
+
+    SmallCholesky factor_; // of C⁻¹
 };
 
 } // namespace grantfree::detail

@@ -36,7 +36,10 @@ struct BatchRunner<MlDetector<Real>> {
             }
             for (Index lane = 0; lane < count; ++lane) {
                 const bool done = together && in_lanes.lane(lane).stage != Stage::untrusted;
-                keep(done ? from_lane(lane) : alone(slots[lane]), first + lane, batch);
+                std::swap(detector.network_.slot(), slots[lane].slot);
+                const Result& result = done ? from_lane(lane) : alone(slots[lane]);
+                keep(batch.findings.empty() ? result : detector.measure_misfit(), first + lane,
+                     batch);
             }
         }
     }
@@ -51,8 +54,7 @@ private:
         return detector.report(lane.sweeps, lane.stage == Stage::converged);
     }
 
-    const Result& alone(StartedSlot<Real>& slot) {
-        std::swap(detector.network_.slot(), slot.slot);
+    const Result& alone(const StartedSlot<Real>& slot) {
         detector.gamma_ = slot.gamma;
         return detector.ascend();
     }

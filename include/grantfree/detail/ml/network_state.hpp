@@ -79,6 +79,15 @@ public:
         variances_(k, i) = variance;
     }
 
+    /// tr(RᴴC⁻¹R) over all points. It ends the slot.
+    double residual_energy() {
+        double total = 0;
+        for (auto& point : points_) {
+            total += point.state.residual_energy();
+        }
+        return total;
+    }
+
     const SlotState<Real>& state(Index i) const { return at(i).state; }
 
 private:

@@ -66,6 +66,11 @@ public:
         guard_.add_variance(change.variance - change.old_variance);
     }
 
+    /// tr(RᴴC⁻¹R). It ends the slot.
+    double residual_energy() {
+        return is_careful_ ? careful_.residual_energy(model_) : fast_.residual_energy();
+    }
+
     bool is_careful() const { return is_careful_; }
     const InverseState<Real>& fast_form() const { return fast_; }
 
