@@ -47,13 +47,12 @@ public:
              [](const Given& cell, const Options& o) {
                  return AnyDetector(MlDetector(cell, o.ml));
              }},
-            {"bayes",
-             "expectation propagation",
+            {"bayes", "expectation propagation", "log-odds 0", {}, bayes},
+            {"robust",
+             "bayes, allowing for interference and for 5% moved devices",
              "log-odds 0",
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(BayesDetector(cell, o.bayes));
-             }},
+             {{"interference", true}, {"moved_probability", 0.05}},
+             bayes},
             {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
             {"zf", "zero forcing", half, {}, linear<Initializer::zf>},
             {"mf", "matched filter", half, {}, linear<Initializer::mf>},
@@ -141,6 +140,10 @@ public:
 
 private:
     friend struct detail::BatchRunner<AnyDetector>;
+
+    static AnyDetector bayes(const Cell<Real>& cell, const DetectorOptions& options) {
+        return AnyDetector(BayesDetector(cell, options.bayes));
+    }
 
     template <Initializer Start>
     static AnyDetector linear(const Cell<Real>& cell, const DetectorOptions& /*options*/) {

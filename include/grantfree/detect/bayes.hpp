@@ -35,6 +35,13 @@
 
 namespace grantfree {
 
+/// Which antennas share an unknown phase, which is new in each slot.
+enum class ReceiverPhase {
+    known,   ///< none: the receiver is calibrated
+    antenna, ///< each antenna has its own
+    point,   ///< each access point has its own, of any size
+};
+
 struct BayesOptions {
     /// Most passes over the devices; at least 1.
     int max_sweeps = 20;
@@ -66,6 +73,13 @@ struct BayesOptions {
     /// Beams whose powers lie within this many dB share a group. Narrower is more accurate and
     /// slower. Unset chooses for the cell, and keeps white channels in one group.
     std::optional<double> beam_width_db = std::nullopt;
+    /// Allow for transmitters that are not in the cell, with any waveform.
+    bool interference = false;
+    /// The prior probability that an active device's known channel no longer holds, from 0 to 1. It
+    /// is then taken as a device without CSI, of the same gain.
+    double moved_probability = 0;
+    /// Estimate phase errors of the receiver. Where there are none, this costs some misses.
+    ReceiverPhase receiver_phase = ReceiverPhase::known;
 };
 
 /// `score` is the log-odds of activity. `gamma` is the mean amplitude at the most likely phase.
@@ -111,6 +125,10 @@ public:
         result_.gamma.setZero(devices);
         result_.score.setZero(devices);
         result_.probability.setZero(devices);
+        result_.findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
+        result_.findings.interferer_power.setZero(options_.interference ? cell.pilot_length() : 0);
+        result_.findings.receiver_phase.setZero(
+            options_.receiver_phase == ReceiverPhase::known ? 0 : cell.antennas());
         result_.channel = cell.known_channel();
         result_.channel_variance = cell.uncertainty().cwiseAbs2();
     }
@@ -166,6 +184,7 @@ private:
         detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
         detail::require("power_levels", options.power_levels,
                         {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});
+        detail::require("moved_probability", options.moved_probability, detail::zero_to_one);
         detail::require_at_least("block_size", options.block_size, 0);
         detail::require("beam_width_db", options.beam_width_db.value_or(0), detail::non_negative);
         return options;

@@ -77,6 +77,18 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
         {"beam_width_db", "--beam-width", Range::non_negative(), unset,
          "bayes: beams within this many dB share a group (default: chosen from the cell)",
          [](Options& o, const Value& v) { o.bayes.beam_width_db = v.number(); }},
+        {"interference", "--interference", Range::boolean(), unset,
+         "bayes: allow for foreign transmitters, as robust does",
+         [](Options& o, const Value& v) { o.bayes.interference = v.count() != 0; }},
+        {"moved_probability", "--moved-probability", Range::real(0, 1), unset,
+         "bayes: prior that an active device's known channel no longer holds (default 0; robust "
+         "0.05)",
+         [](Options& o, const Value& v) { o.bayes.moved_probability = v.number(); }},
+        {"receiver_phase", "--receiver-phase", Range::one_of({"known", "antenna", "point"}),
+         "known", "bayes: estimate an unknown phase for each antenna, or for each access point",
+         [](Options& o, const Value& v) {
+             o.bayes.receiver_phase = static_cast<ReceiverPhase>(v.count());
+         }},
     };
 }
 

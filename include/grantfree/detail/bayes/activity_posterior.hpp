@@ -24,16 +24,21 @@ public:
     using Values = Pack<Real>;
     using Entry = ComplexPack<Real>;
 
-    /// Equally likely levels, evenly spaced in dB over ±range_db.
-    ActivityPosterior(double range_db, int count) : levels_(static_cast<std::size_t>(count)) {
-        int index = 0;
-        for (Level& level : levels_) {
-            const double level_db = count > 1 ? range_db * (2.0 * index++ / (count - 1) - 1) : 0;
+    /// Equally likely levels, evenly spaced in dB over ±range_db. With a probability of having
+    /// moved, each comes a second time without the known channel.
+    ActivityPosterior(double range_db, int count, double moved_probability) {
+        for (int index = 0; index < count; ++index) {
+            const double level_db = count > 1 ? range_db * (2.0 * index / (count - 1) - 1) : 0;
             const double power = std::pow(10.0, level_db / 10);
-            level.power = static_cast<Real>(power);
-            level.amplitude = static_cast<Real>(std::sqrt(power));
-            level.log_prior = static_cast<Real>(-std::log(count));
             mean_power_ += power / count;
+            for (const bool moved : {false, true}) {
+                const double prior = (moved ? moved_probability : 1 - moved_probability) / count;
+                if (prior > 0) {
+                    levels_.push_back({static_cast<Real>(power),
+                                       static_cast<Real>(std::sqrt(power)),
+                                       static_cast<Real>(std::log(prior)), moved});
+                }
+            }
         }
     }
 
@@ -41,8 +46,12 @@ public:
 
     /// Sets the log-odds.
     void weigh(const Values& prior_log_odds, const std::vector<Cavity<Real>>& cavities) {
+        // A moved device's phase cannot be seen, so it keeps that of the level before it.
+        Entry phase = Entry::filled(1, 0);
         for (Level& level : levels_) {
+            level.phase = phase;
             weigh_level(level, cavities);
+            phase = level.phase;
         }
         log_odds_ = prior_log_odds + normalise_levels();
     }
@@ -64,14 +73,16 @@ public:
     const Values& probability() const { return probability_; }
     /// The probability, or 0 where it is negligible.
     const Values& share() const { return share_; }
-    /// If the device is active: its most likely phase, and its mean amplitude.
+    /// If the device is active: its most likely phase, its mean amplitude, and the probability that
+    /// it has moved.
     const Entry& phase() const { return phase_; }
     const Values& amplitude() const { return amplitude_; }
+    const Values& moved() const { return moved_; }
 
     /// The posterior of the device's row γh in one group.
     GRANTFREE_INLINE Moments<Real> row(const Cavity<Real>& seen) const {
         const Moments<Real> active = mixture(seen, seen.correlation, [&](const Level& level) {
-            const Values spread = seen.error_variance * level.power;
+            const Values spread = level.error_variance(seen) * level.power;
             const Values inverse_total = Real{1} / (seen.noise + spread);
             const Values gain = spread * inverse_total;
             const Values b = seen.noise * inverse_total * level.amplitude;
@@ -89,12 +100,12 @@ public:
     /// turned back by phase(): its mean is a·r·conj(phase()) + b·g.
     Moments<Real> channel(const Cavity<Real>& seen) const {
         return mixture(seen, seen.correlation.times(phase_.conjugate()), [&](const Level& level) {
-            const Values spread = seen.error_variance * level.power;
+            const Values spread = level.error_variance(seen) * level.power;
             const Values inverse_total = Real{1} / (seen.noise + spread);
             const Values kept = seen.noise * inverse_total;
             return Moments<Real>{spread * inverse_total * (1 / level.amplitude),
-                                 {kept, all_lanes<Real>(0)},
-                                 kept * seen.error_variance};
+                                 {kept * level.trust(), all_lanes<Real>(0)},
+                                 kept * level.error_variance(seen)};
         });
     }
 
@@ -103,11 +114,18 @@ private:
         Real power = 1;
         Real amplitude = 1;
         Real log_prior = 0;
+        bool moved = false;
         Values log_ratio{}; // of the prior and likelihood at this level to those of silence
         Values weight{};    // given that the device is active
         Entry phase{};
         Entry mean_phase{};
         Values phase_variance{};
+
+        const Values& error_variance(const Cavity<Real>& seen) const {
+            return moved ? seen.moved_variance : seen.error_variance;
+        }
+        /// How much of the known channel remains.
+        Real trust() const { return moved ? 0 : 1; }
     };
 
     /// Stays clear of denormal numbers, which are slow.
@@ -121,12 +139,20 @@ private:
         Values log_ratio = broadcast(level.log_prior);
         Entry combined = Entry::zero();
         for (const Cavity<Real>& seen : cavities) {
-            const Values spread = seen.error_variance * level.power;
+            const Values spread = level.error_variance(seen) * level.power;
             const Values weight = seen.deciding / (seen.noise + spread);
             const Values excess = spread / seen.noise;
-            log_ratio += (seen.energy * excess - seen.known_energy * level.power) * weight -
-                         lane_log<Real>(excess + Real{1}) * seen.deciding * seen.beams;
+            log_ratio +=
+                (seen.energy * excess - seen.known_energy * (level.power * level.trust())) *
+                    weight -
+                lane_log<Real>(excess + Real{1}) * seen.deciding * seen.beams;
             combined.add(seen.correlation.scaled(weight));
+        }
+        if (level.moved) {
+            level.mean_phase = Entry::zero();
+            level.phase_variance = all_lanes<Real>(0);
+            level.log_ratio = log_ratio;
+            return;
         }
         const Values least = all_lanes<Real>(1e-30);
         const Values square = combined.squared();
@@ -152,6 +178,7 @@ private:
         Values largest = levels_.front().log_ratio;
         phase_ = levels_.front().phase;
         amplitude_ = broadcast(levels_.front().amplitude);
+        moved_ = broadcast(1 - levels_.front().trust());
         if (levels_.size() == 1) {
             return largest;
         }
@@ -164,10 +191,11 @@ private:
             level.weight = bounded_exp(level.log_ratio - largest);
             total += level.weight;
         }
-        amplitude_ = all_lanes<Real>(0);
+        amplitude_ = moved_ = all_lanes<Real>(0);
         for (Level& level : levels_) {
             level.weight /= total;
             amplitude_ += level.weight * level.amplitude;
+            moved_ += level.weight * (1 - level.trust());
         }
         return largest + lane_log<Real>(total);
     }
@@ -204,6 +232,7 @@ private:
     Values silence_{}; // 1 − probability, without the cancellation
     Entry phase_{};
     Values amplitude_{};
+    Values moved_{};
 };
 
 } // namespace grantfree::detail

@@ -15,6 +15,8 @@ struct Group {
     Index first; ///< beam
     Index size;
     Index point;
+    /// The power of a typical channel in these beams, over its mean across the point's beams.
+    double relative_power;
 };
 
 template <class Real>
@@ -33,7 +35,8 @@ public:
             Index first = point(i).first_antenna;
             beams(i).prepare(cell, i, choice, channel_.at(0, first));
             for (const Index size : beams(i).group_sizes()) {
-                groups_.push_back({first, size, i});
+                groups_.push_back({first, size, i,
+                                   beams(i).relative_power(first - point(i).first_antenna, size)});
                 first += size;
             }
         }
@@ -47,6 +50,9 @@ public:
     const Point& point(Index i) const { return points_[static_cast<std::size_t>(i)]; }
     Index group_count() const { return static_cast<Index>(groups_.size()); }
     const Group& group(Index i) const { return groups_[static_cast<std::size_t>(i)]; }
+    const Beams<Real>& beams_at(Index point) const {
+        return beams_[static_cast<std::size_t>(point)];
+    }
     bool has_beams() const { return group_count() > point_count(); }
 
     /// Row k is s_kᴴ.
@@ -54,7 +60,7 @@ public:
     /// Row k is g_k.
     const SplitMatrix<Real>& channel() const { return channel_; }
 
-    /// Row k describes device k's links, in the columns that the next three functions give.
+    /// Row k describes device k's links, in the columns that the next functions give.
     const RealRows<Real>& links() const { return links_; }
     /// ‖g‖² within a group.
     static Index known_energy_column(Index group) { return group; }
@@ -62,6 +68,8 @@ public:
     Index error_variance_column(Index point) const { return group_count() + point; }
     /// 1 if the point counts toward the device's activity, or else 0.
     Index deciding_column(Index point) const { return group_count() + point_count() + point; }
+    /// β at the point.
+    Index gain_column(Index point) const { return group_count() + 2 * point_count() + point; }
 
     /// β_k within a group.
     Real gain(Index k, Index i) const {
@@ -78,6 +86,14 @@ public:
         }
     }
 
+    /// To the layout of the whitened cell.
+    void slot_to_antennas(SplitMatrix<Real>& slot, const SplitMatrix<Real>& source) {
+        for (Index i = 0; i < point_count(); ++i) {
+            beams(i).to_antennas(slot.at(0, point(i).column), source.at(0, point(i).first_antenna),
+                                 pilot_length_);
+        }
+    }
+
     void to_antennas(SplitView<Real> target, ConstView<Real> source, Index rows) {
         for (Index i = 0; i < point_count(); ++i) {
             const Index first = point(i).first_antenna;
@@ -89,7 +105,7 @@ private:
     Beams<Real>& beams(Index i) { return beams_[static_cast<std::size_t>(i)]; }
 
     void list_links(const WhitenedCell<Real>& cell, const VisitPlan& plan) {
-        links_.reset(devices_, group_count() + 2 * point_count());
+        links_.reset(devices_, group_count() + 3 * point_count());
         for (Index k = 0; k < devices_; ++k) {
             Real* row = links_.row(k);
             for (Index i = 0; i < group_count(); ++i) {
@@ -97,6 +113,7 @@ private:
             }
             for (Index i = 0; i < point_count(); ++i) {
                 row[error_variance_column(i)] = static_cast<Real>(cell.link(k, i).error_variance);
+                row[gain_column(i)] = static_cast<Real>(cell.link_gain(k, i));
             }
             for (Index j = 0; j < plan.deciding_count(); ++j) {
                 row[deciding_column(plan.deciding_point(k, j))] = 1;

@@ -57,6 +57,19 @@ public:
     /// Each group is a run of beams.
     const std::vector<Index>& group_sizes() const { return group_sizes_; }
 
+    double relative_power(Index first, Index count) const {
+        double total = 0;
+        double within = 0;
+        for (Index m = 0; m < powers_.size(); ++m) {
+            total += powers_(m) / static_cast<double>(size_);
+            within += m >= first && m < first + count ? powers_(m) / static_cast<double>(count) : 0;
+        }
+        return is_turned() ? within / total : 1;
+    }
+
+    /// Vᴴ, with a row for each beam.
+    const SplitMatrix<Real>& rows() const { return backward_; }
+
     /// target = source·V. Neither needs to be aligned.
     void to_beams(SplitView<Real> target, ConstView<Real> source, Index rows) {
         turn(target, source, rows, forward_);

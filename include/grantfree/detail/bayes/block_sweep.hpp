@@ -15,6 +15,7 @@ struct Beliefs {
     Vector<Real> log_odds;
     Vector<Real> probability;
     ComplexVector<Real> gamma;
+    Vector<Real> moved_if_active;
 };
 
 struct StepRule {
@@ -28,8 +29,8 @@ struct StepRule {
 template <class Real>
 class BlockSweep {
 public:
-    BlockSweep(double power_range_db, int power_levels)
-        : posterior_(power_range_db, power_levels) {}
+    BlockSweep(double power_range_db, int power_levels, double moved_probability)
+        : posterior_(power_range_db, power_levels, moved_probability) {}
 
     void prepare(const BeamCell<Real>& cell) {
         cavities_.prepare(cell);
@@ -110,6 +111,7 @@ private:
             beliefs.log_odds(k) = posterior_.log_odds()[lane];
             beliefs.probability(k) = probability[lane];
             beliefs.gamma(k) = {gamma.re[lane], gamma.im[lane]};
+            beliefs.moved_if_active(k) = posterior_.moved()[lane];
         }
         note_change(in_use * (probability - old_probability) * (probability - old_probability));
         if (sum<Real>(in_use - was_silent + in_use * posterior_.share()) == 0) {

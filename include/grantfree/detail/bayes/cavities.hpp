@@ -18,6 +18,7 @@ struct Cavity {
     Pack<Real> energy;             ///< ‖r‖²
     Pack<Real> known_energy;       ///< ‖g‖²
     Pack<Real> error_variance;     ///< λ²
+    Pack<Real> moved_variance;     ///< of a channel drawn afresh with the same gain
     Pack<Real> deciding;           ///< 1 if the group's evidence counts, or else 0
     Real beams;
 };
@@ -86,6 +87,8 @@ private:
         cavity.noise = at_least<Real>(inverse_precision - variances_[i], broadcast(factors.noise));
         cavity.known_energy = links_[cell.known_energy_column(i)];
         cavity.error_variance = links_[cell.error_variance_column(within.point)];
+        cavity.moved_variance =
+            links_[cell.gain_column(within.point)] * static_cast<Real>(within.relative_power);
         cavity.deciding = links_[cell.deciding_column(within.point)];
         cavity.beams = static_cast<Real>(within.size);
         return cavity;

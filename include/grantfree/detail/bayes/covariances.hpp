@@ -33,7 +33,7 @@ struct FactorView {
 template <class Real>
 class Covariances {
 public:
-    /// `most_terms` is the most that one call to add() brings.
+    /// `most_terms` is the most that one call to add() brings, beside `length`.
     void resize(Index groups, Index length, Index most_terms) {
         groups_ = groups;
         length_ = length;
@@ -106,10 +106,10 @@ public:
         return {factors_.at(i * length_), 1, noise_.row(0)[i]};
     }
 
-    /// An entry of C_i − I with row ≤ column.
-    Complex sum(Index i, Index row, Index column) const {
-        return across_groups_ ? sums_.get(row * length_ + column, i)
-                              : sums_.get(i * length_ + row, column);
+    /// An entry of C_i with row ≤ column, as of the last factor().
+    Complex entry(Index i, Index row, Index column) const {
+        return row == column ? sum(i, row, row).real() + static_cast<double>(noise_.row(0)[i])
+                             : sum(i, row, column);
     }
 
     /// Whether terms that have since been taken out have left rounding errors that could matter.
@@ -126,6 +126,11 @@ public:
 private:
     /// A bound on the error in C, over the largest trace that it has had.
     static constexpr Real rounding = 4 * std::numeric_limits<Real>::epsilon();
+
+    Complex sum(Index i, Index row, Index column) const {
+        return across_groups_ ? sums_.get(row * length_ + column, i)
+                              : sums_.get(i * length_ + row, column);
+    }
 
     Real trace(Index i) const {
         double total = 0;

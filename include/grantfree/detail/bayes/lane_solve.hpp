@@ -82,4 +82,25 @@ GRANTFREE_INLINE void solve_backward(const FactorView<Real>& factors, SplitView<
     }
 }
 
+/// Columns first to end − 1 of `target` become those of C⁻¹·source, with a column in each lane.
+/// `scratch` has T rows of one pack.
+template <class Real>
+void solve_columns(const FactorView<Real>& factors, Index length, SplitView<Real> target,
+                   ConstView<Real> source, Index first, Index end, SplitView<Real> scratch) {
+    constexpr Index lanes = pack_size<Real>;
+    for (Index start = first - first % lanes; start < end; start += lanes) {
+        for (Index t = 0; t < length; ++t) {
+            ComplexPack<Real>::read(source.at(t), start).conjugate().write(scratch.at(t), 0);
+        }
+        solve_forward<Real>(factors, scratch, scratch, length);
+        solve_backward<Real>(factors, scratch, all_lanes<Real>(1), length, length);
+        for (Index t = 0; t < length; ++t) {
+            for (Index m = std::max(first, start); m < std::min(end, start + lanes); ++m) {
+                target.at(t).re[m] = scratch.at(t).re[m - start];
+                target.at(t).im[m] = -scratch.at(t).im[m - start];
+            }
+        }
+    }
+}
+
 } // namespace grantfree::detail

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <grantfree/detail/bayes/block_sweep.hpp>
+#include <grantfree/detail/bayes/interferers.hpp>
+#include <grantfree/detail/bayes/receiver_phases.hpp>
 #include <grantfree/detail/bayes/schedule.hpp>
 
 #include <algorithm>
@@ -25,9 +27,9 @@ public:
         : cell_(cell), options_(options), plan_(options.order == decltype(options.order)::random,
                                                 options.seed, options.strongest_points),
           sweep_(options.power_range_db,
-                 options.power_levels > 0
-                     ? options.power_levels
-                     : 1 + static_cast<int>(std::ceil(options.power_range_db))) {
+                 options.power_levels > 0 ? options.power_levels
+                                          : 1 + static_cast<int>(std::ceil(options.power_range_db)),
+                 options.moved_probability) {
         set_cell(cell);
     }
 
@@ -45,6 +47,15 @@ public:
         beliefs_.log_odds.setZero(source.devices);
         beliefs_.probability.setZero(source.devices);
         beliefs_.gamma.setZero(source.devices);
+        beliefs_.moved_if_active.setZero(source.devices);
+        if (options_.interference) {
+            interferers_.prepare(beams_, options_.moved_probability > 0
+                                             ? source.median_power(false) * sweep_.mean_power()
+                                             : 0);
+        }
+        if (has_phases()) {
+            phases_.prepare(source, beams_, options_.receiver_phase == ReceiverPhase::antenna);
+        }
         in_beams_.reset(lanes, source.antennas);
         in_antennas_.reset(lanes, source.antennas);
         error_variances_.resize(lanes, source.point_count());
@@ -53,8 +64,18 @@ public:
     template <class Received>
     void start(const Eigen::MatrixBase<Received>& received) {
         whitened().whiten(received, slot_);
-        beams_.slot_to_beams(sites_.residual(), slot_);
         sites_.start();
+        interferers_.start_slot();
+        if (has_phases()) {
+            if (options_.interference) {
+                beams_.slot_to_beams(sites_.residual(), slot_);
+                interferers_.estimate(beams_, sites_, false);
+            }
+            phases_.align(whitened(), beams_, sites_, slot_);
+        }
+        beams_.slot_to_beams(sites_.residual(), slot_);
+        sweeps_ = 0;
+        settled_ = false;
         plan_.start_slot(whitened().visible);
         schedule_.start_slot();
         rule_ = {options_.damping, 0, schedule_.negligible_log_odds()};
@@ -66,10 +87,21 @@ public:
 
     /// Returns the largest change. A sweep that is the last, or might be, visits every device.
     double sweep(bool is_last) {
+        if (has_phases() && sweeps_ > 0) {
+            phases_.update(whitened(), beams_, sites_, slot_);
+        }
+        interferers_.withdraw(sites_);
         sites_.refresh(beams_);
+        const bool waits =
+            options_.interference && interferers_.estimate(beams_, sites_, settled_ || is_last);
         rule_.damping = options_.damping * schedule_.damping();
         schedule_.start_sweep(plan_.next_order(), sites_);
         double change = visit(schedule_.live());
+        ++sweeps_;
+        settled_ = settled_ || change < 0.05 || sweeps_ >= 8;
+        if (waits) {
+            change = std::max(change, options_.tolerance);
+        }
         const bool visits_silent =
             is_last || change < options_.tolerance || schedule_.are_silent_due();
         if (visits_silent) {
@@ -95,16 +127,32 @@ public:
 
     /// All but the channels, in the user's units.
     template <class Result>
-    void report(Result& result) const {
+    void report(Result& result) {
         using Out = typename decltype(result.score)::Scalar;
         const Vector<double>& amplitude = whitened().amplitude;
+        const Complex turn = has_phases() ? std::conj(phases_.common_turn()) : 1;
         for (Index k = 0; k < amplitude.size(); ++k) {
             const Real log_odds = beliefs_.log_odds(k);
             result.score(k) = static_cast<Out>(log_odds);
             result.probability(k) = static_cast<Out>(beliefs_.probability(k));
-            result.gamma(k) = std::complex<Out>(Complex(beliefs_.gamma(k)) * amplitude(k));
+            result.gamma(k) =
+                std::complex<Out>(times(Complex(beliefs_.gamma(k)), turn) * amplitude(k));
         }
         result.activity = activity_;
+        auto& findings = result.findings;
+        findings.misfit = sites_.misfit(beams_);
+        if (options_.moved_probability > 0) {
+            for (const Index k : whitened().with_csi) {
+                findings.moved(k) =
+                    static_cast<Out>(beliefs_.probability(k) * beliefs_.moved_if_active(k));
+            }
+        }
+        if (options_.interference) {
+            interferers_.report(findings.interferer_power);
+        }
+        if (has_phases()) {
+            phases_.report(whitened(), findings.receiver_phase);
+        }
     }
 
     template <class Result>
@@ -121,6 +169,10 @@ private:
     static constexpr Index lanes = pack_size<Real>;
 
     const WhitenedCell<Real>& whitened() const { return *cell_; }
+
+    using ReceiverPhase = decltype(Options::receiver_phase);
+
+    bool has_phases() const { return options_.receiver_phase != ReceiverPhase::known; }
 
     double visit(DeviceList list) {
         return sweep_.visit(beams_, sites_, beliefs_, rule_, list, schedule_.block_size());
@@ -157,7 +209,11 @@ private:
     BlockSweep<Real> sweep_;
     Sites<Real> sites_;
     Beliefs<Real> beliefs_;
+    Interferers<Real> interferers_;
+    ReceiverPhases<Real> phases_;
     StepRule rule_;
+    int sweeps_ = 0;
+    bool settled_ = false; // the devices have had their chance to claim the slot
     double activity_ = 0;
 
     SplitMatrix<Real> slot_;

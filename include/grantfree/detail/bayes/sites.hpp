@@ -5,7 +5,7 @@
 #pragma once
 
 #include <grantfree/detail/bayes/beam_cell.hpp>
-#include <grantfree/detail/bayes/covariances.hpp>
+#include <grantfree/detail/bayes/lane_solve.hpp>
 
 #include <algorithm>
 #include <vector>
@@ -35,6 +35,8 @@ public:
         capacity_ = std::max<Index>(block_size, 32);
         length_ = cell.pilot_length();
         residual_.reset(length_, cell.antennas());
+        weighted_.reset(length_, cell.antennas());
+        columns_.reset(length_, 1);
         means_.reset(devices + 1, cell.antennas());
         has_mean_.setZero(devices);
         mean_changes_.reset(capacity_, cell.antennas());
@@ -69,10 +71,39 @@ public:
         covariances_.factor();
     }
 
-    /// Sums C afresh if rounding errors have built up in it.
+    /// Sums C afresh if rounding errors have built up in it. No foreign term may be in it.
     void refresh(const BeamCell<Real>& cell) {
         if (covariances_.is_worn()) {
             sum_covariances(cell);
+            covariances_.factor();
+        }
+    }
+
+    /// X ← C⁻¹X, for a slot in beams.
+    void solve(const BeamCell<Real>& cell, SplitMatrix<Real>& x) {
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            const Group& group = cell.group(i);
+            solve_columns<Real>(covariances_.factors(i), length_, x.at(), x.at(), group.first,
+                                group.first + group.size, columns_.at());
+        }
+    }
+
+    /// tr(RᴴC⁻¹R)/(MT)
+    double misfit(const BeamCell<Real>& cell) {
+        weighted_ = residual_;
+        solve(cell, weighted_);
+        double total = 0;
+        for (Index t = 0; t < length_; ++t) {
+            total += dot<Real>(residual_.at(t), weighted_.at(t), residual_.width()).real();
+        }
+        return total / static_cast<double>(cell.antennas() * length_);
+    }
+
+    /// Adds terms to C that belong to no device; see Covariances::add.
+    void add_foreign(const SplitMatrix<Real>& pilots, const RealRows<Real>& variances,
+                     Index count) {
+        if (count > 0) {
+            covariances_.add(pilots.at(), variances.row(0), variances.width(), count);
             covariances_.factor();
         }
     }
@@ -191,6 +222,8 @@ private:
     Index length_ = 0;
     SplitMatrix<Real> residual_;
     Covariances<Real> covariances_;
+    SplitMatrix<Real> weighted_;
+    SplitMatrix<Real> columns_;
 
     SplitMatrix<Real> means_; // a row is stale without has_mean_; the last one is zero
     RealRows<Real> variances_;
