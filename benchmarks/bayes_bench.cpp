@@ -35,6 +35,14 @@ void bayes_double(benchmark::State& state) {
 BENCHMARK(bayes_float)->Arg(3)->Arg(5)->Arg(7)->UseRealTime();
 BENCHMARK(bayes_double)->Arg(3)->Arg(5)->Arg(7)->UseRealTime();
 
+void robust_double(benchmark::State& state) {
+    BayesOptions options;
+    options.interference = true;
+    options.moved_probability = 0.05;
+    time_bayes<double>(state, at_uncertainty(7), options);
+}
+BENCHMARK(robust_double)->UseRealTime();
+
 void bayes_sweeps(benchmark::State& state) {
     const Workload work = at_uncertainty(state.range(0));
     time_bayes<double>(state, work, four_sweeps());
@@ -72,7 +80,7 @@ void bayes_set_cell(benchmark::State& state) {
 }
 BENCHMARK(bayes_set_cell)->Arg(0)->Arg(9)->UseRealTime();
 
-/// Prepares and detects one slot, for range(0) devices of which 50 are active.
+/// Takes a cell and detects one slot, for range(0) devices of which 50 are active.
 void bayes_devices(benchmark::State& state) {
     Scenario scenario;
     scenario.devices = state.range(0);
@@ -81,11 +89,12 @@ void bayes_devices(benchmark::State& state) {
     Random random(1);
     const auto cell = draw_cell(scenario, random);
     const Eigen::MatrixXcd received = draw_slot(cell, random).received;
+    const double before = heap_megabytes();
+    BayesDetector detector(cell, four_sweeps());
+    state.counters["megabytes"] = heap_megabytes() - before;
     while (state.KeepRunning()) {
-        const double before = heap_megabytes();
-        BayesDetector detector(cell, four_sweeps());
+        detector.set_cell(cell);
         benchmark::DoNotOptimize(detector.detect(received));
-        state.counters["megabytes"] = heap_megabytes() - before;
     }
 }
 BENCHMARK(bayes_devices)->Arg(5000)->Arg(50000)->UseRealTime();

@@ -119,11 +119,12 @@ void print_table(const Collector& results, double numpy) {
         "times");
     row("  share of peak there", 100 * at("bayes_sweeps/9:flops") / at("bayes_sweeps/9") / peak,
         "%");
+    row("Robust over Bayesian at lambda 0.7", ratio("robust_double", "bayes_double/7"), "times");
     row("Antenna correlation 0.9 over white channels", ratio("bayes_correlated", "bayes_double/3"),
         "times");
     row("set_cell", ratio("bayes_set_cell/0", "bayes_double/3"), "slots");
     row("  at antenna correlation 0.9", ratio("bayes_set_cell/9", "bayes_correlated"), "slots");
-    row("Bayesian K=50000 over K=5000: time to prepare and detect",
+    row("Bayesian K=50000 over K=5000: time for set_cell and 4 sweeps",
         ratio("bayes_devices/50000", "bayes_devices/5000"), "times");
     row("  memory", ratio("bayes_devices/50000:megabytes", "bayes_devices/5000:megabytes"),
         "times");

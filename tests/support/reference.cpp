@@ -68,32 +68,6 @@ double mean_over_phases(const MatrixXcd& gram, const VectorXcd& matched, double 
     return total / phases;
 }
 
-double pattern_likelihood(const Cell& cell, const MatrixXcd& received,
-                          const std::vector<Index>& active) {
-    VectorXcd gamma = VectorXcd::Zero(cell.devices());
-    for (const Index k : active) {
-        gamma(k) = std::sqrt(cell.power()(k));
-    }
-    const MatrixXcd sent =
-        (cell.pilots() * gamma.asDiagonal()).eval()(Eigen::indexing::all, active);
-    MatrixXcd gram = MatrixXcd::Zero(sent.cols(), sent.cols());
-    VectorXcd matched = VectorXcd::Zero(sent.cols());
-    double exponent = 0;
-    for (Index i = 0; i < cell.points(); ++i) {
-        WideMatrix wide = WideMatrix::Identity(sent.rows(), sent.rows());
-        const auto log_determinant = static_cast<double>(solve(covariance(cell, gamma, i), wide));
-        const MatrixXcd precision = wide.cast<std::complex<double>>();
-        const MatrixXcd y = at_point(cell, received, i);
-        const MatrixXcd g = at_point(cell, cell.known_channel(), i)(active, Eigen::indexing::all);
-        const MatrixXcd filter = product(sent.adjoint(), precision);
-        exponent -= static_cast<double>(y.cols()) * log_determinant +
-                    product(y.adjoint(), product(precision, y)).trace().real();
-        gram += product(filter, sent).cwiseProduct(product(g.conjugate(), g.transpose()));
-        matched += product(product(filter, y), g.adjoint()).diagonal();
-    }
-    return mean_over_phases(gram, matched, exponent, 0);
-}
-
 } // namespace
 
 double log_likelihood(const Cell& cell, const MatrixXcd& received, const VectorXcd& gamma) {
@@ -161,6 +135,32 @@ VectorXd covariance_ml(const Cell& cell, const MatrixXcd& received, int sweeps) 
         model += change * product(pilot, pilot.adjoint());
     }
     return strength.cwiseQuotient(cell.uncertainty().col(0).cwiseAbs2());
+}
+
+double pattern_likelihood(const Cell& cell, const MatrixXcd& received,
+                          const std::vector<Index>& active) {
+    VectorXcd gamma = VectorXcd::Zero(cell.devices());
+    for (const Index k : active) {
+        gamma(k) = std::sqrt(cell.power()(k));
+    }
+    const MatrixXcd sent =
+        (cell.pilots() * gamma.asDiagonal()).eval()(Eigen::indexing::all, active);
+    MatrixXcd gram = MatrixXcd::Zero(sent.cols(), sent.cols());
+    VectorXcd matched = VectorXcd::Zero(sent.cols());
+    double exponent = 0;
+    for (Index i = 0; i < cell.points(); ++i) {
+        WideMatrix wide = WideMatrix::Identity(sent.rows(), sent.rows());
+        const auto log_determinant = static_cast<double>(solve(covariance(cell, gamma, i), wide));
+        const MatrixXcd precision = wide.cast<std::complex<double>>();
+        const MatrixXcd y = at_point(cell, received, i);
+        const MatrixXcd g = at_point(cell, cell.known_channel(), i)(active, Eigen::indexing::all);
+        const MatrixXcd filter = product(sent.adjoint(), precision);
+        exponent -= static_cast<double>(y.cols()) * log_determinant +
+                    product(y.adjoint(), product(precision, y)).trace().real();
+        gram += product(filter, sent).cwiseProduct(product(g.conjugate(), g.transpose()));
+        matched += product(product(filter, y), g.adjoint()).diagonal();
+    }
+    return mean_over_phases(gram, matched, exponent, 0);
 }
 
 VectorXd exact_posterior(const Cell& cell, const MatrixXcd& received) {

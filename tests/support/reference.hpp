@@ -33,6 +33,10 @@ VectorXd covariance_ml(const Cell& cell, const MatrixXcd& received, int sweeps);
 /// The exact probabilities of activity: all patterns, with the phases integrated on a grid.
 VectorXd exact_posterior(const Cell& cell, const MatrixXcd& received);
 
+/// p(Y) given that exactly these devices are active, up to a constant that depends on the sizes.
+double pattern_likelihood(const Cell& cell, const MatrixXcd& received,
+                          const std::vector<Index>& active);
+
 /// Log-odds by expectation propagation, with each point as one group. `block` devices in a row see
 /// the same residual and covariance.
 VectorXd propagated_log_odds(const Cell& cell, const MatrixXcd& received, int sweeps, Index block);

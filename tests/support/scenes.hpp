@@ -21,6 +21,12 @@ inline Scenario sized(Index devices, Index antennas, Index pilot_length, double 
     return {devices, antennas, pilot_length, activity, uncertainty, 0, snr_db};
 }
 
+inline Scenario correlated(Scenario scenario, double correlation, double spread_deg = 0) {
+    scenario.antenna_correlation = correlation;
+    scenario.angular_spread_deg = spread_deg;
+    return scenario;
+}
+
 inline Scene scene_of(const Cell<double>& cell, std::uint64_t seed = 1) {
     Random random(seed, 1);
     return {cell, draw_slot(cell, random, {0, true})};
@@ -71,6 +77,14 @@ ComplexMatrix<Real> draw_slots(const Cell<Real>& cell, Index count) {
     return slots;
 }
 
+inline BayesOptions robust(ReceiverPhase phase = ReceiverPhase::known) {
+    BayesOptions options;
+    options.interference = true;
+    options.moved_probability = 0.05;
+    options.receiver_phase = phase;
+    return options;
+}
+
 /// One observer type for all tests, so that the detector is compiled for it once.
 template <class Real>
 using Observer = std::function<void(const MlStep<Real>&)>;
@@ -114,6 +128,14 @@ void for_each_detector(const Test& test) {
         test("Bayes " + std::to_string(range_db), [range_db](const Cell<Real>& cell) {
             return BayesDetector<Real>(cell, {8, 0, 1, range_db, 0, range_db > 0});
         });
+    }
+    for (const ReceiverPhase phase :
+         {ReceiverPhase::known, ReceiverPhase::antenna, ReceiverPhase::point}) {
+        BayesOptions options = robust(phase);
+        options.max_sweeps = 8;
+        options.tolerance = 0;
+        test("robust " + std::to_string(static_cast<int>(phase)),
+             [options](const Cell<Real>& cell) { return BayesDetector<Real>(cell, options); });
     }
     test("NNLS", [](const Cell<Real>& cell) { return NnlsDetector<Real>(cell, {10, 0}); });
 }

@@ -5,12 +5,6 @@ using namespace support;
 
 namespace {
 
-Scenario correlated(Scenario scenario, double correlation, double spread_deg = 0) {
-    scenario.antenna_correlation = correlation;
-    scenario.angular_spread_deg = spread_deg;
-    return scenario;
-}
-
 Scenario at_points(Scenario scenario, Index points) {
     scenario.geometry = Geometry{points};
     return scenario;

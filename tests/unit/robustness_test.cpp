@@ -45,6 +45,10 @@ std::vector<HardCase> hard_cases(double lambda, double snr_db, std::uint64_t see
     const Scene usual = of_size(12, 5, 4);
     Scene silent = usual;
     silent.slot.received.setZero();
+    Scenario correlated = sized(40, 9, 4, lambda, snr_db);
+    correlated.antenna_correlation = 0.99;
+    Scene jammed = usual;
+    jammed.slot.received.array() += 1e3;
     Scenario network = sized(10, 6, 3, lambda, snr_db - 20);
     network.geometry = Geometry{3, 300, 30};
     return {{"usual", usual},
@@ -59,6 +63,8 @@ std::vector<HardCase> hard_cases(double lambda, double snr_db, std::uint64_t see
             {"long pilots", of_size(8, 3, 21, 0.4)},
             {"duplicate and zero pilots", with_bad_pilots(usual)},
             {"all-zero slot", silent},
+            {"correlated", scene_of(correlated, seed)},
+            {"jammed", jammed},
             {"cell-free", scene_of(network, seed)}};
 }
 
@@ -95,6 +101,9 @@ TEMPLATE_TEST_CASE("Hard scenes give finite results, and ML climbs", "[robustnes
             CAPTURE(name);
             const Detection<TestType> result = make(cell).detect(received);
             CHECK((result.gamma.allFinite() && result.score.allFinite()));
+            CHECK(std::isfinite(result.findings.misfit));
+            result.findings.for_each(
+                [](const char*, const auto& values, bool) { CHECK(values.allFinite()); });
         });
         bool finite = false;
         const std::string zf_refusal = refusal([&] {
