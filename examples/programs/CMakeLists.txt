@@ -44,7 +44,7 @@ add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detect
 target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
 
 add_executable(grantfree-detect
-  detect/arguments.cpp detect/main.cpp detect/summary.cpp detect/write_result.cpp)
+  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/summary.cpp detect/write_result.cpp)
 target_link_libraries(grantfree-detect PRIVATE grantfree_detectors CLI11::CLI11)
 
 add_executable(grantfree-simulate

@@ -61,7 +61,8 @@ def test_one_slot_gives_one_row(tmp_path):
     every = detect(save_npz(tmp_path, scene), tmp_path)
     single = {**scene, "received": scene["received"][1], "true_gamma": scene["true_gamma"][1]}
     one = detect(save_npz(tmp_path, single), tmp_path)
-    assert {array.shape for array in one.values()} == {(1, K)}
+    assert {name: array.shape for name, array in one.items()} == {
+        "gamma": (1, K), "score": (1, K), "active": (1, K), "misfit": (1, 1)}
     np.testing.assert_allclose(one["gamma"], every["gamma"][1:2], atol=1e-10)
 
 

@@ -56,6 +56,10 @@ def field_scene(name, folder):
     ("measured", "bayes", 0.002),
     ("street", "bayes", 0.02),
     ("techtile", "bayes", 0.12),
+    ("interferer", "robust", 0.001),
+    ("moved", "robust", 0.01),
+    ("receiver_phase", "bayes --receiver-phase antenna", 0.001),
+    ("free_running", "robust --receiver-phase point", 0.001),
 ])
 def test_outside_the_papers_model(tmp_path, name, flags, most):
     scene = field_scene(name, tmp_path)

@@ -52,7 +52,10 @@ def test_each_flag_changes_the_result_and_is_recorded(tmp_path):
         "--points 2 --shadowing 0", "--points 2 --path-loss-exponent 3",
         "--points 2 --reference-distance 200", "--antenna-correlation 0.8", "--angular-spread 5",
         "--antenna-correlation 0.8 --no-beams", "--antenna-correlation 0.8 --beam-width 6",
-        "--block-size 1",
+        "--block-size 1", "--interferers 1", "--interferers 1 --interferer-kind tone",
+        "--interferers 1 --interferer-db 5", "--interferers 2 --interferer-step 9",
+        "--moved-share 0.3", "--antenna-phase 0.5", "--points 2 --free-running",
+        "--interferers 1 --interference", "--moved-probability 0.1", "--receiver-phase antenna",
     ]
     rows = [simulate(tmp_path, *SMALL, "--detector", "bayes", "--trials", 40, *flags.split())[0]
             for flags in choices]

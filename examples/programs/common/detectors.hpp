@@ -4,6 +4,7 @@
 #include "common/channel_file.hpp"
 #include "common/scene.hpp"
 
+#include <grantfree/detect/bayes.hpp>
 #include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
@@ -25,12 +26,21 @@ struct SceneJob {
     int threads = 0;
 };
 
+/// How the detector fares on slots drawn from the scene's own cell.
+struct Rehearsal {
+    Eigen::ArrayXd misfit;
+    grantfree::ActivityMask declared;
+    grantfree::ActivityMask truth;
+};
+
 struct SceneResult {
     grantfree::BatchDetection<double> batch;
     /// The detector's default decisions, and their rule in words.
     grantfree::ActivityMask active;
     std::string rule;
     std::optional<double> calibrated_threshold;
+    grantfree::BayesOptions bayes;
+    std::function<Rehearsal(Index slots)> rehearse;
     double prepare_seconds = 0;
     double detect_seconds = 0;
 };

@@ -25,7 +25,46 @@ grantfree::MonteCarlo<Real> trials_of(const Model& model,
         return file->truth ? draw_slot_over(cell, *file->truth, random, slot_options)
                            : draw_slot(cell, random, slot_options);
     };
-    return MonteCarlo<Real>(cells, options, {model.scenario.power_spread_db}, slots);
+    return MonteCarlo<Real>(
+        cells, options, {model.scenario.power_spread_db, false, model.scenario.impairments}, slots);
+}
+
+template <class Real>
+grantfree::BatchDetection<double> in_double(grantfree::BatchDetection<Real> batch) {
+    if constexpr (std::is_same_v<Real, double>) {
+        return batch;
+    } else {
+        grantfree::BatchDetection<double> result;
+        result.gamma = batch.gamma.template cast<std::complex<double>>();
+        result.score = batch.score.template cast<double>();
+        result.sweeps = std::move(batch.sweeps);
+        result.status = std::move(batch.status);
+        for (const auto& findings : batch.findings) {
+            result.findings.push_back(findings.template cast<double>());
+        }
+        return result;
+    }
+}
+
+template <class Real>
+Rehearsal rehearse(const grantfree::AnyDetector<Real>& detector,
+                   const grantfree::SlotOptions& options, Index slots, int threads) {
+    const grantfree::Cell<Real>& cell = detector.cell();
+    // A stream that no scene of grantfree-simulate is drawn from.
+    grantfree::Random random(0, ~std::uint64_t{0});
+    grantfree::ComplexMatrix<Real> received(cell.pilot_length(), cell.antennas() * slots);
+    Rehearsal result{Eigen::ArrayXd(slots), {}, grantfree::ActivityMask(cell.devices(), slots)};
+    for (Index n = 0; n < slots; ++n) {
+        const auto slot = draw_slot(cell, random, options);
+        received.middleCols(n * cell.antennas(), cell.antennas()) = slot.received;
+        result.truth.col(n) = slot.active();
+    }
+    const auto batch = grantfree::detect_batch(detector, received, threads);
+    result.declared = detector.decide(batch);
+    for (Index n = 0; n < slots; ++n) {
+        result.misfit(n) = batch.findings.data()[n].misfit;
+    }
+    return result;
 }
 
 template <class Real>
@@ -42,15 +81,16 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
     result.detect_seconds = seconds_since(start);
     result.active = detector.decide(batch);
     result.rule = Detector::kind(job.detector).decision;
-    result.batch.gamma = batch.gamma.template cast<std::complex<double>>();
-    result.batch.score = batch.score.template cast<double>();
-    result.batch.sweeps = std::move(batch.sweeps);
-    result.batch.status = std::move(batch.status);
+    result.batch = in_double(std::move(batch));
 
+    result.bayes = Detector::options(job.detector, job.settings).bayes;
+    const double spread_db = result.bayes.power_range_db;
+    result.rehearse = [detector, spread_db, threads = job.threads](Index slots) {
+        return rehearse(detector, {spread_db}, slots, threads);
+    };
     if (job.false_alarm) {
-        const auto bayes = Detector::options(job.detector, job.settings).bayes;
         result.calibrated_threshold = grantfree::calibrate_threshold(
-            detector, *job.false_alarm, {0, bayes.power_range_db, bayes.seed, job.threads});
+            detector, *job.false_alarm, {0, spread_db, result.bayes.seed, job.threads});
     }
     return result;
 }

@@ -48,6 +48,7 @@ void detect_scene(const DetectArguments& arguments) {
         write_result(arguments, result.batch, decisions.active);
     }
     print_summary(arguments, scene, result, decisions);
+    warn_of_poor_fit(arguments, scene, result);
 }
 
 } // namespace

@@ -14,6 +14,10 @@ struct Decisions {
 void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
                    const Decisions& decisions);
 
+/// Says on stderr when the slots do not behave as slots of their cell would.
+void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
+                      const SceneResult& result);
+
 void write_result(const DetectArguments& arguments, const grantfree::BatchDetection<double>& batch,
                   const grantfree::ActivityMask& active);
 

@@ -25,9 +25,47 @@ void print_timing(const SceneResult& result, double slots) {
     }
 }
 
+void print_findings(const SceneResult& result) {
+    const auto& slots = result.batch.findings;
+    const auto mean = [&](const auto& of) {
+        double total = 0;
+        for (const auto& findings : slots) {
+            total += static_cast<double>(of(findings));
+        }
+        return total / static_cast<double>(slots.size());
+    };
+    if (const double misfit = mean([](const auto& found) { return found.misfit; }); misfit > 0) {
+        std::printf("Misfit:    %.3g on average; near 1 when the model holds\n", misfit);
+    }
+    if (slots.front().interferer_power.size() > 0) {
+        std::printf("Foreign:   %.3g interferers per slot, with a total power of %.3g per antenna "
+                    "and symbol\n",
+                    mean([](const auto& found) { return found.interferers(); }),
+                    mean([](const auto& found) { return found.interferer_power.sum(); }));
+    }
+    if (slots.front().moved.size() > 0) {
+        std::printf("Moved:     %.3g active devices per slot\n",
+                    mean([](const auto& found) { return found.moved.sum(); }));
+    }
+    if (slots.front().receiver_phase.size() > 0) {
+        std::printf("Phases:    the receiver's are off by %.3g rad rms\n",
+                    std::sqrt(mean([](const auto& found) {
+                        return found.receiver_phase.cwiseAbs2().mean();
+                    })));
+    }
+}
+
 void print_active_devices(const SceneResult& result, const grantfree::ActivityMask& active) {
     constexpr Index most_listed = 20;
     const Index count = active.col(0).count();
+    const auto for_each_column = [&](const auto& use) {
+        result.batch.findings.front().for_each(
+            [&](const char* name, const Eigen::VectorXd& values, bool is_per_device) {
+                if (is_per_device && values.size() > 0) {
+                    use(name, values);
+                }
+            });
+    };
     if (active.cols() > 1) {
         std::printf("Active:    %.4g devices per slot\n",
                     static_cast<double>(active.count()) / static_cast<double>(active.cols()));
@@ -35,13 +73,20 @@ void print_active_devices(const SceneResult& result, const grantfree::ActivityMa
     std::printf("\n%td active in %s (devices count from 0)\n", count,
                 active.cols() > 1 ? "the first slot" : "the slot");
     if (count > 0) {
-        std::printf("  device   amplitude  phase (rad)       score\n");
+        std::printf("  device   amplitude  phase (rad)       score");
+        for_each_column(
+            [](const char* name, const Eigen::VectorXd&) { std::printf("  %16s", name); });
+        std::printf("\n");
     }
     for (Index k = 0, listed = 0; k < active.rows() && listed < most_listed; ++k) {
         if (active(k, 0)) {
             const auto gamma = result.batch.gamma(k, 0);
-            std::printf("  %6td  %10.4g  %11.3f  %10.5g\n", k, std::abs(gamma), std::arg(gamma),
+            std::printf("  %6td  %10.4g  %11.3f  %10.5g", k, std::abs(gamma), std::arg(gamma),
                         result.batch.score(k, 0));
+            for_each_column([k](const char*, const Eigen::VectorXd& values) {
+                std::printf("  %16.3f", values(k));
+            });
+            std::printf("\n");
             ++listed;
         }
     }
@@ -80,6 +125,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
     std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
                 arguments.precision.c_str(), decisions.rule.c_str());
     print_timing(result, static_cast<double>(scene.slots()));
+    print_findings(result);
     print_active_devices(result, decisions.active);
     if (scene.true_gamma) {
         print_errors(result, decisions.active,

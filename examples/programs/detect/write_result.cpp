@@ -5,9 +5,51 @@
 namespace app {
 namespace {
 
+/// One of the findings, with a column for each slot.
+struct Table {
+    std::string name;
+    Eigen::MatrixXd values;
+    bool is_per_device;
+};
+
+/// All kinds of findings. Those that the detector did not report have no rows.
+std::vector<Table> tables_of(const grantfree::BatchDetection<double>& batch) {
+    const Index slots = batch.score.cols();
+    const auto& first = batch.findings.front();
+    const bool has_misfit = std::any_of(batch.findings.begin(), batch.findings.end(),
+                                        [](const auto& found) { return found.misfit != 0; });
+    std::vector<Table> tables{
+        {"misfit", Eigen::MatrixXd(has_misfit ? 1 : 0, slots), false},
+        {"interferers", Eigen::MatrixXd(first.interferer_power.size() > 0 ? 1 : 0, slots), false}};
+    first.for_each([&](const char* name, const Eigen::VectorXd& values, bool is_per_device) {
+        tables.push_back({name, Eigen::MatrixXd(values.size(), slots), is_per_device});
+    });
+    Index n = 0;
+    for (const auto& findings : batch.findings) {
+        auto table = tables.begin();
+        (table++)->values.col(n).setConstant(findings.misfit);
+        (table++)->values.col(n).setConstant(static_cast<double>(findings.interferers()));
+        findings.for_each([&](const char*, const Eigen::VectorXd& values, bool) {
+            (table++)->values.col(n) = values;
+        });
+        ++n;
+    }
+    return tables;
+}
+
 std::string result_csv(const grantfree::BatchDetection<double>& batch,
                        const grantfree::ActivityMask& active) {
-    std::string text = "slot,device,active,score,amplitude,phase,gamma_real,gamma_imag\n";
+    std::string text = "slot,device,active,score,amplitude,phase,gamma_real,gamma_imag";
+    // A row is a device in a slot, so what belongs to antennas or interferers has no place.
+    std::vector<Table> columns;
+    for (Table& table : tables_of(batch)) {
+        if (table.values.rows() > 0 &&
+            (table.is_per_device || table.name == "misfit" || table.name == "interferers")) {
+            text += ',' + table.name;
+            columns.push_back(std::move(table));
+        }
+    }
+    text += '\n';
     for (Index n = 0; n < active.cols(); ++n) {
         for (Index k = 0; k < active.rows(); ++k) {
             const auto gamma = batch.gamma(k, n);
@@ -15,6 +57,9 @@ std::string result_csv(const grantfree::BatchDetection<double>& batch,
             for (const double value : {batch.score(k, n), std::abs(gamma), std::arg(gamma),
                                        gamma.real(), gamma.imag()}) {
                 text += ',' + exact(value);
+            }
+            for (const Table& column : columns) {
+                text += ',' + exact(column.values(column.is_per_device ? k : 0, n));
             }
             text += '\n';
         }
@@ -40,7 +85,15 @@ void write_result(const DetectArguments& arguments, const grantfree::BatchDetect
         per_slot_array(batch.score.cast<Complex>(), convention, io::Array::Kind::real);
     arrays["active"] = per_slot_array(active.cast<double>().cast<Complex>().matrix(), convention,
                                       io::Array::Kind::logical);
-    io::write_arrays(arguments.output, arrays, arguments.mat_version);
+    io::Names findings;
+    for (const Table& table : tables_of(batch)) {
+        findings.insert(table.name);
+        if (table.values.rows() > 0) {
+            arrays[table.name] =
+                per_slot_array(table.values.cast<Complex>(), convention, io::Array::Kind::real);
+        }
+    }
+    io::write_arrays(arguments.output, arrays, arguments.mat_version, findings);
 }
 
 } // namespace app

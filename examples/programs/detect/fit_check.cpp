@@ -1,0 +1,165 @@
+// A slot is suspect if its misfit or its number of detections is far from what the model gives. How
+// far depends on the detector, the sizes and the SNR, so suspects are compared with a rehearsal on
+// slots drawn from the scene's own cell.
+#include "common/program.hpp"
+#include "detect/report.hpp"
+
+#include <cstdio>
+
+namespace app {
+namespace {
+
+constexpr Index rehearsed_slots = 100;
+
+struct Limits {
+    double misfit;
+    double fewest;
+    double most;
+};
+
+struct Excess {
+    Index poor_fit = 0;
+    Index too_many = 0;
+    Index too_few = 0;
+};
+
+Eigen::ArrayXd counts_of(const grantfree::ActivityMask& active) {
+    return active.colwise().count().transpose().cast<double>();
+}
+
+/// What a detector that makes no errors stays within.
+Limits ideal_limits(const grantfree::Cell<double>& cell, bool learns_activity) {
+    const Eigen::ArrayXd activity = cell.activity();
+    const double margin =
+        learns_activity ? HUGE_VAL : 2 + 4 * std::sqrt((activity * (1 - activity)).sum());
+    return {1.4 + 5 / std::sqrt(cell.antennas() * cell.pilot_length()), activity.sum() - margin,
+            activity.sum() + margin};
+}
+
+Limits widened(const Limits& limits, const Rehearsal& rehearsal) {
+    const Eigen::ArrayXd counts = counts_of(rehearsal.declared);
+    const double margin = 2 + 1.5 * std::sqrt((counts - counts.mean()).square().mean());
+    return {std::max(limits.misfit, 1.25 * rehearsal.misfit.maxCoeff()),
+            std::min(limits.fewest, counts.minCoeff() - margin),
+            std::max(limits.most, counts.maxCoeff() + margin)};
+}
+
+Excess excess_over(const Limits& limits, const SceneResult& result) {
+    const Eigen::ArrayXd counts = counts_of(result.active);
+    Excess excess{0, (counts > limits.most).count(), (counts < limits.fewest).count()};
+    for (const auto& findings : result.batch.findings) {
+        excess.poor_fit += findings.misfit > limits.misfit ? 1 : 0;
+    }
+    return excess;
+}
+
+/// One slot in a hundred may pass the rehearsal's limits by chance.
+bool is_beyond_chance(Index count, Index slots) {
+    const double expected = static_cast<double>(slots) / rehearsed_slots;
+    return 2 * count >= slots ||
+           static_cast<double>(count) > 2 + 2 * expected + 4 * std::sqrt(expected);
+}
+
+std::string rounded(double value) {
+    std::ostringstream text;
+    text.precision(3);
+    text << value;
+    return text.str();
+}
+
+std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult& result) {
+    std::string text;
+    const auto add = [&](Index count, const std::string& what) {
+        if (is_beyond_chance(count, scene.slots())) {
+            text += (text.empty() ? "" : "; ") + what + " in " + std::to_string(count) + " of " +
+                    std::to_string(scene.slots()) + " slots";
+        }
+    };
+    const std::string numbers = " (" + rounded(counts_of(result.active).mean()) +
+                                " a slot, against " + rounded(scene.cell.activity().sum()) + ")";
+    add(excess.poor_fit, "the fit is poor");
+    add(excess.too_many, "far more devices are active than the prior allows" + numbers);
+    add(excess.too_few, "far fewer devices are active than the prior expects" + numbers);
+    return text;
+}
+
+/// Axes of equal length can be swapped without a mismatch of shapes.
+std::string swappable_axes(const Scene& scene) {
+    const auto& cell = scene.cell;
+    std::string text;
+    const auto add = [&](Index first, Index second, const char* what) {
+        text += first == second && first > 1 ? std::string(text.empty() ? "" : "; ") + what : "";
+    };
+    add(cell.devices(), cell.antennas(), "known_channel may be transposed (devices and antennas)");
+    add(cell.devices(), cell.pilot_length(), "pilots may be transposed (devices and symbols)");
+    add(cell.pilot_length(), cell.antennas(), "received may be transposed (symbols and antennas)");
+    add(scene.slots(), cell.pilot_length(), "received may have its slots and symbols swapped");
+    add(scene.slots(), cell.antennas(), "received may have its slots and antennas swapped");
+    return text;
+}
+
+std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
+                          const SceneResult& result) {
+    const bool is_bayesian = arguments.detector == "bayes" || arguments.detector == "robust";
+    const grantfree::BayesOptions options = is_bayesian ? result.bayes : grantfree::BayesOptions{};
+    std::string text;
+    const auto add = [&](bool applies, const std::string& cause) {
+        text += applies ? "\n  - " + cause : "";
+    };
+    const std::string axes = swappable_axes(scene);
+    add(!axes.empty(), "equal sizes hide the order of axes: " + axes);
+    add(!options.interference || options.moved_probability == 0,
+        "a foreign transmitter, or devices that have moved: --detector robust");
+    add(options.receiver_phase == grantfree::ReceiverPhase::known && scene.cell.points() > 1,
+        "access points that are not synchronised: --detector robust --receiver-phase point");
+    add(options.receiver_phase != grantfree::ReceiverPhase::antenna,
+        "phase errors of the antennas: --detector robust --receiver-phase antenna");
+    add(true, "wrong priors: check that activity is a probability, and that power and "
+              "noise_variance are linear, "
+              "not in dB; --learn-activity and --power-range allow for doubt");
+    add(true, "an uncertainty that is too small, or a conjugated channel or pilot");
+    return text;
+}
+
+/// The slots fit, but the detector's default decision does not suit their cell.
+void warn_of_unsuited_detector(const DetectArguments& arguments, const Scene& scene,
+                               const Rehearsal& rehearsal) {
+    const auto& cell = scene.cell;
+    const auto errors = grantfree::count_errors(rehearsal.declared, rehearsal.truth);
+    const Index samples = cell.antennas() * cell.pilot_length();
+    if (arguments.detector == "ml" && cell.devices() > samples && errors.miss_rate() > 0.95) {
+        warn("the cell has too many devices for ML, which fits a value to each of the " +
+             std::to_string(cell.devices()) + " from " + std::to_string(samples) +
+             " samples, and so declares almost none active; use --detector bayes");
+    }
+    const Eigen::ArrayXd strength = cell.snr().cwiseProduct(cell.power());
+    const bool uses_default = !arguments.threshold && !arguments.false_alarm;
+    if (uses_default && errors.false_alarm_rate() > 0.05 &&
+        strength.maxCoeff() > 100 * strength.minCoeff()) {
+        warn("the devices' gains differ widely, and on slots drawn from this cell the default "
+             "decision gives " +
+             rounded(100 * errors.false_alarm_rate()) +
+             "% false alarms; set the rate with --false-alarm 0.01, or use --detector bayes");
+    }
+}
+
+} // namespace
+
+void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
+                      const SceneResult& result) {
+    const Limits ideal = ideal_limits(scene.cell, result.bayes.learn_activity);
+    if (symptoms(excess_over(ideal, result), scene, result).empty()) {
+        return;
+    }
+    static_cast<void>(std::fflush(stdout));
+    const Rehearsal rehearsal = result.rehearse(rehearsed_slots);
+    const std::string found =
+        symptoms(excess_over(widened(ideal, rehearsal), result), scene, result);
+    if (!found.empty()) {
+        warn("the slots do not fit the model: " + found +
+             ". Likely causes, and flags to try:" + likely_causes(arguments, scene, result));
+    }
+    warn_of_unsuited_detector(arguments, scene, rehearsal);
+}
+
+} // namespace app
