@@ -15,6 +15,7 @@
 #include <Eigen/Core>
 
 #include <complex>
+#include <type_traits>
 
 #if !EIGEN_VERSION_AT_LEAST(3, 4, 0)
 #error "grantfree needs Eigen 3.4 or later"
@@ -35,5 +36,16 @@ using ComplexMatrix = Matrix<std::complex<Real>>;
 
 /// True where a device is active: one row a device, one column a slot.
 using ActivityMask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
+
+namespace detail {
+
+/// double, as a type that depends on a template's parameter. Eigen expressions written in it are
+/// compiled only where the template is used, and not by everyone who includes it.
+template <class Parameter>
+using Double = std::conditional_t<std::is_void_v<Parameter>, float, double>;
+template <class Parameter>
+using ComplexDouble = std::complex<Double<Parameter>>;
+
+} // namespace detail
 
 } // namespace grantfree

@@ -15,12 +15,14 @@ struct Limits {
     double misfit;
     double fewest;
     double most;
+    Index interferers;
 };
 
 struct Excess {
     Index poor_fit = 0;
     Index too_many = 0;
     Index too_few = 0;
+    Index jammed = 0;
 };
 
 Eigen::ArrayXd counts_of(const grantfree::ActivityMask& active) {
@@ -33,7 +35,7 @@ Limits ideal_limits(const grantfree::Cell<double>& cell, bool learns_activity) {
     const double margin =
         learns_activity ? HUGE_VAL : 2 + 4 * std::sqrt((activity * (1 - activity)).sum());
     return {1.4 + 5 / std::sqrt(cell.antennas() * cell.pilot_length()), activity.sum() - margin,
-            activity.sum() + margin};
+            activity.sum() + margin, std::max<Index>(3, cell.pilot_length() / 2)};
 }
 
 Limits widened(const Limits& limits, const Rehearsal& rehearsal) {
@@ -41,7 +43,7 @@ Limits widened(const Limits& limits, const Rehearsal& rehearsal) {
     const double margin = 2 + 1.5 * std::sqrt((counts - counts.mean()).square().mean());
     return {std::max(limits.misfit, 1.25 * rehearsal.misfit.maxCoeff()),
             std::min(limits.fewest, counts.minCoeff() - margin),
-            std::max(limits.most, counts.maxCoeff() + margin)};
+            std::max(limits.most, counts.maxCoeff() + margin), limits.interferers};
 }
 
 Excess excess_over(const Limits& limits, const SceneResult& result) {
@@ -49,6 +51,7 @@ Excess excess_over(const Limits& limits, const SceneResult& result) {
     Excess excess{0, (counts > limits.most).count(), (counts < limits.fewest).count()};
     for (const auto& findings : result.batch.findings) {
         excess.poor_fit += findings.misfit > limits.misfit ? 1 : 0;
+        excess.jammed += findings.interferers() > limits.interferers ? 1 : 0;
     }
     return excess;
 }
@@ -78,6 +81,7 @@ std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult
     const std::string numbers = " (" + rounded(counts_of(result.active).mean()) +
                                 " a slot, against " + rounded(scene.cell.activity().sum()) + ")";
     add(excess.poor_fit, "the fit is poor");
+    add(excess.jammed, "most of the signal is taken for interference");
     add(excess.too_many, "far more devices are active than the prior allows" + numbers);
     add(excess.too_few, "far fewer devices are active than the prior expects" + numbers);
     return text;

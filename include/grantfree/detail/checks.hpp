@@ -8,17 +8,24 @@
 #include <stdexcept>
 #include <string>
 
+// For code that runs seldom. Inlining and optimising it would only cost compile time.
+#if defined(__GNUC__)
+#define GRANTFREE_COLD __attribute__((cold, noinline))
+#else
+#define GRANTFREE_COLD
+#endif
+
 namespace grantfree::detail {
 
 template <class... Parts>
-std::string message(Parts... parts) {
+GRANTFREE_COLD std::string message(Parts... parts) {
     std::ostringstream text;
     (text << ... << parts);
     return text.str();
 }
 
 template <class... Parts>
-[[noreturn]] void reject(Parts... parts) {
+[[noreturn]] GRANTFREE_COLD void reject(Parts... parts) {
     throw std::invalid_argument(message(parts...));
 }
 

@@ -32,9 +32,16 @@ ActivityMask decide(const Eigen::DenseBase<Scores>& scores, double threshold) {
 template <class Real, class Gamma>
 ActivityMask decide_by_amplitude(const Cell<Real>& cell, const Eigen::MatrixBase<Gamma>& gamma) {
     detail::require_shape("gamma", gamma, cell.devices(), gamma.cols(), "devices x slots");
-    const auto& nominal = detail::CellAccess::whitened(cell).amplitude;
-    return gamma.cwiseAbs().template cast<double>().array() >=
-           (nominal / 2).array().replicate(1, gamma.cols());
+    const double* nominal = detail::CellAccess::whitened(cell).amplitude.data();
+    const auto& values = gamma.eval();
+    ActivityMask active(values.rows(), values.cols());
+    for (Index n = 0; n < values.cols(); ++n) {
+        for (Index k = 0; k < values.rows(); ++k) {
+            active(k, n) =
+                detail::squared(detail::Complex(values(k, n))) >= nominal[k] * nominal[k] / 4;
+        }
+    }
+    return active;
 }
 
 } // namespace grantfree

@@ -66,7 +66,7 @@ struct NoObserver {};
 template <class Real>
 class MlDetector {
 public:
-    explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {})
+    GRANTFREE_COLD explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {})
         : cell_(cell), options_(checked(options)),
           initial_(detail::prepare_initializer(cell, options.initializer)),
           plan_(options.order == Order::random, options.seed, options.strongest_points),

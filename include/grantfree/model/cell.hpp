@@ -190,8 +190,8 @@ private:
         return values;
     }
 
-    static void lay_out_points(std::vector<Index> counts, Index antennas,
-                               detail::CellValues<Real>& values) {
+    GRANTFREE_COLD static void lay_out_points(std::vector<Index> counts, Index antennas,
+                                              detail::CellValues<Real>& values) {
         if (counts.empty()) {
             counts.push_back(antennas);
         }

@@ -22,21 +22,22 @@ struct PartialCsi {
 template <class History>
 auto partial_csi_from_history(const Eigen::MatrixBase<History>& history) {
     using Real = typename History::RealScalar;
-    using Complex = std::complex<double>;
+    using Complex = detail::ComplexDouble<Real>;
+    using Column = Vector<Complex>;
     detail::require_at_least("history: rows (estimates)", history.rows(), 2);
     detail::require_at_least("history: columns (antennas)", history.cols(), 1);
-    ComplexMatrix<double> estimates = history.template cast<Complex>().transpose();
+    Matrix<Complex> estimates = history.template cast<Complex>().transpose();
     detail::require_finite("history", estimates.transpose());
 
     Index strongest = 0;
     estimates.colwise().squaredNorm().maxCoeff(&strongest);
-    ComplexVector<double> mean = estimates.col(strongest);
+    Column mean = estimates.col(strongest);
     // Aligning to the mean and averaging again lowers the scatter each time.
     for (int round = 0; round < 100; ++round) {
         for (auto estimate : estimates.colwise()) {
             estimate *= std::polar(1.0, -std::arg(mean.dot(estimate)));
         }
-        const ComplexVector<double> previous = mean;
+        const Column previous = mean;
         mean = estimates.rowwise().mean();
         if ((mean - previous).norm() <= 1e-12 * mean.norm()) {
             break;

@@ -23,6 +23,8 @@ struct TrackerOptions {
 /// Each call that changes the CSI costs O(K(M + T)). One that throws changes nothing.
 template <class Real>
 class ChannelTracker {
+    using Double = detail::Double<Real>;
+
 public:
     explicit ChannelTracker(const Cell<Real>& cell, const TrackerOptions& options = {})
         : cell_(cell), correlation_(options.correlation), min_log_odds_(options.min_log_odds),
@@ -48,7 +50,7 @@ public:
         detail::require_shape("detection.channel_variance", detection.channel_variance, devices,
                               cell_.points(), "devices x points");
         ComplexMatrix<Real> channel = cell_.known_channel();
-        Matrix<double> variance = error_variance();
+        Matrix<Double> variance = error_variance();
         for (Index k = 0; k < devices; ++k) {
             if (static_cast<double>(detection.score(k)) > min_log_odds_ && is_present(k)) {
                 channel.row(k) = detection.channel.row(k);
@@ -72,7 +74,7 @@ public:
     Index join(const Eigen::MatrixBase<Pilot>& pilot, const Values& gain, double activity = 0.1,
                double power = 1) {
         detail::require_shape("pilot", pilot, cell_.pilot_length(), 1, "one value per symbol");
-        const Matrix<double> gains = gain.expanded("gain", cell_.points());
+        const Matrix<Double> gains = gain.expanded("gain", cell_.points());
         detail::require_each("gain", gains, detail::non_negative);
         const Index k = std::find(vacant_.begin(), vacant_.end(), true) - vacant_.begin();
         place(k, pilot.template cast<std::complex<Real>>(), gains, activity, power);
@@ -87,7 +89,7 @@ public:
             detail::reject("device: expected one that is present, but ", device, " has left");
         }
         place(device, ComplexVector<Real>::Zero(cell_.pilot_length()),
-              Matrix<double>::Zero(cell_.points(), 1), 0, 1);
+              Matrix<Double>::Zero(cell_.points(), 1), 0, 1);
         vacant_[static_cast<std::size_t>(device)] = true;
     }
 
@@ -97,18 +99,18 @@ public:
     }
 
 private:
-    Matrix<double> error_variance() const {
+    Matrix<Double> error_variance() const {
         return cell_.uncertainty().template cast<double>().cwiseAbs2();
     }
 
     /// g ← a g,  λ² ← a² λ² + (1 − a²) β
-    void set_aged(const ComplexMatrix<Real>& channel, const Matrix<double>& variance, double a) {
+    void set_aged(const ComplexMatrix<Real>& channel, const Matrix<Double>& variance, double a) {
         cell_ = cell_.with_csi(static_cast<Real>(a) * channel,
                                (a * a * variance + (1 - a * a) * gain_).cwiseSqrt());
     }
 
     /// Puts a device without CSI at index k, which may be one past the end.
-    void place(Index k, const ComplexVector<Real>& pilot, const Matrix<double>& gain,
+    void place(Index k, const ComplexVector<Real>& pilot, const Matrix<Double>& gain,
                double activity, double power) {
         const auto with_row = [k](auto table, const auto& row) {
             table.conservativeResize(std::max(table.rows(), k + 1), table.cols());
@@ -116,8 +118,8 @@ private:
             return table;
         };
         CellOptions options = cell_.options();
-        options.activity = with_row(cell_.activity(), Vector<double>::Constant(1, activity));
-        options.power = with_row(cell_.power(), Vector<double>::Constant(1, power));
+        options.activity = with_row(cell_.activity(), Vector<Double>::Constant(1, activity));
+        options.power = with_row(cell_.power(), Vector<Double>::Constant(1, power));
         cell_ = Cell<Real>(
             with_row(ComplexMatrix<Real>(cell_.pilots().transpose()), pilot).transpose(),
             with_row(cell_.known_channel(), ComplexVector<Real>::Zero(cell_.antennas())),
@@ -128,7 +130,7 @@ private:
     Cell<Real> cell_;
     double correlation_;
     double min_log_odds_;
-    Matrix<double> gain_;
+    Matrix<Double> gain_;
     std::vector<bool> vacant_;
 };
 

@@ -13,25 +13,24 @@ namespace grantfree {
 template <class Real, class Received, class Gamma>
 double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>& received,
                       const Eigen::MatrixBase<Gamma>& gamma) {
-    using detail::Complex;
+    using Complex = detail::ComplexDouble<Real>;
     detail::require_shape("received", received, cell.pilot_length(), cell.antennas(),
                           "pilot length x antennas");
     detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
-    ComplexMatrix<double> residual = received.template cast<Complex>();
-    ComplexVector<double> amplitudes(cell.devices());
+    Matrix<Complex> residual = received.template cast<Complex>();
+    Vector<Complex> amplitudes(cell.devices());
     amplitudes = gamma.template cast<Complex>();
 
     detail::require_finite("received", residual);
     detail::require_finite("gamma", amplitudes);
 
-    const ComplexMatrix<double> sent =
-        cell.pilots().template cast<Complex>() * amplitudes.asDiagonal();
-    const ComplexMatrix<double> channel = cell.known_channel().template cast<Complex>();
+    const Matrix<Complex> sent = cell.pilots().template cast<Complex>() * amplitudes.asDiagonal();
+    const Matrix<Complex> channel = cell.known_channel().template cast<Complex>();
     residual -= sent.lazyProduct(channel);
 
     double total = -static_cast<double>(residual.size()) * std::log(static_cast<double>(EIGEN_PI));
     detail::CovarianceFactor factor(cell.pilot_length());
-    ComplexVector<double> column(cell.pilot_length());
+    Vector<Complex> column(cell.pilot_length());
     for (Index i = 0; i < cell.points(); ++i) {
         factor.reset(static_cast<double>(cell.noise_variance()(i)));
         for (Index k = 0; k < cell.devices(); ++k) {

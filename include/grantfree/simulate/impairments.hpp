@@ -70,8 +70,10 @@ void move_device(const Cell<Real>& cell, const ChannelRow& channel_row, Transmis
                  Random& random) {
     const WhitenedCell<Real>& whitened = CellAccess::whitened(cell);
     const auto others = static_cast<std::uint64_t>(cell.devices() - 1);
-    ComplexVector<double> fresh = 1e-3 * random.complex_normal(cell.antennas(), 1);
-    const auto add_at_unit_gain = [&](const ComplexVector<double>& row, Complex weight) {
+    using Row = ComplexVector<Double<Real>>;
+    Row fresh = random.complex_normal(cell.antennas(), 1);
+    fresh *= 1e-3;
+    const auto add_at_unit_gain = [&](const Row& row, Complex weight) {
         for (const Point& point : whitened.points) {
             const auto link = row.segment(point.first_antenna, point.antennas);
             fresh.segment(point.first_antenna, point.antennas) +=
@@ -82,8 +84,9 @@ void move_device(const Cell<Real>& cell, const ChannelRow& channel_row, Transmis
         const auto other = static_cast<Index>(random.bits() % others);
         add_at_unit_gain(channel_row(other < sent.device ? other : other + 1), random.phase());
     }
+    Row& channel = sent.channel;
     for (const Point& point : whitened.points) {
-        auto link = sent.channel.segment(point.first_antenna, point.antennas);
+        auto link = channel.segment(point.first_antenna, point.antennas);
         const auto drawn = fresh.segment(point.first_antenna, point.antennas);
         link = link.norm() / drawn.norm() * drawn;
     }

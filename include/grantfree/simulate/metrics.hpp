@@ -29,8 +29,13 @@ private:
 
 inline ErrorCounts count_errors(const ActivityMask& declared, const ActivityMask& truth) {
     detail::require_shape("truth", truth, declared.rows(), declared.cols(), "as declared");
-    return {truth.count(), (!truth).count(), (truth && !declared).count(),
-            (declared && !truth).count()};
+    ErrorCounts counts;
+    for (Index i = 0; i < truth.size(); ++i) {
+        const bool active = truth.data()[i];
+        ++(active ? counts.active : counts.silent);
+        (active ? counts.misses : counts.false_alarms) += declared.data()[i] != active ? 1 : 0;
+    }
+    return counts;
 }
 
 /// The share of active devices that do not score above the silent devices' 1 − false_alarm
@@ -40,16 +45,17 @@ double miss_rate_at(const Eigen::DenseBase<Scores>& scores, const ActivityMask& 
                     double false_alarm) {
     detail::require_shape("truth", truth, scores.rows(), scores.cols(), "as scores");
     detail::require("false_alarm", false_alarm, detail::inside_zero_one);
-    const Matrix<double> values = scores.derived().template cast<double>();
+    const auto values = scores.derived().template cast<double>().eval();
     detail::require_finite("scores", values);
-    if (truth.all() || !truth.any()) {
-        detail::reject("truth: expected both active and silent devices");
-    }
     std::vector<double> silent;
-    for (Index i = 0; i < values.size(); ++i) {
-        if (!truth(i)) {
-            silent.push_back(values(i));
+    std::vector<double> active;
+    for (Index n = 0; n < values.cols(); ++n) {
+        for (Index k = 0; k < values.rows(); ++k) {
+            (truth(k, n) ? active : silent).push_back(values(k, n));
         }
+    }
+    if (active.empty() || silent.empty()) {
+        detail::reject("truth: expected both active and silent devices");
     }
     const double position = (1 - false_alarm) * static_cast<double>(silent.size() - 1);
     const auto below = silent.begin() + static_cast<std::ptrdiff_t>(position);
@@ -57,7 +63,9 @@ double miss_rate_at(const Eigen::DenseBase<Scores>& scores, const ActivityMask& 
     const double above =
         below + 1 == silent.end() ? *below : *std::min_element(below + 1, silent.end());
     const double threshold = *below + (position - std::floor(position)) * (above - *below);
-    return count_errors(values.array() > threshold, truth).miss_rate();
+    const auto missed = std::count_if(active.begin(), active.end(),
+                                      [=](double score) { return score <= threshold; });
+    return static_cast<double>(missed) / static_cast<double>(active.size());
 }
 
 /// The paper's MSE, which compares amplitudes: the mean of (|estimate| − |truth|)².

@@ -146,10 +146,11 @@ Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
     detail::check(scenario);
     const Index devices = scenario.devices;
     const auto pilots = draw_pilots(scenario.pilot_length, devices, scenario.pilots, random);
-    ComplexMatrix<double> channel = random.complex_normal(devices, scenario.antennas);
-    const Matrix<double> gains = scenario.geometry
+    using Double = detail::Double<Real>;
+    ComplexMatrix<Double> channel = random.complex_normal(devices, scenario.antennas);
+    const Matrix<Double> gains = scenario.geometry
                                      ? detail::draw_gains(*scenario.geometry, devices, random)
-                                     : Matrix<double>::Ones(devices, 1);
+                                     : Matrix<Double>::Ones(devices, 1);
     const Index per_point = scenario.antennas / gains.cols();
     const Matrix<double> nominal = scenario.uncertainty.expanded("uncertainty", devices);
     Matrix<double> uncertainty(devices, gains.cols());

@@ -19,7 +19,13 @@ struct Slot {
     /// The true H, K×M; empty unless SlotOptions::keep_channel asks for it.
     ComplexMatrix<Real> channel;
 
-    ActivityMask active() const { return gamma.array() != std::complex<Real>(0); }
+    ActivityMask active() const {
+        ActivityMask mask(gamma.size(), 1);
+        for (Index k = 0; k < gamma.size(); ++k) {
+            mask(k) = gamma(k) != std::complex<Real>(0);
+        }
+        return mask;
+    }
 };
 
 struct SlotOptions {
@@ -76,17 +82,28 @@ Slot<Real> draw_ideal_slot(const Cell<Real>& cell, Random& random, double power_
             {}};
 }
 
+/// Each device's channel has a stream of its own, so silent ones cost nothing unless asked for.
+template <class Real>
+auto channel_rows(const Cell<Real>& cell, Random& random) {
+    return [&cell, seed = random.bits()](Index k) {
+        Random stream(seed, static_cast<std::uint64_t>(k));
+        return draw_channel_row(cell, k, stream);
+    };
+}
+
 } // namespace detail
 
 /// Draws activity, phases, the unknown part of the channels and noise, as the cell describes them.
 template <class Real>
-Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options = {}) {
-    // Each device's channel has a stream of its own, so silent ones cost nothing unless asked for.
-    const std::uint64_t channel_seed = random.bits();
-    const auto channel_row = [&](Index k) {
-        Random stream(channel_seed, static_cast<std::uint64_t>(k));
-        return detail::draw_channel_row(cell, k, stream);
-    };
+Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
+    const auto channel_row = detail::channel_rows(cell, random);
+    return detail::draw_ideal_slot(cell, random, 0, channel_row);
+}
+
+/// Likewise, with options.
+template <class Real>
+Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options) {
+    const auto channel_row = detail::channel_rows(cell, random);
     Slot<Real> slot = detail::draw_ideal_slot(cell, random, options.power_spread_db, channel_row);
     if (options.keep_channel) {
         slot.channel.resize(cell.devices(), cell.antennas());

@@ -102,7 +102,7 @@ private:
     }
 
     void diagonalise(SplitMatrix<Real> covariance) {
-        Vector<double> values(size_);
+        Vector<Double<Real>> values(size_);
         eigenvectors_in_rows(covariance, size_, values);
         std::vector<Index> order(static_cast<std::size_t>(size_));
         std::iota(order.begin(), order.end(), 0);
@@ -147,7 +147,7 @@ private:
     }
 
     Index size_ = 0;
-    Vector<double> powers_; // falling; empty without beams
+    Vector<Double<Real>> powers_; // falling; empty without beams
     std::vector<Index> group_sizes_;
     SplitMatrix<Real> forward_;
     SplitMatrix<Real> backward_;

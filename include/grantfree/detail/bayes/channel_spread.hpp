@@ -18,7 +18,7 @@ class ChannelSpread {
 public:
     ChannelSpread(const WhitenedCell<Real>& cell, Index point)
         : cell_(cell), index_(point), point_(cell.point(point)),
-          weights_(Vector<double>::Zero(cell.devices)) {
+          weights_(Vector<Double<Real>>::Zero(cell.devices)) {
         for (const Index k : cell.visible) {
             if (cell.link(k, point).known_energy > 0) {
                 known_.push_back(k);
@@ -82,8 +82,8 @@ public:
     }
 
     /// The diagonal of covariance() in another basis, in which row k of `turned` is g_k.
-    Vector<double> powers(ConstView<Real> turned) const {
-        Vector<double> result = Vector<double>::Constant(point_.antennas, floor());
+    Vector<Double<Real>> powers(ConstView<Real> turned) const {
+        Vector<Double<Real>> result = Vector<Double<Real>>::Constant(point_.antennas, floor());
         for (const Index k : known_) {
             const Eigen::Map<const Vector<Real>> re(turned.at(k).re, point_.antennas);
             const Eigen::Map<const Vector<Real>> im(turned.at(k).im, point_.antennas);
@@ -127,7 +127,7 @@ private:
     const WhitenedCell<Real>& cell_;
     Index index_;
     const Point& point_;
-    Vector<double> weights_; // 1/β_k, or 0 for a device that the point does not hear
+    Vector<Double<Real>> weights_; // 1/β_k, or 0 for a device that the point does not hear
     std::vector<Index> known_;
     double heard_ = 0;
     double error_share_ = 0;

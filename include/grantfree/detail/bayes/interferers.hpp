@@ -215,14 +215,14 @@ private:
     Index count_ = 0;
     SplitMatrix<Real> pilots_; // rows sᴴ
     RealRows<Real> variances_;
-    Vector<double> powers_;
+    Vector<Double<Real>> powers_;
 
-    Vector<double> weights_;
+    Vector<Double<Real>> weights_;
     SmallCholesky pooled_;
     SmallCholesky test_;
-    SplitMatrix<double> whitened_;
-    SplitMatrix<double> sample_;
-    Vector<double> values_;
+    SplitMatrix<Double<Real>> whitened_;
+    SplitMatrix<Double<Real>> sample_;
+    Vector<Double<Real>> values_;
     SplitMatrix<Real> filter_;
     SplitMatrix<Real> seen_;
 };

@@ -254,8 +254,8 @@ private:
 
     bool per_antenna_ = false;
     Index length_ = 0;
-    ComplexVector<double> turns_; // that the slot has had so far
-    ComplexVector<double> pulls_;
+    ComplexVector<Double<Real>> turns_; // that the slot has had so far
+    ComplexVector<Double<Real>> pulls_;
 
     SplitMatrix<Real> in_beams_;
     SplitMatrix<Real> columns_;
@@ -267,7 +267,7 @@ private:
     SplitMatrix<Real> matched_;
     SplitMatrix<Real> by_chain_;
     SplitMatrix<Real> products_;
-    Vector<double> sizes_;
+    Vector<Double<Real>> sizes_;
 };
 
 } // namespace grantfree::detail

@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/simd/split_matrix.hpp>
 
+#include <algorithm>
 #include <cmath>
 
 namespace grantfree::detail {
@@ -13,8 +14,10 @@ public:
     explicit CovarianceFactor(Index size = 0) : lower_(ComplexMatrix<double>::Zero(size, size)) {}
 
     void reset(double noise_variance) {
-        lower_.setZero();
-        lower_.diagonal().setConstant(std::sqrt(noise_variance));
+        std::fill_n(lower_.data(), lower_.size(), 0.0);
+        for (Index j = 0; j < lower_.rows(); ++j) {
+            lower_(j, j) = std::sqrt(noise_variance);
+        }
     }
 
     /// C += weight·x xᴴ, using x as scratch. A negative weight must leave C positive definite.

@@ -70,7 +70,8 @@ private:
         SplitMatrix<double> slot;
     };
 
-    void prepare_solver(const CellValues<Real>& values, const WhitenedCell<Real>& whitened) {
+    GRANTFREE_COLD void prepare_solver(const CellValues<Real>& values,
+                                       const WhitenedCell<Real>& whitened) {
         const bool regularised = kind_ == LinearKind::lmmse;
         if (!regularised) {
             require_zf_shape(whitened);
@@ -92,7 +93,7 @@ private:
         }
     }
 
-    static void require_zf_shape(const WhitenedCell<Real>& cell) {
+    GRANTFREE_COLD static void require_zf_shape(const WhitenedCell<Real>& cell) {
         const Index samples = cell.antennas * cell.pilot_length;
         if (cell.devices > samples) {
             reject("ZF: the cell is rank-deficient: expected at most antennas x pilot length = ",

@@ -14,7 +14,7 @@ template <class Real>
 class NetworkState {
 public:
     /// With `compress`, for cells without CSI, points keep at most T columns of the slot.
-    void prepare(const WhitenedCell<Real>& cell, bool compress) {
+    GRANTFREE_COLD void prepare(const WhitenedCell<Real>& cell, bool compress) {
         slot_.reset(cell.pilot_length, cell.channel.width());
         variances_.setZero(cell.devices, cell.point_count());
         points_.resize(cell.points.size());

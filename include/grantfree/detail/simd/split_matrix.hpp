@@ -65,7 +65,7 @@ public:
     SplitMatrix(Index rows, Index columns) { reset(rows, columns); }
 
     /// Resizes and zeroes; allocates only to grow.
-    void reset(Index rows, Index columns) {
+    GRANTFREE_OUT_OF_LINE void reset(Index rows, Index columns) {
         width_ = padded<Real>(columns);
         packs_.assign(static_cast<std::size_t>(2 * rows * width_ / pack_size<Real>), Storage{});
     }
