@@ -21,6 +21,7 @@
 #include <grantfree/model/channel_tracker.hpp>
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
+#include <grantfree/model/offsets.hpp>
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/metrics.hpp>

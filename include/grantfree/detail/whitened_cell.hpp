@@ -2,11 +2,13 @@
 // nominal powers are all 1, so only signal-to-noise ratios remain and float copes with any units.
 #pragma once
 
+#include <grantfree/detail/arrivals.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/simd/split_matrix.hpp>
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numeric>
 #include <vector>
 
@@ -26,6 +28,18 @@ struct CellValues {
     Vector<Real> power;
     Vector<Index> antennas_per_point;
     Vector<Index> first_antenna;
+    /// Null if every pilot arrives as it was sent.
+    std::shared_ptr<const Arrivals> arrivals;
+
+    /// Device k's pilot with its known offsets.
+    void nominal_pilot(Index k, ComplexVector<double>& pilot) const {
+        pilot.resize(pilots.rows());
+        std::copy_n(&pilots(0, k), pilots.rows(), pilot.data());
+        if (arrivals) {
+            delay_pilot(pilot, arrivals->nominal(k).delay);
+            turn_pilot(pilot, arrivals->nominal(k).frequency);
+        }
+    }
 };
 
 struct Point {
@@ -55,7 +69,9 @@ struct WhitenedCell {
     Vector<double> root_snr;   ///< √SNR_k
     Vector<double> activity;
     std::vector<Link> links;
-    double largest_gain = 0;     ///< the largest β of any link
+    double largest_gain = 0; ///< the largest β of any link
+    /// Null unless a pilot may arrive in other ways than `pilots` has it.
+    std::shared_ptr<const Arrivals> arrivals;
     std::vector<Index> visible;  ///< devices with a pilot and a channel
     std::vector<Index> with_csi; ///< those of them with a known channel
 
@@ -74,8 +90,14 @@ struct WhitenedCell {
         }
         channel.reset(devices, column);
         links.reserve(static_cast<std::size_t>(devices) * points.size());
+        if (values.arrivals &&
+            (values.arrivals->count() > 1 || values.arrivals->has_own_signatures)) {
+            arrivals = values.arrivals;
+        }
+        ComplexVector<double> pilot;
         for (Index k = 0; k < devices; ++k) {
-            add_device(values, k);
+            values.nominal_pilot(k, pilot);
+            add_device(values, k, pilot);
         }
     }
 
@@ -92,6 +114,23 @@ struct WhitenedCell {
     double link_gain(Index k, Index i) const {
         return link(k, i).known_energy / static_cast<double>(point(i).antennas) +
                link(k, i).error_variance;
+    }
+
+    /// Row k·J + j is signature j of device k, conjugated and on the scale of `pilots`.
+    template <class Out>
+    SplitMatrix<Out> signatures() const {
+        SplitMatrix<Out> rows(devices * arrivals->count(), pilot_length);
+        ComplexVector<double> pilot;
+        for (const Index k : visible) {
+            for (Index j = 0; j < arrivals->count(); ++j) {
+                arrivals->write(k, arrivals->on_grid(k, j), pilot);
+                for (Index t = 0; t < pilot_length; ++t) {
+                    rows.set(k * arrivals->count() + j, t,
+                             std::conj(pilot(t)) * (amplitude(k) / gain(k)));
+                }
+            }
+        }
+        return rows;
     }
 
     /// The energy that the median device delivers to an antenna over its pilot: whitened, or in the
@@ -138,14 +177,14 @@ private:
     Index point_count_ = 0;
 
     template <class Stored>
-    void add_device(const CellValues<Stored>& values, Index k) {
+    void add_device(const CellValues<Stored>& values, Index k, const ComplexVector<double>& pilot) {
         double pilot_energy = 0;
         for (Index t = 0; t < pilot_length; ++t) {
-            pilot_energy += squared(values.pilots(t, k));
+            pilot_energy += squared(pilot(t));
         }
         const double pilot_norm = std::sqrt(pilot_energy);
         for (Index t = 0; t < pilot_length && pilot_norm > 0; ++t) {
-            pilots.set(k, t, std::conj(Complex(values.pilots(t, k))) / pilot_norm);
+            pilots.set(k, t, std::conj(pilot(t)) / pilot_norm);
         }
         amplitude(k) = std::sqrt(static_cast<double>(values.power(k)));
         gain(k) = amplitude(k) * pilot_norm;

@@ -34,13 +34,23 @@ struct Findings {
     /// M angles by which the receiver turned each antenna's samples. One common to all cannot be
     /// told from the devices' own phases, so their circular mean is 0.
     Vector<Real> receiver_phase = {};
+    /// K estimates each, where the cell's Offsets leave a choice: in radians a symbol, in symbols,
+    /// and as an index into the cell's own signatures. They mean nothing for a silent device.
+    Vector<Real> frequency_offset = {};
+    Vector<Real> delay = {};
+    Vector<Real> signature = {};
 
     Index interferers() const { return (interferer_power.array() > 0).count(); }
 
     template <class Other>
     Findings<Other> cast() const {
-        return {misfit, moved.template cast<Other>(), interferer_power.template cast<Other>(),
-                receiver_phase.template cast<Other>()};
+        return {misfit,
+                moved.template cast<Other>(),
+                interferer_power.template cast<Other>(),
+                receiver_phase.template cast<Other>(),
+                frequency_offset.template cast<Other>(),
+                delay.template cast<Other>(),
+                signature.template cast<Other>()};
     }
 
     /// Calls use(name, vector, is_per_device) for each vector, empty or not.
@@ -49,6 +59,9 @@ struct Findings {
         use("moved", moved, true);
         use("interferer_power", interferer_power, false);
         use("receiver_phase", receiver_phase, false);
+        use("frequency_offset", frequency_offset, true);
+        use("delay", delay, true);
+        use("signature", signature, true);
     }
 };
 

@@ -4,6 +4,8 @@
 
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
+#include <grantfree/model/offsets.hpp>
+#include <grantfree/model/values.hpp>
 
 #include <memory>
 #include <type_traits>
@@ -11,38 +13,6 @@
 #include <vector>
 
 namespace grantfree {
-
-/// A real argument given as one number for all, or as an Eigen vector or matrix.
-class Values {
-public:
-    Values(double value) : matrix_(Matrix<double>::Constant(1, 1, value)) {}
-    template <class Derived>
-    Values(const Eigen::DenseBase<Derived>& values)
-        : matrix_(values.derived().template cast<double>()) {}
-
-    /// The values as rows×columns. One number fills it all; a vector with a value for each row is
-    /// repeated in every column.
-    Matrix<double> expanded(const char* name, Index rows, Index columns = 1) const {
-        if (matrix_.rows() == rows && matrix_.cols() == columns) {
-            return matrix_;
-        }
-        const bool is_vector = matrix_.rows() == 1 || matrix_.cols() == 1;
-        if (!is_vector || (matrix_.size() != 1 && matrix_.size() != rows)) {
-            detail::reject(name, ": expected one value or ", rows, " x ", columns, ", got ",
-                           matrix_.rows(), " x ", matrix_.cols(),
-                           matrix_.rows() == columns && matrix_.cols() == rows ? "; transpose it"
-                                                                               : "");
-        }
-        Matrix<double> result(rows, columns);
-        for (Index row = 0; row < rows; ++row) {
-            result.row(row).setConstant(matrix_(matrix_.size() == 1 ? 0 : row));
-        }
-        return result;
-    }
-
-private:
-    Matrix<double> matrix_;
-};
 
 struct CellOptions {
     /// Probability that a device sends in a slot, from 0 to 1: one value or one per device.
@@ -52,6 +22,7 @@ struct CellOptions {
     /// For a cell-free network, how many consecutive antennas each access point has. Empty means
     /// one point with all of them.
     std::vector<Index> antennas_per_point = {};
+    Offsets offsets = {};
 };
 
 namespace detail {
@@ -104,7 +75,28 @@ public:
     /// The options that build this cell again.
     CellOptions options() const {
         const Index* counts = antennas_per_point().data();
-        return {activity(), power(), {counts, counts + points()}};
+        return {activity(), power(), {counts, counts + points()}, offsets()};
+    }
+
+    /// With a value for each device, unless there are none at all.
+    Offsets offsets() const {
+        const detail::Arrivals* arrivals = data_->values.arrivals.get();
+        if (arrivals == nullptr) {
+            return {};
+        }
+        const auto each = [this](const std::vector<double>& values) {
+            return Values(Eigen::Map<const Vector<detail::Double<Real>>>(values.data(), devices()));
+        };
+        return {each(arrivals->frequency.reach), each(arrivals->frequency.centre),
+                each(arrivals->delay.reach), each(arrivals->delay.centre),
+                arrivals->has_own_signatures ? arrivals->given : decltype(arrivals->given){}};
+    }
+
+    /// The same cell with other offsets.
+    Cell with_offsets(const Offsets& others) const {
+        CellOptions changed = options();
+        changed.offsets = others;
+        return Cell(pilots(), known_channel(), uncertainty(), noise_variance(), changed);
     }
 
     /// SNR_k = (‖g_k‖² + M λ_k²) / σ², summed over the points.
@@ -178,6 +170,7 @@ private:
         values.noise_variance = read("noise_variance", noise_variance, points, 1, detail::positive);
         values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
         values.power = read("power", options.power, devices, 1, detail::positive);
+        values.arrivals = detail::read_offsets(options.offsets, pilots);
         values.pilots = std::move(pilots);
         values.known_channel = std::move(channel);
         return values;

@@ -120,6 +120,21 @@ private:
         CellOptions options = cell_.options();
         options.activity = with_row(cell_.activity(), Vector<Double>::Constant(1, activity));
         options.power = with_row(cell_.power(), Vector<Double>::Constant(1, power));
+        Offsets& offsets = options.offsets;
+        // A newcomer may be anywhere in the range that the others span.
+        for (const auto& [reach, centre] :
+             {std::pair(&offsets.max_frequency, &offsets.frequency_centre),
+              std::pair(&offsets.max_delay, &offsets.delay_centre)}) {
+            const Matrix<Double> reaches = reach->expanded("offsets", cell_.devices());
+            const Matrix<Double> centres = centre->expanded("offsets", cell_.devices());
+            const double low = (centres - reaches).minCoeff();
+            const double high = (centres + reaches).maxCoeff();
+            *reach = with_row(reaches, Vector<Double>::Constant(1, (high - low) / 2));
+            *centre = with_row(centres, Vector<Double>::Constant(1, (high + low) / 2));
+        }
+        for (ComplexMatrix<Double>& signature : offsets.signatures) {
+            signature = with_row(ComplexMatrix<Double>(signature.transpose()), pilot).transpose();
+        }
         cell_ = Cell<Real>(
             with_row(ComplexMatrix<Real>(cell_.pilots().transpose()), pilot).transpose(),
             with_row(cell_.known_channel(), ComplexVector<Real>::Zero(cell_.antennas())),

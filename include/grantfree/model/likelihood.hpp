@@ -10,6 +10,7 @@
 namespace grantfree {
 
 /// ln p(Y | γ) = −M ln|C| − M T ln π − tr(Rᴴ C⁻¹ R), summed over the points. Computed in double.
+/// Offsets are taken at their centres.
 template <class Real, class Received, class Gamma>
 double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>& received,
                       const Eigen::MatrixBase<Gamma>& gamma) {
@@ -24,7 +25,12 @@ double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>&
     detail::require_finite("received", residual);
     detail::require_finite("gamma", amplitudes);
 
-    const Matrix<Complex> sent = cell.pilots().template cast<Complex>() * amplitudes.asDiagonal();
+    Matrix<Complex> sent(cell.pilot_length(), cell.devices());
+    Vector<Complex> pilot;
+    for (Index k = 0; k < cell.devices(); ++k) {
+        detail::CellAccess::values(cell).nominal_pilot(k, pilot);
+        sent.col(k) = pilot * amplitudes(k);
+    }
     const Matrix<Complex> channel = cell.known_channel().template cast<Complex>();
     residual -= sent.lazyProduct(channel);
 
