@@ -33,6 +33,11 @@ struct Impairments {
     double antenna_phase_rms = 0;
     /// Each access point has a uniformly random phase.
     bool free_running = false;
+    /// Each active device's frequency offset is uniform this many radians a symbol either side of
+    /// 0, beside any Offsets that the cell declares.
+    double frequency_offset = 0;
+    /// Likewise its delay, in symbols.
+    double delay = 0;
 };
 
 namespace detail {
@@ -53,10 +58,12 @@ inline void check(const Impairments& impairments) {
     require("interferer_db", impairments.interferer_db, level);
     require("interferer_step_db", impairments.interferer_step_db, spread_in_db);
     require("antenna_phase_rms", impairments.antenna_phase_rms, non_negative);
+    require("frequency_offset", impairments.frequency_offset, non_negative);
+    require("delay", impairments.delay, non_negative);
 }
 
 inline bool impairs_devices(const Impairments& impairments) {
-    return impairments.moved_share > 0;
+    return impairments.moved_share > 0 || impairments.frequency_offset > 0 || impairments.delay > 0;
 }
 
 inline bool impairs_receiver(const Impairments& impairments) {
@@ -130,6 +137,24 @@ void turn_antennas(const Cell<Real>& cell, const Impairments& impairments,
     }
 }
 
+/// From the continuous ranges, never from a detector's grid.
+inline void offset_pilot(const Arrivals* declared, const Impairments& impairments,
+                         Transmission& sent, Random& random) {
+    const auto either_side = [&random](double reach) { return reach * (2 * random.uniform() - 1); };
+    Arrival arrival{0, either_side(impairments.frequency_offset), either_side(impairments.delay)};
+    if (declared == nullptr) {
+        delay_pilot(sent.pilot, arrival.delay);
+        turn_pilot(sent.pilot, arrival.frequency);
+        return;
+    }
+    const Index k = sent.device;
+    arrival.given = static_cast<Index>(random.bits() % declared->given.size());
+    arrival.frequency +=
+        declared->nominal(k).frequency + either_side(declared->frequency.reach.data()[k]);
+    arrival.delay += declared->nominal(k).delay + either_side(declared->delay.reach.data()[k]);
+    declared->write(k, arrival, sent.pilot);
+}
+
 inline void superpose(const Transmission& sent, double sign, ComplexMatrix<double>& received) {
     for (Index m = 0; m < received.cols(); ++m) {
         const Complex weight = sign * times(sent.gamma, sent.channel(m));
@@ -139,38 +164,59 @@ inline void superpose(const Transmission& sent, double sign, ComplexMatrix<doubl
     }
 }
 
-/// Turns an ideal Slot, whose channels `channel_row(k)` gives, into an impaired one.
-template <class Real, class ChannelRow, class Slot>
-void impair(const Cell<Real>& cell, const Impairments& impairments, const ChannelRow& channel_row,
-            Random& random, Slot& slot) {
-    check(impairments);
-    if (!impairs_devices(impairments) && !impairs_receiver(impairments)) {
-        return;
-    }
-    // From a copy, so that the caller's later draws stay as they were too.
-    const std::uint64_t seed = Random(random).bits();
+/// Sends each active device of an ideal Slot again, with its offsets and after move(transmission).
+/// `channel_row(k)` gives the slot's channels.
+template <class Real, class ChannelRow, class Slot, class Move>
+GRANTFREE_COLD void resend(const Cell<Real>& cell, const Impairments& impairments,
+                           const ChannelRow& channel_row, std::uint64_t seed, Slot& slot,
+                           const Move& move) {
     ComplexMatrix<double> received = slot.received.template cast<Complex>();
-    for (Index k = 0; k < cell.devices() && impairs_devices(impairments); ++k) {
+    for (Index k = 0; k < cell.devices(); ++k) {
         if (slot.gamma(k) == std::complex<Real>(0)) {
             continue;
         }
-        Transmission sent{k, slot.gamma(k), cell.pilots().col(k).template cast<Complex>(),
+        Transmission sent{k, slot.gamma(k), ComplexVector<double>(cell.pilot_length()),
                           channel_row(k)};
+        std::copy_n(&cell.pilots()(0, k), cell.pilot_length(), sent.pilot.data());
         superpose(sent, -1, received);
-        Random moves(seed, 1, static_cast<std::uint64_t>(k));
-        if (moves.uniform() < impairments.moved_share) {
-            move_device(cell, channel_row, sent, moves);
-        }
+        move(sent);
+        Random offsets(seed, 4, static_cast<std::uint64_t>(k));
+        offset_pilot(CellAccess::values(cell).arrivals.get(), impairments, sent, offsets);
         superpose(sent, 1, received);
         for (Index m = 0; m < slot.channel.cols(); ++m) {
             slot.channel(k, m) = std::complex<Real>(sent.channel(m));
         }
     }
-    Random interference(seed, 2);
-    add_interferers(cell, impairments, received, interference);
-    Random phases(seed, 3);
-    turn_antennas(cell, impairments, received, phases);
     slot.received = received.template cast<std::complex<Real>>();
+}
+
+/// From a copy of the generator, so that the caller's later draws stay as they were too.
+inline std::uint64_t impairment_seed(Random random) {
+    return random.bits();
+}
+
+/// Turns an ideal Slot into an impaired one.
+template <class Real, class ChannelRow, class Slot>
+void impair(const Cell<Real>& cell, const Impairments& impairments, const ChannelRow& channel_row,
+            const Random& random, Slot& slot) {
+    check(impairments);
+    const std::uint64_t seed = impairment_seed(random);
+    if (impairs_devices(impairments) || CellAccess::values(cell).arrivals) {
+        resend(cell, impairments, channel_row, seed, slot, [&](Transmission& sent) {
+            Random moves(seed, 1, static_cast<std::uint64_t>(sent.device));
+            if (moves.uniform() < impairments.moved_share) {
+                move_device(cell, channel_row, sent, moves);
+            }
+        });
+    }
+    if (impairs_receiver(impairments)) {
+        ComplexMatrix<double> received = slot.received.template cast<Complex>();
+        Random interference(seed, 2);
+        add_interferers(cell, impairments, received, interference);
+        Random phases(seed, 3);
+        turn_antennas(cell, impairments, received, phases);
+        slot.received = received.template cast<std::complex<Real>>();
+    }
 }
 
 } // namespace detail

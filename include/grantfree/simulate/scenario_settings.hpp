@@ -108,6 +108,12 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
         {"free_running", "--free-running", Range::boolean(), false,
          "Each access point has a random phase",
          [](Scenario& s, const Value& v) { s.impairments.free_running = v.count() != 0; }},
+        {"frequency_offset", "--frequency-offset", Range::real(0, 3.15), 0,
+         "Devices' frequency offsets are uniform this many radians a symbol either side",
+         [](Scenario& s, const Value& v) { s.impairments.frequency_offset = v.number(); }},
+        {"delay", "--delay", Range::non_negative(), 0,
+         "Devices' delays are uniform this many symbols either side",
+         [](Scenario& s, const Value& v) { s.impairments.delay = v.number(); }},
     };
 }
 

@@ -93,11 +93,17 @@ auto channel_rows(const Cell<Real>& cell, Random& random) {
 
 } // namespace detail
 
-/// Draws activity, phases, the unknown part of the channels and noise, as the cell describes them.
+/// Draws activity, phases, offsets, the unknown part of the channels and noise, as the cell
+/// describes them.
 template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
     const auto channel_row = detail::channel_rows(cell, random);
-    return detail::draw_ideal_slot(cell, random, 0, channel_row);
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, 0, channel_row);
+    if (detail::CellAccess::values(cell).arrivals) {
+        detail::resend(cell, {}, channel_row, detail::impairment_seed(random), slot,
+                       [](detail::Transmission&) {});
+    }
+    return slot;
 }
 
 /// Likewise, with options.
