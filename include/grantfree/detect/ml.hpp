@@ -10,7 +10,8 @@
 /// 3. Its most likely amplitude is the one positive root of a cubic: see best_amplitude().
 /// 4. One rank-one update keeps R and C⁻¹ current.
 ///
-/// No step lowers the likelihood. Without CSI this is the covariance-based ML detector.
+/// No step lowers the likelihood. Without CSI this is the covariance-based ML detector. Where the
+/// cell has Offsets, a step tries each of the device's signatures and takes the best.
 ///
 /// @code
 /// MlDetector<double> detector(cell);   // the paper's: LMMSE, then 4 sweeps
@@ -22,6 +23,7 @@
 #include <grantfree/detail/ml/cubic_root.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detail/ml/network_state.hpp>
+#include <grantfree/detail/ml/signature_search.hpp>
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detail/visit_plan.hpp>
 #include <grantfree/detect/decision.hpp>
@@ -31,6 +33,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace grantfree {
@@ -38,7 +41,7 @@ namespace grantfree {
 /// The defaults are the paper's.
 struct MlOptions {
     Initializer initializer = Initializer::lmmse;
-    /// Most passes over the devices; 0 returns the start.
+    /// Most passes over the devices; 0 returns the start. A cell with Offsets needs about 10.
     int max_sweeps = 4;
     /// Stop after a sweep with max_k |Δγ_k| / √power_k < tolerance. 0 runs exactly max_sweeps.
     double tolerance = 0;
@@ -72,7 +75,10 @@ public:
           plan_(options.order == Order::random, options.seed, options.strongest_points),
           gamma_(ComplexVector<double>::Zero(cell.devices())),
           terms_(static_cast<std::size_t>(cell.points())),
-          declared_(Vector<Index>::Zero(cell.devices())) {
+          declared_(Vector<Index>::Zero(cell.devices())), signatures_(whitened()) {
+        if (whitened().arrivals) {
+            whitened().arrivals->resize(result_.findings, cell.devices());
+        }
         plan_.prepare(whitened());
         network_.prepare(whitened(), whitened().with_csi.empty());
         report(0, true);
@@ -143,6 +149,9 @@ private:
     const Detection<Real>& ascend(Observer&& observer = {}) {
         constexpr bool observed = !std::is_same_v<std::decay_t<Observer>, detail::NoObserver>;
         const auto& cell = whitened();
+        if (cell.arrivals) {
+            signatures_.start_slot(cell);
+        }
         start();
         if constexpr (observed) {
             report(0, false);
@@ -171,6 +180,9 @@ private:
 
     const Detection<Real>& report(int sweeps, bool converged) {
         detail::report(whitened(), gamma_, result_.gamma, result_.score);
+        for (Index k = 0; whitened().arrivals && k < cell_.devices(); ++k) {
+            detail::report_arrival(k, signatures_.arrival(k), result_.findings);
+        }
         result_.sweeps = sweeps;
         result_.status = converged ? Status::converged : Status::sweep_limit;
         return result_;
@@ -200,11 +212,28 @@ private:
     /// The step for device upcoming[0], with `left` − 1 more to come. Returns |Δγ|².
     double step(const detail::WhitenedCell<Real>& cell, const Index* upcoming, Index left) {
         const Index k = *upcoming;
-        network_.look_at(cell, upcoming, left);
-        const Complex gamma = best_gamma(cell, k);
-        const double change = detail::squared(gamma - gamma_(k));
+        const Complex old = gamma_(k);
+        if (cell.arrivals) {
+            step_over_signatures(cell, k);
+        } else {
+            move_to(cell, k, most_likely(cell, upcoming, left, old));
+        }
+        return detail::squared(gamma_(k) - old);
+    }
+
+    GRANTFREE_OUT_OF_LINE void step_over_signatures(const detail::WhitenedCell<Real>& cell,
+                                                    Index k) {
+        const Complex present = gamma_(k);
+        const Index count = plan_.deciding_count();
+        most_likely(cell, &k, 1, present);
+        move_to(cell, k, 0);
+        const Complex gamma = signatures_.search(cell, k, [&] {
+            const Complex best = most_likely(cell, &k, 1, present);
+            return std::pair(best, detail::JointAmplitude(terms_.data(), count)
+                                       .value(std::sqrt(detail::squared(best))));
+        });
+        most_likely(cell, &k, 1, present);
         move_to(cell, k, gamma);
-        return change;
     }
 
     void start() {
@@ -221,11 +250,12 @@ private:
                     cell.link(k, i).error_variance * detail::squared(gamma_(k));
             }
         }
-        network_.start(cell, cell.channel, gamma_.data());
+        network_.start(cell, cell.arrivals ? signatures_.pilots() : cell.pilots.at(), cell.channel,
+                       gamma_.data());
         plan_.start_slot(cell.visible);
     }
 
-    GRANTFREE_INLINE void move_to(const detail::WhitenedCell<Real>& cell, Index k, Complex gamma) {
+    void move_to(const detail::WhitenedCell<Real>& cell, Index k, Complex gamma) {
         const Complex change = gamma - gamma_(k);
         if (change == 0.0) {
             return;
@@ -238,18 +268,22 @@ private:
         }
     }
 
-    /// The γ_k that maximises the likelihood with all other devices fixed.
-    GRANTFREE_INLINE Complex best_gamma(const detail::WhitenedCell<Real>& cell, Index k) {
+    /// Projects the residual on the pilot of device upcoming[0], and returns the γ that maximises
+    /// the likelihood with all other devices fixed. It is no worse than the amplitude `present`.
+    Complex most_likely(const detail::WhitenedCell<Real>& cell, const Index* upcoming, Index left,
+                        Complex present) {
+        const Index k = *upcoming;
+        network_.look_at(cell, upcoming, left);
         const Index count = plan_.deciding_count();
-        if (count == 1) {
-            const auto point = terms(cell, k, plan_.deciding_point(k, 0));
-            return detail::best_gamma<Real>(point.antennas, point.alpha, point.c, point.delta);
-        }
         for (Index j = 0; j < count; ++j) {
             terms_[static_cast<std::size_t>(j)] = terms(cell, k, plan_.deciding_point(k, j));
         }
+        if (count == 1) {
+            const detail::PointTerms& point = terms_.front();
+            return detail::best_gamma<Real>(point.antennas, point.alpha, point.c, point.delta);
+        }
         return detail::JointAmplitude(terms_.data(), count)
-            .best_gamma(std::sqrt(detail::squared(gamma_(k))));
+            .best_gamma(std::sqrt(detail::squared(present)));
     }
 
     GRANTFREE_INLINE detail::PointTerms terms(const detail::WhitenedCell<Real>& cell, Index k,
@@ -266,6 +300,7 @@ private:
     ComplexVector<double> gamma_; // whitened
     std::vector<detail::PointTerms> terms_;
     Vector<Index> declared_;
+    detail::SignatureSearch<Real> signatures_;
 
     Detection<Real> result_;
 };

@@ -36,6 +36,16 @@ public:
         return size > 0 ? direction / size * best : best;
     }
 
+    /// F(r)
+    double value(double r) const {
+        double total = 2 * r * std::sqrt(squared(combined(r)));
+        for (const auto& point : *this) {
+            const double growth = point.delta * r * r;
+            total += point.alpha * r * r / (1 + growth) - point.antennas * std::log1p(growth);
+        }
+        return total;
+    }
+
     const PointTerms* begin() const { return first_; }
     const PointTerms* end() const { return last_; }
 
@@ -44,15 +54,6 @@ private:
         Complex total = 0;
         for (const auto& point : *this) {
             total += point.c / (1 + point.delta * r * r);
-        }
-        return total;
-    }
-
-    double value(double r) const {
-        double total = 2 * r * std::sqrt(squared(combined(r)));
-        for (const auto& point : *this) {
-            const double growth = point.delta * r * r;
-            total += point.alpha * r * r / (1 + growth) - point.antennas * std::log1p(growth);
         }
         return total;
     }

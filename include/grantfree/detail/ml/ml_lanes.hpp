@@ -29,7 +29,7 @@ public:
 
     /// Without CSI most steps change nothing, which only the detector's own path can skip.
     static bool suits(const WhitenedCell<Real>& cell) {
-        return cell.point_count() == 1 && !cell.with_csi.empty() &&
+        return cell.point_count() == 1 && !cell.with_csi.empty() && !cell.arrivals &&
                LaneState<Real>::fits(cell.pilot_length, cell.antennas);
     }
 

@@ -36,15 +36,20 @@ public:
     /// Device k's mean is mean_scales[k] times row k of `mean_rows`.
     void start(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& mean_rows,
                const Complex* mean_scales) {
+        start(cell, cell.pilots.at(), mean_rows, mean_scales);
+    }
+
+    /// With other pilots than the cell's. That of a device without a mean or variance may change.
+    void start(const WhitenedCell<Real>& cell, ConstView<Real> pilots,
+               const SplitMatrix<Real>& mean_rows, const Complex* mean_scales) {
         for (Index i = 0; i < cell.point_count(); ++i) {
             const Point& point = cell.point(i);
             const auto received = slot_.at(0, point.column);
             if (at(i).width < point.width) {
                 compression_.compress(received, cell.pilot_length, point.width);
             }
-            at(i).state.start({cell.devices, cell.pilot_length, at(i).width, cell.pilots.at(),
-                               received, mean_rows.at(0, point.column), mean_scales,
-                               &variances_(0, i)});
+            at(i).state.start({cell.devices, cell.pilot_length, at(i).width, pilots, received,
+                               mean_rows.at(0, point.column), mean_scales, &variances_(0, i)});
         }
     }
 
