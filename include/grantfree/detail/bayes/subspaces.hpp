@@ -1,0 +1,160 @@
+// A device's J signatures span a few dimensions: signature j is S a_j, for an orthonormal T×B basis
+// S. The device's mean then has B rows, and its variance is a B×B matrix V.
+//
+// C gets S V Sᴴ as B² real multiples of rank-one terms: s_b first, and then s_b + s_c and
+// s_b − i s_c for each b < c.
+#pragma once
+
+#include <grantfree/detail/linear/eigenvectors.hpp>
+#include <grantfree/detail/simd/matrix_kernels.hpp>
+#include <grantfree/detail/whitened_cell.hpp>
+
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+namespace grantfree::detail {
+
+template <class Real>
+class Subspaces {
+public:
+    static constexpr Index largest_rank = 12;
+
+    explicit Subspaces(const WhitenedCell<Real>& cell)
+        : arrivals_(cell.arrivals), length_(cell.pilot_length),
+          signatures_(cell.template signatures<Double<Real>>()),
+          scales_(cell.gain.cwiseQuotient(cell.amplitude)), visible_(cell.visible) {
+        const Index kept = std::min(length_, largest_rank);
+        SplitMatrix<double> bases(cell.devices * kept, length_);
+        Matrix<Double<Real>> left_over = Matrix<Double<Real>>::Zero(kept, cell.devices);
+        for (const Index k : cell.visible) {
+            find_basis(k, bases.at(k * kept), left_over.col(k).data(), kept);
+        }
+        choose_rank(left_over);
+        terms_.reset(cell.devices * rank_ * rank_, length_);
+        coordinates_.reset(cell.devices, rank_ * count());
+        spread_.setZero(rank_, cell.devices);
+        lost_ = left_over.row(rank_ - 1).transpose();
+        for (const Index k : cell.visible) {
+            write_device(k, bases.at(k * kept));
+        }
+    }
+
+    /// Whether they are those of this cell too.
+    bool suit(const WhitenedCell<Real>& cell) const {
+        const Arrivals& other = *cell.arrivals;
+        const auto same = [](const auto& a, const auto& b) {
+            return a.rows() == b.rows() && a.cols() == b.cols() && a == b;
+        };
+        return other.frequency == arrivals_->frequency && other.delay == arrivals_->delay &&
+               cell.visible == visible_ &&
+               std::equal(other.given.begin(), other.given.end(), arrivals_->given.begin(),
+                          arrivals_->given.end(), same) &&
+               scales_ == cell.gain.cwiseQuotient(cell.amplitude);
+    }
+
+    const Arrivals& arrivals() const { return *arrivals_; }
+    /// J and B.
+    Index count() const { return arrivals_->count(); }
+    Index rank() const { return rank_; }
+    /// Row k·J + j is signature j, conjugated.
+    const SplitMatrix<double>& signatures() const { return signatures_; }
+    /// B² conjugated rows for each device.
+    const SplitMatrix<Real>& terms() const { return terms_; }
+    /// Row k holds a_1 to a_J.
+    const SplitMatrix<Real>& coordinates() const { return coordinates_; }
+    /// The mean of a aᴴ is diagonal. This is its entry b.
+    double spread(Index k, Index b) const { return spread_(b, k); }
+    /// The mean energy of a signature outside the basis.
+    double lost(Index k) const { return lost_(k); }
+
+private:
+    /// The leading eigenvectors of the signatures' covariance, and the energy left after each.
+    void find_basis(Index k, SplitView<double> basis, double* left_over, Index kept) const {
+        SplitMatrix<double> covariance(length_, length_);
+        SplitMatrix<double> negated(count(), length_);
+        for (Index j = 0; j < count(); ++j) {
+            scale_row<double>(negated.at(j), -1.0 / static_cast<double>(count()),
+                              signatures_.at(k * count() + j), negated.width());
+        }
+        multiply<Product::subtract_adjoint>(covariance.at(), signatures_.at(k * count()),
+                                            negated.at(), length_, count(), negated.width());
+        constexpr double shift = 1e-3; // keeps it definite
+        double left = 0;
+        for (Index t = 0; t < length_; ++t) {
+            left += covariance.get(t, t).real();
+            covariance.set(t, t, covariance.get(t, t).real() + shift);
+        }
+        Vector<Double<Real>> values(length_);
+        eigenvectors_in_rows(covariance, length_, values);
+        for (Index b = 0; b < kept; ++b) {
+            const Index largest =
+                std::max_element(values.data(), values.data() + length_) - values.data();
+            copy_row<double>(basis.at(b), covariance.at(largest), covariance.width());
+            left -= values(largest) - shift;
+            left_over[b] = std::max(left, 0.0);
+            values(largest) = 0;
+        }
+    }
+
+    /// A grid has errors of its own, so it may leave more out than the user's signatures alone.
+    void choose_rank(const Matrix<Double<Real>>& left_over) {
+        const double allowed = arrivals_->grid() > 1 ? 3e-3 : 1e-4;
+        const auto devices = static_cast<double>(std::max<std::size_t>(visible_.size(), 1));
+        const auto suffices = [&](Index rank) {
+            return left_over.row(rank - 1).sum() <= allowed * devices &&
+                   left_over.row(rank - 1).maxCoeff() <= 10 * allowed;
+        };
+        while (!suffices(rank_)) {
+            if (++rank_ > left_over.rows()) {
+                reject("offsets: expected a device's signatures to span at most ", largest_rank,
+                       " dimensions; narrow the ranges, give each device a centre, or use fewer "
+                       "signatures");
+            }
+        }
+        if (arrivals_->grid() > 1 && rank_ == length_ && length_ >= 8) {
+            reject("offsets: the ranges are too wide for the pilot length: a pilot could arrive as "
+                   "any ",
+                   length_, " symbols at all; narrow them, or give each device a centre");
+        }
+    }
+
+    void write_device(Index k, ConstView<double> basis) {
+        Index term = k * rank_ * rank_;
+        const auto add_term = [&](Index b, Index c, Complex weight) {
+            for (Index t = 0; t < length_; ++t) {
+                terms_.set(term, t, basis.get(b, t) + times(weight, basis.get(c, t)));
+            }
+            ++term;
+        };
+        for (Index b = 0; b < rank_; ++b) {
+            add_term(b, b, 0);
+            for (Index j = 0; j < count(); ++j) {
+                const Complex coordinate =
+                    dot<double>(signatures_.at(k * count() + j), basis.at(b), signatures_.width());
+                coordinates_.set(k, j * rank_ + b, coordinate);
+                spread_(b, k) += squared(coordinate) / static_cast<double>(count());
+            }
+        }
+        for (Index b = 0; b < rank_; ++b) {
+            for (Index c = b + 1; c < rank_; ++c) {
+                add_term(b, c, 1);
+                add_term(b, c, {0, 1});
+            }
+        }
+    }
+
+    std::shared_ptr<const Arrivals> arrivals_;
+    Index length_;
+    SplitMatrix<double> signatures_;
+    Vector<Double<Real>> scales_;
+    std::vector<Index> visible_;
+
+    Index rank_ = 1;
+    SplitMatrix<Real> terms_;
+    SplitMatrix<Real> coordinates_;
+    Matrix<Double<Real>> spread_;
+    Vector<Double<Real>> lost_;
+};
+
+} // namespace grantfree::detail
