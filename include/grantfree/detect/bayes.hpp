@@ -12,7 +12,7 @@
 /// 4. Apply the block's changes to R and C.
 ///
 /// On correlated antennas this runs in the eigenbeams of the known channels, with one v and C for
-/// each group of beams.
+/// each group of beams. Where the cell has Offsets, step 2 mixes over the device's signatures.
 ///
 /// @code
 /// BayesOptions options;
@@ -110,8 +110,7 @@ public:
     /// kept while the power in each stays within 10%, so results can differ slightly from those of
     /// a new detector.
     void set_cell(const Cell<Real>& cell) {
-        cell_ = cell;
-        if (needs_double()) {
+        if (needs_double(detail::CellAccess::whitened(cell))) {
             prepare(in_double_, std::make_shared<const detail::WhitenedCell<double>>(
                                     detail::CellAccess::values(cell)));
             in_own_precision_.reset();
@@ -119,7 +118,12 @@ public:
             prepare(in_own_precision_, detail::CellAccess::shared(cell));
             in_double_.reset();
         }
+        cell_ = cell;
         const Index devices = cell.devices();
+        result_.findings = {};
+        if (whitened().arrivals) {
+            whitened().arrivals->resize(result_.findings, devices);
+        }
         detected_.setZero(devices);
         detected_count_ = 0;
         result_.gamma.setZero(devices);
@@ -190,10 +194,12 @@ private:
         return options;
     }
 
-    /// Float cannot tell a device's own variance from the noise when it is 50 dB above it.
-    bool needs_double() const {
+    /// Float cannot tell a device's own variance from the noise when it is 50 dB above it, or 35 dB
+    /// with signatures.
+    bool needs_double(const detail::WhitenedCell<Real>& cell) const {
         return std::is_same_v<Real, float> &&
-               whitened().largest_gain * std::pow(10.0, options_.power_range_db / 10) > 1e5;
+               cell.largest_gain * std::pow(10.0, options_.power_range_db / 10) >
+                   (cell.arrivals ? 3e3 : 1e5);
     }
 
     template <class Work>

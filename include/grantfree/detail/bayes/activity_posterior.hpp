@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/bayes/bessel.hpp>
 #include <grantfree/detail/bayes/cavities.hpp>
+#include <grantfree/detail/bayes/evidence.hpp>
 
 #include <cmath>
 #include <vector>
@@ -17,6 +18,16 @@ struct Moments {
     ComplexPack<Real> along_channel; ///< b
     Pack<Real> variance;
 };
+
+/// ‖a·r + b·g‖², for a given Σ g* r.
+template <class Real>
+GRANTFREE_INLINE Pack<Real> blend_energy(const Cavity<Real>& seen,
+                                         const ComplexPack<Real>& correlation, const Pack<Real>& a,
+                                         const ComplexPack<Real>& b) {
+    return at_least<Real>(a * a * seen.energy + b.squared() * seen.known_energy +
+                              (a + a) * (b.re * correlation.re + b.im * correlation.im),
+                          all_lanes<Real>(0));
+}
 
 template <class Real>
 class ActivityPosterior {
@@ -44,8 +55,7 @@ public:
 
     double mean_power() const { return mean_power_; }
 
-    /// Sets the log-odds.
-    void weigh(const Values& prior_log_odds, const std::vector<Cavity<Real>>& cavities) {
+    void weigh(const std::vector<Cavity<Real>>& cavities) {
         // A moved device's phase cannot be seen, so it keeps that of the level before it.
         Entry phase = Entry::filled(1, 0);
         for (Level& level : levels_) {
@@ -53,35 +63,14 @@ public:
             weigh_level(level, cavities);
             phase = level.phase;
         }
-        log_odds_ = prior_log_odds + normalise_levels();
+        normalise_levels();
     }
 
-    /// Sets the probability. In the lanes with log-odds below `negligible`, row() takes it as 0.
-    void settle(const Values& negligible) {
-        const Values zero = all_lanes<Real>(0);
-        const Values one = all_lanes<Real>(1);
-        const Values lesser = bounded_exp(at_most<Real>(log_odds_, -log_odds_));
-        const Values scale = one / (one + lesser);
-        probability_ = where_less<Real>(zero, log_odds_, one, lesser) * scale;
-        probability_ =
-            where_less<Real>(log_odds_, all_lanes<Real>(least_exponent), zero, probability_);
-        share_ = where_less<Real>(log_odds_, negligible, zero, probability_);
-        silence_ = where_less<Real>(zero, log_odds_, lesser, one) * scale;
-    }
+    const Evidence<Real>& evidence() const { return evidence_; }
 
-    const Values& log_odds() const { return log_odds_; }
-    const Values& probability() const { return probability_; }
-    /// The probability, or 0 where it is negligible.
-    const Values& share() const { return share_; }
-    /// If the device is active: its most likely phase, its mean amplitude, and the probability that
-    /// it has moved.
-    const Entry& phase() const { return phase_; }
-    const Values& amplitude() const { return amplitude_; }
-    const Values& moved() const { return moved_; }
-
-    /// The posterior of the device's row γh in one group.
+    /// The posterior of the device's row γh in one group, if it is active.
     GRANTFREE_INLINE Moments<Real> row(const Cavity<Real>& seen) const {
-        const Moments<Real> active = mixture(seen, seen.correlation, [&](const Level& level) {
+        return mixture(seen, seen.correlation, [&](const Level& level) {
             const Values spread = level.error_variance(seen) * level.power;
             const Values inverse_total = Real{1} / (seen.noise + spread);
             const Values gain = spread * inverse_total;
@@ -90,23 +79,20 @@ public:
                                  gain * seen.noise + b * b * level.phase_variance *
                                                          seen.known_energy * (1 / seen.beams)};
         });
-        const Values spread = silence_ * energy(seen, seen.correlation, active.along_observation,
-                                                active.along_channel);
-        return {share_ * active.along_observation, active.along_channel.scaled(share_),
-                share_ * (active.variance + spread * (1 / seen.beams))};
     }
 
     /// The posterior of the channel h in one group if the device is active, for the observation
-    /// turned back by phase(): its mean is a·r·conj(phase()) + b·g.
+    /// turned back by the likeliest phase: its mean is a·r·conj(phase) + b·g.
     Moments<Real> channel(const Cavity<Real>& seen) const {
-        return mixture(seen, seen.correlation.times(phase_.conjugate()), [&](const Level& level) {
-            const Values spread = level.error_variance(seen) * level.power;
-            const Values inverse_total = Real{1} / (seen.noise + spread);
-            const Values kept = seen.noise * inverse_total;
-            return Moments<Real>{spread * inverse_total * (1 / level.amplitude),
-                                 {kept * level.trust(), all_lanes<Real>(0)},
-                                 kept * level.error_variance(seen)};
-        });
+        return mixture(seen, seen.correlation.times(evidence_.phase.conjugate()),
+                       [&](const Level& level) {
+                           const Values spread = level.error_variance(seen) * level.power;
+                           const Values inverse_total = Real{1} / (seen.noise + spread);
+                           const Values kept = seen.noise * inverse_total;
+                           return Moments<Real>{spread * inverse_total * (1 / level.amplitude),
+                                                {kept * level.trust(), all_lanes<Real>(0)},
+                                                kept * level.error_variance(seen)};
+                       });
     }
 
 private:
@@ -124,16 +110,12 @@ private:
         const Values& error_variance(const Cavity<Real>& seen) const {
             return moved ? seen.moved_variance : seen.error_variance;
         }
+        Evidence<Real> evidence() const {
+            return {log_ratio, phase, broadcast(amplitude), broadcast(1 - trust())};
+        }
         /// How much of the known channel remains.
         Real trust() const { return moved ? 0 : 1; }
     };
-
-    /// Stays clear of denormal numbers, which are slow.
-    static constexpr double least_exponent = sizeof(Real) == sizeof(float) ? -30 : -60;
-
-    static Values bounded_exp(const Values& x) {
-        return lane_exp<Real>(at_least<Real>(x, all_lanes<Real>(least_exponent)));
-    }
 
     static void weigh_level(Level& level, const std::vector<Cavity<Real>>& cavities) {
         Values log_ratio = broadcast(level.log_prior);
@@ -165,39 +147,12 @@ private:
         level.log_ratio = log_ratio + functions.log_i0;
     }
 
-    /// ‖a·r + b·g‖²
-    static GRANTFREE_INLINE Values energy(const Cavity<Real>& seen, const Entry& correlation,
-                                          const Values& a, const Entry& b) {
-        return at_least<Real>(a * a * seen.energy + b.squared() * seen.known_energy +
-                                  (a + a) * (b.re * correlation.re + b.im * correlation.im),
-                              all_lanes<Real>(0));
-    }
-
-    /// Sets the weights, and returns the logarithm of the mean likelihood ratio.
-    Values normalise_levels() {
-        Values largest = levels_.front().log_ratio;
-        phase_ = levels_.front().phase;
-        amplitude_ = broadcast(levels_.front().amplitude);
-        moved_ = broadcast(1 - levels_.front().trust());
+    void normalise_levels() {
         if (levels_.size() == 1) {
-            return largest;
+            evidence_ = levels_.front().evidence();
+            return;
         }
-        for (const Level& level : levels_) {
-            phase_ = where_less<Real>(largest, level.log_ratio, level.phase, phase_);
-            largest = at_least<Real>(level.log_ratio, largest);
-        }
-        Values total = all_lanes<Real>(0);
-        for (Level& level : levels_) {
-            level.weight = bounded_exp(level.log_ratio - largest);
-            total += level.weight;
-        }
-        amplitude_ = moved_ = all_lanes<Real>(0);
-        for (Level& level : levels_) {
-            level.weight /= total;
-            amplitude_ += level.weight * level.amplitude;
-            moved_ += level.weight * (1 - level.trust());
-        }
-        return largest + lane_log<Real>(total);
+        evidence_ = mix_evidence<Real>(levels_, [](Level& level) { return level.evidence(); });
     }
 
     /// Mixes the levels. The variance is summed about the mean, since the difference of two second
@@ -217,8 +172,8 @@ private:
         for (const Level& level : levels_) {
             const Moments<Real> part = of_level(level);
             const Values offset =
-                energy(seen, correlation, part.along_observation - mixed.along_observation,
-                       part.along_channel.minus(mixed.along_channel));
+                blend_energy(seen, correlation, part.along_observation - mixed.along_observation,
+                             part.along_channel.minus(mixed.along_channel));
             mixed.variance += level.weight * (part.variance + offset * (1 / seen.beams));
         }
         return mixed;
@@ -226,13 +181,7 @@ private:
 
     std::vector<Level> levels_;
     double mean_power_ = 0;
-    Values log_odds_{};
-    Values probability_{};
-    Values share_{};
-    Values silence_{}; // 1 − probability, without the cancellation
-    Entry phase_{};
-    Values amplitude_{};
-    Values moved_{};
+    Evidence<Real> evidence_{};
 };
 
 } // namespace grantfree::detail

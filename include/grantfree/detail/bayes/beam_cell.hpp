@@ -4,9 +4,11 @@
 #pragma once
 
 #include <grantfree/detail/bayes/beams.hpp>
+#include <grantfree/detail/bayes/subspaces.hpp>
 #include <grantfree/detail/simd/lanes.hpp>
 #include <grantfree/detail/visit_plan.hpp>
 
+#include <memory>
 #include <vector>
 
 namespace grantfree::detail {
@@ -22,6 +24,15 @@ struct Group {
 template <class Real>
 class BeamCell {
 public:
+    /// Keeps those of the last cell if only the CSI has changed.
+    void prepare_subspaces(const WhitenedCell<Real>& cell) {
+        if (!cell.arrivals) {
+            subspaces_.reset();
+        } else if (!subspaces_ || !subspaces_->suit(cell)) {
+            subspaces_ = std::make_shared<const Subspaces<Real>>(cell);
+        }
+    }
+
     void prepare(const WhitenedCell<Real>& cell, const BeamChoice& choice, const VisitPlan& plan) {
         devices_ = cell.devices;
         pilot_length_ = cell.pilot_length;
@@ -57,6 +68,12 @@ public:
 
     /// Row k is s_kᴴ.
     const SplitMatrix<Real>& pilots() const { return pilots_; }
+    /// Null unless the pilots may arrive in several ways.
+    const Subspaces<Real>* subspaces() const { return subspaces_.get(); }
+    /// The rows of a device's mean. Its variance has the square of this many terms.
+    Index rank() const { return subspaces_ ? subspaces_->rank() : 1; }
+    /// The pilots of those terms; see Subspaces.
+    const SplitMatrix<Real>& terms() const { return subspaces_ ? subspaces_->terms() : pilots_; }
     /// Row k is g_k.
     const SplitMatrix<Real>& channel() const { return channel_; }
 
@@ -140,6 +157,7 @@ private:
     std::vector<Beams<Real>> beams_;
     std::vector<Group> groups_;
     SplitMatrix<Real> pilots_;
+    std::shared_ptr<const Subspaces<Real>> subspaces_;
     SplitMatrix<Real> channel_;
     RealRows<Real> links_;
 };

@@ -2,7 +2,7 @@
 // at the same C and R, a pack of them at a time, and then their changes are applied together.
 #pragma once
 
-#include <grantfree/detail/bayes/activity_posterior.hpp>
+#include <grantfree/detail/bayes/signature_step.hpp>
 
 #include <algorithm>
 
@@ -29,14 +29,14 @@ struct StepRule {
 template <class Real>
 class BlockSweep {
 public:
-    BlockSweep(double power_range_db, int power_levels, double moved_probability)
-        : posterior_(power_range_db, power_levels, moved_probability) {}
+    explicit BlockSweep(const ActivityPosterior<Real>& posterior)
+        : mean_power_(posterior.mean_power()), pilot_step_(posterior), signature_step_(posterior) {}
 
     void prepare(const BeamCell<Real>& cell) {
-        cavities_.prepare(cell);
-        blends_.resize(static_cast<std::size_t>(cell.group_count()));
+        with_step(cell, [&](auto& step) { step.prepare(cell); });
+        group_variances_.assign(static_cast<std::size_t>(cell.group_count()), all_lanes<Real>(0));
     }
-    double mean_power() const { return posterior_.mean_power(); }
+    double mean_power() const { return mean_power_; }
 
     /// Returns the largest change: of a probability, or of a mean over the noise that it sees.
     double visit(const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
@@ -45,7 +45,9 @@ public:
         for (Index start = 0; start < list.count; start += block_size) {
             const DeviceList block = list.part(start, block_size);
             for (Index first = 0; first < block.count; first += lanes) {
-                step(cell, sites, beliefs, rule, block.part(first, lanes));
+                with_step(cell, [&](auto& step) {
+                    take(step, cell, sites, beliefs, rule, block.part(first, lanes));
+                });
             }
             sites.end_block(cell);
         }
@@ -60,33 +62,45 @@ public:
     /// beams, and row j of `variances` its error variance at each point.
     void estimate_channels(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
                            SplitMatrix<Real>& channel, Matrix<Real>& variances) {
-        cavities_.look(cell, sites, pack);
-        posterior_.weigh(all_lanes<Real>(0), cavities_.groups());
-        variances.setZero();
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            const Group& group = cell.group(i);
-            const Moments<Real> moments = posterior_.channel(cavities_.group(i));
-            blends_.data()[i] = {posterior_.phase().conjugate().scaled(moments.along_observation),
-                                 moments.along_channel, all_lanes<Real>(0)};
-            const Real share =
-                static_cast<Real>(group.size) / static_cast<Real>(cell.point(group.point).antennas);
-            for (Index lane = 0; lane < pack.count; ++lane) {
-                variances(lane, group.point) += share * moments.variance[lane];
-            }
-        }
         PerLane<Real, Real*> rows{};
         for (Index lane = 0; lane < pack.count; ++lane) {
             rows.data()[lane] = channel.at(lane).re;
         }
-        cavities_.blend(cell, blends_.data(), 0, rows.data());
+        with_step(cell, [&](auto& step) {
+            step.weigh(cell, sites, pack);
+            step.write_channels(cell, rows.data(), group_variances_.data());
+        });
+        variances.setZero();
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            const Group& group = cell.group(i);
+            const Real share =
+                static_cast<Real>(group.size) / static_cast<Real>(cell.point(group.point).antennas);
+            for (Index lane = 0; lane < pack.count; ++lane) {
+                variances(lane, group.point) += share * group_variances_.data()[i][lane];
+            }
+        }
+    }
+
+    /// For a device of the pack whose channels were last estimated, in a cell with signatures.
+    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane) const {
+        return signature_step_.arrival(cell, k, lane);
     }
 
 private:
     using Values = Pack<Real>;
-    using Entry = ComplexPack<Real>;
     static constexpr Index lanes = pack_size<Real>;
 
-    void step(const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
+    template <class Use>
+    void with_step(const BeamCell<Real>& cell, const Use& use) {
+        if (cell.subspaces()) {
+            use(signature_step_);
+        } else {
+            use(pilot_step_);
+        }
+    }
+
+    template <class Step>
+    void take(Step& step, const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
               const StepRule& rule, DeviceList pack) {
         const Values zero = all_lanes<Real>(0);
         Values prior = zero;
@@ -100,60 +114,41 @@ private:
             in_use[lane] = 1;
             was_silent[lane] = sites.is_silent(k);
         }
-        cavities_.look(cell, sites, pack);
-        posterior_.weigh(prior + static_cast<Real>(rule.prior_shift), cavities_.groups());
-        posterior_.settle(all_lanes<Real>(rule.negligible_log_odds));
+        const Evidence<Real>& evidence = step.weigh(cell, sites, pack);
+        const Values log_odds = prior + static_cast<Real>(rule.prior_shift) + evidence.log_ratio;
+        const Activity<Real> activity(log_odds, rule.negligible_log_odds);
 
-        const Values probability = posterior_.probability();
-        const Entry gamma = posterior_.phase().scaled(probability * posterior_.amplitude());
+        const auto gamma = evidence.phase.scaled(activity.probability * evidence.amplitude);
         for (Index lane = 0; lane < pack.count; ++lane) {
             const Index k = pack.devices[lane];
-            beliefs.log_odds(k) = posterior_.log_odds()[lane];
-            beliefs.probability(k) = probability[lane];
+            beliefs.log_odds(k) = log_odds[lane];
+            beliefs.probability(k) = activity.probability[lane];
             beliefs.gamma(k) = {gamma.re[lane], gamma.im[lane]};
-            beliefs.moved_if_active(k) = posterior_.moved()[lane];
+            beliefs.moved_if_active(k) = evidence.moved[lane];
         }
-        note_change(in_use * (probability - old_probability) * (probability - old_probability));
-        if (sum<Real>(in_use - was_silent + in_use * posterior_.share()) == 0) {
+        const Values rise = activity.probability - old_probability;
+        note_change(in_use * rise * rise);
+        if (sum<Real>(in_use - was_silent + in_use * activity.share) == 0) {
             return;
         }
         const auto damping = static_cast<Real>(rule.damping);
-        match_moments(cell, damping);
         // A damped site only decays, and never quite reaches zero.
         const Values silenced =
-            where_less<Real>(zero, posterior_.share(), zero, damping == 1 ? in_use : was_silent);
-        sites.change(pack, silenced, cavities_.variances(), [&](Real* const* rows) {
-            note_change(in_use * cavities_.blend(cell, blends_.data(), -damping, rows));
-        });
-    }
-
-    /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
-    /// Leaves the blends that give the new m, and the new v in place of the old.
-    void match_moments(const BeamCell<Real>& cell, Real damping) {
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            const Cavity<Real>& seen = cavities_.group(i);
-            const auto antennas = static_cast<Real>(cell.point(cell.group(i).point).antennas);
-            const Moments<Real> row = posterior_.row(seen);
-            // A posterior as wide as the observation has no Gaussian that yields it.
-            const Values variance = at_most<Real>(row.variance, seen.noise * Real(0.9));
-            const Values excess = variance / (seen.noise - variance); // f − 1
-            const Values f = excess + Real{1};
-            blends_.data()[i] = {
-                {(f * row.along_observation - excess) * damping, all_lanes<Real>(0)},
-                row.along_channel.scaled(f * damping),
-                Real{1} / (seen.noise * (damping * damping * antennas))};
-            Values& site_variance = cavities_.variances()[i];
-            site_variance = site_variance * (1 - damping) + f * variance * damping;
-        }
+            where_less<Real>(zero, activity.share, zero, damping == 1 ? in_use : was_silent);
+        sites.change(pack, silenced, step.match_moments(cell, activity, damping),
+                     [&](Real* const* rows) {
+                         note_change(in_use * step.write_mean_changes(cell, damping, rows));
+                     });
     }
 
     void note_change(const Values& squared_change) {
         largest_change_ = at_least<Real>(squared_change, largest_change_);
     }
 
-    Cavities<Real> cavities_;
-    ActivityPosterior<Real> posterior_;
-    std::vector<Blend<Real>> blends_;
+    double mean_power_;
+    PilotStep<Real> pilot_step_;
+    SignatureStep<Real> signature_step_;
+    std::vector<Pack<Real>> group_variances_;
     Values largest_change_{};
 };
 

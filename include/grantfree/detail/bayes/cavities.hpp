@@ -21,6 +21,18 @@ struct Cavity {
     Pack<Real> moved_variance;     ///< of a channel drawn afresh with the same gain
     Pack<Real> deciding;           ///< 1 if the group's evidence counts, or else 0
     Real beams;
+
+    /// Fills in what the cell says, from a pack of rows of BeamCell::links.
+    GRANTFREE_INLINE void describe_link(const BeamCell<Real>& cell, const Lanes<Real>& links,
+                                        Index i) {
+        const Group& within = cell.group(i);
+        known_energy = links[cell.known_energy_column(i)];
+        error_variance = links[cell.error_variance_column(within.point)];
+        moved_variance =
+            links[cell.gain_column(within.point)] * static_cast<Real>(within.relative_power);
+        deciding = links[cell.deciding_column(within.point)];
+        beams = static_cast<Real>(within.size);
+    }
 };
 
 template <class Real>
@@ -76,7 +88,6 @@ private:
 
     /// Also fills in the part of the cavity that does not depend on the residual.
     Cavity<Real>& form_filter(const BeamCell<Real>& cell, const Sites<Real>& sites, Index i) {
-        const Group& within = cell.group(i);
         const Index length = cell.pilot_length();
         const FactorView<Real> factors = sites.covariances().factors(i);
         const Pack<Real> inverse_precision =
@@ -85,12 +96,7 @@ private:
 
         Cavity<Real>& cavity = groups_[static_cast<std::size_t>(i)];
         cavity.noise = at_least<Real>(inverse_precision - variances_[i], broadcast(factors.noise));
-        cavity.known_energy = links_[cell.known_energy_column(i)];
-        cavity.error_variance = links_[cell.error_variance_column(within.point)];
-        cavity.moved_variance =
-            links_[cell.gain_column(within.point)] * static_cast<Real>(within.relative_power);
-        cavity.deciding = links_[cell.deciding_column(within.point)];
-        cavity.beams = static_cast<Real>(within.size);
+        cavity.describe_link(cell, links_, i);
         return cavity;
     }
 

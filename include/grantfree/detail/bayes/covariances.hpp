@@ -47,7 +47,13 @@ public:
         scratch_.reset(std::max(most_terms, length), columns);
         noise_.reset(1, groups);
         largest_trace_.reset(1, groups);
+        unmodelled_.reset(1, groups);
         clear();
+    }
+
+    /// More white noise in a group, for signal that the sites cannot express.
+    void add_noise(Index i, double variance) {
+        unmodelled_.row(0)[i] += static_cast<Real>(variance);
     }
 
     /// C = I
@@ -145,7 +151,7 @@ private:
         for (Index i = 0; i < groups_; ++i) {
             Real& largest = largest_trace_.row(0)[i];
             largest = std::max(largest, trace(i));
-            noise_.row(0)[i] = std::max(Real{1}, rounding * largest);
+            noise_.row(0)[i] = std::max(1 + unmodelled_.row(0)[i], rounding * largest);
         }
     }
 
@@ -215,6 +221,7 @@ private:
     SplitMatrix<Real> sums_; // C − I
     SplitMatrix<Real> factors_;
     SplitMatrix<Real> scratch_;
+    RealRows<Real> unmodelled_;
     RealRows<Real> noise_;
     RealRows<Real> largest_trace_;
 };

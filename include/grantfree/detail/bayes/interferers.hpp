@@ -133,15 +133,19 @@ private:
 
     /// Whether a whitened pilot is closer to the eigenvector than chance would bring any of them.
     bool resembles_a_pilot(const BeamCell<Real>& cell, Index eigenvector) {
-        const double chance = 0.1 / static_cast<double>(cell.devices());
+        const double chance = 0.1 / static_cast<double>(cell.devices() * cell.rank());
         const double closeness =
             1 - std::pow(chance, 1 / std::max(1.0, static_cast<double>(length_ - 1)));
         const SplitView<double> pilots = whitened_.at();
-        for (Index first = 0; first < cell.devices(); first += whitened_.width()) {
-            const Index count = std::min(whitened_.width(), cell.devices() - first);
+        const Subspaces<Real>* subspaces = cell.subspaces();
+        const Index candidates = cell.devices() * (subspaces ? subspaces->count() : 1);
+        for (Index first = 0; first < candidates; first += whitened_.width()) {
+            const Index count = std::min(whitened_.width(), candidates - first);
             for (Index j = 0; j < count; ++j) {
                 for (Index t = 0; t < length_; ++t) {
-                    pilots.set(t, j, std::conj(cell.pilots().get(first + j, t)));
+                    pilots.set(t, j,
+                               std::conj(subspaces ? subspaces->signatures().get(first + j, t)
+                                                   : cell.pilots().get(first + j, t)));
                 }
             }
             pooled_.whiten(pilots, whitened_.width());

@@ -36,11 +36,13 @@ public:
         spare_row_.reset(1, cell.antennas());
     }
 
-    void load(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+    /// With that row of each device's mean.
+    void load(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
+              Index row = 0) {
         channel_.gather([&](Index lane) { return cell.channel().at(pack.in_lane(lane)).re; });
         has_means_ = sites.has_means(pack);
         if (has_means_) {
-            means_.gather([&](Index lane) { return sites.mean(pack.in_lane(lane)).re; });
+            means_.gather([&](Index lane) { return sites.mean(pack.in_lane(lane)).at(row).re; });
         }
     }
 
@@ -79,18 +81,27 @@ public:
             total += energy * weights.energy_weight;
             largest = at_least<Real>(total, largest);
         }
-        observed_.scatter([&](Index lane) {
-            return targets[lane] != nullptr ? targets[lane] : spare_row_.at().re;
-        });
+        scatter(observed_, targets, 0);
         return largest;
+    }
+
+    /// g, m and r, with a row for each beam.
+    ConstView<Real> channel() const { return channel_.view(); }
+    ConstView<Real> means() const {
+        return has_means_ ? means_.view() : ConstView<Real>{zero_.at().re, zero_.at().im, 0};
+    }
+    ConstView<Real> observed() const { return observed_.view(); }
+
+    /// Writes each lane to that row after targets[lane], unless that is null.
+    void scatter(const Lanes<Real>& values, Real* const* targets, Index row) {
+        const Index offset = 2 * row * spare_row_.width();
+        values.scatter([&](Index lane) {
+            return targets[lane] != nullptr ? targets[lane] + offset : spare_row_.at().re;
+        });
     }
 
 private:
     using Entry = ComplexPack<Real>;
-
-    ConstView<Real> means() const {
-        return has_means_ ? means_.view() : ConstView<Real>{zero_.at().re, zero_.at().im, 0};
-    }
 
     template <int Beams = pack_registers / 4>
     GRANTFREE_INLINE void observe_tiles(ConstView<Real> filter, ConstView<Real> residual,

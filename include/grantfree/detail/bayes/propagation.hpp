@@ -26,16 +26,18 @@ public:
     Propagation(const SharedCell& cell, const Options& options)
         : cell_(cell), options_(options), plan_(options.order == decltype(options.order)::random,
                                                 options.seed, options.strongest_points),
-          sweep_(options.power_range_db,
-                 options.power_levels > 0 ? options.power_levels
-                                          : 1 + static_cast<int>(std::ceil(options.power_range_db)),
-                 options.moved_probability) {
+          sweep_(ActivityPosterior<Real>(
+              options.power_range_db,
+              options.power_levels > 0 ? options.power_levels
+                                       : 1 + static_cast<int>(std::ceil(options.power_range_db)),
+              options.moved_probability)) {
         set_cell(cell);
     }
 
     void set_cell(const SharedCell& cell) {
+        const WhitenedCell<Real>& source = *cell;
+        beams_.prepare_subspaces(source); // first, as only this can refuse the cell
         cell_ = cell;
-        const WhitenedCell<Real>& source = whitened();
         plan_.prepare(source);
         beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_);
         schedule_.prepare(beams_, options_.block_size, options_.tolerance);
@@ -150,6 +152,9 @@ public:
         if (options_.interference) {
             interferers_.report(findings.interferer_power);
         }
+        for (Index k = 0; whitened().arrivals && k < amplitude.size(); ++k) {
+            report_arrival(k, whitened().arrivals->nominal(k), findings);
+        }
         if (has_phases()) {
             phases_.report(whitened(), findings.receiver_phase);
         }
@@ -162,6 +167,10 @@ public:
             sweep_.estimate_channels(beams_, sites_, pack, in_beams_, error_variances_);
             beams_.to_antennas(in_antennas_.at(), in_beams_.at(), pack.count);
             write_channels(pack, result);
+            for (Index lane = 0; beams_.subspaces() && lane < pack.count; ++lane) {
+                const Index k = pack.devices[lane];
+                report_arrival(k, sweep_.arrival(beams_, k, lane), result.findings);
+            }
         }
     }
 

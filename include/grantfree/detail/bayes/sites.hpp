@@ -37,21 +37,21 @@ public:
         residual_.reset(length_, cell.antennas());
         weighted_.reset(length_, cell.antennas());
         columns_.reset(length_, 1);
-        means_.reset(devices + 1, cell.antennas());
+        rank_ = cell.rank();
+        terms_ = rank_ * rank_;
+        means_.reset((devices + 1) * rank_, cell.antennas());
         has_mean_.setZero(devices);
-        mean_changes_.reset(capacity_, cell.antennas());
-        // One row more takes the lanes that bring no change.
-        variance_changes_.reset(capacity_ + 1, cell.group_count());
-        pilots_.reset(capacity_, length_);
+        mean_changes_.reset(capacity_ * rank_, cell.antennas());
+        // One device more takes the lanes that bring no change.
+        variance_changes_.reset((capacity_ + 1) * terms_, cell.group_count());
+        pilots_.reset(capacity_ * terms_, length_);
         with_new_mean_.setZero(capacity_);
         with_new_variances_.setZero(capacity_);
-        covariances_.resize(cell.group_count(), length_, capacity_);
-        variances_.reset(devices, cell.group_count());
+        covariances_.resize(cell.group_count(), length_, capacity_ * terms_);
+        variances_.reset(devices * terms_, cell.group_count());
         silent_.setZero(devices);
         for (Index k = 0; k < devices; ++k) {
-            for (Index i = 0; i < cell.group_count(); ++i) {
-                variances_.row(k)[i] = static_cast<Real>(mean_power(k)) * cell.gain(k, i);
-            }
+            set_prior(cell, k, mean_power(k));
         }
         sum_covariances(cell);
         prior_variances_ = variances_;
@@ -113,8 +113,11 @@ public:
     bool has_means(DeviceList list) const {
         return std::any_of(list.begin(), list.end(), [&](Index k) { return has_mean_(k); });
     }
-    ConstView<Real> mean(Index k) const { return means_.at(has_mean_(k) ? k : has_mean_.size()); }
-    const Real* variances(Index k) const { return variances_.row(k); }
+    /// The first of a device's rows, which follow each other.
+    ConstView<Real> mean(Index k) const {
+        return means_.at((has_mean_(k) ? k : has_mean_.size()) * rank_);
+    }
+    const Real* variances(Index k) const { return variances_.row(k * terms_); }
 
     /// Changes the sites of a pack of devices. write_means(rows) must put each lane's change of m
     /// in rows[lane], unless that is null.
@@ -124,7 +127,7 @@ public:
                 const WriteMeans& write_means) {
         PerLane<Real, Real*> mean_rows{};
         PerLane<Real, Real*> variance_rows;
-        variance_rows.fill(variance_changes_.row(capacity_));
+        variance_rows.fill(variance_changes_.row(capacity_ * terms_));
         PerLane<Real, Index> lane_of_mean{};
         const Index first_mean = new_means_;
         const Index first_variance = new_variances_;
@@ -137,21 +140,22 @@ public:
             new_means_ += Index{!silent} | Index{has_mean_(k)};
             with_new_variances_(new_variances_) = k;
             const Index changes = Index{!silent} | Index{!silent_(k)};
-            variance_rows.data()[lane] =
-                variance_changes_.row(capacity_ + changes * (new_variances_ - capacity_));
+            variance_rows.data()[lane] = variance_changes_.row(
+                (capacity_ + changes * (new_variances_ - capacity_)) * terms_);
             new_variances_ += changes;
             silent_(k) = silent;
         }
         for (Index row = first_mean; row < new_means_; ++row) {
-            mean_rows.data()[lane_of_mean.data()[row - first_mean]] = mean_changes_.at(row).re;
+            mean_rows.data()[lane_of_mean.data()[row - first_mean]] =
+                mean_changes_.at(row * rank_).re;
         }
         write_means(mean_rows.data());
         variances.scatter([&](Index lane) { return variance_rows.data()[lane]; });
         for (Index row = first_mean; row < new_means_; ++row) {
-            change_mean(with_new_mean_(row), mean_changes_.at(row).re);
+            change_mean(with_new_mean_(row), mean_changes_.at(row * rank_).re);
         }
         for (Index row = first_variance; row < new_variances_; ++row) {
-            set_variances(with_new_variances_(row), variance_changes_.row(row));
+            set_variances(with_new_variances_(row), variance_changes_.row(row * terms_));
         }
     }
 
@@ -159,8 +163,8 @@ public:
     void end_block(const BeamCell<Real>& cell) {
         if (new_means_ > 0) {
             multiply<Product::subtract_adjoint>(
-                residual_.at(), pilots_of(cell, with_new_mean_, new_means_), mean_changes_.at(),
-                length_, new_means_, residual_.width());
+                residual_.at(), pilots_of(cell, with_new_mean_, new_means_, rank_),
+                mean_changes_.at(), length_, new_means_ * rank_, residual_.width());
             new_means_ = 0;
         }
         if (new_variances_ > 0) {
@@ -172,9 +176,9 @@ public:
 private:
     GRANTFREE_INLINE void change_mean(Index k, const Real* step) {
         const Real* old = mean(k).re;
-        Real* target = means_.at(k).re;
+        Real* target = means_.at(k * rank_).re;
         has_mean_(k) = !silent_(k);
-        for (Index m = 0, end = has_mean_(k) ? 2 * means_.width() : 0; m < end;
+        for (Index m = 0, end = has_mean_(k) ? 2 * rank_ * means_.width() : 0; m < end;
              m += pack_size<Real>) {
             store<Real>(target + m, load(old + m) + load(step + m));
         }
@@ -182,25 +186,47 @@ private:
 
     /// Leaves the change in `fresh`.
     GRANTFREE_INLINE void set_variances(Index k, Real* fresh) {
-        Real* kept = variances_.row(k);
-        for (Index i = 0, end = variances_.width(); i < end; i += pack_size<Real>) {
+        Real* kept = variances_.row(k * terms_);
+        for (Index i = 0, end = terms_ * variances_.width(); i < end; i += pack_size<Real>) {
             const Pack<Real> value = load(fresh + i);
             store<Real>(fresh + i, value - load(kept + i));
             store<Real>(kept + i, value);
         }
     }
 
-    ConstView<Real> pilots_of(const BeamCell<Real>& cell, const Vector<Index>& devices,
-                              Index count) {
-        for (Index row = 0; row < count; ++row) {
-            copy_row<Real>(pilots_.at(row), cell.pilots().at(devices(row)), pilots_.width());
+    /// The first `each` terms of the devices.
+    ConstView<Real> pilots_of(const BeamCell<Real>& cell, const Vector<Index>& devices, Index count,
+                              Index each) {
+        const ConstView<Real> terms = cell.terms().at();
+        const SplitView<Real> target = pilots_.at();
+        for (Index j = 0, width = pilots_.width(); j < count; ++j) {
+            for (Index term = 0; term < each; ++term) {
+                copy_row<Real>(target.at(j * each + term), terms.at(devices(j) * terms_ + term),
+                               width);
+            }
         }
-        return pilots_.at();
+        return target;
+    }
+
+    void set_prior(const BeamCell<Real>& cell, Index k, double mean_power) {
+        const Subspaces<Real>* subspaces = cell.subspaces();
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            const double variance = mean_power * static_cast<double>(cell.gain(k, i));
+            for (Index b = 0; b < rank_; ++b) {
+                variances_.row(k * terms_ + b)[i] =
+                    static_cast<Real>(subspaces ? variance * subspaces->spread(k, b) : variance);
+            }
+            if (subspaces) {
+                covariances_.add_noise(i, variance * subspaces->lost(k) /
+                                              static_cast<double>(length_));
+            }
+        }
     }
 
     void add_variance_changes(const BeamCell<Real>& cell) {
-        covariances_.add(pilots_of(cell, with_new_variances_, new_variances_),
-                         variance_changes_.row(0), variance_changes_.width(), new_variances_);
+        covariances_.add(pilots_of(cell, with_new_variances_, new_variances_, terms_),
+                         variance_changes_.row(0), variance_changes_.width(),
+                         new_variances_ * terms_);
         new_variances_ = 0;
     }
 
@@ -208,8 +234,8 @@ private:
         covariances_.clear();
         for (Index k = 0; k < cell.devices(); ++k) {
             if (!silent_(k)) {
-                std::copy_n(variances_.row(k), variances_.width(),
-                            variance_changes_.row(new_variances_));
+                std::copy_n(variances(k), terms_ * variances_.width(),
+                            variance_changes_.row(new_variances_ * terms_));
                 with_new_variances_(new_variances_++) = k;
                 if (new_variances_ == capacity_) {
                     add_variance_changes(cell);
@@ -220,6 +246,8 @@ private:
     }
 
     Index length_ = 0;
+    Index rank_ = 1;
+    Index terms_ = 1;
     SplitMatrix<Real> residual_;
     Covariances<Real> covariances_;
     SplitMatrix<Real> weighted_;
