@@ -43,6 +43,16 @@ void robust_double(benchmark::State& state) {
 }
 BENCHMARK(robust_double)->UseRealTime();
 
+/// At 10 dB, with offsets of up to range(0) tenths of a radian a symbol.
+void bayes_frequency(benchmark::State& state) {
+    Scenario scenario;
+    scenario.snr_db = 10;
+    Offsets offsets;
+    offsets.max_frequency = 0.1 * static_cast<double>(state.range(0));
+    time_bayes<double>(state, draw_workload(scenario, Initializer::zero, offsets));
+}
+BENCHMARK(bayes_frequency)->Arg(0)->Arg(3)->UseRealTime();
+
 void bayes_sweeps(benchmark::State& state) {
     const Workload work = at_uncertainty(state.range(0));
     time_bayes<double>(state, work, four_sweeps());

@@ -62,9 +62,10 @@ struct Workload {
     }
 };
 
-inline Workload draw_workload(const Scenario& scenario, Initializer start = Initializer::lmmse) {
+inline Workload draw_workload(const Scenario& scenario, Initializer start = Initializer::lmmse,
+                              const Offsets& offsets = {}) {
     Random random(1);
-    Workload workload{draw_cell(scenario, random), {}, {}};
+    Workload workload{draw_cell(scenario, random).with_offsets(offsets), {}, {}};
     LinearDetector initializer(workload.cell, start);
     for (int n = 0; n < 16; ++n) {
         workload.slots.push_back(draw_slot(workload.cell, random).received);

@@ -5,11 +5,13 @@ using namespace support;
 
 TEMPLATE_TEST_CASE("No detector allocates for a slot, not even its first", "[allocation]", float,
                    double) {
-    // Plain, blocked, factored by sample, cell-free, compressed, careful, and in beams.
+    // Plain, blocked, factored by sample, cell-free, compressed, careful, in beams, and with
+    // offsets.
     const Scene scene = GENERATE(
         mixed_scene(40, 9, 6), mixed_scene(40, 9, 40), mixed_scene(60, 4, 3),
         mixed_scene(20, 9, 6, 1, {4, 5}), scene_of(sized(20, 40, 4, 1)),
-        scene_of(sized(20, 9, 8, 0.3, 100, 0.1)), scene_of(correlated(sized(40, 9, 6), 0.95)));
+        scene_of(sized(20, 9, 8, 0.3, 100, 0.1)), scene_of(correlated(sized(40, 9, 6), 0.95)),
+        scene_of(mixed_scene(20, 9, 6).cell.with_offsets({0.2, 0.0, 0.1})));
     auto received = received_as<TestType>(scene);
     received.array() += static_cast<TestType>(GENERATE(0, 30)); // an interferer
     for_each_detector<TestType>([&](const std::string& name, const auto& make) {

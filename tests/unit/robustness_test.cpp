@@ -64,6 +64,7 @@ std::vector<HardCase> hard_cases(double lambda, double snr_db, std::uint64_t see
             {"duplicate and zero pilots", with_bad_pilots(usual)},
             {"all-zero slot", silent},
             {"correlated", scene_of(correlated, seed)},
+            {"offsets", scene_of(usual.cell.with_offsets({0.3, 0.1, 0.1}))},
             {"jammed", jammed},
             {"cell-free", scene_of(network, seed)}};
 }
@@ -110,6 +111,9 @@ TEMPLATE_TEST_CASE("Hard scenes give finite results, and ML climbs", "[robustnes
             finite = MlDetector(cell, {Initializer::zf}).detect(received).score.allFinite();
         });
         CHECK((finite || contains(zf_refusal, "rank-deficient")));
+        if (hard.name == "offsets") {
+            continue; // the reference likelihood has no signatures; offsets_test.cpp covers it
+        }
         for (const Initializer start : {Initializer::lmmse, Initializer::zero}) {
             CHECK(largest_fall(cell, received, {start, 3}) < by_precision<TestType>(1e-5, 1e-9));
         }
