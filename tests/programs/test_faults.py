@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import detect, read_csv, run, succeed
+from support import K, T, detect, make_scene, read_csv, refusal, run, save_npz, succeed
 
 SIZE = "--devices 200 --antennas 32 --pilot-length 8 --snr-db 10 --trials 12".split()
 
@@ -22,6 +22,7 @@ def warnings(scene, *flags):
     ("--interferers 1", "--detector robust"),
     ("--interferers 2 --interferer-kind tone", "--detector robust"),
     ("--antenna-phase 0.8", "--detector robust --receiver-phase antenna"),
+    ("--frequency-offset 0.3 --lambda 0.1", "--max-frequency-offset 0.3"),
     ("--points 4 --path-loss-exponent 0 --free-running",
      "--detector robust --receiver-phase point"),
 ])
@@ -57,3 +58,40 @@ def test_findings_are_printed_and_written(tmp_path):
     row = read_csv(tmp_path / "result.csv")[201]
     assert float(row["moved"]) == result["moved"][1, 1]
     assert float(row["misfit"]) == result["misfit"][1, 0]
+
+
+def offset_scene(arrive):
+    """arrive(pilots) gives the T x K pilots as they arrive."""
+    scene = make_scene()
+    sent = arrive(scene["pilots"]) * scene["true_gamma"][:, None]
+    return {**scene, "received": sent @ scene["known_channel"], "uncertainty": 0.01,
+            "noise_variance": 0.01}
+
+
+@pytest.mark.parametrize("detector", ["ml", "bayes"])
+def test_each_devices_frequency_offset_is_estimated(tmp_path, detector):
+    centre = np.linspace(-1, 1, K)
+    truth = centre + 0.1 * np.cos(np.arange(K))
+    scene = offset_scene(lambda S: S * np.exp(1j * np.outer(np.arange(T) - (T - 1) / 2, truth)))
+    path = save_npz(tmp_path, {**scene, "frequency_centre": centre, "max_frequency_offset": 0.15})
+    result = detect(path, tmp_path, "--detector", detector)
+    active = scene["true_gamma"] != 0
+    assert (result["active"] == active).all() and "delay" not in result
+    assert abs(result["frequency_offset"] - truth)[active].max() < 0.02
+    assert abs(result["gamma"] - scene["true_gamma"]).max() < 0.1
+    assert "frequency_offset" in succeed("grantfree-detect", path, "--detector", detector)
+
+
+@pytest.mark.parametrize("detector", ["ml", "bayes"])
+def test_own_signatures_are_told_apart(tmp_path, detector):
+    ways = np.stack([np.roll(make_scene()["pilots"], j, 0).T for j in range(3)], -1)
+    truth = np.arange(K) % 3
+    scene = offset_scene(lambda S: ways[np.arange(K), :, truth].T)
+    result = detect(save_npz(tmp_path, {**scene, "signatures": ways}), tmp_path,
+                    "--detector", detector)
+    active = scene["true_gamma"] != 0
+    assert (result["active"] == active).all()
+    assert (result["signature"] == truth)[active].all()
+    path = save_npz(tmp_path, {**scene, "signatures": ways.T})
+    assert "12 x 5 x J, got 3 x 5 x 12" in refusal("grantfree-detect", path)
+    assert "too wide" in refusal("grantfree-detect", save_npz(tmp_path, scene), "--max-delay", 3)

@@ -60,6 +60,11 @@ def field_scene(name, folder):
     ("moved", "robust", 0.01),
     ("receiver_phase", "bayes --receiver-phase antenna", 0.001),
     ("free_running", "robust --receiver-phase point", 0.001),
+    ("frequency", "bayes --max-frequency-offset 0.3", 0.001),
+    ("delay", "bayes --max-delay 0.5", 0.001),
+    ("clean", "bayes --max-frequency-offset 0.3", 0.002),
+    ("frequency", "ml --max-frequency-offset 0.3", 0.12),
+    ("everything", "robust --receiver-phase antenna --max-frequency-offset 0.2", 0.01),
 ])
 def test_outside_the_papers_model(tmp_path, name, flags, most):
     scene = field_scene(name, tmp_path)

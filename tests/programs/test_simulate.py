@@ -56,6 +56,7 @@ def test_each_flag_changes_the_result_and_is_recorded(tmp_path):
         "--interferers 1 --interferer-db 5", "--interferers 2 --interferer-step 9",
         "--moved-share 0.3", "--antenna-phase 0.5", "--points 2 --free-running",
         "--interferers 1 --interference", "--moved-probability 0.1", "--receiver-phase antenna",
+        "--frequency-offset 0.2", "--delay 0.2", "--max-frequency-offset 0.2", "--max-delay 0.2",
     ]
     rows = [simulate(tmp_path, *SMALL, "--detector", "bayes", "--trials", 40, *flags.split())[0]
             for flags in choices]

@@ -20,7 +20,12 @@ const VariableNames& variables() {
                                      {"activity"},
                                      {"power"},
                                      {"true_gamma"},
-                                     {"antennas_per_point"}};
+                                     {"antennas_per_point"},
+                                     {"max_frequency_offset"},
+                                     {"frequency_centre"},
+                                     {"max_delay"},
+                                     {"delay_centre"},
+                                     {"signatures"}};
     return names;
 }
 
@@ -38,12 +43,13 @@ public:
         check_fit(pilots, channel, received);
 
         grantfree::CellOptions options;
-        if (find("activity") != nullptr) {
-            options.activity = real_values("activity");
-        }
-        if (find("power") != nullptr) {
-            options.power = real_values("power");
-        }
+        read_optional("activity", options.activity);
+        read_optional("power", options.power);
+        read_optional("max_frequency_offset", options.offsets.max_frequency);
+        read_optional("frequency_centre", options.offsets.frequency_centre);
+        read_optional("max_delay", options.offsets.max_delay);
+        read_optional("delay_centre", options.offsets.delay_centre);
+        options.offsets.signatures = signatures(pilots.cols(), length);
         options.antennas_per_point = antennas_per_point(antennas);
         require_within_limits(pilots.cols(), antennas, length,
                               static_cast<Index>(options.antennas_per_point.size()), slots);
@@ -57,6 +63,29 @@ public:
     }
 
 private:
+    void read_optional(const std::string& variable, grantfree::Values& values) const {
+        if (find(variable) != nullptr) {
+            values = real_values(variable);
+        }
+    }
+
+    std::vector<ComplexMatrix> signatures(Index devices, Index length) const {
+        std::vector<ComplexMatrix> result;
+        if (find("signatures") == nullptr) {
+            return result;
+        }
+        const io::Array& array = required("signatures");
+        if (array.shape.size() > 3 || extent(array, 0) != devices || extent(array, 1) != length) {
+            fail("signatures: expected devices x pilot length x signatures, ", devices, " x ",
+                 length, " x J, got ", io::describe(array.shape));
+        }
+        for (Index j = 0; j < extent(array, 2); ++j) {
+            result.emplace_back(
+                reshaped(array, devices).middleCols(j * length, length).transpose());
+        }
+        return result;
+    }
+
     /// T, M and N.
     std::array<Index, 3> slot_shape(const io::Array& received) const {
         if (received.shape.size() > 3 ||

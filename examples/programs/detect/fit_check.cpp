@@ -118,6 +118,8 @@ std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
         "access points that are not synchronised: --detector robust --receiver-phase point");
     add(options.receiver_phase != grantfree::ReceiverPhase::antenna,
         "phase errors of the antennas: --detector robust --receiver-phase antenna");
+    add(true, "frequency or timing offsets beyond those allowed for: --max-frequency-offset 0.3, "
+              "--max-delay 0.5");
     add(true, "wrong priors: check that activity is a probability, and that power and "
               "noise_variance are linear, "
               "not in dB; --learn-activity and --power-range allow for doubt");

@@ -45,7 +45,7 @@ public:
              half,
              {},
              [](const Given& cell, const Options& o) {
-                 return AnyDetector(MlDetector(cell, o.ml));
+                 return AnyDetector(MlDetector(cell, o.ml_for(cell)));
              }},
             {"bayes", "expectation propagation", "log-odds 0", {}, bayes},
             {"robust",
@@ -68,7 +68,7 @@ public:
              half,
              {},
              [](const Given& cell, const Options& o) {
-                 MlOptions options = o.ml;
+                 MlOptions options = o.ml_for(cell);
                  options.initializer = Initializer::zero;
                  return AnyDetector(MlDetector(cell.without_csi(), options));
              }},
@@ -103,9 +103,7 @@ public:
     /// @param name      one of names()
     /// @param settings  any of those in detector_settings()
     AnyDetector(const Cell<Real>& cell, const std::string& name, const Settings& settings = {})
-        : AnyDetector(kind(name).make(cell, options(name, settings))) {
-        cell_ = cell;
-    }
+        : AnyDetector(kind(name), options(name, settings), cell) {}
 
     /// Holds a copyable detector of the caller's own, which has cell(), detect() and decide().
     template <class Detector, class = std::enable_if_t<!std::is_same_v<Detector, AnyDetector>>>
@@ -135,11 +133,15 @@ public:
     ActivityMask decide(const Detection<Real>& result) const { return held_->decide(result); }
     ActivityMask decide(const BatchDetection<Real>& batch) const { return held_->decide(batch); }
 
-    /// The cell as it was given, also for a detector that drops its CSI.
+    /// The cell with the settings' offsets, and with its CSI also for a detector that drops its
+    /// CSI.
     const Cell<Real>& cell() const { return cell_; }
 
 private:
     friend struct detail::BatchRunner<AnyDetector>;
+
+    AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell)
+        : cell_(chosen.applied_to(cell)), held_(row.make(cell_, chosen).held_) {}
 
     static AnyDetector bayes(const Cell<Real>& cell, const DetectorOptions& options) {
         return AnyDetector(BayesDetector(cell, options.bayes));

@@ -16,6 +16,33 @@ struct DetectorOptions {
     MlOptions ml = {};
     BayesOptions bayes = {};
     NnlsOptions nnls = {};
+    /// These replace the ranges of the cell's Offsets.
+    std::optional<double> max_frequency_offset = std::nullopt;
+    std::optional<double> max_delay = std::nullopt;
+    bool has_default_sweeps = true;
+
+    /// Choosing among signatures takes ML more sweeps than the paper's.
+    template <class Real>
+    MlOptions ml_for(const Cell<Real>& cell) const {
+        MlOptions options = ml;
+        if (has_default_sweeps && detail::CellAccess::whitened(cell).arrivals) {
+            options.max_sweeps = 10;
+        }
+        return options;
+    }
+
+    /// The cell with those ranges.
+    template <class Real>
+    Cell<Real> applied_to(const Cell<Real>& cell) const {
+        if (!max_frequency_offset && !max_delay) {
+            return cell;
+        }
+        Offsets offsets = cell.offsets();
+        offsets.max_frequency =
+            max_frequency_offset ? *max_frequency_offset : offsets.max_frequency;
+        offsets.max_delay = max_delay ? *max_delay : offsets.max_delay;
+        return cell.with_offsets(offsets);
+    }
 };
 
 inline std::vector<Setting<DetectorOptions>> detector_settings() {
@@ -35,9 +62,10 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
              o.ml.initializer = static_cast<Initializer>(v.count());
          }},
         {"sweeps", "--sweeps", Range::whole(0, 2147483647), unset,
-         "Most sweeps (default: ml and covariance 4, bayes 20, nnls 100)",
+         "Most sweeps (default: ml and covariance 4, or 10 with offsets; bayes 20; nnls 100)",
          [](Options& o, const Value& v) {
              o.ml.max_sweeps = o.bayes.max_sweeps = o.nnls.max_sweeps = static_cast<int>(v.count());
+             o.has_default_sweeps = false;
          }},
         {"tolerance", "--tolerance", Range::non_negative(), unset,
          "Stop on a smaller change; 0 runs all sweeps (default: ml and covariance 0, bayes 0.01, "
@@ -89,6 +117,12 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
          [](Options& o, const Value& v) {
              o.bayes.receiver_phase = static_cast<ReceiverPhase>(v.count());
          }},
+        {"max_frequency_offset", "--max-frequency-offset", Range::non_negative(), unset,
+         "ml, bayes: allow for this many radians a symbol either side (default: the cell's)",
+         [](Options& o, const Value& v) { o.max_frequency_offset = v.number(); }},
+        {"max_delay", "--max-delay", Range::non_negative(), unset,
+         "ml, bayes: allow for this many symbols either side (default: the cell's)",
+         [](Options& o, const Value& v) { o.max_delay = v.number(); }},
     };
 }
 
