@@ -2,9 +2,9 @@
 
 #include "common/clock.hpp"
 #include "common/program.hpp"
+#include "common/progress_bar.hpp"
 #include "io/staging.hpp"
 #include "simulate/checkpoint.hpp"
-#include "simulate/progress_bar.hpp"
 
 #include <thread>
 

@@ -20,10 +20,14 @@ public:
     ~ProgressBar() { clear(); }
 
     void show(double done) {
-        if (isatty(STDERR_FILENO) == 0 || done <= first_) {
+        if (!is_terminal_ || done <= first_) {
             return;
         }
         const double elapsed = seconds_since(start_);
+        if (visible_ && elapsed < shown_at_ + 0.1) {
+            return;
+        }
+        shown_at_ = elapsed;
         const auto left = static_cast<long>(elapsed * (1 - done) / (done - first_));
         constexpr std::size_t width = 30;
         std::string bar(static_cast<std::size_t>(done * width), '#');
@@ -44,6 +48,8 @@ public:
 private:
     Clock::time_point start_ = Clock::now();
     double first_;
+    double shown_at_ = 0;
+    bool is_terminal_ = isatty(STDERR_FILENO) != 0;
     bool visible_ = false;
 };
 
