@@ -78,9 +78,7 @@ ComplexMatrix<Real> draw_slots(const Cell<Real>& cell, Index count) {
 }
 
 inline BayesOptions robust(ReceiverPhase phase = ReceiverPhase::known) {
-    BayesOptions options;
-    options.interference = true;
-    options.moved_probability = 0.05;
+    BayesOptions options = robust_options();
     options.receiver_phase = phase;
     return options;
 }

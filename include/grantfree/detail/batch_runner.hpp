@@ -32,27 +32,13 @@ struct SlotRun {
     }
 };
 
-/// Copies one slot's Detection into a BatchDetection.
-template <class Result, class Batch>
-void keep(const Result& result, Index slot, Batch& batch) {
-    require_shape("detector's gamma", result.gamma, batch.gamma.rows(), 1, "one value per device");
-    require_shape("detector's score", result.score, batch.score.rows(), 1, "one value per device");
-    batch.gamma.col(slot) = result.gamma;
-    batch.score.col(slot) = result.score;
-    batch.sweeps[static_cast<std::size_t>(slot)] = result.sweeps;
-    batch.status[static_cast<std::size_t>(slot)] = result.status;
-    if (!batch.findings.empty()) {
-        batch.findings[static_cast<std::size_t>(slot)] = result.findings;
-    }
-}
-
 template <class Detector>
 struct BatchRunner {
     Detector detector;
 
     template <class Slots, class Batch>
     void detect(const SlotRun<Slots>& run, Batch& batch) {
-        run.for_each([&](Index n, const auto& slot) { keep(detector.detect(slot), n, batch); });
+        run.for_each([&](Index n, const auto& slot) { batch.set(n, detector.detect(slot)); });
     }
 };
 

@@ -4,7 +4,7 @@
 
 #include <grantfree/detail/arrivals.hpp>
 #include <grantfree/detail/checks.hpp>
-#include <grantfree/detail/simd/split_matrix.hpp>
+#include <grantfree/detail/simd/row_kernels.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -16,6 +16,11 @@ namespace grantfree::detail {
 
 /// The largest amplitude over the noise (240 dB) whose square leaves room in a float.
 inline constexpr double amplitude_limit = 1e12;
+
+/// Finite even for a certain prior.
+inline double logit(double p) {
+    return std::log(std::max(p, 1e-300) / std::max(1 - p, 1e-300));
+}
 
 /// A cell in the user's units.
 template <class Real>
@@ -89,6 +94,7 @@ struct WhitenedCell {
             column += padded<Real>(count);
         }
         channel.reset(devices, column);
+        with_csi.reserve(static_cast<std::size_t>(devices));
         links.reserve(static_cast<std::size_t>(devices) * points.size());
         if (values.arrivals &&
             (values.arrivals->count() > 1 || values.arrivals->has_own_signatures)) {
@@ -114,6 +120,31 @@ struct WhitenedCell {
     double link_gain(Index k, Index i) const {
         return link(k, i).known_energy / static_cast<double>(point(i).antennas) +
                link(k, i).error_variance;
+    }
+
+    /// For a cell that is private to a tracking receiver: takes device k's known channel anew.
+    void reload_channel(Index k, const Complex* known) {
+        bool has_csi = false;
+        for (Index i = 0; i < point_count(); ++i) {
+            const Point& at = point(i);
+            const double scale = gain(k) / at.noise_deviation;
+            const SplitView<Real> row = channel.at(k, at.column);
+            for (Index m = 0; m < at.antennas; ++m) {
+                row.set(0, m, known[at.first_antenna + m] * scale);
+            }
+            const double energy = correlate<Real>(row, row, at.width).energy;
+            links.data()[k * point_count() + i].known_energy = energy;
+            has_csi = has_csi || energy > 0;
+        }
+        const auto place = std::lower_bound(with_csi.begin(), with_csi.end(), k);
+        if (has_csi && (place == with_csi.end() || *place != k)) {
+            with_csi.insert(place, k);
+        }
+    }
+    /// Likewise for a link's λ², in the user's units.
+    void reload_error(Index k, Index i, double variance) {
+        links.data()[k * point_count() + i].error_variance =
+            variance * squared(gain(k) / point(i).noise_deviation);
     }
 
     /// Row k·J + j is signature j of device k, conjugated and on the scale of `pilots`.

@@ -51,7 +51,7 @@ public:
             {"robust",
              "bayes, allowing for interference and for 5% moved devices",
              "log-odds 0",
-             {{"interference", true}, {"moved_probability", 0.05}},
+             {{"interference", true}, {"moved_probability", robust_options().moved_probability}},
              bayes},
             {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
             {"zf", "zero forcing", half, {}, linear<Initializer::zf>},

@@ -80,7 +80,18 @@ struct BayesOptions {
     double moved_probability = 0;
     /// Estimate phase errors of the receiver. Where there are none, this costs some misses.
     ReceiverPhase receiver_phase = ReceiverPhase::known;
+    /// How the unknown part of the channels spreads over the beams: from 0, evenly, as the cell's
+    /// model says, to 1, as the known parts do.
+    double error_shape = 0;
 };
+
+/// Allows for interference and for 5% moved devices: the detector named "robust".
+inline BayesOptions robust_options() {
+    BayesOptions options;
+    options.interference = true;
+    options.moved_probability = 0.05;
+    return options;
+}
 
 /// `score` is the log-odds of activity. `gamma` is the mean amplitude at the most likely phase.
 template <class Real>
@@ -97,6 +108,9 @@ struct BayesDetection : Detection<Real> {
     const Vector<Real>& log_odds() const { return this->score; }
 };
 
+template <class Real>
+class TrackingReceiver;
+
 /// Prepare one per cell and thread; detect() then allocates nothing.
 template <class Real>
 class BayesDetector {
@@ -111,8 +125,8 @@ public:
     /// a new detector.
     void set_cell(const Cell<Real>& cell) {
         if (needs_double(detail::CellAccess::whitened(cell))) {
-            prepare(in_double_, std::make_shared<const detail::WhitenedCell<double>>(
-                                    detail::CellAccess::values(cell)));
+            prepare<double>(in_double_, std::make_shared<detail::WhitenedCell<double>>(
+                                            detail::CellAccess::values(cell)));
             in_own_precision_.reset();
         } else {
             prepare(in_own_precision_, detail::CellAccess::shared(cell));
@@ -140,12 +154,11 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
-        if (in_double_) {
-            in_double_->start(received);
-            return propagate(*in_double_);
-        }
-        in_own_precision_->start(received);
-        return propagate(*in_own_precision_);
+        with_propagation([&](auto& slot) {
+            slot.start(received);
+            propagate(slot);
+        });
+        return result_;
     }
 
     /// The default decision for a result or a batch: active when that is more likely than not.
@@ -158,11 +171,22 @@ public:
     const BayesOptions& options() const { return options_; }
 
 private:
+    friend class TrackingReceiver<Real>;
+
     template <class Work>
     using Propagation = detail::Propagation<Work, BayesOptions>;
 
+    template <class Use>
+    void with_propagation(const Use& use) {
+        if (in_double_) {
+            use(*in_double_);
+        } else {
+            use(*in_own_precision_);
+        }
+    }
+
     template <class Work>
-    const BayesDetection<Real>& propagate(Propagation<Work>& slot) {
+    void propagate(Propagation<Work>& slot) {
         result_.sweeps = 0;
         result_.status = Status::sweep_limit;
         while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
@@ -176,7 +200,6 @@ private:
         }
         slot.report(result_);
         slot.report_channels(list_detected(), result_);
-        return result_;
     }
 
     static const BayesOptions& checked(const BayesOptions& options) {
@@ -189,6 +212,7 @@ private:
         detail::require("power_levels", options.power_levels,
                         {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});
         detail::require("moved_probability", options.moved_probability, detail::zero_to_one);
+        detail::require("error_shape", options.error_shape, detail::zero_to_one);
         detail::require_at_least("block_size", options.block_size, 0);
         detail::require("beam_width_db", options.beam_width_db.value_or(0), detail::non_negative);
         return options;

@@ -2,7 +2,7 @@
 /// What all detectors have in common.
 #pragma once
 
-#include <grantfree/types.hpp>
+#include <grantfree/detail/checks.hpp>
 
 #include <vector>
 
@@ -90,6 +90,23 @@ struct BatchDetection {
     BatchDetection(Index devices, Index slots)
         : gamma(devices, slots), score(devices, slots), sweeps(static_cast<std::size_t>(slots)),
           status(static_cast<std::size_t>(slots)), findings(static_cast<std::size_t>(slots)) {}
+
+    /// Copies one slot's result in. Without room for findings they are left out.
+    void set(Index slot, const Detection<Real>& result) {
+        detail::require_index("slot", slot, gamma.cols());
+        detail::require_shape("detector's gamma", result.gamma, gamma.rows(), 1,
+                              "one value per device");
+        detail::require_shape("detector's score", result.score, score.rows(), 1,
+                              "one value per device");
+        const auto index = static_cast<std::size_t>(slot);
+        gamma.col(slot) = result.gamma;
+        score.col(slot) = result.score;
+        sweeps[index] = result.sweeps;
+        status[index] = result.status;
+        if (!findings.empty()) {
+            findings[index] = result.findings;
+        }
+    }
 };
 
 namespace detail {

@@ -123,6 +123,9 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
         {"max_delay", "--max-delay", Range::non_negative(), unset,
          "ml, bayes: allow for this many symbols either side (default: the cell's)",
          [](Options& o, const Value& v) { o.max_delay = v.number(); }},
+        {"error_shape", "--error-shape", Range::real(0, 1), 0,
+         "bayes: the channels' unknown part is white (0), or correlated as the known part is (1)",
+         [](Options& o, const Value& v) { o.bayes.error_shape = v.number(); }},
     };
 }
 

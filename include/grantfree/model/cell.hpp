@@ -44,10 +44,9 @@ public:
     template <class Pilots, class Channel>
     Cell(const Eigen::MatrixBase<Pilots>& pilots, const Eigen::MatrixBase<Channel>& known_channel,
          const Values& uncertainty, const Values& noise_variance, const CellOptions& options = {})
-        : data_(std::make_shared<const Data>(
-              checked(pilots.template cast<std::complex<Real>>(),
-                      known_channel.template cast<std::complex<Real>>(), uncertainty,
-                      noise_variance, options))) {}
+        : data_(std::make_shared<Data>(checked(pilots.template cast<std::complex<Real>>(),
+                                               known_channel.template cast<std::complex<Real>>(),
+                                               uncertainty, noise_variance, options))) {}
 
     // Declaring the copies leaves out the moves, so that no cell is ever empty.
     Cell(const Cell&) = default;
@@ -218,6 +217,11 @@ struct CellAccess {
     template <class Real>
     static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
         return cell.data_->whitened;
+    }
+    /// Only for a cell that no caller has a copy of.
+    template <class Real>
+    static CellValues<Real>& own_values(Cell<Real>& cell) {
+        return const_cast<CellValues<Real>&>(cell.data_->values);
     }
     template <class Real>
     static std::shared_ptr<const WhitenedCell<Real>> shared(const Cell<Real>& cell) {

@@ -85,7 +85,7 @@ public:
                 const Index count = batch.gamma.cols();
                 if constexpr (detail::is_genie<Detector, Real>) {
                     for (Index n = 0; n < count; ++n) {
-                        detail::keep(runner->detector.detect_with_truth(run.slot(n)), n, batch);
+                        batch.set(n, runner->detector.detect_with_truth(run.slot(n)));
                     }
                 } else {
                     runner->detect(detail::SlotRun<ComplexMatrix<Real>>{run.received,

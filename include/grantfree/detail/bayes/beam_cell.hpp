@@ -19,6 +19,8 @@ struct Group {
     Index point;
     /// The power of a typical channel in these beams, over its mean across the point's beams.
     double relative_power;
+    /// Likewise for the unknown part of a channel.
+    double relative_error = 1;
 };
 
 template <class Real>
@@ -52,6 +54,40 @@ public:
             }
         }
         list_links(cell, plan);
+    }
+
+    /// Gives the unknown part of the channels the beams' powers, raised to `exponent`.
+    void shape_errors(double exponent) {
+        for (auto first = groups_.begin(), end = first; first != groups_.end(); first = end) {
+            double total = 0;
+            for (; end != groups_.end() && end->point == first->point; ++end) {
+                end->relative_error = std::pow(end->relative_power, exponent);
+                total += end->relative_error * static_cast<double>(end->size);
+            }
+            for (auto each = first; each != end; ++each) {
+                each->relative_error *= static_cast<double>(point(first->point).antennas) / total;
+            }
+        }
+    }
+
+    /// After the whitened cell has taken device k's known channel anew.
+    void reload_channel(const WhitenedCell<Real>& cell, Index k) {
+        for (Index i = 0; i < point_count(); ++i) {
+            beams(i).to_beams(channel_.at(k, point(i).first_antenna),
+                              cell.channel.at(k, point(i).column), 1);
+        }
+        list_known_energies(cell, k);
+    }
+
+    /// Likewise for all devices' λ².
+    void reload_errors(const WhitenedCell<Real>& cell) {
+        for (Index k = 0; k < devices_; ++k) {
+            for (Index i = 0; i < point_count(); ++i) {
+                links_.row(k)[error_variance_column(i)] =
+                    static_cast<Real>(cell.link(k, i).error_variance);
+                links_.row(k)[gain_column(i)] = static_cast<Real>(cell.link_gain(k, i));
+            }
+        }
     }
 
     Index devices() const { return devices_; }
@@ -92,7 +128,8 @@ public:
     Real gain(Index k, Index i) const {
         const Real* row = links_.row(k);
         return row[known_energy_column(i)] / static_cast<Real>(group(i).size) +
-               row[error_variance_column(group(i).point)];
+               row[error_variance_column(group(i).point)] *
+                   static_cast<Real>(group(i).relative_error);
     }
 
     /// From a slot in the layout of the whitened cell.
@@ -124,17 +161,17 @@ private:
     void list_links(const WhitenedCell<Real>& cell, const VisitPlan& plan) {
         links_.reset(devices_, group_count() + 3 * point_count());
         for (Index k = 0; k < devices_; ++k) {
-            Real* row = links_.row(k);
-            for (Index i = 0; i < group_count(); ++i) {
-                row[known_energy_column(i)] = known_energy(cell, k, group(i));
-            }
-            for (Index i = 0; i < point_count(); ++i) {
-                row[error_variance_column(i)] = static_cast<Real>(cell.link(k, i).error_variance);
-                row[gain_column(i)] = static_cast<Real>(cell.link_gain(k, i));
-            }
+            list_known_energies(cell, k);
             for (Index j = 0; j < plan.deciding_count(); ++j) {
-                row[deciding_column(plan.deciding_point(k, j))] = 1;
+                links_.row(k)[deciding_column(plan.deciding_point(k, j))] = 1;
             }
+        }
+        reload_errors(cell);
+    }
+
+    void list_known_energies(const WhitenedCell<Real>& cell, Index k) {
+        for (Index i = 0; i < group_count(); ++i) {
+            links_.row(k)[known_energy_column(i)] = known_energy(cell, k, group(i));
         }
     }
 

@@ -81,6 +81,8 @@ public:
         }
     }
 
+    SignatureStep<Real>& signature_step() { return signature_step_; }
+
     /// For a device of the pack whose channels were last estimated, in a cell with signatures.
     Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane) const {
         return signature_step_.arrival(cell, k, lane);

@@ -56,6 +56,8 @@ public:
         unmodelled_.row(0)[i] += static_cast<Real>(variance);
     }
 
+    void clear_noise() { std::fill_n(unmodelled_.row(0), groups_, Real{0}); }
+
     /// C = I
     void clear() {
         sums_.set_zero();

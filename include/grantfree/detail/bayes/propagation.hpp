@@ -12,11 +12,6 @@
 
 namespace grantfree::detail {
 
-/// Finite even for a certain prior.
-inline double logit(double p) {
-    return std::log(std::max(p, 1e-300) / std::max(1 - p, 1e-300));
-}
-
 /// `Options` is BayesOptions, and `Result` below is a BayesDetection.
 template <class Real, class Options>
 class Propagation {
@@ -40,6 +35,7 @@ public:
         cell_ = cell;
         plan_.prepare(source);
         beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_);
+        beams_.shape_errors(options_.error_shape);
         schedule_.prepare(beams_, options_.block_size, options_.tolerance);
         sweep_.prepare(beams_);
         sites_.prepare(beams_, source.activity * sweep_.mean_power(), schedule_.largest_block());
@@ -61,6 +57,30 @@ public:
         in_beams_.reset(lanes, source.antennas);
         in_antennas_.reset(lanes, source.antennas);
         error_variances_.resize(lanes, source.point_count());
+    }
+
+    /// These three change the cell in place, for an owner that shares it with nobody.
+    void reload_channel(Index k, const Complex* known) {
+        own_cell().reload_channel(k, known);
+        beams_.reload_channel(whitened(), k);
+    }
+    /// variance(k, i) is λ² in the user's units.
+    template <class Variance>
+    void reload_errors(const Variance& variance, double error_shape) {
+        beams_.shape_errors(error_shape);
+        for (Index k = 0; k < whitened().devices; ++k) {
+            for (Index i = 0; i < whitened().point_count(); ++i) {
+                own_cell().reload_error(k, i, variance(k, i));
+            }
+        }
+        beams_.reload_errors(whitened());
+        sites_.reload_priors(beams_);
+    }
+    /// After report(): above 0 if the errors lie more along the strong beams than was assumed.
+    double misfit_slope() const { return beams_.has_beams() ? sites_.misfit_slope(beams_) : 0; }
+
+    void expect_frequency(Index k, double mean, double variance) {
+        sweep_.signature_step().expect_frequency(beams_, k, mean, variance);
     }
 
     template <class Received>
@@ -178,6 +198,8 @@ private:
     static constexpr Index lanes = pack_size<Real>;
 
     const WhitenedCell<Real>& whitened() const { return *cell_; }
+
+    WhitenedCell<Real>& own_cell() { return const_cast<WhitenedCell<Real>&>(*cell_); }
 
     using ReceiverPhase = decltype(Options::receiver_phase);
 

@@ -29,7 +29,28 @@ public:
                                      all_lanes<Real>(0)});
         blends_.assign(groups, {first_, vector});
         coordinates_.reset(2 * cell.subspaces()->coordinates().width());
+        log_priors_.reset(cell.devices(), cell.subspaces()->count());
+        lane_priors_.reset(log_priors_.width());
         blended_.reset(2 * cell.channel().width());
+    }
+
+    /// Makes device k's frequency offset likelier near `mean`. A tenth of the prior stays uniform.
+    void expect_frequency(const BeamCell<Real>& cell, Index k, double mean, double variance) {
+        const Arrivals& ways = cell.subspaces()->arrivals();
+        const double spread = variance + 3 * ways.frequency.rounding(k);
+        const auto density = [&](Index j) {
+            return spread > 0
+                       ? std::exp(-std::min(
+                             squared(ways.on_grid(k, j).frequency - mean) / (2 * spread), 50.0))
+                       : 1;
+        };
+        double total = 0;
+        for (Index j = 0; j < ways.count(); ++j) {
+            total += density(j) / static_cast<double>(ways.count());
+        }
+        for (Index j = 0; j < ways.count(); ++j) {
+            log_priors_.row(k)[j] = static_cast<Real>(std::log(0.1 + 0.9 * density(j) / total));
+        }
     }
 
     const Evidence<Real>& weigh(const BeamCell<Real>& cell, const Sites<Real>& sites,
@@ -55,8 +76,12 @@ public:
             }
             signature.posterior.weigh(signature.cavities);
         }
-        evidence_ = mix_evidence<Real>(signatures_,
-                                       [](Signature& each) { return each.posterior.evidence(); });
+        lane_priors_.gather([&](Index lane) { return log_priors_.row(pack.in_lane(lane)); });
+        evidence_ = mix_evidence<Real>(signatures_, [this](Signature& each) {
+            Evidence<Real> evidence = each.posterior.evidence();
+            evidence.log_ratio += lane_priors_[&each - signatures_.data()];
+            return evidence;
+        });
         evidence_.log_ratio -= static_cast<Real>(std::log(static_cast<double>(signatures_.size())));
         return evidence_;
     }
@@ -286,6 +311,8 @@ private:
     Index rank_ = 1;
     SubspaceCavities<Real> cavities_;
     Lanes<Real> coordinates_;
+    RealRows<Real> log_priors_; // of each device's signatures, over the uniform one
+    Lanes<Real> lane_priors_;
     Values grid_error_{};
     std::vector<Signature> signatures_;
     Evidence<Real> evidence_{};

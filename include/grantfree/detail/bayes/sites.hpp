@@ -50,8 +50,17 @@ public:
         covariances_.resize(cell.group_count(), length_, capacity_ * terms_);
         variances_.reset(devices * terms_, cell.group_count());
         silent_.setZero(devices);
-        for (Index k = 0; k < devices; ++k) {
-            set_prior(cell, k, mean_power(k));
+        mean_power_ = mean_power;
+        reload_priors(cell);
+    }
+
+    /// After the cell's gains have changed.
+    void reload_priors(const BeamCell<Real>& cell) {
+        silent_.setZero();
+        covariances_.clear_noise();
+        std::fill(variances_.row(0), variances_.row(cell.devices() * terms_), Real{0});
+        for (Index k = 0; k < cell.devices(); ++k) {
+            set_prior(cell, k, mean_power_(k));
         }
         sum_covariances(cell);
         prior_variances_ = variances_;
@@ -97,6 +106,33 @@ public:
             total += dot<Real>(residual_.at(t), weighted_.at(t), residual_.width()).real();
         }
         return total / static_cast<double>(cell.antennas() * length_);
+    }
+
+    /// After misfit(): how much the logarithm of a group's misfit rises with that of its power.
+    double misfit_slope(const BeamCell<Real>& cell) const {
+        const auto antennas = static_cast<double>(cell.antennas());
+        double mean_level = 0;
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            mean_level += std::log(cell.group(i).relative_power) *
+                          static_cast<double>(cell.group(i).size) / antennas;
+        }
+        double rise = 0;
+        double run = 0.1 * antennas; // little spread says little
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            const Group& group = cell.group(i);
+            const auto size = static_cast<double>(group.size);
+            double energy = 0;
+            for (Index t = 0; t < length_; ++t) {
+                for (Index m = group.first; m < group.first + group.size; ++m) {
+                    energy += times(std::conj(residual_.get(t, m)), weighted_.get(t, m)).real();
+                }
+            }
+            const double level = std::log(group.relative_power) - mean_level;
+            rise += size * level *
+                    std::log(std::max(energy / size / static_cast<double>(length_), 1e-3));
+            run += size * level * level;
+        }
+        return rise / run;
     }
 
     /// Adds terms to C that belong to no device; see Covariances::add.
@@ -257,6 +293,7 @@ private:
     RealRows<Real> variances_;
     Vector<bool> has_mean_;
     Vector<bool> silent_;
+    Vector<Double<Real>> mean_power_;
     RealRows<Real> prior_variances_;
     Covariances<Real> prior_covariances_;
 

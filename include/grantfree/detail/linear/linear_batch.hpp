@@ -37,7 +37,7 @@ struct BatchRunner<LinearDetector<Real>> {
         start_run(detector.whitened(), detector.estimate_, run, started);
         Index n = run.first;
         for (const StartedSlot<Real>& slot : started) {
-            keep(detector.report(slot.gamma, slot.converged), n++, batch);
+            batch.set(n++, detector.report(slot.gamma, slot.converged));
         }
     }
 };

@@ -38,8 +38,8 @@ struct BatchRunner<MlDetector<Real>> {
                 const bool done = together && in_lanes.lane(lane).stage != Stage::untrusted;
                 std::swap(detector.network_.slot(), slots[lane].slot);
                 const Result& result = done ? from_lane(lane) : alone(slots[lane]);
-                keep(batch.findings.empty() ? result : detector.measure_misfit(), first + lane,
-                     batch);
+                batch.set(first + lane,
+                          batch.findings.empty() ? result : detector.measure_misfit());
             }
         }
     }
