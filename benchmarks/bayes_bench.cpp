@@ -36,10 +36,7 @@ BENCHMARK(bayes_float)->Arg(3)->Arg(5)->Arg(7)->UseRealTime();
 BENCHMARK(bayes_double)->Arg(3)->Arg(5)->Arg(7)->UseRealTime();
 
 void robust_double(benchmark::State& state) {
-    BayesOptions options;
-    options.interference = true;
-    options.moved_probability = 0.05;
-    time_bayes<double>(state, at_uncertainty(7), options);
+    time_bayes<double>(state, at_uncertainty(7), robust_options());
 }
 BENCHMARK(robust_double)->UseRealTime();
 
@@ -52,6 +49,29 @@ void bayes_frequency(benchmark::State& state) {
     time_bayes<double>(state, draw_workload(scenario, Initializer::zero, offsets));
 }
 BENCHMARK(bayes_frequency)->Arg(0)->Arg(3)->UseRealTime();
+
+/// The robust detector at λ = 0.3 in float, with tracking if range(0) is 1.
+void tracking(benchmark::State& state) {
+    const Workload work = at_uncertainty(3);
+    TrackerOptions options;
+    options.scatter = 0.3; // as the slots are drawn
+    options.correlation = 0.9999;
+    TrackingReceiver receiver(work.cell.cast<float>(), robust_options(), options);
+    if (state.range(0) == 0) {
+        time_bayes<float>(state, work, robust_options());
+        return;
+    }
+    const ReceiverState first = receiver.state();
+    work.measure(state, [&](std::size_t n) {
+        if (n == 0) { // or it would learn these few slots by heart
+            state.PauseTiming();
+            receiver.restore(first);
+            state.ResumeTiming();
+        }
+        return receiver.detect(work.slots[n]).score(0);
+    });
+}
+BENCHMARK(tracking)->Arg(0)->Arg(1)->UseRealTime();
 
 void bayes_sweeps(benchmark::State& state) {
     const Workload work = at_uncertainty(state.range(0));

@@ -29,7 +29,7 @@ int main(int argc, char** argv) {
     const Cell<double> first = draw_cell(Scenario{}, random);
     Eigen::MatrixXcd channel = draw_slot(first, random, {0, true}).channel;
 
-    ChannelTracker<double> tracker(first, {correlation});
+    TrackingReceiver<double> receiver(first); // learns the drift by itself
     ChannelTracker<double> ageing_only(first, {correlation});
     BayesDetector<double> detector(first);
     Tally tracked;
@@ -39,9 +39,7 @@ int main(int argc, char** argv) {
     for (Index n = 1; n <= slots; ++n) {
         const Slot<double> slot = draw_slot_over(first, channel, random);
 
-        detector.set_cell(tracker.cell());
-        const BayesDetection<double>& result = detector.detect(slot.received);
-        tracker.update(result);
+        const BayesDetection<double>& result = receiver.detect(slot.received);
         tracked.add(n, result.score, result.gamma, slot.gamma);
 
         detector.set_cell(ageing_only.cell());
@@ -53,8 +51,8 @@ int main(int argc, char** argv) {
                                               random.complex_normal(channel.rows(), channel.cols());
         if (n % (slots / 5) == 0) {
             std::printf("%7td  %6.3f  %12.3f  %27.5f  %16.5f\n", n,
-                        std::sqrt(tracker.cell().uncertainty().cwiseAbs2().mean()),
-                        actual_error(tracker.cell().known_channel(), channel),
+                        std::sqrt(receiver.cell().uncertainty().cwiseAbs2().mean()),
+                        actual_error(receiver.cell().known_channel(), channel),
                         tracked.miss_rate(0.001).value, untracked.miss_rate(0.001).value);
             tracked = untracked = Tally();
         }

@@ -16,6 +16,7 @@
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
+#include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/model/channel_history.hpp>
 #include <grantfree/model/channel_tracker.hpp>
