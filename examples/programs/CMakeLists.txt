@@ -36,7 +36,7 @@ target_link_libraries(grantfree_io
   PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
 
 add_library(grantfree_scene STATIC
-  common/channel_file.cpp common/read_scene.cpp common/setting_text.cpp common/variables.cpp
+  common/channel_file.cpp common/history.cpp common/read_scene.cpp common/setting_text.cpp common/variables.cpp
   common/write_scene.cpp)
 target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
@@ -44,7 +44,8 @@ add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detect
 target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
 
 add_executable(grantfree-detect
-  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/summary.cpp detect/write_result.cpp)
+  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/state_file.cpp
+  detect/summary.cpp detect/write_result.cpp)
 target_link_libraries(grantfree-detect PRIVATE grantfree_detectors CLI11::CLI11)
 
 add_executable(grantfree-simulate

@@ -9,7 +9,7 @@ namespace {
 
 using grantfree::Index;
 
-const VariableNames& variables() {
+const VariableNames& channel_variables() {
     static const VariableNames names{{"known_channel", "known", "G"},
                                      {"true_channel", "true", "H"},
                                      {"uncertainty", "lambda", "lam"},
@@ -64,7 +64,7 @@ std::string checksum_of(const ChannelFile& file) {
 }
 
 ChannelFile channels_from(const io::Contents& contents) {
-    const VariableReader reader(contents, variables());
+    const VariableReader reader(contents, channel_variables());
     ChannelFile file;
     file.known = reader.matrix("known_channel", "devices x antennas");
     file.antennas_per_point = reader.antennas_per_point(file.known.cols());
@@ -102,7 +102,7 @@ ChannelFile channels_from(const io::Contents& contents) {
 ChannelFile read_channel_file(const io::Path& path) {
     return io::within(path.string(), [&] {
         try {
-            return channels_from(io::read_arrays(path, all_names(variables())));
+            return channels_from(io::read_arrays(path, all_names(channel_variables())));
         } catch (const std::invalid_argument& error) {
             io::fail(error.what());
         }

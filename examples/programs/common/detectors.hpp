@@ -4,7 +4,7 @@
 #include "common/channel_file.hpp"
 #include "common/scene.hpp"
 
-#include <grantfree/detect/bayes.hpp>
+#include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
@@ -33,6 +33,18 @@ struct Rehearsal {
     grantfree::ActivityMask truth;
 };
 
+struct TrackingJob {
+    grantfree::TrackerOptions options;
+    std::optional<grantfree::ReceiverState> state;
+};
+
+/// As they are after the last slot.
+struct TrackingResult {
+    grantfree::TrackerStatus status;
+    grantfree::Cell<double> cell;
+    grantfree::ReceiverState state;
+};
+
 struct SceneResult {
     grantfree::BatchDetection<double> batch;
     /// The detector's default decisions, and their rule in words.
@@ -41,6 +53,7 @@ struct SceneResult {
     std::optional<double> calibrated_threshold;
     grantfree::BayesOptions bayes;
     std::function<Rehearsal(Index slots)> rehearse;
+    std::optional<TrackingResult> tracking;
     double prepare_seconds = 0;
     double detect_seconds = 0;
 };
@@ -64,6 +77,7 @@ Scene draw_scene(const Model& model, std::uint64_t seed, Index slots);
 template <class Real>
 struct Detectors {
     static SceneResult run(const Scene& scene, const SceneJob& job);
+    static SceneResult track(const Scene& scene, const SceneJob& job, const TrackingJob& tracking);
     static Experiment experiment(const Model& model, const grantfree::MonteCarloOptions& options,
                                  const std::vector<std::string>& names,
                                  const grantfree::Settings& settings);

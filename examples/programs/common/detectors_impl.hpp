@@ -3,6 +3,7 @@
 
 #include "common/clock.hpp"
 #include "common/detectors.hpp"
+#include "common/progress_bar.hpp"
 
 #include <grantfree/detect/any_detector.hpp>
 #include <grantfree/simulate/calibration.hpp>
@@ -92,6 +93,43 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
         result.calibrated_threshold = grantfree::calibrate_threshold(
             detector, *job.false_alarm, {0, spread_db, result.bayes.seed, job.threads});
     }
+    return result;
+}
+
+template <class Real>
+SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
+                                   const TrackingJob& tracking) {
+    using Detector = grantfree::AnyDetector<Real>;
+    const grantfree::DetectorOptions options = Detector::options(job.detector, job.settings);
+    SceneResult result;
+    auto start = Clock::now();
+    grantfree::TrackingReceiver<Real> receiver(options.applied_to(scene.cell.cast<Real>()),
+                                               options.bayes, tracking.options);
+    if (tracking.state) {
+        receiver.restore(*tracking.state);
+    }
+    result.prepare_seconds = seconds_since(start);
+
+    start = Clock::now();
+    grantfree::BatchDetection<Real> batch(scene.cell.devices(), scene.slots());
+    ProgressBar bar(0);
+    const Index antennas = scene.cell.antennas();
+    for (Index n = 0; n < scene.slots(); ++n) {
+        try {
+            batch.set(n, receiver.detect(scene.received.middleCols(n * antennas, antennas)));
+        } catch (const std::invalid_argument& error) {
+            io::fail("slot ", n, ": ", error.what());
+        }
+        bar.show(static_cast<double>(n + 1) / static_cast<double>(scene.slots()));
+    }
+    bar.clear();
+    result.detect_seconds = seconds_since(start);
+    result.active = receiver.decide(batch);
+    result.rule = Detector::kind(job.detector).decision;
+    result.batch = in_double(std::move(batch));
+    result.bayes = options.bayes;
+    result.tracking = {receiver.status(), receiver.cell().template cast<double>(),
+                       receiver.state()};
     return result;
 }
 

@@ -1,3 +1,4 @@
+#include "common/history.hpp"
 #include "common/scene.hpp"
 #include "common/variables.hpp"
 
@@ -25,7 +26,8 @@ const VariableNames& variables() {
                                      {"frequency_centre"},
                                      {"max_delay"},
                                      {"delay_centre"},
-                                     {"signatures"}};
+                                     {"signatures"},
+                                     {"channel_history"}};
     return names;
 }
 
@@ -37,9 +39,11 @@ public:
         const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
         const io::Array& received = required("received");
         const auto [length, antennas, slots] = slot_shape(received);
-        const bool has_csi = find("known_channel") != nullptr;
-        ComplexMatrix channel =
-            has_csi ? matrix("known_channel", "devices x antennas") : ComplexMatrix();
+        const auto history = read_history(*this, pilots.cols(), antennas);
+        const bool has_csi = history || find("known_channel") != nullptr;
+        ComplexMatrix channel = history   ? history->known
+                                : has_csi ? matrix("known_channel", "devices x antennas")
+                                          : ComplexMatrix();
         check_fit(pilots, channel, received);
 
         grantfree::CellOptions options;
@@ -56,10 +60,11 @@ public:
         if (!has_csi) {
             channel.setZero(pilots.cols(), antennas);
         }
-        const auto uncertainty = real_values("uncertainty");
+        const auto uncertainty = history ? history->uncertainty : real_values("uncertainty");
         return {{pilots, channel, uncertainty, real_values("noise_variance"), options},
                 side_by_side(received),
-                truth(pilots.cols(), slots)};
+                truth(pilots.cols(), slots),
+                history ? history->length : 0};
     }
 
 private:
@@ -136,11 +141,12 @@ private:
                          ((flips & 4U) != 0 ? " received" : "") + " (without conjugating)";
             }
         }
-        const std::string channel_shape = channel.size() == 0
-                                              ? ""
-                                              : ", known_channel is " +
-                                                    io::describe(required("known_channel").shape) +
-                                                    " (expected devices x antennas)";
+        const std::string channel_shape =
+            channel.size() == 0 ? ""
+                                : ", known_channel is " +
+                                      io::describe({static_cast<std::uint64_t>(channel.rows()),
+                                                    static_cast<std::uint64_t>(channel.cols())}) +
+                                      " (expected devices x antennas)";
         fail("the shapes do not fit: pilots is ", pilots.rows(), " x ", pilots.cols(),
              " (expected pilot length x devices)", channel_shape, ", received is ",
              io::describe(received.shape), " (expected ", received_layout(), "); ", remedy);

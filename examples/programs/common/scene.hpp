@@ -17,6 +17,8 @@ struct Scene {
     grantfree::ComplexMatrix<double> received;
     /// K×N.
     std::optional<grantfree::ComplexMatrix<double>> true_gamma;
+    /// How many past estimates the CSI was made from; 0 if it was given.
+    Index history_length = 0;
 
     Index slots() const { return received.cols() / cell.antennas(); }
 };
@@ -31,6 +33,7 @@ Scene scene_from(const io::Contents& contents);
 Scene read_scene(const io::Path& path);
 void write_scene(const io::Path& path, const Scene& scene, io::MatVersion version);
 
+io::Array matrix_array(const grantfree::ComplexMatrix<double>& values, io::Array::Kind kind);
 /// K×N values as a file of that convention holds them.
 io::Array per_slot_array(const grantfree::ComplexMatrix<double>& values, io::Convention convention,
                          io::Array::Kind kind);

@@ -12,12 +12,6 @@ std::uint64_t extent(Index count) {
     return static_cast<std::uint64_t>(count);
 }
 
-io::Array matrix_array(const ComplexMatrix& values, Kind kind) {
-    return {{extent(values.rows()), extent(values.cols())},
-            {values.data(), values.data() + values.size()},
-            kind};
-}
-
 /// Without the extents of 1 at its end.
 io::Array real_array(const grantfree::Matrix<double>& values) {
     io::Array array = matrix_array(values.cast<std::complex<double>>(), Kind::real);
@@ -40,6 +34,12 @@ io::Array received_array(const Scene& scene, io::Convention convention) {
 }
 
 } // namespace
+
+io::Array matrix_array(const ComplexMatrix& values, Kind kind) {
+    return {{extent(values.rows()), extent(values.cols())},
+            {values.data(), values.data() + values.size()},
+            kind};
+}
 
 io::Array per_slot_array(const ComplexMatrix& values, io::Convention convention, Kind kind) {
     return convention == io::Convention::numpy ? matrix_array(values.transpose(), kind)

@@ -16,15 +16,47 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         program, "--threshold", {SettingRange::Type::real, "a finite number", -1.7e308, 1.7e308},
         "Active from this score (default: the detector's own rule)",
         [&](const SettingValue& value) { arguments.threshold = value.number(); });
-    add_flag(program, "--false-alarm", rate(),
-             "Calibrate the threshold for this rate, on slots simulated from the scene's "
-             "cell and --power-range",
-             [&](const SettingValue& value) { arguments.false_alarm = value.number(); })
-        ->excludes(threshold);
+    auto* false_alarm =
+        add_flag(program, "--false-alarm", rate(),
+                 "Calibrate the threshold for this rate, on slots simulated from the scene's "
+                 "cell and --power-range",
+                 [&](const SettingValue& value) { arguments.false_alarm = value.number(); })
+            ->excludes(threshold);
     program.add_option("--output", arguments.output,
                        "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files");
+    auto* track =
+        program
+            .add_flag(
+                "--track", arguments.track,
+                "Take the slots in order, and carry the CSI along; implies the robust detector")
+            ->excludes(false_alarm)
+            ->group("Tracking");
+    program
+        .add_option("--state", arguments.state,
+                    "An .npz or .mat file to resume from, if it exists, and to save in")
+        ->needs(track)
+        ->group("Tracking");
+    add_flag(program, "--correlation", SettingRange::real(0, 1),
+             "Of a channel between slots (default: learnt)",
+             [&](const SettingValue& value) { arguments.correlation = value.number(); })
+        ->needs(track)
+        ->group("Tracking");
+    add_flag(program, "--scatter", SettingRange::real(0, 1),
+             "Fresh scatter over the root of the gain (default: learnt)",
+             [&](const SettingValue& value) { arguments.scatter = value.number(); })
+        ->needs(track)
+        ->group("Tracking");
     add_common_flags(program, arguments, Count::one);
     parse_or_exit(program, argc, argv);
+    if (arguments.track && program.count("--detector") == 0) {
+        arguments.detector = "robust";
+    }
+    if (arguments.track && !arguments.is_bayesian()) {
+        throw Exit{program.exit(
+                       CLI::ValidationError("--track", "expected --detector robust or bayes")) == 0
+                       ? 0
+                       : 2};
+    }
     return arguments;
 }
 

@@ -104,8 +104,8 @@ std::string swappable_axes(const Scene& scene) {
 
 std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
                           const SceneResult& result) {
-    const bool is_bayesian = arguments.detector == "bayes" || arguments.detector == "robust";
-    const grantfree::BayesOptions options = is_bayesian ? result.bayes : grantfree::BayesOptions{};
+    const grantfree::BayesOptions options =
+        arguments.is_bayesian() ? result.bayes : grantfree::BayesOptions{};
     std::string text;
     const auto add = [&](bool applies, const std::string& cause) {
         text += applies ? "\n  - " + cause : "";
@@ -153,6 +153,18 @@ void warn_of_unsuited_detector(const DetectArguments& arguments, const Scene& sc
 
 void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
                       const SceneResult& result) {
+    if (result.tracking) {
+        const grantfree::TrackerStatus& status = result.tracking->status;
+        if (status.is_losing_track()) {
+            static_cast<void>(std::fflush(stdout));
+            warn("the tracker is losing the channels: the detector expects to get " +
+                 rounded(100 * status.doubt) + "% of the active devices wrong, with a misfit of " +
+                 rounded(status.misfit) +
+                 ". Too many devices may be active for these antennas and pilots, or:" +
+                 likely_causes(arguments, scene, result));
+        }
+        return;
+    }
     const Limits ideal = ideal_limits(scene.cell, result.bayes.learn_activity);
     if (symptoms(excess_over(ideal, result), scene, result).empty()) {
         return;

@@ -1,6 +1,7 @@
 // grantfree-detect: finds the active devices in the slots of a scene file.
 #include "common/program.hpp"
 #include "detect/report.hpp"
+#include "detect/state_file.hpp"
 #include "io/staging.hpp"
 
 #include <grantfree/detect/decision.hpp>
@@ -30,9 +31,40 @@ Decisions decide(const DetectArguments& arguments, const SceneResult& result) {
     return {result.active, result.rule};
 }
 
+void check_state(const DetectArguments& arguments) {
+    const std::string extension = io::extension_of(arguments.state);
+    if (extension != ".npz" && extension != ".mat") {
+        io::fail("--state: expected an .npz or .mat file, got ", arguments.state);
+    }
+    if (io::same_place(arguments.state, arguments.scene) ||
+        (!arguments.output.empty() && io::same_place(arguments.state, arguments.output))) {
+        io::fail("--state names the scene or the output; choose another name");
+    }
+    io::require_writable(arguments.state);
+}
+
+SceneResult track(const DetectArguments& arguments, const Scene& scene, const SceneJob& job) {
+    TrackingJob tracking;
+    tracking.options.correlation = arguments.correlation.value_or(tracking.options.correlation);
+    tracking.options.scatter = arguments.scatter;
+    if (const auto count = static_cast<double>(scene.history_length); count > 0) {
+        tracking.options.initial_scatter_share =
+            count / (count + 1); // the rest is the mean's error
+    }
+    if (std::filesystem::exists(arguments.state)) {
+        tracking.state = io::within("cannot resume from " + arguments.state + " (left as it is)",
+                                    [&] { return read_state(arguments.state, scene.cell); });
+    }
+    return arguments.precision == "float" ? Detectors<float>::track(scene, job, tracking)
+                                          : Detectors<double>::track(scene, job, tracking);
+}
+
 void detect_scene(const DetectArguments& arguments) {
     if (!arguments.output.empty()) {
         check_output(arguments);
+    }
+    if (!arguments.state.empty()) {
+        check_state(arguments);
     }
     const Scene scene = read_scene(arguments.scene);
     SceneJob job{
@@ -40,12 +72,17 @@ void detect_scene(const DetectArguments& arguments) {
     for (const auto& [name, values] : arguments.detector_settings) {
         job.settings.emplace(name, values.front());
     }
-    const SceneResult result = arguments.precision == "float" ? Detectors<float>::run(scene, job)
-                                                              : Detectors<double>::run(scene, job);
+    const SceneResult result = arguments.track ? track(arguments, scene, job)
+                               : arguments.precision == "float"
+                                   ? Detectors<float>::run(scene, job)
+                                   : Detectors<double>::run(scene, job);
     const Decisions decisions = decide(arguments, result);
     // The file first: a closed pipe on standard output must not lose it.
     if (!arguments.output.empty()) {
-        write_result(arguments, result.batch, decisions.active);
+        write_result(arguments, result, decisions.active);
+    }
+    if (result.tracking && !arguments.state.empty()) {
+        write_state(arguments.state, result.tracking->state, scene.cell, arguments.mat_version);
     }
     print_summary(arguments, scene, result, decisions);
     warn_of_poor_fit(arguments, scene, result);

@@ -18,7 +18,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
 void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
                       const SceneResult& result);
 
-void write_result(const DetectArguments& arguments, const grantfree::BatchDetection<double>& batch,
+void write_result(const DetectArguments& arguments, const SceneResult& result,
                   const grantfree::ActivityMask& active);
 
 } // namespace app

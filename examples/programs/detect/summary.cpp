@@ -126,6 +126,12 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
                 arguments.precision.c_str(), decisions.rule.c_str());
     print_timing(result, static_cast<double>(scene.slots()));
     print_findings(result);
+    if (result.tracking) {
+        std::printf(
+            "Tracking:  correlation %.6g and scatter %.3g; the uncertainty is now %.3g rms\n",
+            result.tracking->status.correlation, result.tracking->status.scatter,
+            std::sqrt(result.tracking->cell.uncertainty().cwiseAbs2().mean()));
+    }
     print_active_devices(result, decisions.active);
     if (scene.true_gamma) {
         print_errors(result, decisions.active,

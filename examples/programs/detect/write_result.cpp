@@ -69,8 +69,9 @@ std::string result_csv(const grantfree::BatchDetection<double>& batch,
 
 } // namespace
 
-void write_result(const DetectArguments& arguments, const grantfree::BatchDetection<double>& batch,
+void write_result(const DetectArguments& arguments, const SceneResult& result,
                   const grantfree::ActivityMask& active) {
+    const auto& batch = result.batch;
     const io::Format format = io::output_format(arguments.output);
     if (format == io::Format::csv) {
         io::replace_text(arguments.output, result_csv(batch, active));
@@ -85,7 +86,12 @@ void write_result(const DetectArguments& arguments, const grantfree::BatchDetect
         per_slot_array(batch.score.cast<Complex>(), convention, io::Array::Kind::real);
     arrays["active"] = per_slot_array(active.cast<double>().cast<Complex>().matrix(), convention,
                                       io::Array::Kind::logical);
-    io::Names findings;
+    io::Names findings{"tracked_channel", "tracked_uncertainty"};
+    if (result.tracking) {
+        const auto& cell = result.tracking->cell;
+        arrays["tracked_channel"] = matrix_array(cell.known_channel(), io::Array::Kind::complex);
+        arrays["tracked_uncertainty"] = matrix_array(cell.uncertainty(), io::Array::Kind::real);
+    }
     for (const Table& table : tables_of(batch)) {
         findings.insert(table.name);
         if (table.values.rows() > 0) {
