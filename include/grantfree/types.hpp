@@ -2,6 +2,8 @@
 /// The Eigen types that the interface is written in.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 // GCC 12 warns falsely about its own AVX-512 intrinsics wherever Eigen inlines them (GCC bug
 // 105593).
 #if defined(__GNUC__) && __GNUC__ == 12 && defined(__AVX512F__)
@@ -49,3 +51,5 @@ using ComplexDouble = std::complex<Double<Parameter>>;
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// The amplitude that maximises the likelihood along one device.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/ml/cubic_root.hpp>
 
@@ -25,3 +27,5 @@ inline double best_amplitude(Index antennas, double alpha, double beta, double d
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -9,6 +9,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/held_detector.hpp>
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/detector_settings.hpp>
@@ -176,3 +178,5 @@ struct BatchRunner<AnyDetector<Real>> {
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// Many slots of one cell, on several threads.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/parallel.hpp>
 #include <grantfree/detect/batch_runner.hpp>
 
@@ -45,3 +47,5 @@ auto detect_batch(const Detector& detector, const Eigen::MatrixBase<Slots>& slot
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,7 +2,11 @@
 /// Lets the library's detectors share work between the slots of a batch. detect/batch.hpp uses it.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/linear/linear_batch.hpp>
 #include <grantfree/detail/ml/ml_batch.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
+
+#include <grantfree/detail/restore_macros.hpp>

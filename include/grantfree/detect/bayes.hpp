@@ -23,6 +23,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/bayes/propagation.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -271,3 +273,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

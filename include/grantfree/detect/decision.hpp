@@ -2,6 +2,8 @@
 /// From estimates to "active" or "silent".
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/model/cell.hpp>
 
 #include <cmath>
@@ -45,3 +47,5 @@ ActivityMask decide_by_amplitude(const Cell<Real>& cell, const Eigen::MatrixBase
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// What all detectors have in common.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 #include <vector>
@@ -115,3 +117,5 @@ struct BatchRunner;
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// The table of the detectors' options. A detector ignores those that it has no use for.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
@@ -130,3 +132,5 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// The linear estimates of γ that ML starts from.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/linear/initial_estimate.hpp>
 #include <grantfree/model/cell.hpp>
 
@@ -25,3 +27,5 @@ InitialEstimate<Real> prepare_initializer(const Cell<Real>& cell, Initializer ki
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -16,6 +16,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -70,3 +72,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -20,6 +20,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/ml/cubic_root.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detail/ml/network_state.hpp>
@@ -306,3 +308,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -15,6 +15,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/report.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/decision.hpp>
@@ -143,3 +145,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -10,6 +10,8 @@
 /// @endcode
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/tracking/stored_state.hpp>
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/model/channel_tracker.hpp>
@@ -184,3 +186,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// What the base station knows before a slot arrives.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 #include <grantfree/model/offsets.hpp>
@@ -232,3 +234,5 @@ struct CellAccess {
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

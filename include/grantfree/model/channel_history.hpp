@@ -2,6 +2,8 @@
 /// Partial CSI from past channel estimates.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 #include <cmath>
@@ -52,3 +54,5 @@ auto partial_csi_from_history(const Eigen::MatrixBase<History>& history) {
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

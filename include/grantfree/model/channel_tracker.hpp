@@ -10,6 +10,8 @@
 /// 4. All age: g ← a g and P ← a² P + (1 − a²)(β − s). The detector is told λ² = P + s.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/tracking/channel_filter.hpp>
 #include <grantfree/detail/tracking/slot_notes.hpp>
 #include <grantfree/model/cell.hpp>
@@ -282,3 +284,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// How alike two channels are.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 #include <algorithm>
@@ -31,3 +33,5 @@ double channel_correlation(const Eigen::MatrixBase<First>& first,
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

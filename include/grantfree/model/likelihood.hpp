@@ -2,6 +2,8 @@
 /// The likelihood that the ML detector climbs.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/linear/covariance_factor.hpp>
 #include <grantfree/model/cell.hpp>
 
@@ -53,3 +55,5 @@ double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>&
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

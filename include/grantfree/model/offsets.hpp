@@ -2,6 +2,8 @@
 /// Pilots that do not arrive exactly as they were sent.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/arrivals.hpp>
 #include <grantfree/model/values.hpp>
 
@@ -99,3 +101,5 @@ GRANTFREE_COLD std::shared_ptr<const Arrivals> read_offsets(const Offsets& offse
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

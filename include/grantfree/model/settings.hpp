@@ -3,6 +3,8 @@
 /// rows describes each option once, and flags, help, CSV columns and keyword arguments follow.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 #include <algorithm>
@@ -140,3 +142,5 @@ void apply_settings(const std::vector<Setting<Target>>& table, const Settings& s
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

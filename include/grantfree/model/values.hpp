@@ -2,6 +2,8 @@
 /// Arguments that are one number for all, or one for each.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 namespace grantfree {
@@ -39,3 +41,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// The threshold that gives a wanted false-alarm rate on the user's own cell.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/simulate/monte_carlo.hpp>
 
 #include <algorithm>
@@ -56,3 +58,5 @@ double calibrate_threshold(const Detector& detector, double false_alarm,
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

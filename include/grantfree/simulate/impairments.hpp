@@ -3,6 +3,8 @@
 /// random stream of its own, so a seed gives the same devices and noise with and without it.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/random.hpp>
 
@@ -222,3 +224,5 @@ void impair(const Cell<Real>& cell, const Impairments& impairments, const Channe
 } // namespace detail
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// Exact error rates from results held in memory. For long runs, see Tally.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 
 #include <algorithm>
@@ -86,3 +88,5 @@ double amplitude_mse(const Eigen::MatrixBase<Estimate>& estimate,
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// Runs detectors over the same random trials, on several threads.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/simulate/scenario.hpp>
 #include <grantfree/simulate/slot.hpp>
@@ -193,3 +195,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

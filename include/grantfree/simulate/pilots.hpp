@@ -2,6 +2,8 @@
 /// Random non-orthogonal pilots.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/simulate/random.hpp>
 
@@ -26,3 +28,5 @@ inline ComplexMatrix<double> draw_pilots(Index pilot_length, Index devices, Pilo
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -2,6 +2,8 @@
 /// Seeded random numbers that are the same with every standard library.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/statistics/generator.hpp>
 #include <grantfree/types.hpp>
 
@@ -57,3 +59,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

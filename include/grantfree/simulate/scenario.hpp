@@ -2,6 +2,8 @@
 /// Recipes for random cells. The defaults are the paper's.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/statistics/fading.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/impairments.hpp>
@@ -170,3 +172,5 @@ Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

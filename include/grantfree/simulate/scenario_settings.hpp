@@ -2,6 +2,8 @@
 /// The table of a Scenario's options, for front ends. grantfree.hpp leaves it out.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/scenario.hpp>
 
@@ -118,3 +120,5 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

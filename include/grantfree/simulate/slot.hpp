@@ -2,6 +2,8 @@
 /// Draws what the base station receives in one slot.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/random.hpp>
@@ -141,3 +143,5 @@ Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channe
 }
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

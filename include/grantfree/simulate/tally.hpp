@@ -2,6 +2,8 @@
 /// One detector's results over any number of slots, in bounded memory.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detail/statistics/intervals.hpp>
 #include <grantfree/detail/statistics/score_histogram.hpp>
 #include <grantfree/simulate/metrics.hpp>
@@ -249,3 +251,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

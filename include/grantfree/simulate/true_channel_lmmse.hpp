@@ -2,6 +2,8 @@
 /// The paper's full-CSI baseline.
 #pragma once
 
+#include <grantfree/detail/hide_macros.hpp>
+
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/simulate/slot.hpp>
@@ -30,3 +32,5 @@ private:
 };
 
 } // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
