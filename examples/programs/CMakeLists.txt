@@ -28,7 +28,7 @@ if(NOT CMAKE_RUNTIME_OUTPUT_DIRECTORY)
 endif()
 
 add_library(grantfree_io STATIC
-  io/array.cpp io/files.cpp io/mat.cpp io/mat73.cpp io/mat_layout.cpp io/npy.cpp
+  io/array.cpp io/files.cpp io/mat.cpp io/mat73.cpp io/mat5.cpp io/npy.cpp
   io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/staging.cpp)
 target_include_directories(grantfree_io PUBLIC .)
 target_link_libraries(grantfree_io

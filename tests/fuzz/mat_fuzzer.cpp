@@ -1,7 +1,7 @@
 // The check that stands between a v5 or v7 file and matio.
 #include "common/scene.hpp"
 #include "fuzzer.hpp"
-#include "io/mat_layout.hpp"
+#include "io/mat5.hpp"
 
 namespace {
 

@@ -1,6 +1,6 @@
 #include "io/files.hpp"
 
-#include "io/mat_layout.hpp"
+#include "io/mat5.hpp"
 #include "io/staging.hpp"
 
 #include <array>

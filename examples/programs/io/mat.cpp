@@ -1,7 +1,7 @@
 #include "io/bytes.hpp"
 #include "io/formats.hpp"
 #include "io/mat73.hpp"
-#include "io/mat_layout.hpp"
+#include "io/mat5.hpp"
 
 #include <matio.h>
 

@@ -1,6 +1,6 @@
 #include "io/mat73.hpp"
 
-#include "io/mat_layout.hpp"
+#include "io/mat5.hpp"
 
 #include <hdf5.h>
 

@@ -1,4 +1,4 @@
-#include "io/mat_layout.hpp"
+#include "io/mat5.hpp"
 
 #include "io/bytes.hpp"
 
