@@ -20,7 +20,7 @@ int main() {
     const Slot<double> slot = draw_slot(cell, random);
     const Detection<double>& result = detector.detect(slot.received);
 
-    const ActivityMask active = decide_by_amplitude(cell, result.gamma);
+    const ActivityMask active = detector.decide(result);
     const ErrorCounts errors = count_errors(active, slot.active());
     std::cout << errors.active << " active, " << errors.misses << " missed, " << errors.false_alarms
               << " false alarms\n";
