@@ -389,7 +389,7 @@ private:
         }
     }
 
-    void swap_with_spare(Index k, typename State::Spare kind) {
+    void swap_with_spare(Index k, Value kind) {
         state_.known.col(k).swap(state_.spare.col(k));
         state_.error.col(k).swap(state_.spare_error.col(k));
         state_.innovation.col(k).setZero();

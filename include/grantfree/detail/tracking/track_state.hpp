@@ -12,7 +12,7 @@ struct TrackState {
     enum Note : Index {
         present,    ///< 0 for a vacant index
         shrinkage,  ///< ageing that `known` has not had yet
-        spare_kind, ///< a Spare
+        spare_kind, ///< from none to established, below
         spare_shrinkage,
         was_outlier,        ///< its last sighting was left out
         is_stale,           ///< it changed after the slot that comes to update() was detected
@@ -21,8 +21,11 @@ struct TrackState {
         frequency_count,    ///< and how many there have been
         note_count
     };
-    /// What `spare` holds.
-    enum Spare { none, seen_once, left_at_once, established };
+    /// What `spare` holds; as numbers, since they are kept in `notes`.
+    static constexpr Value none = 0;
+    static constexpr Value seen_once = 1;
+    static constexpr Value left_at_once = 2;
+    static constexpr Value established = 3;
     /// The entries of `learnt`.
     enum Learnt : Index {
         drift,         ///< 1 − a²
