@@ -224,3 +224,17 @@ def test_the_progress_bar_is_for_terminals_only():
 def test_bad_flags_are_named(tmp_path, flags, words):
     assert words in refusal("grantfree-simulate", *flags.split(), cwd=tmp_path)
     assert not os.listdir(tmp_path)
+
+
+def test_a_rate_that_the_trials_cannot_resolve_is_said(tmp_path):
+    done = run("grantfree-simulate", *SMALL, "--detector", "ml", "--trials", 100, "--false-alarm",
+               "0.1,1e-6", "--output", tmp_path / "out.csv")
+    assert done.stdout.count("not resolved") == 1 and "--trials 7" in done.stdout
+    resolved, unresolved = read_csv(tmp_path / "out.csv")
+    assert float(resolved["miss_high"]) < float(unresolved["miss_high"]) == 1
+
+
+def test_large_counts_stay_integers(tmp_path):
+    flags = "--devices 5000 --antennas 1 --pilot-length 1 --detector mf --trials 230".split()
+    row = simulate(tmp_path, *flags)[0]
+    assert int(row["silent"]) > 10**6 and int(row["silent"]) + int(row["active"]) == 5000 * 230

@@ -81,3 +81,46 @@ TEST_CASE("Zero misses come with an upper bound", "[tally]") {
     CHECK_REFUSED(tally.add(0, Eigen::VectorXd(truth * std::nan("")), truth, truth), "score");
     CHECK(tally.slots() == 300);
 }
+
+TEST_CASE("Intervals cover with few false alarms, and reach 1 with none", "[tally]") {
+    const double z = GENERATE(1.8, 2.7, 4.5); // 45, 4.4 and 0.004 expected alarms
+    Random random(3);
+    int covered = 0;
+    int unbounded = 0;
+    for (int run = 0; run < 100; ++run) {
+        const Estimate miss = gaussian_tally(random, 32, 4, 0).miss_rate(normal_cdf(-z));
+        covered += covers(miss, normal_cdf(z - 2)) ? 1 : 0;
+        unbounded += miss.high == 1 ? 1 : 0;
+    }
+    CHECK(covered >= 92);
+    CHECK((z < 2 ? unbounded == 0 : z < 4 || unbounded == 100));
+}
+
+TEST_CASE("The bound for no miss counts cells, and is near that for one miss", "[tally]") {
+    const auto bound = [](Index cells, bool with_miss) {
+        Tally tally;
+        Eigen::VectorXd truth = Eigen::VectorXd::Zero(100);
+        truth.head(50).setOnes();
+        for (Index slot = 0; slot < 300; ++slot) {
+            Eigen::VectorXd scores = truth;
+            scores(0) = with_miss && slot == 0 ? -1 : 1;
+            tally.add(slot % cells, scores, truth, truth);
+        }
+        return tally.miss_rate(0.1).high;
+    };
+    CHECK(bound(1, false) > 0.9);
+    CHECK(relative_error(bound(10, false), 1 - std::pow(0.05, 0.1)) < 1e-9);
+    CHECK(bound(300, false) < 2.5 * bound(300, true));
+}
+
+TEST_CASE("A threshold stays above tied scores, and the miss rate is its own", "[tally]") {
+    Tally tally;
+    const Eigen::VectorXd truth = Eigen::Vector4d(0, 0, 1, 1);
+    for (Index slot = 0; slot < 300; ++slot) {
+        tally.add(slot, Eigen::VectorXd(Eigen::Vector4d(0.1, 0.1, 0.1, 1)), truth, truth);
+    }
+    const RocPoint point = tally.roc({GENERATE(0.1, 0.5, 0.9)}).front();
+    CHECK(point.threshold > 0.1);
+    CHECK(point.threshold < 0.101);
+    CHECK(point.miss_rate.value == 0.5);
+}

@@ -2,6 +2,7 @@
 
 #include "common/program.hpp"
 
+#include <cmath>
 #include <cstdio>
 
 namespace app {
@@ -72,6 +73,16 @@ void print_setting(const SimulateArguments& arguments, const std::vector<Setting
             print_row(detector, false_alarm, rows.at(row++));
         }
     }
+    constexpr double wanted_alarms = 20;
+    for (const double false_alarm : arguments.false_alarms) {
+        const double alarms = false_alarm * rows.at(row - 1).values[Row::silent];
+        if (alarms < wanted_alarms / 2) {
+            std::printf(
+                "  A rate of %g is not resolved by %.2g false alarms; it needs --trials %.0f\n",
+                false_alarm, alarms,
+                std::ceil(static_cast<double>(arguments.trials) * wanted_alarms / alarms));
+        }
+    }
     static_cast<void>(std::fflush(stdout));
 }
 
@@ -88,8 +99,11 @@ std::string results_csv(const SimulateArguments& arguments, const std::vector<Se
         for (const std::string& detector : arguments.detectors) {
             for (const double false_alarm : arguments.false_alarms) {
                 text += detector + ',' + exact(false_alarm);
-                for (const double value : (row++)->values) {
-                    text += ',' + exact(value);
+                const auto& values = (row++)->values;
+                for (std::size_t i = 0; i < values.size(); ++i) {
+                    const bool is_count = i == Row::active || i == Row::silent;
+                    text += ',' + (is_count ? std::to_string(std::llround(values.at(i)))
+                                            : exact(values.at(i)));
                 }
                 for (const auto& field : setting.fields) {
                     text += ',' + field.text;

@@ -8,7 +8,9 @@
 #include <grantfree/detail/statistics/score_histogram.hpp>
 #include <grantfree/simulate/metrics.hpp>
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <limits>
 #include <vector>
@@ -26,7 +28,8 @@ struct RocPoint {
     double false_alarm = 0;
     /// The score from which a device is declared active.
     double threshold = 0;
-    /// When no miss was seen the value is 0, and `high` is the upper bound to report.
+    /// When no miss was seen the value is 0, and `high` is the upper bound to report. It is 1
+    /// where the trials hold too few false alarms to resolve the rate.
     Estimate miss_rate;
 };
 
@@ -83,6 +86,7 @@ public:
             detail::require("false_alarm", rate, detail::inside_zero_one);
             const auto locate = [rate](const auto& curve) { return curve.at_false_alarm(rate); };
             points.push_back({rate, locate(all.front()).threshold, miss_estimate(all, locate)});
+            allow_for_few_alarms(all, points.back());
         }
         return points;
     }
@@ -242,9 +246,43 @@ private:
             replicates.push_back(locate(*curve).miss_rate);
         }
         const double rate = locate(all.front()).miss_rate;
-        const auto [low, high] = detail::rate_interval(rate, all.front().active,
-                                                       static_cast<double>(slots()), replicates);
+        // Short of 32 cells, their number is known and says how much has been seen.
+        const auto used = static_cast<std::size_t>(
+            std::count_if(groups_.begin(), groups_.end(), [](const auto& group) {
+                return total(group, slot_key, slot_key + 1) > 0;
+            }));
+        const auto units = static_cast<double>(used < group_count ? used : slots());
+        const auto [low, high] = detail::rate_interval(rate, all.front().active, units, replicates);
         return {rate, low, high};
+    }
+
+    /// With few false alarms the jackknife cannot see how far off the threshold may be. The true
+    /// one lies between two of the highest silent scores, or above them all.
+    static void allow_for_few_alarms(const std::vector<detail::BinnedRoc>& all, RocPoint& point) {
+        const detail::BinnedRoc& whole = all.front();
+        const double seen = whole.silent_from(point.threshold);
+        std::vector<double> left;
+        for (auto curve = all.begin() + 1; curve != all.end(); ++curve) {
+            left.push_back(curve->silent_from(point.threshold));
+        }
+        // Alarms that come in bursts count as fewer; a third more so, as the bursts differ in size.
+        const double spread =
+            left.size() > 1 ? detail::jackknife_variance(left) / std::max(seen, 1.0) : 1;
+        const double burst = 1 + std::max(0.0, spread - 1) * 4 / 3;
+        const double expected = point.false_alarm * whole.silent / burst;
+        if (expected >= 100) {
+            return;
+        }
+        Estimate& miss = point.miss_rate;
+        const auto step_to = [&](double bursts) {
+            return whole.at_false_alarm(bursts * burst / whole.silent).miss_rate - miss.value;
+        };
+        const auto [fewest, most] = detail::poisson_range(expected);
+        const double noise = 2 * std::sqrt(miss.value * (1 - miss.value) / whole.active);
+        const double high =
+            expected < 3 ? 1 : miss.value + std::hypot(step_to(std::max(0.0, fewest - 1)), noise);
+        miss.high = std::clamp(high, miss.high, 1.0);
+        miss.low = std::clamp(miss.value - std::hypot(step_to(most), noise), 0.0, miss.low);
     }
 
     std::array<detail::Counters, group_count> groups_;

@@ -63,7 +63,8 @@ inline double lower_edge(std::uint32_t bin) {
     return std::min(edge, std::numeric_limits<float>::max());
 }
 
-/// The ROC curve of a pair of histograms, with scores taken as uniform within a bin.
+/// The ROC curve of a pair of histograms, with scores taken as uniform within a bin unless they
+/// tie.
 struct BinnedRoc {
     struct Bin {
         std::uint32_t index;
@@ -80,16 +81,34 @@ struct BinnedRoc {
     double active = 0;
 
     Point at_false_alarm(double rate) const {
-        return descend([&](double false_alarm, double) { return false_alarm - rate; });
+        return descend([&](double false_alarm, double) { return false_alarm - rate; }, true);
     }
     Point at_equal_errors() const {
-        return descend([](double false_alarm, double miss) { return false_alarm - miss; });
+        return descend([](double false_alarm, double miss) { return false_alarm - miss; }, false);
+    }
+
+    double silent_from(double threshold) const {
+        double count = 0;
+        for (auto bin = bins.rbegin(); bin != bins.rend() && lower_edge(bin->index) >= threshold;
+             ++bin) {
+            count += bin->silent;
+        }
+        return count;
     }
 
 private:
+    /// A bin that holds far more than those beside it.
+    bool is_tie(std::size_t i) const {
+        const auto beside = [&](std::size_t j, std::uint32_t index) {
+            return j < bins.size() && bins[j].index == index ? bins[j].silent : 0;
+        };
+        return bins[i].silent >
+               8 * (1 + beside(i - 1, bins[i].index - 1) + beside(i + 1, bins[i].index + 1));
+    }
+
     /// Lowers the threshold until gap(false-alarm rate, miss rate), a linear function, passes 0.
     template <class Gap>
-    Point descend(const Gap& gap) const {
+    Point descend(const Gap& gap, bool stops_above_ties) const {
         double false_alarms = 0;
         double misses = active;
         const auto miss_rate = [&](double count) { return active > 0 ? count / active : 0; };
@@ -98,7 +117,9 @@ private:
             const double after =
                 gap((false_alarms + bin->silent) / silent, miss_rate(misses - bin->active));
             if (after > 0) {
-                const double taken = before / (before - after);
+                const auto place = static_cast<std::size_t>(bins.rend() - bin) - 1;
+                const double taken =
+                    stops_above_ties && is_tie(place) ? 0 : before / (before - after);
                 const double top = lower_edge(bin->index + 1);
                 return {top + taken * (lower_edge(bin->index) - top),
                         miss_rate(misses - taken * bin->active)};
