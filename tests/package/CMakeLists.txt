@@ -1,3 +1,6 @@
+add_library(grantfree_macro_check OBJECT macros.cpp)
+target_link_libraries(grantfree_macro_check PRIVATE grantfree_development)
+
 set(routes fetch subdirectory examples)
 if(GRANTFREE_INSTALL)
   list(APPEND routes install cpack)

@@ -110,16 +110,18 @@ public:
     /// Holds a copyable detector of the caller's own, which has cell(), detect() and decide().
     template <class Detector, class = std::enable_if_t<!std::is_same_v<Detector, AnyDetector>>>
     explicit AnyDetector(Detector detector)
-        : cell_(detector.cell()),
+        : cell_(detector.cell()), power_range_db_(detail::PowerRange<Detector>::of(detector)),
           held_(std::make_unique<detail::Holder<Detection<Real>, BatchDetection<Real>, Detector>>(
               std::move(detector))) {}
 
     // There are no moves, so that none is ever empty.
-    AnyDetector(const AnyDetector& other) : cell_(other.cell_), held_(other.held_->clone()) {}
+    AnyDetector(const AnyDetector& other)
+        : cell_(other.cell_), power_range_db_(other.power_range_db_), held_(other.held_->clone()) {}
     AnyDetector& operator=(const AnyDetector& other) {
         if (this != &other) {
             held_ = other.held_->clone();
             cell_ = other.cell_;
+            power_range_db_ = other.power_range_db_;
         }
         return *this;
     }
@@ -127,8 +129,14 @@ public:
 
     /// Allocates nothing if `received`, T×M, is complex and stored by columns.
     template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         return held_->detect(detail::slots_ref(received));
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
     }
 
     /// The detector's default decision.
@@ -141,9 +149,14 @@ public:
 
 private:
     friend struct detail::BatchRunner<AnyDetector>;
+    friend struct detail::PowerRange<AnyDetector>;
 
     AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell)
-        : cell_(chosen.applied_to(cell)), held_(row.make(cell_, chosen).held_) {}
+        : cell_(chosen.applied_to(cell)) {
+        AnyDetector made = row.make(cell_, chosen);
+        power_range_db_ = made.power_range_db_;
+        held_ = std::move(made.held_);
+    }
 
     static AnyDetector bayes(const Cell<Real>& cell, const DetectorOptions& options) {
         return AnyDetector(BayesDetector(cell, options.bayes));
@@ -155,10 +168,16 @@ private:
     }
 
     Cell<Real> cell_;
+    double power_range_db_ = 0;
     std::unique_ptr<detail::HeldDetector<Detection<Real>, BatchDetection<Real>>> held_;
 };
 
 namespace detail {
+
+template <class Real>
+struct PowerRange<AnyDetector<Real>> {
+    static double of(const AnyDetector<Real>& detector) { return detector.power_range_db_; }
+};
 
 template <class Real>
 struct BatchRunner<AnyDetector<Real>> {

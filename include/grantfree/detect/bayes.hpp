@@ -155,12 +155,18 @@ public:
 
     /// @param received  Y, T×M
     template <class Received>
-    const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+    const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         with_propagation([&](auto& slot) {
             slot.start(received);
             propagate(slot);
         });
         return result_;
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    BayesDetection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
     }
 
     /// The default decision for a result or a batch: active when that is more likely than not.
@@ -231,7 +237,7 @@ private:
     template <class Work>
     void prepare(std::optional<Propagation<Work>>& propagation,
                  const std::shared_ptr<const detail::WhitenedCell<Work>>& cell) {
-        if (propagation) {
+        if (propagation && !propagation->is_moved_from()) {
             propagation->set_cell(cell);
         } else {
             propagation.emplace(cell, options_);

@@ -6,6 +6,8 @@
 
 #include <grantfree/detail/checks.hpp>
 
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace grantfree {
@@ -114,6 +116,21 @@ struct BatchDetection {
 namespace detail {
 template <class Detector>
 struct BatchRunner;
+} // namespace detail
+
+namespace detail {
+
+/// The range of powers, in dB, that a detector has been told of.
+template <class Detector, class = void>
+struct PowerRange {
+    static double of(const Detector& /*detector*/) { return 0; }
+};
+template <class Detector>
+struct PowerRange<Detector,
+                  std::void_t<decltype(std::declval<const Detector&>().options().power_range_db)>> {
+    static double of(const Detector& detector) { return detector.options().power_range_db; }
+};
+
 } // namespace detail
 
 } // namespace grantfree

@@ -38,9 +38,15 @@ public:
 
     /// @param received  Y, T×M
     template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         whitened().whiten(received, slot_);
         return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
     }
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.

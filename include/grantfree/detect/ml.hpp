@@ -90,7 +90,7 @@ public:
     /// @param observer  optional; called as observer(const MlStep<Real>&) after each step
     template <class Received, class Observer = detail::NoObserver>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received,
-                                  Observer&& observer = {}) {
+                                  Observer&& observer = {}) & {
         whitened().whiten(received, network_.slot());
         initial_.compute(whitened(), network_.slot(), gamma_);
         ascend(observer);
@@ -101,7 +101,7 @@ public:
     template <class Received, class Start, class Observer = detail::NoObserver>
     const Detection<Real>& detect_from(const Eigen::MatrixBase<Received>& received,
                                        const Eigen::MatrixBase<Start>& start,
-                                       Observer&& observer = {}) {
+                                       Observer&& observer = {}) & {
         whitened().whiten(received, network_.slot());
         detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
         gamma_ = start.template cast<Complex>();
@@ -111,6 +111,21 @@ public:
         ascend(observer);
         return measure_misfit();
     }
+
+    /// @name A temporary detector gives a copy, which outlives it
+    /// @{
+    template <class Received, class Observer = detail::NoObserver>
+    Detection<Real> detect(const Eigen::MatrixBase<Received>& received,
+                           Observer&& observer = {}) && {
+        return detect(received, std::forward<Observer>(observer));
+    }
+    template <class Received, class Start, class Observer = detail::NoObserver>
+    Detection<Real> detect_from(const Eigen::MatrixBase<Received>& received,
+                                const Eigen::MatrixBase<Start>& start,
+                                Observer&& observer = {}) && {
+        return detect_from(received, start, std::forward<Observer>(observer));
+    }
+    /// @}
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.
     template <class Result>
@@ -148,7 +163,7 @@ private:
 
     /// Sweeps from the start in gamma_.
     template <class Observer = detail::NoObserver>
-    const Detection<Real>& ascend(Observer&& observer = {}) {
+    const Detection<Real>& ascend(Observer&& observer = {}) & {
         constexpr bool observed = !std::is_same_v<std::decay_t<Observer>, detail::NoObserver>;
         const auto& cell = whitened();
         if (cell.arrivals) {

@@ -60,7 +60,7 @@ public:
 
     /// @param received  Y, T×M
     template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         const auto& cell = detail::CellAccess::whitened(cell_);
         cell.whiten(received, slot_);
         start(cell);
@@ -77,6 +77,12 @@ public:
         gamma_ = energy_.cwiseSqrt();
         detail::report(cell, gamma_, result_.gamma, result_.score);
         return result_;
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
     }
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.

@@ -51,7 +51,7 @@ public:
 
     /// Detects the next slot, T×M, and learns from it. A slot that is refused changes nothing.
     template <class Received>
-    const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) {
+    const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         if (!detector_ || has_outgrown_beams()) {
             beam_cell_ = cell();
             prepare();
@@ -66,6 +66,12 @@ public:
         detail::take_slot(filter(), tracker_.whitened(), result);
         filter().age(1, true);
         return result;
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    BayesDetection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
     }
 
     /// Active when that is more likely than not.

@@ -3,6 +3,7 @@
 
 #include <grantfree/detail/bayes/block_sweep.hpp>
 #include <grantfree/detail/bayes/interferers.hpp>
+#include <grantfree/detail/bayes/prior_shift.hpp>
 #include <grantfree/detail/bayes/receiver_phases.hpp>
 #include <grantfree/detail/bayes/schedule.hpp>
 
@@ -40,8 +41,10 @@ public:
         sweep_.prepare(beams_);
         sites_.prepare(beams_, source.activity * sweep_.mean_power(), schedule_.largest_block());
         slot_.reset(source.pilot_length, source.channel.width());
-        beliefs_.prior_log_odds =
-            source.activity.unaryExpr([](double p) { return static_cast<Real>(logit(p)); });
+        // No evidence outweighs a prior of 0 or 1.
+        beliefs_.prior_log_odds = source.activity.unaryExpr([](double p) {
+            return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
+        });
         beliefs_.log_odds.setZero(source.devices);
         beliefs_.probability.setZero(source.devices);
         beliefs_.gamma.setZero(source.devices);
@@ -58,6 +61,8 @@ public:
         in_antennas_.reset(lanes, source.antennas);
         error_variances_.resize(lanes, source.point_count());
     }
+
+    bool is_moved_from() const { return !cell_; }
 
     /// These three change the cell in place, for an owner that shares it with nobody.
     void reload_channel(Index k, const Complex* known) {
@@ -85,6 +90,9 @@ public:
 
     template <class Received>
     void start(const Eigen::MatrixBase<Received>& received) {
+        if (is_moved_from()) {
+            reject("detector: it has been moved from; give it a cell with set_cell");
+        }
         whitened().whiten(received, slot_);
         sites_.start();
         interferers_.start_slot();
@@ -135,16 +143,13 @@ public:
 
     /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
     void learn_activity() {
-        double prior = 0;
         double posterior = 0;
         for (const Index k : whitened().visible) {
-            prior += whitened().activity(k);
             posterior += static_cast<double>(beliefs_.probability(k));
         }
         // Half a device either way keeps an empty or a full slot from locking the rate.
-        const auto count = static_cast<double>(whitened().visible.size());
-        activity_ = (posterior + 0.5) / (count + 1);
-        rule_.prior_shift = logit(activity_) - logit(prior / std::max(count, 1.0));
+        activity_ = (posterior + 0.5) / (static_cast<double>(whitened().visible.size()) + 1);
+        rule_.prior_shift = shift_for_mean(whitened().activity, whitened().visible, activity_);
     }
 
     /// All but the channels, in the user's units.
@@ -154,9 +159,12 @@ public:
         const Vector<double>& amplitude = whitened().amplitude;
         const Complex turn = has_phases() ? std::conj(phases_.common_turn()) : 1;
         for (Index k = 0; k < amplitude.size(); ++k) {
-            const Real log_odds = beliefs_.log_odds(k);
-            result.score(k) = static_cast<Out>(log_odds);
+            result.score(k) = static_cast<Out>(beliefs_.log_odds(k));
             result.probability(k) = static_cast<Out>(beliefs_.probability(k));
+            if (const double prior = whitened().activity(k); is_certain(prior)) {
+                result.score(k) = static_cast<Out>(logit(prior));
+                result.probability(k) = static_cast<Out>(prior);
+            }
             result.gamma(k) =
                 std::complex<Out>(times(Complex(beliefs_.gamma(k)), turn) * amplitude(k));
         }

@@ -30,6 +30,7 @@ public:
         left_.reset(gather, pilot_length);
         right_.reset(gather / 2, full_width());
         factor_.resize(pilot_length);
+        current_look_ = next_look_ = looks_ready_ = 0;
     }
 
     /// Computes W from scratch. False if C is too ill-conditioned to invert in this precision.
