@@ -1,14 +1,19 @@
-// The check that stands between a v5 or v7 file and matio.
-#include "common/scene.hpp"
+// The reader of v5 and v7 files.
 #include "fuzzer.hpp"
 #include "io/mat5.hpp"
 
 namespace {
 
 void parse_mat(const std::string& bytes) {
-    static const io::Names wanted = app::scene_variable_names();
     std::istringstream file(bytes);
-    io::check_mat_layout(file, bytes.size(), wanted);
+    for (const std::string& name : io::read_mat5(file, bytes.size(), {}).names) {
+        std::istringstream again(bytes);
+        try {
+            io::read_mat5(again, bytes.size(), {name});
+        } catch (const std::runtime_error&) {
+            continue; // a struct is refused, and its fields come next
+        }
+    }
 }
 
 } // namespace

@@ -9,7 +9,6 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-import scipy.sparse
 from support import (K, for_matlab, make_scene, needs_octave, octave, refusal, save_npz, save_v73)
 
 
@@ -41,7 +40,7 @@ def with_nan(values):
     ("pilots", lambda x: None, "'pilots' or 'S' is missing; the scene holds 'known_channel'"),
     ("pilots", lambda x: x.astype(object), "pilots: it is a pickled Python object; save a plain"),
     ("pilots", lambda x: x.astype(str), ".astype(complex)"),
-    ("pilots", lambda x: x.view([("re", "f8"), ("im", "f8")]), "structured array"),
+    ("pilots", lambda x: x.view([("gain", "f8"), ("phase", "f8")]), "structured array"),
     ("antennas_per_point", lambda x: [4, 4], "antennas_per_point: expected a sum of 6"),
     ("antennas_per_point", lambda x: [1.5, 4.5], "whole numbers"),
 ])
@@ -72,14 +71,9 @@ def test_wrong_kinds_of_file(tmp_path):
 @pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
 def test_matlab_types_that_are_not_numbers(tmp_path, save):
     scene = for_matlab(make_scene())
-    values = [{"a": np.array(1.0)}, "text"]
-    if save is scipy.io.savemat:
-        values.append(scipy.sparse.csc_matrix(scene["pilots"]))
-    for number, value in enumerate(values):
+    for number, value in enumerate([{"a": np.array(1.0)}, "text"]):
         save(tmp_path / f"{number}.mat", {**scene, "pilots": value})
         assert "pilots: it is not a plain numeric array" in complaint(tmp_path / f"{number}.mat")
-    save(tmp_path / "struct.mat", {"scene": scene})
-    assert "-struct" in complaint(tmp_path / "struct.mat")
 
 
 @needs_octave

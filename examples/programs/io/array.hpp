@@ -32,12 +32,55 @@ std::string describe(const Shape& shape);
 /// Throws if the count is above value_limit.
 std::uint64_t count_values(const Shape& shape);
 
+std::string in_lower_case(std::string text);
+
+/// Whether two fields are named as the real and the imaginary part, in that order.
+bool are_complex_parts(const std::string& first, const std::string& second);
+
 struct Array {
     enum class Kind { complex, real, logical };
 
     Shape shape;
     std::vector<std::complex<double>> values; ///< the first index runs fastest
     Kind kind = Kind::complex;
+};
+
+/// `entries` has the matrix's shape and its compressed columns' values.
+Array from_sparse(const Array& entries, const std::vector<double>& rows,
+                  const std::vector<double>& column_starts);
+
+/// With the axes in reverse order.
+Array transposed(const Array& array);
+
+/// Walks an array in C order, and gives each value's place in Fortran order.
+class COrderWalk {
+public:
+    explicit COrderWalk(const Shape& shape) : shape_(shape), index_(shape.size(), 0) {
+        std::uint64_t stride = 1;
+        for (const std::uint64_t extent : shape) {
+            strides_.push_back(stride);
+            stride *= extent;
+        }
+    }
+
+    std::uint64_t next() {
+        const std::uint64_t here = place_;
+        for (std::size_t axis = shape_.size(); axis-- > 0;) {
+            place_ += strides_[axis];
+            if (++index_[axis] < shape_[axis]) {
+                break;
+            }
+            place_ -= strides_[axis] * shape_[axis];
+            index_[axis] = 0;
+        }
+        return here;
+    }
+
+private:
+    Shape shape_;
+    Shape index_;
+    Shape strides_;
+    std::uint64_t place_ = 0;
 };
 
 using Arrays = std::map<std::string, Array>;
@@ -49,7 +92,10 @@ enum class Convention { numpy, matlab };
 struct Contents {
     Convention convention = Convention::numpy;
     Arrays arrays; ///< those that were asked for
-    Names names;   ///< all that the file holds
+    Names names;   ///< all that the file holds; the fields of a struct as "struct.field"
+    std::map<std::string, Shape> shapes; ///< where they can be told cheaply
+    /// Plain HDF5 does not say whether its writer, like Julia, stores the axes in reverse.
+    bool may_be_reversed = false;
 };
 
 /// Runs `action`, and puts `context` before the message of an error from it.

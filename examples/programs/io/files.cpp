@@ -1,10 +1,10 @@
 #include "io/files.hpp"
 
 #include "io/mat5.hpp"
+#include "io/mat73.hpp"
 #include "io/staging.hpp"
 
 #include <array>
-#include <cctype>
 #include <fstream>
 #include <string_view>
 
@@ -16,12 +16,10 @@ struct WrongFormat {
     const char* message;
 };
 
-constexpr std::array<WrongFormat, 9> wrong_formats{{
+constexpr std::array<WrongFormat, 8> wrong_formats{{
     {"# Created by Octave", "it is in Octave's text format; save it with save('-v7', ...)"},
     {"# name:", "it is in Octave's text format; save it with save('-v7', ...)"},
     {"Octave-1-", "it is in Octave's binary format; save it with save('-v7', ...)"},
-    {"\x89HDF",
-     "it is plain HDF5, not a v7.3 .mat file; save it with save('-v7', ...) or np.savez"},
     {"\x1f\x8b", "it is gzip-compressed; unpack it, or in Octave use save('-v7', ...)"},
     {"\x93NUMPY", "it is a single .npy array; give the folder that holds one for each variable, or "
                   "save them together with np.savez"},
@@ -50,11 +48,7 @@ std::string first_bytes(const Path& path) {
 } // namespace
 
 std::string extension_of(const Path& path) {
-    std::string extension = path.extension();
-    for (char& letter : extension) {
-        letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-    }
-    return extension;
+    return in_lower_case(path.extension());
 }
 
 Format output_format(const Path& path) {
@@ -80,6 +74,9 @@ Contents read_arrays(const Path& path, const Names& wanted) {
     }
     if (start.rfind("PK", 0) == 0) {
         return read_npz(path, wanted);
+    }
+    if (start.rfind("\x89HDF", 0) == 0) {
+        return read_hdf5(path, wanted, Convention::numpy);
     }
     const std::string order_mark = start.substr(std::min(start.size(), mat_header_size - 2));
     if (order_mark == "IM" || order_mark == "MI") {

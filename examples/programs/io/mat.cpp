@@ -1,7 +1,7 @@
 #include "io/bytes.hpp"
 #include "io/formats.hpp"
-#include "io/mat73.hpp"
 #include "io/mat5.hpp"
+#include "io/mat73.hpp"
 
 #include <matio.h>
 
@@ -17,69 +17,6 @@ using Variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 /// matio prints its errors unless given somewhere else to put them; ours say more.
 void silence_matio() {
     Mat_LogInitFunc("grantfree", [](int, auto*) {});
-}
-
-Decoder decoder_for(matio_classes type) {
-    switch (type) {
-    case MAT_C_DOUBLE:
-        return decode<double>;
-    case MAT_C_SINGLE:
-        return decode<float>;
-    case MAT_C_INT8:
-        return decode<std::int8_t>;
-    case MAT_C_UINT8:
-        return decode<std::uint8_t>;
-    case MAT_C_INT16:
-        return decode<std::int16_t>;
-    case MAT_C_UINT16:
-        return decode<std::uint16_t>;
-    case MAT_C_INT32:
-        return decode<std::int32_t>;
-    case MAT_C_UINT32:
-        return decode<std::uint32_t>;
-    case MAT_C_INT64:
-        return decode<std::int64_t>;
-    case MAT_C_UINT64:
-        return decode<std::uint64_t>;
-    default:
-        fail(not_numeric_advice);
-    }
-}
-
-Array read_variable(mat_t* file, const std::string& name) {
-    const Variable variable(Mat_VarReadInfo(file, name.c_str()), Mat_VarFree);
-    if (!variable) {
-        fail_damaged();
-    }
-    const Decoder decoder = decoder_for(variable->class_type);
-    if (variable->dims == nullptr) {
-        fail_damaged();
-    }
-    Array array{Shape(variable->dims, variable->dims + variable->rank),
-                {},
-                variable->isComplex != 0 ? Array::Kind::complex : Array::Kind::real};
-    const std::uint64_t count = count_values(array.shape);
-    if (count == 0) {
-        return array;
-    }
-    const std::size_t size = Mat_SizeOfClass(variable->class_type);
-    if (Mat_VarReadDataAll(file, variable.get()) != 0 || variable->data == nullptr ||
-        variable->nbytes != count * size) {
-        fail_damaged();
-    }
-    const mat_complex_split_t parts = variable->isComplex != 0
-                                          ? *static_cast<mat_complex_split_t*>(variable->data)
-                                          : mat_complex_split_t{variable->data, nullptr};
-    const auto part = [&](const void* data, std::uint64_t i) {
-        return data == nullptr
-                   ? 0
-                   : decoder(static_cast<const char*>(data) + i * size, host_is_big_endian);
-    };
-    array.values.reserve(count);
-    for (std::uint64_t i = 0; i < count; ++i) {
-        array.values.emplace_back(part(parts.Re, i), part(parts.Im, i));
-    }
-    return array;
 }
 
 void write_variable(mat_t* file, const std::string& name, const Array& array,
@@ -137,22 +74,10 @@ bool is_hdf5_based(const Path& path) {
 
 Contents read_mat(const Path& path, const Names& wanted) {
     if (is_hdf5_based(path)) {
-        return read_mat73(path, wanted);
+        return read_hdf5(path, wanted, Convention::matlab);
     }
     std::ifstream stream(path, std::ios::binary);
-    Contents contents{
-        Convention::matlab, {}, check_mat_layout(stream, std::filesystem::file_size(path), wanted)};
-    silence_matio();
-    const File file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
-    if (!file) {
-        fail_damaged();
-    }
-    for (const std::string& name : contents.names) {
-        if (wanted.count(name) > 0) {
-            contents.arrays[name] = within(name, [&] { return read_variable(file.get(), name); });
-        }
-    }
-    return contents;
+    return read_mat5(stream, std::filesystem::file_size(path), wanted);
 }
 
 void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
@@ -175,7 +100,8 @@ void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
     }
     file.reset();
     if (!holds(path, arrays)) {
-        fail("the file did not read back as written; is the disk full?");
+        fail("the file did not read back as written; is the disk full? If it is over 2 GiB, use "
+             "--mat-version 7.3");
     }
 }
 

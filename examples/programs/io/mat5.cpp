@@ -1,102 +1,52 @@
-#include "io/mat5.hpp"
-
 #include "io/bytes.hpp"
+#include "io/mat5_stream.hpp"
 
-#include <zlib.h>
-
-#include <array>
+#include <utility>
 
 namespace io {
 namespace {
 
 // Data types and array classes, from the MAT-file format specification.
+constexpr std::uint32_t uint8_type = 2;
+constexpr std::uint32_t int32_type = 5;
 constexpr std::uint32_t matrix_type = 14;
 constexpr std::uint32_t compressed_type = 15;
-constexpr std::array<std::uint64_t, 14> type_sizes{0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
-constexpr std::uint32_t first_numeric_class = 6;
+constexpr std::uint32_t struct_class = 2;
+constexpr std::uint32_t sparse_class = 5;
+constexpr std::uint32_t uint8_class = 9;
 constexpr std::uint32_t last_numeric_class = 15;
 constexpr std::uint32_t opaque_class = 17;
+constexpr std::uint32_t logical_flag = 0x200;
 constexpr std::uint32_t complex_flag = 0x800;
 
-/// The bytes of one variable, inflated on the way if it is compressed.
-class VariableStream {
-public:
-    VariableStream(std::istream& file, std::uint64_t size, bool compressed)
-        : file_(file), left_(size), compressed_(compressed) {
-        if (compressed && inflateInit(&zlib_) != Z_OK) {
-            throw std::bad_alloc();
-        }
-    }
-    VariableStream(const VariableStream&) = delete;
-    VariableStream& operator=(const VariableStream&) = delete;
-    ~VariableStream() {
-        if (compressed_) {
-            inflateEnd(&zlib_);
-        }
-    }
-
-    std::string take(std::size_t count) {
-        std::string bytes(count, '\0');
-        if ((compressed_ ? inflate_into(bytes) : read_into(bytes.data(), count)) != count) {
-            fail_damaged("a variable claims more than it holds");
-        }
-        return bytes;
-    }
-
-    void skip(std::uint64_t count) {
-        for (; count > input_.size(); count -= input_.size()) {
-            take(input_.size());
-        }
-        take(count);
-    }
-
-    /// Reading to the end of the stream makes zlib compare its checksum.
-    void finish() {
-        std::string padding(16, '\0');
-        if (compressed_ && (inflate_into(padding), !ended_)) {
-            fail_damaged("compressed data does not end with its variable");
-        }
-    }
-
-private:
-    std::size_t read_into(char* buffer, std::uint64_t count) {
-        file_.read(buffer, static_cast<std::streamsize>(std::min(count, left_)));
-        left_ -= static_cast<std::uint64_t>(file_.gcount());
-        return static_cast<std::size_t>(file_.gcount());
-    }
-
-    std::size_t inflate_into(std::string& bytes) {
-        zlib_.next_out = reinterpret_cast<Bytef*>(bytes.data());
-        zlib_.avail_out = static_cast<uInt>(bytes.size());
-        while (zlib_.avail_out > 0 && !ended_) {
-            if (zlib_.avail_in == 0) {
-                zlib_.next_in = reinterpret_cast<Bytef*>(input_.data());
-                zlib_.avail_in = static_cast<uInt>(read_into(input_.data(), input_.size()));
-            }
-            const int status = inflate(&zlib_, Z_NO_FLUSH);
-            ended_ = status == Z_STREAM_END;
-            if (status != Z_OK && !ended_) {
-                fail_damaged("compressed data is corrupt");
-            }
-        }
-        return bytes.size() - zlib_.avail_out;
-    }
-
-    std::istream& file_;
-    std::uint64_t left_;
-    bool compressed_;
-    bool ended_ = false;
-    z_stream zlib_{};
-    std::array<char, 16384> input_{};
+struct DataType {
+    std::uint64_t size = 0;
+    Decoder decoder = nullptr;
 };
 
-/// Reads the elements of one variable: flags, shape, name, real part and imaginary part.
-class VariableChecker {
-public:
-    VariableChecker(VariableStream& stream, bool big_endian)
-        : stream_(stream), big_endian_(big_endian) {}
+template <class Number>
+constexpr DataType type_of{sizeof(Number), decode<Number>};
 
-    std::string read_header() {
+constexpr std::array<DataType, 14> data_types{DataType{},
+                                              type_of<std::int8_t>,
+                                              type_of<std::uint8_t>,
+                                              type_of<std::int16_t>,
+                                              type_of<std::uint16_t>,
+                                              type_of<std::int32_t>,
+                                              type_of<std::uint32_t>,
+                                              type_of<float>,
+                                              DataType{},
+                                              type_of<double>,
+                                              DataType{},
+                                              DataType{},
+                                              type_of<std::int64_t>,
+                                              type_of<std::uint64_t>};
+
+/// Reads the elements of one array in their order: flags, shape, name, and then its data.
+class ArrayReader {
+public:
+    ArrayReader(VariableStream& stream, bool big_endian)
+        : stream_(stream), big_endian_(big_endian) {
         const std::string flags = small_element();
         if (flags.size() != 8) {
             fail_damaged("a variable has no flags");
@@ -106,23 +56,57 @@ public:
         for (std::size_t at = 0; at + 4 <= extents.size(); at += 4) {
             shape_.push_back(word(extents, at));
         }
-        return small_element();
+        name_ = up_to_nul(small_element());
     }
 
-    void check_data() {
-        if (array_class() < first_numeric_class || array_class() > last_numeric_class) {
+    const std::string& name() const { return name_; }
+    const Shape& shape() const { return shape_; }
+    bool is_one_struct() const { return array_class() == struct_class && shape_ == Shape{1, 1}; }
+
+    Array values() {
+        if (array_class() < sparse_class || array_class() > last_numeric_class) {
             fail(not_numeric_advice);
         }
-        const std::uint64_t count = count_values(shape_);
-        for (int part = (flags_ & complex_flag) != 0 ? 2 : 1; part > 0; --part) {
-            const Tag data = tag();
-            if (data.type >= type_sizes.size() || type_sizes.at(data.type) == 0 ||
-                data.size != count * type_sizes.at(data.type)) {
-                fail_damaged("a variable's shape claims more or less than it holds");
-            }
-            stream_.skip(part > 1 ? data.padded_size : data.size);
+        const Tag data = tag();
+        // Octave gives a sparse logical matrix the class of a dense one; its row indices tell.
+        if (array_class() == sparse_class ||
+            (array_class() == uint8_class && (flags_ & logical_flag) != 0 &&
+             data.type == int32_type)) {
+            return sparse_values(data);
         }
-        stream_.finish();
+        const std::uint64_t count = count_values(shape_);
+        if (data.size != count * type(data).size) {
+            fail_damaged("a variable's shape claims more or less than it holds");
+        }
+        return with_parts(data, shape_);
+    }
+
+    std::vector<std::string> field_names() {
+        const std::string length = small_element();
+        const std::string text = small_element(1U << 20U);
+        const std::size_t width = length.size() == 4 ? word(length, 0) : 0;
+        std::vector<std::string> names;
+        for (std::size_t at = 0; width > 0 && at < text.size(); at += width) {
+            names.push_back(name_ + "." + up_to_nul(text.substr(at, width)));
+        }
+        return names;
+    }
+
+    void read_fields(const Names& wanted, Arrays& arrays) {
+        for (const std::string& field : field_names()) {
+            const Tag element = tag();
+            const std::uint64_t end = stream_.position() + element.size;
+            if (wanted.count(field) > 0) {
+                arrays[field] = within(field, [&] {
+                    return element.size == 0 ? Array{{0, 0}, {}}
+                                             : ArrayReader(stream_, big_endian_).values();
+                });
+            }
+            if (element.type != matrix_type || stream_.position() > end) {
+                fail_damaged("a field claims less than it holds");
+            }
+            stream_.skip(end - stream_.position());
+        }
     }
 
 private:
@@ -132,12 +116,23 @@ private:
         std::uint64_t padded_size;
     };
 
+    static std::string up_to_nul(const std::string& text) {
+        return text.substr(0, text.find('\0'));
+    }
+    static const DataType& type(const Tag& data) {
+        if (data.type >= data_types.size() || data_types.at(data.type).size == 0) {
+            fail_damaged("a variable's data is of no known type");
+        }
+        return data_types.at(data.type);
+    }
+
     std::uint32_t array_class() const { return flags_ & 0xffU; }
     std::uint32_t word(const std::string& bytes, std::size_t at) const {
         return from_bytes<std::uint32_t>(&bytes[at], big_endian_);
     }
 
     Tag tag() {
+        stream_.skip(std::exchange(padding_, 0));
         const std::uint32_t first = word(stream_.take(4), 0);
         const std::uint32_t packed_size = first >> 16U; // up to 4 bytes share the tag's 8
         if (packed_size > 4) {
@@ -150,55 +145,137 @@ private:
         return {first, size, (size + 7) / 8 * 8};
     }
 
-    std::string small_element() {
+    std::string small_element(std::uint64_t limit = 4096) {
         const Tag element = tag();
-        if (element.size > 4096) {
+        if (element.size > limit) {
             fail_damaged("a variable's header is too long");
         }
         return stream_.take(element.padded_size).substr(0, element.size);
+    }
+
+    /// Memory grows with the bytes that are really there, not with what the tag claims.
+    std::vector<double> numbers(const Tag& data) {
+        const auto& [size, decoder] = type(data);
+        const std::uint64_t count = count_values({data.size / size});
+        std::vector<double> values;
+        while (values.size() < count) {
+            const std::string bytes =
+                stream_.take(size * std::min<std::uint64_t>(count - values.size(), 1U << 16U));
+            for (std::size_t at = 0; at < bytes.size(); at += size) {
+                values.push_back(decoder(&bytes[at], big_endian_));
+            }
+        }
+        padding_ = data.padded_size - count * size;
+        return values;
+    }
+
+    Array with_parts(const Tag& first, const Shape& shape) {
+        Array array{shape, {}, Array::Kind::real};
+        std::vector<double> part = numbers(first);
+        array.values.assign(part.begin(), part.end());
+        if ((flags_ & complex_flag) != 0) {
+            array.kind = Array::Kind::complex;
+            part = numbers(tag());
+            if (part.size() != array.values.size()) {
+                fail_damaged("a variable's shape claims more or less than it holds");
+            }
+            for (std::size_t i = 0; i < part.size(); ++i) {
+                array.values[i].imag(part[i]);
+            }
+        }
+        return array;
+    }
+
+    Array sparse_values(const Tag& first) {
+        const std::vector<double> rows = numbers(first);
+        const std::vector<double> column_starts = numbers(tag());
+        Tag data = tag();
+        if ((flags_ & logical_flag) != 0 && data.size <= rows.size()) {
+            data.type = uint8_type; // MATLAB calls these bytes doubles
+        }
+        return from_sparse(with_parts(data, shape_), rows, column_starts);
     }
 
     VariableStream& stream_;
     bool big_endian_;
     std::uint32_t flags_ = 0;
     Shape shape_;
+    std::string name_;
+    std::uint64_t padding_ = 0; // left to the next tag, as a file's last may be missing
 };
 
-std::string check_variable(std::istream& file, std::uint64_t size, bool compressed, bool big_endian,
-                           const Names& wanted) {
-    VariableStream stream(file, size, compressed);
-    if (compressed && from_bytes<std::uint32_t>(stream.take(8).data(), big_endian) != matrix_type) {
+struct Place {
+    std::uint64_t position;
+    std::uint64_t length;
+    bool compressed;
+};
+
+/// Calls use(reader, stream) with the header of the variable at this place read.
+template <class Use>
+void open_variable(std::istream& file, const Place& place, bool big_endian, const Use& use) {
+    file.clear();
+    file.seekg(static_cast<std::streamoff>(place.position));
+    VariableStream stream(file, place.length, place.compressed);
+    if (place.compressed &&
+        from_bytes<std::uint32_t>(stream.take(8).data(), big_endian) != matrix_type) {
         fail_damaged("compressed data holds no variable");
     }
-    VariableChecker checker(stream, big_endian);
-    std::string name = checker.read_header();
-    name.resize(std::min(name.size(), name.find('\0'))); // as matio will read it
-    if (wanted.count(name) > 0) {
-        within(name, [&] { checker.check_data(); });
-    }
-    return name;
+    ArrayReader reader(stream, big_endian);
+    use(reader, stream);
 }
 
-} // namespace
-
-Names check_mat_layout(std::istream& file, std::uint64_t size, const Names& wanted) {
-    const bool big_endian = VariableStream(file, size, false).take(mat_header_size).back() == 'I';
-    Names names;
+std::map<std::string, Place> find_variables(std::istream& file, std::uint64_t size,
+                                            bool big_endian) {
+    std::map<std::string, Place> places;
     for (std::uint64_t position = mat_header_size; position < size;) {
         file.seekg(static_cast<std::streamoff>(position));
         const std::string tag = VariableStream(file, size - position, false).take(8);
         const auto type = from_bytes<std::uint32_t>(tag.data(), big_endian);
-        const std::uint64_t length = from_bytes<std::uint32_t>(&tag[4], big_endian);
-        position += tag.size() + length;
+        const Place place{position + tag.size(), from_bytes<std::uint32_t>(&tag[4], big_endian),
+                          type == compressed_type};
+        position = place.position + place.length;
         if (position > size) {
             fail_damaged("a variable claims more than the file holds");
         }
         if (type != matrix_type && type != compressed_type) {
             fail_damaged("it holds something that is not a variable");
         }
-        names.insert(check_variable(file, length, type == compressed_type, big_endian, wanted));
+        open_variable(file, place, big_endian,
+                      [&](ArrayReader& reader, VariableStream&) { places[reader.name()] = place; });
     }
-    return names;
+    places.erase(""); // MATLAB's objects
+    return places;
+}
+
+} // namespace
+
+Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted) {
+    const bool big_endian = VariableStream(file, size, false).take(mat_header_size).back() == 'I';
+    Contents contents;
+    contents.convention = Convention::matlab;
+    for (const auto& variable : find_variables(file, size, big_endian)) {
+        const std::string& name = variable.first;
+        contents.names.insert(name);
+        open_variable(file, variable.second, big_endian,
+                      [&](ArrayReader& reader, VariableStream& stream) {
+                          contents.shapes[name] = reader.shape();
+                          const auto inside = wanted.lower_bound(name + ".");
+                          if (wanted.count(name) > 0) {
+                              within(name, [&] {
+                                  contents.arrays[name] = reader.values();
+                                  stream.finish();
+                              });
+                          } else if (reader.is_one_struct() && inside != wanted.end() &&
+                                     inside->rfind(name + ".", 0) == 0) {
+                              reader.read_fields(wanted, contents.arrays);
+                              stream.finish();
+                          } else if (reader.is_one_struct()) {
+                              const std::vector<std::string> fields = reader.field_names();
+                              contents.names.insert(fields.begin(), fields.end());
+                          }
+                      });
+    }
+    return contents;
 }
 
 } // namespace io

@@ -2,10 +2,14 @@
 
 #include "io/mat5.hpp"
 
+#include <fcntl.h>
 #include <hdf5.h>
+#include <sys/file.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 
 namespace io {
 namespace {
@@ -27,30 +31,49 @@ private:
     hid_t id_;
 };
 
+/// 0 if the object has no such attribute.
+std::uint64_t number_attribute(hid_t object, const char* name) {
+    std::uint64_t value = 0;
+    if (H5Aexists(object, name) > 0) {
+        const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
+        if (H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute))) != 1 ||
+            H5Aread(attribute, H5T_NATIVE_UINT64, &value) < 0) {
+            return 1;
+        }
+    }
+    return value;
+}
+
 /// Text and MATLAB objects are stored as integers too; only this attribute tells them apart.
 bool has_numeric_class(hid_t dataset) {
     if (H5Aexists(dataset, "MATLAB_class") <= 0) {
         return true;
     }
     const Handle attribute(H5Aopen(dataset, "MATLAB_class", H5P_DEFAULT));
-    const Handle space(H5Aget_space(attribute));
-    std::array<char, 32> text{};
-    const Handle type(H5Tcopy(H5T_C_S1));
-    H5Tset_size(type, text.size());
-    if (H5Sget_simple_extent_npoints(space) != 1 || H5Aread(attribute, type, text.data()) < 0) {
+    const Handle type(H5Aget_type(attribute));
+    if (H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute))) != 1 ||
+        H5Tget_class(type) != H5T_STRING) {
         return false;
     }
-    const std::string name = text.data();
+    std::string name;
+    if (char* text = nullptr; H5Tis_variable_str(type) > 0) {
+        name =
+            H5Aread(attribute, type, static_cast<void*>(&text)) >= 0 && text != nullptr ? text : "";
+        H5free_memory(text);
+    } else if (std::array<char, 32> fixed{}; H5Tget_size(type) < fixed.size()) {
+        name = H5Aread(attribute, type, fixed.data()) >= 0 ? fixed.data() : "";
+    }
     return name == "double" || name == "single" || name == "logical" || name.rfind("int", 0) == 0 ||
            name.rfind("uint", 0) == 0;
 }
 
 /// MATLAB's shape is HDF5's in reverse.
 Shape shape_of(hid_t dataset) {
-    if (H5Aexists(dataset, "MATLAB_empty") > 0) {
+    const Handle space(H5Dget_space(dataset));
+    if (number_attribute(dataset, "MATLAB_empty") != 0 ||
+        H5Sget_simple_extent_type(space) == H5S_NULL) {
         return {0, 0};
     }
-    const Handle space(H5Dget_space(dataset));
     std::array<hsize_t, H5S_MAX_RANK> extents{};
     const int rank = H5Sget_simple_extent_dims(space, extents.data(), nullptr);
     if (rank < 0) {
@@ -59,18 +82,64 @@ Shape shape_of(hid_t dataset) {
     return {extents.rend() - rank, extents.rend()};
 }
 
+constexpr const char* elsewhere_advice =
+    "it is a link to, or is stored in, another file, which could change unseen; save it inside";
+
+void require_stored_inside(hid_t dataset) {
+    const Handle creation(H5Dget_create_plist(dataset));
+    if (H5Pget_external_count(creation) > 0 || H5Pget_layout(creation) == H5D_VIRTUAL) {
+        fail(elsewhere_advice);
+    }
+}
+
+void require_filters(hid_t dataset) {
+    const Handle creation(H5Dget_create_plist(dataset));
+    for (int i = 0; i < H5Pget_nfilters(creation); ++i) {
+        std::array<char, 64> name{};
+        const H5Z_filter_t filter =
+            H5Pget_filter2(creation, static_cast<unsigned>(i), nullptr, nullptr, nullptr,
+                           name.size() - 1, name.data(), nullptr);
+        if (H5Zfilter_avail(filter) <= 0) {
+            fail("it needs the HDF5 filter '", name.data(), "' (", filter,
+                 "), which is not installed; save it with gzip or no compression");
+        }
+    }
+}
+
+/// The names of a compound type's real and imaginary part; empty if it has none.
+std::pair<std::string, std::string> complex_parts(hid_t type) {
+    std::vector<std::string> names;
+    for (unsigned i = 0; i < 2 && H5Tget_nmembers(type) == 2; ++i) {
+        char* name = H5Tget_member_name(type, i);
+        names.emplace_back(name != nullptr ? name : "");
+        H5free_memory(name);
+    }
+    for (std::size_t i = 0; i < names.size(); ++i) {
+        if (are_complex_parts(names[i], names[1 - i])) {
+            return {names[i], names[1 - i]};
+        }
+    }
+    return {};
+}
+
 void read_values(hid_t dataset, hid_t type, void* values) {
     if (H5Dread(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) < 0) {
+        require_filters(dataset);
         fail_damaged();
     }
 }
 
 Array read_dataset(hid_t dataset, std::uint64_t file_size) {
+    require_stored_inside(dataset);
     const Handle stored(H5Dget_type(dataset));
     const H5T_class_t kind = H5Tget_class(stored);
-    const bool complex = kind == H5T_COMPOUND && H5Tget_member_index(stored, "real") >= 0 &&
-                         H5Tget_member_index(stored, "imag") >= 0;
-    if (!has_numeric_class(dataset) || !(complex || kind == H5T_FLOAT || kind == H5T_INTEGER)) {
+    const auto parts =
+        kind == H5T_COMPOUND ? complex_parts(stored) : std::pair<std::string, std::string>();
+    const bool complex = !parts.first.empty();
+    // h5py writes a bool as an enumeration, and Julia as a bit field.
+    const bool is_bool = (kind == H5T_ENUM || kind == H5T_BITFIELD) && H5Tget_size(stored) == 1;
+    if (!has_numeric_class(dataset) ||
+        !(complex || is_bool || kind == H5T_FLOAT || kind == H5T_INTEGER)) {
         fail(not_numeric_advice);
     }
     Array array{shape_of(dataset), {}, complex ? Array::Kind::complex : Array::Kind::real};
@@ -82,16 +151,79 @@ Array read_dataset(hid_t dataset, std::uint64_t file_size) {
     }
     if (count > 0 && complex) {
         const Handle pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
-        H5Tinsert(pair, "real", 0, H5T_NATIVE_DOUBLE);
-        H5Tinsert(pair, "imag", sizeof(double), H5T_NATIVE_DOUBLE);
+        H5Tinsert(pair, parts.first.c_str(), 0, H5T_NATIVE_DOUBLE);
+        H5Tinsert(pair, parts.second.c_str(), sizeof(double), H5T_NATIVE_DOUBLE);
         array.values.resize(count);
         read_values(dataset, pair, array.values.data());
+    } else if (count > 0 && is_bool) {
+        std::vector<std::uint8_t> bytes(count);
+        read_values(dataset, stored, bytes.data());
+        array.values.assign(bytes.begin(), bytes.end());
     } else if (count > 0) {
         std::vector<double> real(count);
         read_values(dataset, H5T_NATIVE_DOUBLE, real.data());
         array.values.assign(real.begin(), real.end());
     }
     return array;
+}
+
+/// Negative if it cannot be opened. Links to other files are not followed.
+hid_t open_inside(hid_t parent, const std::string& name, bool& leads_outside) {
+    const Handle access(H5Pcreate(H5P_LINK_ACCESS));
+    const H5L_elink_traverse_t refuse = [](const char*, const char*, const char*, const char*,
+                                           unsigned*, hid_t, void* flag) {
+        *static_cast<bool*>(flag) = true;
+        return herr_t{-1};
+    };
+    H5Pset_elink_cb(access, refuse, &leads_outside);
+    return H5Oopen(parent, name.c_str(), access);
+}
+
+hid_t open_object(hid_t parent, const std::string& name) {
+    bool leads_outside = false;
+    const hid_t object = open_inside(parent, name, leads_outside);
+    if (leads_outside) {
+        fail(elsewhere_advice);
+    }
+    return object;
+}
+
+bool is_sparse(hid_t object) {
+    return H5Aexists(object, "MATLAB_sparse") > 0;
+}
+
+Array read_object(hid_t object, std::uint64_t file_size) {
+    if (H5Iget_type(object) == H5I_DATASET) {
+        return read_dataset(object, file_size);
+    }
+    if (!is_sparse(object)) {
+        fail(not_numeric_advice);
+    }
+    // A matrix of zeros has only its column starts.
+    const auto part = [&](const char* name) {
+        return H5Lexists(object, name, H5P_DEFAULT) > 0
+                   ? read_dataset(Handle(open_object(object, name)), file_size)
+                   : Array{{}, {}, Array::Kind::real};
+    };
+    const auto indices = [&](const char* name) {
+        std::vector<double> values;
+        for (const auto& value : part(name).values) {
+            values.push_back(value.real());
+        }
+        return values;
+    };
+    const std::vector<double> starts = indices("jc");
+    Array entries = part("data");
+    entries.shape = {number_attribute(object, "MATLAB_sparse"),
+                     std::max<std::size_t>(starts.size(), 1) - 1};
+    return from_sparse(entries, indices("ir"), starts);
+}
+
+bool is_locked(const Path& path) {
+    const int descriptor = open(path.c_str(), O_RDONLY);
+    const bool locked = flock(descriptor, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    close(descriptor);
+    return locked;
 }
 
 Names names_in(hid_t file) {
@@ -113,6 +245,37 @@ Names names_in(hid_t file) {
     return names;
 }
 
+/// Lists a group's members and reads the wanted ones. Returns the names of those that are structs.
+Names read_group(hid_t group, const std::string& prefix, const Names& wanted,
+                 std::uint64_t file_size, Contents& contents) {
+    Names structs;
+    const bool is_matlab = contents.convention == Convention::matlab;
+    for (const std::string& member : names_in(group)) {
+        const std::string name = prefix + member;
+        contents.names.insert(name);
+        if (wanted.count(name) > 0) {
+            Array array = within(
+                name, [&] { return read_object(Handle(open_object(group, member)), file_size); });
+            contents.arrays[name] = is_matlab ? std::move(array) : transposed(array);
+        }
+        bool leads_outside = false;
+        const hid_t id = open_inside(group, member, leads_outside);
+        if (id < 0) {
+            continue;
+        }
+        const Handle object(id);
+        if (H5Aexists(object, "OCTAVE_NEW_FORMAT") > 0) {
+            fail("it is in Octave's HDF5 format; save it with save('-v7', ...)");
+        }
+        if (H5Iget_type(object) == H5I_DATASET) {
+            contents.shapes[name] = shape_of(object);
+        } else if (H5Iget_type(object) == H5I_GROUP && !is_sparse(object)) {
+            structs.insert(member);
+        }
+    }
+    return structs;
+}
+
 } // namespace
 
 void configure_hdf5() {
@@ -121,20 +284,19 @@ void configure_hdf5() {
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
-Contents read_mat73(const Path& path, const Names& wanted) {
+Contents read_hdf5(const Path& path, const Names& wanted, Convention convention) {
     configure_hdf5();
-    const Handle file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
-    Contents contents{Convention::matlab, {}, names_in(file)};
-    for (const std::string& name : contents.names) {
-        if (wanted.count(name) > 0) {
-            contents.arrays[name] = within(name, [&] {
-                const Handle object(H5Oopen(file, name.c_str(), H5P_DEFAULT));
-                if (H5Iget_type(object) != H5I_DATASET) {
-                    fail(not_numeric_advice);
-                }
-                return read_dataset(object, std::filesystem::file_size(path));
-            });
-        }
+    const hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
+    if (id < 0 && is_locked(path)) {
+        fail("it is locked by another program that has it open; close it there first");
+    }
+    const Handle file(id);
+    const std::uint64_t size = std::filesystem::file_size(path);
+    Contents contents;
+    contents.convention = convention;
+    contents.may_be_reversed = convention == Convention::numpy;
+    for (const std::string& name : read_group(file, "", wanted, size, contents)) {
+        read_group(Handle(open_object(file, name)), name + ".", wanted, size, contents);
     }
     return contents;
 }

@@ -1,5 +1,5 @@
-// Reads v7.3 .mat files, which are HDF5. matio's own reader stops without a word at the first
-// struct that Python's hdf5storage wrote, and cannot tell what a dataset really stores.
+// Reads HDF5 files: plain ones, and v7.3 .mat files. matio's own reader stops without a word at the
+// first struct that Python's hdf5storage wrote, and cannot tell what a dataset really stores.
 #pragma once
 
 #include "io/formats.hpp"
@@ -9,6 +9,6 @@ namespace io {
 /// Call before anything uses HDF5, matio's v7.3 writer included.
 void configure_hdf5();
 
-Contents read_mat73(const Path& path, const Names& wanted);
+Contents read_hdf5(const Path& path, const Names& wanted, Convention convention);
 
 } // namespace io

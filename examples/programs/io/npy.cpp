@@ -3,6 +3,7 @@
 #include "io/bytes.hpp"
 #include "io/npy_header.hpp"
 
+#include <cmath>
 #include <string_view>
 
 namespace io {
@@ -18,7 +19,18 @@ struct Dtype {
     Decoder decode_part;
 };
 
-constexpr std::array<Dtype, 13> dtypes{{
+double decode_half(const char* bytes, bool big_endian) {
+    const unsigned bits = from_bytes<std::uint16_t>(bytes, big_endian);
+    const int exponent = static_cast<int>(bits >> 10U & 31U);
+    const unsigned fraction = bits & 1023U;
+    const double special = fraction == 0 ? HUGE_VAL : std::nan("");
+    const double size = exponent == 31  ? special
+                        : exponent == 0 ? std::ldexp(fraction, -24)
+                                        : std::ldexp(fraction + 1024, exponent - 25);
+    return (bits & 0x8000U) != 0 ? -size : size;
+}
+
+constexpr std::array<Dtype, 14> dtypes{{
     {"b1", 1, Array::Kind::logical, decode<std::uint8_t>},
     {"i1", 1, Array::Kind::real, decode<std::int8_t>},
     {"i2", 2, Array::Kind::real, decode<std::int16_t>},
@@ -28,6 +40,7 @@ constexpr std::array<Dtype, 13> dtypes{{
     {"u2", 2, Array::Kind::real, decode<std::uint16_t>},
     {"u4", 4, Array::Kind::real, decode<std::uint32_t>},
     {"u8", 8, Array::Kind::real, decode<std::uint64_t>},
+    {"f2", 2, Array::Kind::real, decode_half},
     {"f4", 4, Array::Kind::real, decode<float>},
     {"f8", 8, Array::Kind::real, decode<double>},
     {"c8", 8, Array::Kind::complex, decode<float>},
@@ -92,43 +105,19 @@ NpyHeader read_header(Reader& reader) {
     return parse_npy_header(reader.take(length, "header"));
 }
 
-/// Walks an array in C order, and gives each value's place in Fortran order.
-class COrderWalk {
-public:
-    explicit COrderWalk(const Shape& shape) : shape_(shape), index_(shape.size(), 0) {
-        std::uint64_t stride = 1;
-        for (const std::uint64_t extent : shape) {
-            strides_.push_back(stride);
-            stride *= extent;
-        }
-    }
-
-    std::uint64_t next() {
-        const std::uint64_t here = place_;
-        for (std::size_t axis = shape_.size(); axis-- > 0;) {
-            place_ += strides_[axis];
-            if (++index_[axis] < shape_[axis]) {
-                break;
-            }
-            place_ -= strides_[axis] * shape_[axis];
-            index_[axis] = 0;
-        }
-        return here;
-    }
-
-private:
-    Shape shape_;
-    Shape index_;
-    Shape strides_;
-    std::uint64_t place_ = 0;
-};
-
 } // namespace
 
 Array read_npy(const ByteSource& source) {
     Reader reader(source);
     const NpyHeader header = read_header(reader);
-    const Dtype& dtype = find_dtype(header.dtype);
+    Dtype dtype = find_dtype(header.dtype);
+    if (header.is_pair) {
+        if (dtype.kind != Array::Kind::real) {
+            fail(structured_advice);
+        }
+        dtype.size *= 2;
+        dtype.kind = Array::Kind::complex;
+    }
     const char order = header.dtype.front();
     const bool big_endian = order == '>' || (order != '<' && host_is_big_endian);
     const std::uint64_t count = count_values(header.shape);
@@ -150,6 +139,15 @@ Array read_npy(const ByteSource& source) {
         }
     }
     return array;
+}
+
+Shape read_npy_shape(const ByteSource& source) {
+    try {
+        Reader reader(source);
+        return read_header(reader).shape;
+    } catch (const std::runtime_error&) {
+        return {};
+    }
 }
 
 std::string encode_npy(const Array& array) {

@@ -16,6 +16,9 @@ struct ByteSource {
 /// Checks the header against the source's size before allocating.
 Array read_npy(const ByteSource& source);
 
+/// Empty if it cannot be told.
+Shape read_npy_shape(const ByteSource& source);
+
 std::string encode_npy(const Array& array);
 
 } // namespace io

@@ -7,16 +7,17 @@
 namespace io {
 namespace {
 
-Array read_file(const Path& path) {
+template <class Read>
+auto read_file(const Path& path, const Read& read) {
     std::ifstream file(path, std::ios::binary);
     if (!file || !std::filesystem::is_regular_file(path)) {
         fail("it is not a file that can be read; check its permissions");
     }
-    return read_npy({std::filesystem::file_size(path), [&](char* buffer, std::size_t count) {
-                         if (!file.read(buffer, static_cast<std::streamsize>(count))) {
-                             fail("reading it failed");
-                         }
-                     }});
+    return read(ByteSource{std::filesystem::file_size(path), [&](char* buffer, std::size_t count) {
+                               if (!file.read(buffer, static_cast<std::streamsize>(count))) {
+                                   fail("reading it failed");
+                               }
+                           }});
 }
 
 } // namespace
@@ -33,7 +34,9 @@ Contents read_npy_folder(const Path& path, const Names& wanted) {
         }
         if (wanted.count(name) > 0) {
             contents.arrays[name] =
-                within(entry.path().filename(), [&] { return read_file(entry.path()); });
+                within(entry.path().filename(), [&] { return read_file(entry.path(), read_npy); });
+        } else if (entry.is_regular_file() && std::ifstream(entry.path())) {
+            contents.shapes[name] = read_file(entry.path(), read_npy_shape);
         }
     }
     return contents;

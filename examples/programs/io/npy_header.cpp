@@ -17,7 +17,8 @@ public:
             const std::string key = quoted();
             expect(":");
             if (key == "descr") {
-                header.dtype = dtype();
+                header.is_pair = accept("[");
+                header.dtype = header.is_pair ? pair_dtype() : quoted();
             } else if (key == "fortran_order") {
                 header.fortran_order = boolean();
             } else if (key == "shape") {
@@ -67,11 +68,29 @@ private:
         return text;
     }
 
-    std::string dtype() {
-        if (accept("[")) {
-            fail("it is a structured array; save each field as a plain numeric array");
+    /// The name and dtype of a structured array's field.
+    std::pair<std::string, std::string> field() {
+        if (!accept("(") || accept("(")) {
+            fail(structured_advice);
         }
-        return quoted();
+        const std::string name = quoted();
+        expect(",");
+        const std::string type = accept("[") ? "" : quoted();
+        if (type.empty() || !accept(")")) {
+            fail(structured_advice);
+        }
+        accept(",");
+        return {name, type};
+    }
+
+    std::string pair_dtype() {
+        const auto real = field();
+        const auto imaginary = field();
+        if (!accept("]") || real.second != imaginary.second ||
+            !are_complex_parts(real.first, imaginary.first)) {
+            fail(structured_advice);
+        }
+        return real.second;
     }
 
     bool boolean() {

@@ -58,6 +58,17 @@ Array read_entry(zip_t* archive, const zip_stat_t& entry) {
     return array;
 }
 
+Shape entry_shape(zip_t* archive, const zip_stat_t& entry) {
+    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(
+        zip_fopen_index(archive, entry.index, 0), zip_fclose);
+    return read_npy_shape({entry.size, [&](char* buffer, std::size_t count) {
+                               if (!file || zip_fread(file.get(), buffer, count) !=
+                                                static_cast<zip_int64_t>(count)) {
+                                   fail("it cannot be unpacked");
+                               }
+                           }});
+}
+
 } // namespace
 
 Contents read_npz(const Path& path, const Names& wanted) {
@@ -74,6 +85,7 @@ Contents read_npz(const Path& path, const Names& wanted) {
         const std::string name =
             extension_of(inner) == ".npy" ? Path(inner).replace_extension() : inner;
         contents.names.insert(name);
+        contents.shapes[name] = entry_shape(archive.get(), entry);
         if (wanted.count(name) > 0) {
             contents.arrays[name] = within(name, [&] {
                 check_size(entry, std::filesystem::file_size(path));
