@@ -36,8 +36,8 @@ target_link_libraries(grantfree_io
   PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
 
 add_library(grantfree_scene STATIC
-  common/channel_file.cpp common/history.cpp common/read_scene.cpp common/setting_text.cpp common/variables.cpp
-  common/write_scene.cpp)
+  common/channel_file.cpp common/history.cpp common/naming.cpp common/read_scene.cpp
+  common/setting_text.cpp common/variables.cpp common/write_scene.cpp)
 target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
 add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)

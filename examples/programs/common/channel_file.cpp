@@ -102,7 +102,7 @@ ChannelFile channels_from(const io::Contents& contents) {
 ChannelFile read_channel_file(const io::Path& path) {
     return io::within(path.string(), [&] {
         try {
-            return channels_from(io::read_arrays(path, all_names(channel_variables())));
+            return channels_from(read_variables(path, channel_variables()).contents);
         } catch (const std::invalid_argument& error) {
             io::fail(error.what());
         }

@@ -38,6 +38,7 @@ public:
     Scene read() const {
         const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
         const io::Array& received = required("received");
+        require_complex_samples(pilots, received);
         const auto [length, antennas, slots] = slot_shape(received);
         const auto history = read_history(*this, pilots.cols(), antennas);
         const bool has_csi = history || find("known_channel") != nullptr;
@@ -60,8 +61,11 @@ public:
         if (!has_csi) {
             channel.setZero(pilots.cols(), antennas);
         }
-        const auto uncertainty = history ? history->uncertainty : real_values("uncertainty");
-        return {{pilots, channel, uncertainty, real_values("noise_variance"), options},
+        const auto uncertainty =
+            history ? history->uncertainty
+                    : this->uncertainty(pilots.cols(),
+                                        static_cast<Index>(options.antennas_per_point.size()));
+        return {{pilots, channel, uncertainty, noise_variance(options.antennas_per_point), options},
                 side_by_side(received),
                 truth(pilots.cols(), slots),
                 history ? history->length : 0};
@@ -72,6 +76,22 @@ private:
         if (find(variable) != nullptr) {
             values = real_values(variable);
         }
+    }
+
+    /// Complex pilots or channels cannot give real samples, so those are I and Q in another form.
+    void require_complex_samples(const ComplexMatrix& pilots, const io::Array& received) const {
+        const auto is_complex = [](const io::Array* array) {
+            return array != nullptr && std::any_of(array->values.begin(), array->values.end(),
+                                                   [](auto value) { return value.imag() != 0; });
+        };
+        if (is_complex(&received) || reshaped(received, 1).isZero(0) ||
+            (pilots.imag().isZero(0) && !is_complex(find("known_channel")))) {
+            return;
+        }
+        refuse_split_parts("received", received);
+        fail("received: it is real, but must be complex as the pilots or channels are; combine the "
+             "parts as I + 1j * Q, "
+             "after unpacking integers that hold both");
     }
 
     std::vector<ComplexMatrix> signatures(Index devices, Index length) const {
@@ -93,8 +113,10 @@ private:
 
     /// T, M and N.
     std::array<Index, 3> slot_shape(const io::Array& received) const {
-        if (received.shape.size() > 3 ||
+        if (static_cast<std::size_t>(extent(received, 0) * extent(received, 1) *
+                                     extent(received, 2)) != received.values.size() ||
             (received.shape.size() < 2 && received.values.size() > 1)) {
+            refuse_split_parts("received", received);
             fail("received: expected ", received_layout(), ", got ", io::describe(received.shape),
                  "; reshape it");
         }
@@ -105,7 +127,7 @@ private:
     }
 
     bool slots_first(const io::Array& received) const {
-        return is_numpy() && received.shape.size() == 3;
+        return is_numpy() && received.shape.size() >= 3;
     }
 
     const char* received_layout() const {
@@ -140,6 +162,15 @@ private:
                          ((flips & 2U) != 0 ? " known_channel" : "") +
                          ((flips & 4U) != 0 ? " received" : "") + " (without conjugating)";
             }
+        }
+        // The other language's layout comes first: with equal sizes a transpose would fit too, and
+        // mix the slots up.
+        const std::size_t first = is_numpy() ? 0 : 1;
+        if (received.shape.size() == 3 && extent(received, first) == pilots.rows() &&
+            (channel.size() == 0 ||
+             (channel.rows() == pilots.cols() && channel.cols() == extent(received, first + 1)))) {
+            remedy = std::string("permute the axes of received, as in ") +
+                     (is_numpy() ? "np.transpose(Y, (2, 0, 1))" : "permute(Y, [2 3 1])");
         }
         const std::string channel_shape =
             channel.size() == 0 ? ""
@@ -188,6 +219,75 @@ private:
     }
 };
 
+/// Plain HDF5 is tried as NumPy stores it, and then as Julia does.
+Scene in_either_order(io::Contents contents) {
+    try {
+        return scene_from(contents);
+    } catch (const std::runtime_error& error) {
+        if (!contents.may_be_reversed) {
+            throw;
+        }
+        contents.convention = io::Convention::matlab;
+        for (auto& [name, array] : contents.arrays) {
+            array = io::transposed(array);
+        }
+        try {
+            return scene_from(contents);
+        } catch (const std::runtime_error& reversed) {
+            const std::string other = reversed.what();
+            fail(error.what(), other == error.what() ? "" : ". With the axes reversed: " + other);
+        }
+    }
+}
+
+Scene read_named_scene(const io::Path& path, bool any_case) {
+    NamedContents named = read_variables(path, variables(), any_case);
+    const auto unused = named.contents.shapes;
+    const bool has_csi = named.contents.arrays.count("known_channel") +
+                             named.contents.arrays.count("channel_history") >
+                         0;
+    Scene scene = in_either_order(std::move(named.contents));
+    for (const auto& [variable, name] : named.guessed) {
+        scene.warnings.push_back(listed({name}, "") + " is taken as " + variable);
+    }
+    const auto devices = static_cast<std::uint64_t>(scene.cell.devices());
+    const auto antennas = static_cast<std::uint64_t>(scene.cell.antennas());
+    std::vector<std::string> alike;
+    for (const auto& [name, shape] : unused) {
+        if (shape == io::Shape{devices, antennas} || shape == io::Shape{antennas, devices}) {
+            alike.push_back(name);
+        }
+    }
+    if (!has_csi && !alike.empty()) {
+        scene.warnings.push_back(
+            "the scene has no known_channel, so no CSI is used. Unused, and of its shape: " +
+            listed(alike, ", ") + "; rename the one that is the channel");
+    }
+    const Eigen::ArrayXd activity = scene.cell.activity();
+    if ((activity == 0 || activity == 1).all()) {
+        scene.warnings.emplace_back(
+            "activity holds only 0 and 1, which decides every device in advance. It is the prior "
+            "probability, not a count; the truth goes in true_gamma");
+    }
+    return scene;
+}
+
+/// A name in another case may be something unrelated.
+Scene read_with_best_names(const io::Path& path) {
+    try {
+        return read_named_scene(path, true);
+    } catch (const std::runtime_error& error) {
+        try {
+            Scene scene = read_named_scene(path, false);
+            scene.warnings.push_back(
+                std::string("names in another case are ignored, as with them: ") + error.what());
+            return scene;
+        } catch (const std::runtime_error&) {
+            fail(error.what());
+        }
+    }
+}
+
 } // namespace
 
 void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
@@ -220,8 +320,7 @@ Scene scene_from(const io::Contents& contents) {
 }
 
 Scene read_scene(const io::Path& path) {
-    return io::within(path.string(),
-                      [&] { return scene_from(io::read_arrays(path, scene_variable_names())); });
+    return io::within(path.string(), [&] { return read_with_best_names(path); });
 }
 
 } // namespace app

@@ -19,6 +19,8 @@ struct Scene {
     std::optional<grantfree::ComplexMatrix<double>> true_gamma;
     /// How many past estimates the CSI was made from; 0 if it was given.
     Index history_length = 0;
+    /// What the file left in doubt, for the user to see.
+    std::vector<std::string> warnings = {};
 
     Index slots() const { return received.cols() / cell.antennas(); }
 };
@@ -29,6 +31,7 @@ void require_within_limits(Index devices, Index antennas, Index pilot_length, In
 
 /// The names that a scene's variables may have.
 io::Names scene_variable_names();
+/// The arrays must be under their full names.
 Scene scene_from(const io::Contents& contents);
 Scene read_scene(const io::Path& path);
 void write_scene(const io::Path& path, const Scene& scene, io::MatVersion version);

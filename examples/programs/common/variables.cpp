@@ -1,6 +1,7 @@
 #include "common/variables.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace app {
 namespace {
@@ -9,26 +10,25 @@ using ComplexMatrix = grantfree::ComplexMatrix<double>;
 using grantfree::Index;
 using io::fail;
 
-template <class Names>
-std::string joined(const Names& names, const char* separator) {
-    std::string text;
-    for (const std::string& name : names) {
-        if (text.size() > 300) {
-            return text + separator + "...";
-        }
-        text += (text.empty() ? "" : separator) + ("'" + name.substr(0, 64) + "'");
-    }
-    return text.empty() ? "nothing" : text;
+/// Whether only the first two axes are longer than 1.
+bool is_flat(const io::Array& array) {
+    return static_cast<std::size_t>(extent(array, 0) * extent(array, 1)) == array.values.size();
+}
+
+template <class Values>
+bool has_equal_columns(const Values& values) {
+    return values == values.col(0).replicate(1, values.cols());
 }
 
 } // namespace
 
-io::Names all_names(const VariableNames& variables) {
-    io::Names all;
-    for (const auto& names : variables) {
-        all.insert(names.begin(), names.end());
+void refuse_split_parts(const std::string& variable, const io::Array& array) {
+    if (array.kind != io::Array::Kind::complex && array.shape.size() > 2 &&
+        std::count(array.shape.begin(), array.shape.end(), 2) > 0) {
+        fail(variable, ": it is real and ", io::describe(array.shape),
+             ", but must be complex; if the axis of 2 holds I and Q, combine the parts as I + 1j * "
+             "Q");
     }
-    return all;
 }
 
 Index extent(const io::Array& array, std::size_t axis) {
@@ -45,19 +45,16 @@ const std::vector<std::string>& VariableReader::names_of(const std::string& vari
 }
 
 const io::Array* VariableReader::find(const std::string& variable) const {
-    for (const std::string& name : names_of(variable)) {
-        if (const auto found = contents_.arrays.find(name); found != contents_.arrays.end()) {
-            return &found->second;
-        }
-    }
-    return nullptr;
+    const auto found = contents_.arrays.find(variable);
+    return found != contents_.arrays.end() ? &found->second : nullptr;
 }
 
 const io::Array& VariableReader::required(const std::string& variable) const {
     const io::Array* array = find(variable);
     if (array == nullptr) {
-        fail("the variable ", joined(names_of(variable), " or "), " is missing; the scene holds ",
-             joined(contents_.names, ", "), ". Save each variable under its own name, as in ",
+        fail("the variable ", listed(names_of(variable), " or "), " is missing; the scene holds ",
+             listed({contents_.names.begin(), contents_.names.end()}, ", "),
+             ". Save each variable under its own name, as in ",
              is_numpy() ? "np.savez(file, pilots=S, ...)"
                         : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
     }
@@ -70,7 +67,8 @@ const io::Array& VariableReader::required(const std::string& variable) const {
 
 ComplexMatrix VariableReader::matrix(const std::string& variable, const char* meaning) const {
     const io::Array& array = required(variable);
-    if (array.shape.size() != 2 && array.values.size() != 1) {
+    if ((array.shape.size() < 2 && array.values.size() != 1) || !is_flat(array)) {
+        refuse_split_parts(variable, array);
         fail(variable, ": expected two dimensions (", meaning, "), got ", io::describe(array.shape),
              "; reshape it");
     }
@@ -80,13 +78,60 @@ ComplexMatrix VariableReader::matrix(const std::string& variable, const char* me
 grantfree::Matrix<double> VariableReader::real_values(const std::string& variable) const {
     const io::Array& array = required(variable);
     const auto values = reshaped(array, extent(array, 0));
-    if (array.shape.size() > 2 && values.size() > 1) {
+    if (!is_flat(array)) {
         fail(variable, ": expected at most two dimensions, got ", io::describe(array.shape));
     }
     if ((values.imag().array() != 0).any()) {
         fail(variable, ": expected real values, got complex ones; take the real part or modulus");
     }
     return values.real();
+}
+
+grantfree::Matrix<double> VariableReader::uncertainty(Index devices, Index points) const {
+    grantfree::Matrix<double> values = real_values("uncertainty");
+    if (values.rows() != devices || values.cols() == 1 || values.cols() == points ||
+        !values.allFinite()) {
+        return values;
+    }
+    if (values.cols() == devices && values.isDiagonal(0)) {
+        return values.diagonal();
+    }
+    if (points == 1 && !has_equal_columns(values)) {
+        fail("uncertainty: it has ", values.cols(),
+             " values for each device; if those are access "
+             "points, give antennas_per_point too, or else give one value for each device");
+    }
+    return has_equal_columns(values) ? values.leftCols(1) : values;
+}
+
+grantfree::Matrix<double>
+VariableReader::noise_variance(const std::vector<Index>& antennas_per_point) const {
+    grantfree::Matrix<double> given = real_values("noise_variance");
+    const auto points = static_cast<Index>(antennas_per_point.size());
+    if (given.size() == 1 || given.size() == points || std::min(given.rows(), given.cols()) > 1 ||
+        !given.allFinite()) {
+        return given;
+    }
+    const Eigen::RowVectorXd values = given.reshaped();
+    if (has_equal_columns(values)) {
+        return values.head(1);
+    }
+    bool fits = values.size() ==
+                std::accumulate(antennas_per_point.begin(), antennas_per_point.end(), Index{0});
+    grantfree::Matrix<double> per_point(points, 1);
+    for (Index i = 0, first = 0; i < points && fits; ++i) {
+        const Index count = antennas_per_point[static_cast<std::size_t>(i)];
+        fits = has_equal_columns(values.segment(first, count));
+        per_point(i) = values(first);
+        first += count;
+    }
+    if (!fits) {
+        fail("noise_variance: expected one value for each of the ", points, " access points, got ",
+             values.size(),
+             " that differ; give their mean, or give antennas_per_point (1 makes each antenna a "
+             "point)");
+    }
+    return per_point;
 }
 
 std::vector<Index> VariableReader::antennas_per_point(Index antennas) const {

@@ -46,6 +46,13 @@ Limits widened(const Limits& limits, const Rehearsal& rehearsal) {
             std::max(limits.most, counts.maxCoeff() + margin), limits.interferers};
 }
 
+/// Where the model's own misfit has rare high values, most slots must still stay below those.
+double usual_misfit_limit(const Limits& ideal, const Rehearsal& rehearsal) {
+    Eigen::ArrayXd sorted = rehearsal.misfit;
+    std::sort(sorted.begin(), sorted.end());
+    return std::max(ideal.misfit, 1.25 * sorted(sorted.size() * 9 / 10));
+}
+
 Excess excess_over(const Limits& limits, const SceneResult& result) {
     const Eigen::ArrayXd counts = counts_of(result.active);
     Excess excess{0, (counts > limits.most).count(), (counts < limits.fewest).count()};
@@ -171,8 +178,14 @@ void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
     }
     static_cast<void>(std::fflush(stdout));
     const Rehearsal rehearsal = result.rehearse(rehearsed_slots);
-    const std::string found =
-        symptoms(excess_over(widened(ideal, rehearsal), result), scene, result);
+    Excess excess = excess_over(widened(ideal, rehearsal), result);
+    Limits usual = ideal;
+    usual.misfit = usual_misfit_limit(ideal, rehearsal);
+    if (const Index unusual = excess_over(usual, result).poor_fit;
+        unusual >= 4 && 2 * unusual > scene.slots()) {
+        excess.poor_fit = unusual;
+    }
+    const std::string found = symptoms(excess, scene, result);
     if (!found.empty()) {
         warn("the slots do not fit the model: " + found +
              ". Likely causes, and flags to try:" + likely_causes(arguments, scene, result));

@@ -67,6 +67,9 @@ void detect_scene(const DetectArguments& arguments) {
         check_state(arguments);
     }
     const Scene scene = read_scene(arguments.scene);
+    for (const std::string& warning : scene.warnings) {
+        warn(warning);
+    }
     SceneJob job{
         arguments.detector, {{"seed", arguments.seed}}, arguments.false_alarm, arguments.threads};
     for (const auto& [name, values] : arguments.detector_settings) {

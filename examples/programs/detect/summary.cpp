@@ -8,6 +8,16 @@
 namespace app {
 namespace {
 
+std::string range_of(const Eigen::MatrixXd& values) {
+    std::ostringstream text;
+    text.precision(3);
+    text << values.minCoeff();
+    if (values.maxCoeff() > values.minCoeff()) {
+        text << " to " << values.maxCoeff();
+    }
+    return text.str();
+}
+
 void print_timing(const SceneResult& result, double slots) {
     std::printf("Time:      %.3g ms per slot, after %.3g ms to prepare\n",
                 1e3 * result.detect_seconds / slots, 1e3 * result.prepare_seconds);
@@ -122,6 +132,9 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
     }
     std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots(),
                 scene.slots() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
+                range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
+                range_of(cell.uncertainty()).c_str(), range_of(cell.noise_variance()).c_str());
     std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
                 arguments.precision.c_str(), decisions.rule.c_str());
     print_timing(result, static_cast<double>(scene.slots()));
