@@ -1,3 +1,4 @@
+#include "io/array.hpp"
 #include "simulate/ranks.hpp"
 
 #include <cstdlib>
@@ -5,15 +6,22 @@
 namespace app {
 
 int launched_ranks() {
-    // Open MPI, then MPICH. Slurm's count matters only if srun also set up PMIx.
+    // Open MPI, then MPICH. Then Slurm.
     const char* count = std::getenv("OMPI_COMM_WORLD_SIZE");
     if (count == nullptr) {
         count = std::getenv("PMI_SIZE");
     }
-    if (count == nullptr && std::getenv("PMIX_RANK") != nullptr) {
-        count = std::getenv("SLURM_STEP_NUM_TASKS");
+    if (count != nullptr) {
+        return static_cast<int>(std::strtol(count, nullptr, 10));
     }
-    return count != nullptr ? static_cast<int>(std::strtol(count, nullptr, 10)) : 1;
+    count = std::getenv("SLURM_STEP_NUM_TASKS");
+    const int tasks = count != nullptr ? static_cast<int>(std::strtol(count, nullptr, 10)) : 1;
+    if (tasks > 1 && std::getenv("PMIX_RANK") == nullptr) {
+        io::fail("srun started ", tasks,
+                 " tasks without PMI, so each would repeat the whole run; use "
+                 "srun --mpi=pmix or mpirun. For separate runs, unset SLURM_STEP_NUM_TASKS");
+    }
+    return tasks;
 }
 
 } // namespace app

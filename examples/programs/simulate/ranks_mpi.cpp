@@ -1,3 +1,4 @@
+#include "io/array.hpp"
 #include "simulate/ranks.hpp"
 
 #include <mpi.h>
@@ -28,6 +29,12 @@ Ranks::Ranks() {
         MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
         MPI_Comm_rank(MPI_COMM_WORLD, &index_);
         MPI_Comm_size(MPI_COMM_WORLD, &count_);
+        if (count_ != launched_ranks()) {
+            MPI_Finalize();
+            io::fail("the launcher started ", launched_ranks(), " ranks but MPI sees ", count_,
+                     ", so each would repeat the whole run; use the mpirun of the MPI that this "
+                     "was built with");
+        }
     }
 }
 

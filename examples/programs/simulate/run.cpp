@@ -6,18 +6,43 @@
 #include "io/staging.hpp"
 #include "simulate/checkpoint.hpp"
 
+#include <atomic>
+#include <functional>
+#include <future>
+#include <mutex>
 #include <thread>
 
 namespace app {
 namespace {
 
-volatile std::sig_atomic_t stop_signal = 0;
+std::atomic<int> stop_signal = 0;
 
 /// The first signal asks for a stop after the round; a second one ends the program at once.
 void request_stop(int number) {
     stop_signal = number;
     static_cast<void>(std::signal(number, SIG_DFL));
 }
+
+/// Acts as soon as a stop is asked for: mpirun kills a second later, maybe before the round ends.
+class StopWatcher {
+public:
+    explicit StopWatcher(const std::function<void()>& act)
+        : watching_(std::async(std::launch::async, [act, ended = end_.get_future()] {
+              while (ended.wait_for(std::chrono::milliseconds(20)) == std::future_status::timeout) {
+                  if (stop_signal != 0) {
+                      act();
+                      return;
+                  }
+              }
+          })) {}
+    StopWatcher(const StopWatcher&) = delete;
+    StopWatcher& operator=(const StopWatcher&) = delete;
+    ~StopWatcher() { end_.set_value(); }
+
+private:
+    std::promise<void> end_;
+    std::future<void> watching_; // its failure is dropped: the last save reports its own
+};
 
 /// Cells first to end − 1 of one setting, dealt out over the ranks. None means the run is over.
 struct Round {
@@ -61,10 +86,26 @@ public:
         for (std::size_t index = 0; index < finished(); ++index) {
             print_setting(arguments_, settings_, index, state_.rows);
         }
+        work();
+        run_round({}, settings_, ranks_);
+        conclude();
+    }
+
+private:
+    void work() {
+        const StopWatcher watcher([this] {
+            const std::lock_guard lock(state_mutex_);
+            save();
+        });
         ProgressBar bar(share_done());
         while (finished() < settings_.size() && stop_signal == 0) {
-            advance();
-            if (state_.cells_done == settings_[finished()].experiment.cells) {
+            const auto [end, tallies] = run_next_round();
+            const std::lock_guard lock(state_mutex_);
+            for (std::size_t d = 0; d < tallies.size(); ++d) {
+                state_.tallies[d].merge(tallies[d]);
+            }
+            state_.cells_done = end;
+            if (end == settings_[finished()].experiment.cells) {
                 bar.clear();
                 finish_setting();
             }
@@ -72,13 +113,12 @@ public:
             if (seconds_since(last_save_) >= arguments_.checkpoint_seconds) {
                 save();
             }
+            if (checkpoint_.empty() && is_output_closed()) {
+                stop_signal = SIGPIPE; // nobody would see the rest
+            }
         }
-        bar.clear();
-        run_round({}, settings_, ranks_);
-        conclude();
     }
 
-private:
     std::size_t finished() const {
         return state_.rows.size() / (arguments_.detectors.size() * arguments_.false_alarms.size());
     }
@@ -89,8 +129,8 @@ private:
         return (static_cast<double>(finished()) + part) / static_cast<double>(settings_.size());
     }
 
-    /// Runs a round, and sizes the next one to take about a second.
-    void advance() {
+    /// Returns where it ended, and its tallies. Sizes the next round to take about a second.
+    std::pair<Index, std::vector<grantfree::Tally>> run_next_round() {
         const Index threads = arguments_.threads > 0
                                   ? arguments_.threads
                                   : std::max(1U, std::thread::hardware_concurrency());
@@ -100,14 +140,11 @@ private:
         const auto start = Clock::now();
         const auto tallies =
             run_round({static_cast<Index>(finished()), state_.cells_done, end}, settings_, ranks_);
-        for (std::size_t d = 0; tallies && d < tallies->size(); ++d) {
-            state_.tallies[d].merge((*tallies)[d]);
-        }
-        state_.cells_done = end;
         const double wanted = std::min(1.0, arguments_.checkpoint_seconds);
         const double growth = std::min(8.0, wanted / std::max(seconds_since(start), 1e-6));
         cells_per_worker_ =
             std::max<Index>(1, static_cast<Index>(growth * static_cast<double>(cells_per_worker_)));
+        return {end, tallies.value_or(std::vector<grantfree::Tally>())};
     }
 
     void finish_setting() {
@@ -149,6 +186,7 @@ private:
     std::vector<std::string> identity_;
     io::Path checkpoint_;
     RunState state_;
+    std::mutex state_mutex_; // held to change or save it while the watcher runs
     Index cells_per_worker_ = 1;
     Clock::time_point last_save_ = Clock::now();
 };
