@@ -5,6 +5,8 @@ build_packages=(g++ cmake ninja-build pkg-config libeigen3-dev libcli11-dev libz
     libhdf5-dev zlib1g-dev catch2)
 test_packages=(git libopenmpi-dev openmpi-bin python3-numpy python3-scipy python3-h5py
     python3-hdf5storage python3-pytest)
+# Part of another package where they do not exist, as in Ubuntu 22.04.
+bundled_packages=(libclang-rt-dev)
 
 # Also true for a package that another one provides, as happens when a package is renamed.
 is_installed() {
@@ -34,7 +36,20 @@ need() {
         as_root=(sudo)
     fi
     # One unreachable third-party source must not stop an install from the others.
-    "${as_root[@]}" apt-get update -qq || true
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -qq -y --no-install-recommends "${missing[@]}" > /dev/null
+    # A newly booted system may be running its own apt. Only `install` can wait for the lock itself.
+    local report attempt
+    for ((attempt = 0; attempt < 120; ++attempt)); do
+        report=$("${as_root[@]}" env LC_ALL=C apt-get update -qq 2>&1) && break
+        [[ $report == *"Could not get lock"* ]] || break
+        echo "Waiting for another apt to finish"
+        sleep 5
+    done
+    for package in "${!missing[@]}"; do
+        if [[ " ${bundled_packages[*]} " == *" ${missing[package]} "* ]] &&
+            ! apt-cache show "${missing[package]}" 2> /dev/null | grep '^Package:' > /dev/null; then
+            unset 'missing[package]'
+        fi
+    done
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=600 \
+        install -qq -y --no-install-recommends "${missing[@]}" > /dev/null
 }
