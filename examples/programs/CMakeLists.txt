@@ -28,7 +28,7 @@ if(NOT CMAKE_RUNTIME_OUTPUT_DIRECTORY)
 endif()
 
 add_library(grantfree_io STATIC
-  io/array.cpp io/files.cpp io/mat.cpp io/mat73.cpp io/mat5.cpp io/npy.cpp
+  io/array.cpp io/files.cpp io/mat.cpp io/hdf5_file.cpp io/mat5.cpp io/npy.cpp
   io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/staging.cpp)
 target_include_directories(grantfree_io PUBLIC .)
 target_link_libraries(grantfree_io
@@ -36,8 +36,8 @@ target_link_libraries(grantfree_io
   PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
 
 add_library(grantfree_scene STATIC
-  common/channel_file.cpp common/history.cpp common/naming.cpp common/read_scene.cpp
-  common/setting_text.cpp common/variables.cpp common/write_scene.cpp)
+  common/channel_file.cpp common/history.cpp common/naming.cpp common/open_scene.cpp
+  common/read_scene.cpp common/setting_text.cpp common/variables.cpp common/write_scene.cpp)
 target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
 add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)

@@ -11,29 +11,10 @@ namespace {
 using ComplexMatrix = grantfree::ComplexMatrix<double>;
 using io::fail;
 
-/// Each variable's names, in order of preference.
-const VariableNames& variables() {
-    static const VariableNames names{{"pilots", "S"},
-                                     {"known_channel", "G"},
-                                     {"uncertainty", "lambda", "lam"},
-                                     {"noise_variance", "sigma2"},
-                                     {"received", "Y"},
-                                     {"activity"},
-                                     {"power"},
-                                     {"true_gamma"},
-                                     {"antennas_per_point"},
-                                     {"max_frequency_offset"},
-                                     {"frequency_centre"},
-                                     {"max_delay"},
-                                     {"delay_centre"},
-                                     {"signatures"},
-                                     {"channel_history"}};
-    return names;
-}
-
 class SceneReader : VariableReader {
 public:
-    explicit SceneReader(const io::Contents& contents) : VariableReader(contents, variables()) {}
+    explicit SceneReader(const io::Contents& contents)
+        : VariableReader(contents, scene_variables()) {}
 
     Scene read() const {
         const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
@@ -219,75 +200,6 @@ private:
     }
 };
 
-/// Plain HDF5 is tried as NumPy stores it, and then as Julia does.
-Scene in_either_order(io::Contents contents) {
-    try {
-        return scene_from(contents);
-    } catch (const std::runtime_error& error) {
-        if (!contents.may_be_reversed) {
-            throw;
-        }
-        contents.convention = io::Convention::matlab;
-        for (auto& [name, array] : contents.arrays) {
-            array = io::transposed(array);
-        }
-        try {
-            return scene_from(contents);
-        } catch (const std::runtime_error& reversed) {
-            const std::string other = reversed.what();
-            fail(error.what(), other == error.what() ? "" : ". With the axes reversed: " + other);
-        }
-    }
-}
-
-Scene read_named_scene(const io::Path& path, bool any_case) {
-    NamedContents named = read_variables(path, variables(), any_case);
-    const auto unused = named.contents.shapes;
-    const bool has_csi = named.contents.arrays.count("known_channel") +
-                             named.contents.arrays.count("channel_history") >
-                         0;
-    Scene scene = in_either_order(std::move(named.contents));
-    for (const auto& [variable, name] : named.guessed) {
-        scene.warnings.push_back(listed({name}, "") + " is taken as " + variable);
-    }
-    const auto devices = static_cast<std::uint64_t>(scene.cell.devices());
-    const auto antennas = static_cast<std::uint64_t>(scene.cell.antennas());
-    std::vector<std::string> alike;
-    for (const auto& [name, shape] : unused) {
-        if (shape == io::Shape{devices, antennas} || shape == io::Shape{antennas, devices}) {
-            alike.push_back(name);
-        }
-    }
-    if (!has_csi && !alike.empty()) {
-        scene.warnings.push_back(
-            "the scene has no known_channel, so no CSI is used. Unused, and of its shape: " +
-            listed(alike, ", ") + "; rename the one that is the channel");
-    }
-    const Eigen::ArrayXd activity = scene.cell.activity();
-    if ((activity == 0 || activity == 1).all()) {
-        scene.warnings.emplace_back(
-            "activity holds only 0 and 1, which decides every device in advance. It is the prior "
-            "probability, not a count; the truth goes in true_gamma");
-    }
-    return scene;
-}
-
-/// A name in another case may be something unrelated.
-Scene read_with_best_names(const io::Path& path) {
-    try {
-        return read_named_scene(path, true);
-    } catch (const std::runtime_error& error) {
-        try {
-            Scene scene = read_named_scene(path, false);
-            scene.warnings.push_back(
-                std::string("names in another case are ignored, as with them: ") + error.what());
-            return scene;
-        } catch (const std::runtime_error&) {
-            fail(error.what());
-        }
-    }
-}
-
 } // namespace
 
 void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
@@ -308,7 +220,7 @@ void require_within_limits(Index devices, Index antennas, Index pilot_length, In
 }
 
 io::Names scene_variable_names() {
-    return all_names(variables());
+    return all_names(scene_variables());
 }
 
 Scene scene_from(const io::Contents& contents) {
@@ -319,8 +231,23 @@ Scene scene_from(const io::Contents& contents) {
     }
 }
 
-Scene read_scene(const io::Path& path) {
-    return io::within(path.string(), [&] { return read_with_best_names(path); });
+const VariableNames& scene_variables() {
+    static const VariableNames names{{"pilots", "S"},
+                                     {"known_channel", "G"},
+                                     {"uncertainty", "lambda", "lam"},
+                                     {"noise_variance", "sigma2"},
+                                     {"received", "Y"},
+                                     {"activity"},
+                                     {"power"},
+                                     {"true_gamma"},
+                                     {"antennas_per_point"},
+                                     {"max_frequency_offset"},
+                                     {"frequency_centre"},
+                                     {"max_delay"},
+                                     {"delay_centre"},
+                                     {"signatures"},
+                                     {"channel_history"}};
+    return names;
 }
 
 } // namespace app

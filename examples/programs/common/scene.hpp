@@ -1,7 +1,7 @@
 // A cell and its received slots, as scene files hold them.
 #pragma once
 
-#include "io/files.hpp"
+#include "common/naming.hpp"
 
 #include <grantfree/model/cell.hpp>
 
@@ -30,6 +30,7 @@ void require_within_limits(Index devices, Index antennas, Index pilot_length, In
                            Index slots);
 
 /// The names that a scene's variables may have.
+const VariableNames& scene_variables();
 io::Names scene_variable_names();
 /// The arrays must be under their full names.
 Scene scene_from(const io::Contents& contents);

@@ -1,7 +1,7 @@
 #include "io/files.hpp"
 
+#include "io/hdf5_file.hpp"
 #include "io/mat5.hpp"
-#include "io/mat73.hpp"
 #include "io/staging.hpp"
 
 #include <array>

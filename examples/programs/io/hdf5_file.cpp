@@ -1,4 +1,4 @@
-#include "io/mat73.hpp"
+#include "io/hdf5_file.hpp"
 
 #include "io/mat5.hpp"
 
