@@ -10,6 +10,8 @@ cat "$corpus"/scene/{pilots,received,uncertainty,noise_variance,known_channel,tr
     > "$corpus/npy/seed"
 "${simulate[@]}" --save-scene "$corpus/mat/v5.mat" --mat-version 5
 "${simulate[@]}" --save-scene "$corpus/mat/v7.mat" --mat-version 7
+cp "$(dirname "$0")/../data/nested.mat" "$corpus/mat" # a struct, and sparse matrices
+cp "$(dirname "$0")/../data/pairs.npy" "$corpus/npy"
 grep -v '^crc32' "$(dirname "$0")/../data/version1.checkpoint" > "$corpus/checkpoint/seed"
 
 for parser in npy mat checkpoint; do

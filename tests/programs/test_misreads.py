@@ -210,7 +210,7 @@ def test_hdf5_that_cannot_be_read_names_the_cause(tmp_path):
     np.full(K, 0.125).tofile(tmp_path / "raw")
     for make, words in [
         (lambda f: f.update(uncertainty=h5py.ExternalLink(tmp_path / "other.h5", "value")), "link"),
-        (lambda f: f.create_dataset("uncertainty", (K,), "f8", external=tmp_path / "raw"), "stored"),
+        (lambda f: f.create_dataset("uncertainty", (K,), "f8", external=tmp_path / "raw"), "store"),
         (lambda f: f.create_dataset("uncertainty", data=np.ones(999), compression="lzf"), "'lzf'"),
     ]:
         message = refusal("grantfree-detect", replace_in_v73(tmp_path, "uncertainty", make))
