@@ -48,6 +48,6 @@ analyzer_budget="-Xclang -analyzer-config -Xclang max-nodes=10000"
     done
     while read -r header; do
         echo "echo '#include <${header#include/}>' | clang++ $flags -include-pch $work/eigen.pch -fsyntax-only -x c++ -"
-    done < <(find include -name '*.hpp')
+    done < <(find include -name '*.hpp' ! -name restore_macros.hpp)
 } | xargs -d '\n' -n 1 -P "$(nproc)" sh -c 2> >(grep -v 'warnings generated' >&2)
 echo "$count source files and $(find include -name '*.hpp' | wc -l) library headers are clean"

@@ -25,7 +25,7 @@ struct Outcome {
 /// The first CSI has an error of 0.3, or the scatter if that is larger.
 class World {
 public:
-    World(Scenario scenario, const Dynamics& dynamics, std::uint64_t seed = 1)
+    World(const Scenario& scenario, const Dynamics& dynamics, std::uint64_t seed = 1)
         : dynamics_(dynamics), random_(seed), antenna_correlation_(scenario.antenna_correlation),
           cell_(draw_cell(with_error(scenario, dynamics), random_)),
           level_(cell_.devices(), cell_.antennas()), slow_(cell_.known_channel()),
