@@ -36,10 +36,14 @@ public:
         spare_row_.reset(1, cell.antennas());
     }
 
-    /// With that row of each device's mean.
-    void load(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
-              Index row = 0) {
+    void load(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         channel_.gather([&](Index lane) { return cell.channel().at(pack.in_lane(lane)).re; });
+        load_row(*this, sites, pack, 0);
+    }
+    /// With that row of each device's mean, and the channels that `first` has loaded.
+    void load_row(const ObservationsInLanes& first, const Sites<Real>& sites, DeviceList pack,
+                  Index row) {
+        known_ = first.channel_.view();
         has_means_ = sites.has_means(pack);
         if (has_means_) {
             means_.gather([&](Index lane) { return sites.mean(pack.in_lane(lane)).at(row).re; });
@@ -60,7 +64,7 @@ public:
     Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends, Real of_mean,
                      Real* const* targets) {
         const SplitView<Real> rows = observed_.view();
-        const ConstView<Real> known = channel_.view();
+        const ConstView<Real> known = known_;
         const ConstView<Real> old = means();
         Pack<Real> total = all_lanes<Real>(0);
         Pack<Real> largest = total;
@@ -86,7 +90,7 @@ public:
     }
 
     /// g, m and r, with a row for each beam.
-    ConstView<Real> channel() const { return channel_.view(); }
+    ConstView<Real> channel() const { return known_; }
     ConstView<Real> means() const {
         return has_means_ ? means_.view() : ConstView<Real>{zero_.at().re, zero_.at().im, 0};
     }
@@ -108,7 +112,7 @@ private:
                                         Index length, Index first, Index end,
                                         Observed<Real>& sums) {
         const ConstView<Real> old = means();
-        const ConstView<Real> known = channel_.view();
+        const ConstView<Real> known = known_;
         const SplitView<Real> target = observed_.view();
         for (; first + Beams <= end; first += Beams) {
             Entry tile[std::size_t{Beams}];
@@ -141,6 +145,7 @@ private:
     }
 
     Lanes<Real> channel_;
+    ConstView<Real> known_{};
     Lanes<Real> means_;
     Lanes<Real> observed_;
     bool has_means_ = false;

@@ -74,7 +74,10 @@ public:
             row(b).basis.gather([&](Index lane) {
                 return cell.terms().at(pack.in_lane(lane) * rank_ * rank_ + b).re;
             });
-            row(b).observations.load(cell, sites, pack, b);
+        }
+        row(0).observations.load(cell, sites, pack);
+        for (Index b = 1; b < rank_; ++b) {
+            row(b).observations.load_row(row(0).observations, sites, pack, b);
         }
         for (Index i = 0; i < cell.group_count(); ++i) {
             SubspaceCavity<Real>& cavity = groups_.data()[i];
