@@ -1,0 +1,45 @@
+"""Installing packages, against a mock of apt, and packing the sources."""
+
+import os
+import shutil
+import subprocess
+import tarfile
+
+from support import ROOT
+
+MOCKS = {
+    "apt-get": """echo "$@" >> calls
+if [ "$1" = update ] && [ ! -e tried ]; then touch tried; echo "E: Could not get lock"; exit 100; fi
+""",
+    "apt-cache": "exit 100",
+    "dpkg-query": "true",
+    "sleep": "true",
+    "sudo": 'exec "$@"',
+}
+
+
+def test_a_busy_apt_is_waited_for_and_a_bundled_package_left_out(tmp_path):
+    for name, body in MOCKS.items():
+        (tmp_path / name).write_text("#!/bin/sh\n" + body)
+        (tmp_path / name).chmod(0o755)
+    subprocess.run(["bash", "-euo", "pipefail", "-c", 'source "$0"; need clang libclang-rt-dev',
+                    ROOT / "scripts/packages.sh"], cwd=tmp_path, check=True,
+                   env={**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"})
+    *updates, install = (tmp_path / "calls").read_text().splitlines()
+    assert len(updates) == 2 and "Lock::Timeout" in install and install.endswith(" clang")
+
+
+def test_the_source_archive_leaves_out_the_build_whatever_the_path(tmp_path):
+    source = tmp_path / "c++"
+    for folder in ["cmake", "include"]:
+        shutil.copytree(ROOT / folder, source / folder)
+    for name in ["CMakeLists.txt", "LICENSE"]:
+        shutil.copy(ROOT / name, source)
+    subprocess.run(["cmake", "-B", "build", "-DGRANTFREE_BUILD_EXAMPLES=OFF",
+                    "-DGRANTFREE_BUILD_TESTS=OFF"], cwd=source, check=True)
+    subprocess.run(["cpack", "--config", "CPackSourceConfig.cmake"], cwd=source / "build",
+                   check=True)
+    with tarfile.open(next((source / "build").glob("*Source.tar.gz"))) as archive:
+        names = archive.getnames()
+    assert any(name.endswith("LICENSE") for name in names)
+    assert not any("/build/" in name for name in names)
