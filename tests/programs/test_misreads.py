@@ -172,6 +172,16 @@ def test_equal_sizes_that_hide_numpy_slots_in_a_mat_file(tmp_path):
     assert "received may be transposed" in warning(path)
 
 
+@pytest.mark.parametrize("detector", ["ml", "bayes"])
+def test_a_swap_that_only_the_slots_together_show(tmp_path, detector):
+    succeed("grantfree-simulate", "--devices", 24, "--antennas", 12, "--pilot-length", 5,
+            "--lambda", 1, "--trials", 5, "--save-scene", tmp_path / "drawn.npz")
+    assert warning(tmp_path / "drawn.npz", "--detector", detector) == ""
+    scene = without(np.load(tmp_path / "drawn.npz"), "known_channel", "true_gamma",
+                    "antennas_per_point")
+    assert "may be transposed" in warning(save_mat(tmp_path, scene), "--detector", detector)
+
+
 def replace_in_v73(folder, name, make):
     save_v73(folder / "scene.mat", MATLAB)
     with h5py.File(folder / "scene.mat", "r+") as file:

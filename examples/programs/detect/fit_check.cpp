@@ -109,6 +109,33 @@ std::string swappable_axes(const Scene& scene) {
     return text;
 }
 
+/// Where axes could be swapped, the slots together may show it although no single one does.
+void warn_of_swapped_axes(const Scene& scene, const SceneResult& result) {
+    const std::string axes = swappable_axes(scene);
+    const auto slots = static_cast<double>(scene.slots());
+    const Eigen::ArrayXd activity = scene.cell.activity();
+    const double count = counts_of(result.active).mean();
+    const auto most_misfits_exceed = [&](double limit) {
+        return slots >= 4 && 2 * excess_over({limit, 0, 0, 0}, result).poor_fit > scene.slots();
+    };
+    const bool has_many =
+        count > activity.sum() + 3 * std::sqrt((activity * (1 - activity)).sum() / slots);
+    if (axes.empty() || !(has_many || most_misfits_exceed(1.4))) {
+        return;
+    }
+    const Rehearsal rehearsal = result.rehearse(rehearsed_slots);
+    const Eigen::ArrayXd counts = counts_of(rehearsal.declared);
+    const double error =
+        std::sqrt((counts - counts.mean()).square().mean() * (1 / slots + 1.0 / rehearsed_slots));
+    if ((has_many && count > std::max(1.3 * counts.mean(), counts.mean() + 2.5 * error)) ||
+        most_misfits_exceed(usual_misfit_limit({1.4, 0, 0, 0}, rehearsal))) {
+        static_cast<void>(std::fflush(stdout));
+        warn("taken together the slots are far from the model, and equal sizes hide the order of "
+             "axes: " +
+             axes);
+    }
+}
+
 std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
                           const SceneResult& result) {
     const grantfree::BayesOptions options =
@@ -174,6 +201,7 @@ void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
     }
     const Limits ideal = ideal_limits(scene.cell, result.bayes.learn_activity);
     if (symptoms(excess_over(ideal, result), scene, result).empty()) {
+        warn_of_swapped_axes(scene, result);
         return;
     }
     static_cast<void>(std::fflush(stdout));
@@ -189,6 +217,8 @@ void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
     if (!found.empty()) {
         warn("the slots do not fit the model: " + found +
              ". Likely causes, and flags to try:" + likely_causes(arguments, scene, result));
+    } else {
+        warn_of_swapped_axes(scene, result);
     }
     warn_of_unsuited_detector(arguments, scene, rehearsal);
 }
