@@ -54,6 +54,40 @@ TEST_CASE("Batches and calibration do not depend on the number of threads", "[th
           calibrate_threshold(detector, 0.1, {200, 0, 1, 1}));
 }
 
+TEST_CASE("Long runs report on the caller's thread, and stop when the report throws", "[threads]") {
+    const MlDetector detector(mixed_scene(30, 6, 5).cell);
+    const auto slots = draw_slots(detector.cell(), 100);
+    const std::function<void(int, const Progress&)> runs[] = {
+        [&](int threads, const Progress& report) {
+            detect_batch(detector, slots, threads, report);
+        },
+        [](int threads, const Progress& report) {
+            small_experiment(threads).report_to(report).run();
+        },
+        [](int threads, const Progress& report) {
+            small_experiment(threads).report_to(report).run_cells(0, 11, 2);
+        },
+        [&](int threads, const Progress& report) {
+            calibrate_threshold(detector, 0.1, {200, 0, 1, threads}, report);
+        }};
+    for (const auto& run : runs) {
+        std::vector<double> shares;
+        run(1, [&](double share) { shares.push_back(share); });
+        REQUIRE(shares.size() > 3);
+        CHECK(std::is_sorted(shares.begin(), shares.end()));
+        CHECK(shares.back() == 1);
+        bool is_elsewhere = false;
+        run(3, [&, caller = std::this_thread::get_id()](double) {
+            is_elsewhere = is_elsewhere || std::this_thread::get_id() != caller;
+        });
+        CHECK_FALSE(is_elsewhere);
+        int reports = 0;
+        CHECK_THROWS_AS(run(1, [&](double) { throw std::range_error(std::to_string(++reports)); }),
+                        std::range_error);
+        CHECK(reports == 1);
+    }
+}
+
 TEST_CASE("An error in a worker reaches the caller", "[threads]") {
     MonteCarlo<double> experiment(sized(30, 2, 2), {100, 0, 1, 3});
     experiment.add([](const Cell<double>& cell) { return MlDetector(cell, {Initializer::zf}); });

@@ -6,12 +6,42 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <functional>
 #include <mutex>
 #include <system_error>
 #include <thread>
 #include <vector>
 
 namespace grantfree::detail {
+
+using ProgressReport = std::function<void(double)>;
+
+/// Counts the work of all workers, and reports the share that is done from worker 0.
+class ProgressCounter {
+public:
+    ProgressCounter(const ProgressReport& report, Index total) : report_(report), total_(total) {}
+
+    void add(int worker, Index work) {
+        const Index done = done_ += work;
+        if (worker == 0 && report_) {
+            try {
+                report_(static_cast<double>(done) / static_cast<double>(total_));
+            } catch (...) {
+                is_stopped_ = true;
+                throw;
+            }
+        }
+    }
+
+    /// The report has thrown, so the other workers may drop their jobs.
+    bool is_stopped() const { return is_stopped_; }
+
+private:
+    ProgressReport report_;
+    Index total_;
+    std::atomic<Index> done_{0};
+    std::atomic<bool> is_stopped_{false};
+};
 
 /// How many workers `jobs` jobs get; `threads` = 0 means one per core.
 inline int worker_count(int threads, Index jobs) {

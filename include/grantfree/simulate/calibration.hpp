@@ -28,7 +28,7 @@ struct CalibrationOptions {
 /// Devices that cannot be heard, such as those that have left, do not count.
 template <class Detector, class Real>
 double calibrate_threshold(const Detector& detector, const Cell<Real>& cell, double false_alarm,
-                           const CalibrationOptions& options = {}) {
+                           const CalibrationOptions& options = {}, const Progress& progress = {}) {
     detail::require("false_alarm", false_alarm, detail::inside_zero_one);
     detail::require_at_least("slots", options.slots, 0);
     Vector<Real> is_heard = Vector<Real>::Zero(cell.devices());
@@ -66,14 +66,14 @@ double calibrate_threshold(const Detector& detector, const Cell<Real>& cell, dou
         {static_cast<Index>(slots), 0, options.seed ^ own_stream, options.threads}, {spread_db},
         draw);
     experiment.add([&detector](const Cell<Real>&) { return detector; });
-    return experiment.run().front().threshold(false_alarm);
+    return experiment.report_to(progress).run().front().threshold(false_alarm);
 }
 
 /// On the detector's own cell.
 template <class Detector>
 double calibrate_threshold(const Detector& detector, double false_alarm,
-                           const CalibrationOptions& options = {}) {
-    return calibrate_threshold(detector, detector.cell(), false_alarm, options);
+                           const CalibrationOptions& options = {}, const Progress& progress = {}) {
+    return calibrate_threshold(detector, detector.cell(), false_alarm, options, progress);
 }
 
 } // namespace grantfree

@@ -100,6 +100,12 @@ public:
         return *this;
     }
 
+    /// Has each later run() or run_cells() report how far it is.
+    MonteCarlo& report_to(Progress progress) {
+        progress_ = std::move(progress);
+        return *this;
+    }
+
     /// One tally for each detector, in the order they were added.
     std::vector<Tally> run() const { return run_cells(0, cells()); }
 
@@ -113,8 +119,13 @@ public:
         const int workers = detail::worker_count(options_.threads, jobs);
         std::vector<std::vector<Tally>> parts(static_cast<std::size_t>(workers),
                                               std::vector<Tally>(detectors_.size()));
+        const Index slots =
+            jobs > 0 ? (jobs - 1) * options_.slots_per_cell + slots_of(first + (jobs - 1) * stride)
+                     : 0;
+        detail::ProgressCounter progress(progress_, slots);
         detail::parallel_for(workers, jobs, [&](int worker, Index job) {
-            run_cell(first + job * stride, parts[static_cast<std::size_t>(worker)]);
+            run_cell(first + job * stride, parts[static_cast<std::size_t>(worker)], worker,
+                     progress);
         });
         for (std::size_t worker = 1; worker < parts.size(); ++worker) {
             for (std::size_t d = 0; d < detectors_.size(); ++d) {
@@ -159,15 +170,20 @@ private:
     };
     using Prepared = std::function<void(const Run&, BatchDetection<Real>&)>;
 
-    void run_cell(Index number, std::vector<Tally>& tallies) const {
+    Index slots_of(Index number) const {
+        return std::min(options_.slots_per_cell,
+                        options_.trials - number * options_.slots_per_cell);
+    }
+
+    void run_cell(Index number, std::vector<Tally>& tallies, int worker,
+                  detail::ProgressCounter& progress) const {
         const Cell<Real> drawn = cell(number);
         std::vector<Prepared> prepared;
         for (const auto& prepare : detectors_) {
             prepared.push_back(prepare(drawn));
         }
-        const Index slots =
-            std::min(options_.slots_per_cell, options_.trials - number * options_.slots_per_cell);
-        for (Index first = 0; first < slots; first += detail::batch_run) {
+        const Index slots = slots_of(number);
+        for (Index first = 0; first < slots && !progress.is_stopped(); first += detail::batch_run) {
             const Index count = std::min(detail::batch_run, slots - first);
             Run run{{}, ComplexMatrix<Real>(drawn.pilot_length(), count * drawn.antennas())};
             for (Index n = 0; n < count; ++n) {
@@ -184,6 +200,7 @@ private:
                                    run.slot(n).gamma);
                 }
             }
+            progress.add(worker, count);
         }
     }
 
@@ -191,6 +208,7 @@ private:
     SlotSource slot_source_;
     MonteCarloOptions options_;
     SlotOptions slot_options_;
+    Progress progress_;
     std::vector<std::function<Prepared(const Cell<Real>&)>> detectors_;
 };
 
