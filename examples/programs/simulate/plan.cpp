@@ -54,6 +54,29 @@ constexpr std::array first_columns{"devices",
                                    "slots_per_cell",
                                    "seed"};
 
+/// The columns that came next. Any others follow these.
+constexpr std::array next_columns{"antenna_correlation",
+                                  "angular_spread_deg",
+                                  "moved_share",
+                                  "interferers",
+                                  "interferer_db",
+                                  "interferer_step_db",
+                                  "interferer_kind",
+                                  "antenna_phase_rms",
+                                  "free_running",
+                                  "frequency_offset",
+                                  "delay",
+                                  "block_size",
+                                  "beams",
+                                  "beam_width_db",
+                                  "interference",
+                                  "moved_probability",
+                                  "receiver_phase",
+                                  "max_frequency_offset",
+                                  "max_delay",
+                                  "error_shape",
+                                  "channels"};
+
 /// The later a row stands in its table, the faster it changes.
 template <class Table>
 grantfree::Settings pick(const Table& table, const SettingLists& lists, Combination& combination) {
@@ -83,13 +106,17 @@ Field& field(Fields& fields, const std::string& name) {
                          [&](const Field& at) { return at.name == name; });
 }
 
-void put_first_columns_first(Fields& fields) {
+void put_old_columns_first(Fields& fields) {
     auto next = fields.begin();
-    for (const char* name : first_columns) {
+    const auto put_next = [&](const char* name) {
         const auto found = fields.begin() + (&field(fields, name) - fields.data());
-        found->identifies = true;
         std::rotate(next++, found, found + 1);
+    };
+    for (const char* name : first_columns) {
+        field(fields, name).identifies = true;
+        put_next(name);
     }
+    std::for_each(next_columns.begin(), next_columns.end(), put_next);
 }
 
 constexpr std::array geometry_settings{"side", "height", "reference_distance", "path_loss_exponent",
@@ -168,7 +195,7 @@ private:
             field(fields, "block_size").identifies = !arguments_.resumes_without_blocks;
             field(fields, "beams").identifies &= !arguments_.resumes_without_blocks;
         }
-        put_first_columns_first(fields);
+        put_old_columns_first(fields);
     }
 
     const SimulateArguments& arguments_;

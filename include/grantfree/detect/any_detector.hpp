@@ -35,6 +35,8 @@ public:
         /// Settings that it has unless the caller gives others.
         Settings preset;
         AnyDetector (*make)(const Cell<Real>&, const DetectorOptions&);
+        /// What detect() returns is a BayesDetection, and may be cast to it.
+        bool is_bayesian = false;
     };
 
     static std::vector<Kind> kinds() {
@@ -49,12 +51,13 @@ public:
              [](const Given& cell, const Options& o) {
                  return AnyDetector(MlDetector(cell, o.ml_for(cell)));
              }},
-            {"bayes", "expectation propagation", "log-odds 0", {}, bayes},
+            {"bayes", "expectation propagation", "log-odds 0", {}, bayes, true},
             {"robust",
              "bayes, allowing for interference and for 5% moved devices",
              "log-odds 0",
              {{"interference", true}, {"moved_probability", robust_options().moved_probability}},
-             bayes},
+             bayes,
+             true},
             {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
             {"zf", "zero forcing", half, {}, linear<Initializer::zf>},
             {"mf", "matched filter", half, {}, linear<Initializer::mf>},

@@ -128,6 +128,9 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
         {"error_shape", "--error-shape", Range::real(0, 1), 0,
          "bayes: the channels' unknown part is white (0), or correlated as the known part is (1)",
          [](Options& o, const Value& v) { o.bayes.error_shape = v.number(); }},
+        {"power_levels", "--power-levels", Range::whole(0, 1000), 0,
+         "bayes: levels that stand for the power range; 0 puts them at most 2 dB apart",
+         [](Options& o, const Value& v) { o.bayes.power_levels = static_cast<int>(v.count()); }},
     };
 }
 
