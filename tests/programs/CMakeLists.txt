@@ -4,19 +4,9 @@ if(TARGET quick_start)
     PASS_REGULAR_EXPRESSION "^[3-7][0-9] active, [0-2] missed, [0-4] false alarms")
 endif()
 
-# The programs are tested on files from NumPy's and SciPy's own writers. The first python3 on the
-# PATH is often a private one without them, so the system's is tried too.
-find_program(first_python NAMES python3 NO_CACHE)
-set(python "")
-foreach(candidate IN ITEMS "${GRANTFREE_PYTHON}" /usr/bin/python3 "${first_python}")
-  if(NOT python AND EXISTS "${candidate}")
-    execute_process(COMMAND "${candidate}" -c "import numpy, scipy, h5py, pytest"
-      RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
-    if(status EQUAL 0)
-      set(python "${candidate}")
-    endif()
-  endif()
-endforeach()
+# The programs are tested on files from NumPy's and SciPy's own writers.
+include(../../cmake/Python.cmake)
+grantfree_find_python(python numpy scipy h5py pytest)
 if(NOT python)
   message(WARNING "No Python with numpy, scipy, h5py and pytest was found, so the programs will "
     "not be tested. Install them, or set GRANTFREE_PYTHON.")
