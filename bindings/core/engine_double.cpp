@@ -1,0 +1,3 @@
+#include "engine_impl.hpp"
+
+template struct binding::Engine<double>;
