@@ -1,0 +1,67 @@
+classdef Detector < handle
+    % DETECTOR An activity detector, prepared for one cell.
+    %
+    %   detector = grantfree.Detector(S, G, lambda, sigma2, name, option, value, ...)
+    %   detector = grantfree.Detector(scene, name, option, value, ...)
+    %
+    %     S       pilots, T x K
+    %     G       known channels, K x M; a zero row is a device without CSI
+    %     lambda  their uncertainty: one value, K values or K x points; 0 is full CSI
+    %     sigma2  noise variance per antenna and symbol: one value, or one per point
+    %     scene   a struct with the fields pilots, known_channel, uncertainty and noise_variance,
+    %             and any of the cell's options, as grantfree.draw_scene gives
+    %     name    'ml' by default, 'bayes', 'robust' or another of grantfree.options('detectors')
+    %
+    %   The cell's options are activity (0.1), power (1), max_frequency_offset, frequency_centre,
+    %   max_delay and delay_centre, each one value or K; antennas_per_point; and signatures,
+    %   T x K x J.
+    %   precision is 'double' or 'single'. grantfree.options('detector') lists the others.
+    %
+    %   result = detector.detect(Y, option, value, ...)
+    %
+    %     Y is one slot, T x M, or T x M x N. The result has gamma, score and active, each K x N;
+    %     sweeps, converged and misfit, each 1 x N; and whatever else the detector finds.
+    %     threshold  active from this score (default: the detector's own rule)
+    %     threads    for many slots; 0 is one per core (default 1)
+    %     channel    true also gives a Bayesian detector's channel estimates, K x M x N, and
+    %                the probabilities, of which its score is the log-odds
+    %
+    %   threshold = detector.calibrate(false_alarm, option, value, ...)
+    %
+    %     The threshold that gives this false-alarm rate on slots drawn from the cell. The options
+    %     are slots, power_spread_db, seed and threads.
+    %
+    %   Example:
+    %     detector = grantfree.Detector(S, G, lambda, sigma2, 'bayes', 'power_range_db', 3);
+    %     result = detector.detect(Y);
+    %     find(result.active)
+    %
+    %   Its memory is freed with its last copy. It cannot be saved, or sent to a parfor worker.
+    %
+    %   See also grantfree.Tracker, grantfree.options, grantfree.error_rates.
+
+    properties (Hidden, Transient, SetAccess = private)
+        id % not private, since Octave refuses to read those after `clear functions`
+    end
+
+    methods
+        function self = Detector(varargin)
+            self.id = grantfree_mex('new_detector', varargin{:});
+        end
+
+        function result = detect(self, varargin)
+            % DETECT Finds the active devices in one slot, T x M, or in T x M x N.
+            result = grantfree_mex('detect', self.id, varargin{:});
+        end
+
+        function threshold = calibrate(self, varargin)
+            % CALIBRATE The threshold that gives a false-alarm rate on slots drawn from the cell.
+            threshold = grantfree_mex('calibrate', self.id, varargin{:});
+        end
+
+        function delete(self)
+            % DELETE Frees the detector's memory.
+            grantfree_mex('delete', self.id);
+        end
+    end
+end
