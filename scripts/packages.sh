@@ -5,6 +5,10 @@ build_packages=(g++ cmake ninja-build pkg-config libeigen3-dev libcli11-dev libz
     libhdf5-dev zlib1g-dev catch2)
 test_packages=(git libopenmpi-dev openmpi-bin python3-numpy python3-scipy python3-h5py
     python3-hdf5storage python3-pytest)
+binding_packages=(python3-dev python3-numpy pybind11-dev octave octave-dev)
+# For the tests of pip's routes, which share one compilation, and for the examples' plots.
+binding_test_packages=(python3-pybind11 python3-build python3-pip python3-setuptools python3-venv
+    python3-wheel ccache python3-matplotlib gnuplot-nox fonts-freefont-otf)
 # Part of another package where they do not exist, as in Ubuntu 22.04.
 bundled_packages=(libclang-rt-dev)
 

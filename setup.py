@@ -1,0 +1,48 @@
+"""Compiles the Python package. pyproject.toml describes it, and docs/python.md the variables."""
+
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+
+from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
+from setuptools import setup
+
+
+def version() -> str:
+    """As the library's header gives it."""
+    header = Path("include/grantfree/version.hpp").read_text(encoding="utf-8")
+    return ".".join(re.findall(r"GRANTFREE_VERSION_\w+ (\d+)", header))
+
+
+def eigen() -> str:
+    """The folder that holds Eigen/Core."""
+    prefixes = [sys.prefix, os.environ.get("CONDA_PREFIX"), "/usr/local", "/usr", "/opt/homebrew"]
+    given = os.environ.get("EIGEN3_INCLUDE_DIR")
+    places = [given] if given else [f"{prefix}/include/eigen3" for prefix in prefixes if prefix]
+    for place in places:
+        if Path(place, "Eigen", "Core").exists():
+            return place
+    raise SystemExit(f"grantfree needs Eigen 3.4 or later, and Eigen/Core is not in {places}. "
+                     "Install it (libeigen3-dev), or name its folder in EIGEN3_INCLUDE_DIR.")
+
+
+def cpu_flags() -> list[str]:
+    """The SIMD width follows these, so the default is this machine's CPU."""
+    is_x86 = platform.machine() == "x86_64"
+    arch = os.environ.get("GRANTFREE_ARCH", "native" if is_x86 else "")
+    return [f"-march={arch}"] if arch else []
+
+
+with ParallelCompile():
+    setup(
+        version=version(),
+        ext_modules=[Pybind11Extension(
+            "grantfree._core",
+            ["bindings/core/engine_float.cpp", "bindings/core/engine_double.cpp",
+             "bindings/python/module.cpp"],
+            include_dirs=["include", eigen()], extra_compile_args=cpu_flags(), cxx_std=17)],
+        # Forced, since setuptools sees neither a changed header nor another CPU.
+        options={"build": {"build_base": "build/pip", "force": True}},
+    )
