@@ -1,0 +1,121 @@
+"""Threads, Ctrl-C and memory in Python."""
+
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import grantfree
+
+START = """
+import resource, numpy as np, grantfree
+cell = grantfree.draw_cell(grantfree.Scenario(devices=20, antennas=8, pilot_length=6), seed=1)
+slot = grantfree.draw_slots(cell, seed=1).received
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+"""
+
+
+def printed_by(script):
+    return subprocess.run([sys.executable, "-c", START + script], check=True, timeout=300,
+                          stdout=subprocess.PIPE, text=True).stdout
+
+
+def test_threads_may_share_a_detector_and_a_tracker():
+    cell = grantfree.draw_cell(grantfree.Scenario(devices=100, antennas=32), seed=1)
+    slots = grantfree.draw_slots(cell, 200, seed=1).received
+    detector, tracker = grantfree.Detector(cell, "bayes"), grantfree.Tracker(cell)
+    expected = detector.detect(slots).score
+
+    def work(n):
+        tracker.detect(slots[n])
+        return detector.detect(slots[n:n + 1 + n % 3]).score[0]
+
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(list(pool.map(work, range(200))), expected)
+    assert not tracker.status().is_losing_track
+
+
+def test_other_threads_run_during_a_detection():
+    cell = grantfree.draw_cell(seed=1)
+    detector = grantfree.Detector(cell, sweeps=2000)
+    slot = grantfree.draw_slots(cell, seed=1).received
+    results = []
+    worker = threading.Thread(target=lambda: results.append(detector.detect(slot)))
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1000)  # so that the worker keeps the GIL until it gives it up itself
+    try:
+        worker.start()
+        was_running = not results
+        worker.join()
+    finally:
+        sys.setswitchinterval(usual)
+    assert was_running and results[0].sweeps == 2000
+
+
+# Each would run for hours.
+@pytest.mark.parametrize("call", [
+    "slow.detect(slots, threads=2)",
+    "grantfree.Tracker(cell, sweeps=10**4, tolerance=0).detect(slots)",
+    "grantfree.calibrate_threshold(slow, 0.01, slots=10**9, threads=2)",
+    "grantfree.monte_carlo(['ml'], trials=10**9, slots_per_cell=10**8, threads=2)",
+    "grantfree.monte_carlo([grantfree.Detector], cell=cell, trials=10**10, threads=2)",
+])
+def test_ctrl_c_stops_a_long_run(call):
+    script = START + f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+slots = np.broadcast_to(slot, (10**6, 6, 8))
+slow = grantfree.Detector(cell, sweeps=10**4)
+try:
+    print(flush=True)
+    {call}
+except KeyboardInterrupt:
+    print("stopped", slow.detect(slot).sweeps)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as run:
+        try:
+            run.stdout.readline()
+            time.sleep(1)
+            run.send_signal(signal.SIGINT)
+            assert run.communicate(timeout=120)[0] == "stopped 10000\n"
+        finally:
+            run.kill()
+
+
+def test_100000_calls_do_not_grow_memory():
+    growth = printed_by("""
+detector, tracker = grantfree.Detector(cell, "robust"), grantfree.Tracker(cell)
+def calls(count):
+    for n in range(count):
+        detector.detect(slot.copy(), channel=True)
+        tracker.detect(slot)
+        if n % 10 == 0:
+            grantfree.Detector(cell.replace(power=2), "bayes").detect([slot, slot])
+            try:
+                detector.detect(slot.T)
+            except ValueError:
+                pass
+calls(2000)
+before = peak()
+calls(100000)
+print(peak() - before)
+""")
+    assert float(growth) < 1
+
+
+@pytest.mark.parametrize("kind", ["c16", "c8", "i2"])
+def test_a_batch_is_not_copied_whole(kind):
+    growth = printed_by(f"""
+detector = grantfree.Detector(grantfree.Cell(np.ones((10, 2)), np.ones((2, 640)), 0.1, 1), "mf")
+slots = np.ones((3000, 10, 640), "{kind}")
+before = peak()
+detector.detect(slots)
+print(peak() - before)
+""")
+    assert float(growth) < 60  # a copy would take 290 MB
