@@ -7,7 +7,8 @@ rm -rf "$work"
 mkdir -p "$work"
 
 # As system headers, so that their warnings are not ours.
-dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile) | sed 's/-I/-isystem /g')
+dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile; mkoctfile -p INCFLAGS
+    /usr/bin/python3-config --includes) | sed 's/-I/-isystem /g')
 flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${dependencies//$'\n'/ }"
 flags+=" -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
 flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
@@ -21,6 +22,7 @@ group_of() {
     examples/programs/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
     examples/programs/simulate/*) echo 4-simulate ;;
     examples/programs/io/*) echo 6-io ;;
+    bindings/*) echo 2-bindings ;;
     *) echo 5-examples ;;
     esac
 }

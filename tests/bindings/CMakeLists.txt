@@ -1,0 +1,26 @@
+# The bindings are checked against the programs, which call the same detectors from C++.
+include(../../cmake/Python.cmake)
+grantfree_find_python(python numpy scipy h5py pytest)
+if(NOT python)
+  return()
+endif()
+
+set(topics "")
+if(TARGET grantfree_python)
+  list(APPEND topics python_detect python_runtime python_simulate pip)
+endif()
+if(TARGET grantfree_mex)
+  list(APPEND topics octave mkoctfile)
+endif()
+foreach(topic IN LISTS topics)
+  add_test(NAME bindings-${topic}
+    COMMAND "${python}" -B -m pytest -q -ra --tb=short -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
+  set_property(TEST bindings-${topic} PROPERTY ENVIRONMENT
+    "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MATLAB=${PROJECT_BINARY_DIR}/matlab"
+    "GRANTFREE_ENGINE=$<TARGET_FILE:grantfree_engine>" "GRANTFREE_ARCH=${GRANTFREE_ARCH}"
+    "PYTHONPATH=${PROJECT_BINARY_DIR}/python:${PROJECT_SOURCE_DIR}/tests/programs")
+  # They compile, so they start first.
+  if(topic MATCHES "pip|mkoctfile")
+    set_property(TEST bindings-${topic} PROPERTY COST 100)
+  endif()
+endforeach()
