@@ -150,6 +150,12 @@ void print_table(const Collector& results, double numpy) {
     row("Cell-free Bayesian sweep: 20 points over 10",
         ratio("cell_free/bayes/20", "cell_free/bayes/10"), "times");
     row("  40 points over 20", ratio("cell_free/bayes/40", "cell_free/bayes/20"), "times");
+    for (const std::string call : {"ml_double", "bayes_double", "bayes_float"}) {
+        const double cpp = at("call/cpp/" + call);
+        row("A call from Python over one from C++, " + call, at("call/python/" + call) / cpp,
+            "times");
+        row("  from Octave", at("call/octave/" + call) / cpp, "times");
+    }
     row("10000 trials of LMMSE and ML, two threads", at("monte_carlo/2") / 1e3, "s");
     row("  two threads against one", ratio("monte_carlo/1", "monte_carlo/2"), "times");
 }

@@ -1,0 +1,74 @@
+// One default slot from C++, and the same calls from the other languages.
+#include "workload.hpp"
+
+#include <array>
+#include <cstdio>
+#include <cstdlib>
+#include <string>
+
+namespace bench {
+namespace {
+
+/// On the 16 slots that call.py and call.m draw.
+template <class Detector, class Real>
+void call_from_cpp(benchmark::State& state) {
+    const MonteCarlo<Real> trials(Scenario{});
+    Detector detector(trials.cell(0));
+    std::vector<ComplexMatrix<Real>> slots;
+    for (Index n = 0; n < 16; ++n) {
+        slots.push_back(trials.slot(detector.cell(), 0, n).received);
+    }
+    std::size_t n = 0;
+    while (state.KeepRunning()) {
+        benchmark::DoNotOptimize(detector.detect(slots[n++ % slots.size()]).score(0));
+    }
+}
+BENCHMARK_TEMPLATE(call_from_cpp, MlDetector<double>, double)
+    ->Name("call/cpp/ml_double")
+    ->UseRealTime();
+BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<double>, double)
+    ->Name("call/cpp/bayes_double")
+    ->UseRealTime();
+BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
+    ->Name("call/cpp/bayes_float")
+    ->UseRealTime();
+
+/// Its time is the number of seconds that a shell command prints.
+[[maybe_unused]] void register_command(const std::string& name, const std::string& command) {
+    const auto run = [command](benchmark::State& state) {
+        while (state.KeepRunning()) {
+            std::array<char, 256> line{};
+            FILE* output = popen(command.c_str(), "r");
+            const bool has_line =
+                output != nullptr && std::fgets(line.data(), line.size(), output) != nullptr;
+            if (output == nullptr || pclose(output) != 0 || !has_line) {
+                state.SkipWithError(("this failed: " + command).c_str());
+                return;
+            }
+            state.SetIterationTime(std::strtod(line.data(), nullptr));
+        }
+    };
+    // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns it
+    benchmark::RegisterBenchmark(name.c_str(), run)->UseManualTime()->Iterations(1);
+}
+
+[[maybe_unused]] void register_language(const std::string& language, const std::string& script) {
+    register_command("call/" + language + "/ml_double", script + " ml double");
+    register_command("call/" + language + "/bayes_double", script + " bayes double");
+    register_command("call/" + language + "/bayes_float", script + " bayes float");
+}
+
+[[maybe_unused]] const bool is_registered = [] {
+#ifdef GRANTFREE_PYTHON
+    register_language("python", "PYTHONPATH='" GRANTFREE_BUILD "/python' '" GRANTFREE_PYTHON
+                                "' '" GRANTFREE_SCRIPTS "/call.py'");
+#endif
+#ifdef GRANTFREE_OCTAVE
+    register_language("octave", GRANTFREE_OCTAVE " --norc --no-history --path '" GRANTFREE_BUILD
+                                                 "/matlab' '" GRANTFREE_SCRIPTS "/call.m'");
+#endif
+    return true;
+}();
+
+} // namespace
+} // namespace bench
