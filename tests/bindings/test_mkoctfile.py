@@ -8,6 +8,7 @@ from test_octave import SCRIPTS
 
 
 def check(folder, scenes, first=""):
+    folder = os.path.relpath(folder, scenes)  # as the manual gives it
     code = f"addpath('{folder}', '{SCRIPTS}'); {first} check_arrays; check_rates; check_handles"
     subprocess.run(["octave-cli", "--norc", "--no-history", "--eval", code], cwd=scenes, check=True)
 

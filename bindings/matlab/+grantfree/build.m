@@ -1,5 +1,5 @@
 function build(eigen, varargin)
-% BUILD Compiles the MEX file, for this CPU. It takes a few minutes.
+% BUILD Compiles the MEX file, for this CPU. It takes a minute or two.
 %
 %   addpath bindings/matlab
 %   grantfree.build                        looks for Eigen in the usual places
@@ -21,27 +21,26 @@ found = places(cellfun(@(place) exist(fullfile(place, 'Eigen', 'Core'), 'file') 
 if isempty(found)
     error('grantfree:build', 'Eigen/Core is not in %s; name its folder', strjoin(places, ' or '));
 end
-[~, place] = fileattrib(found{1});
 flags = strjoin([{'-std=c++17 -O2 -DNDEBUG -march=native -pthread'}, varargin], ' ');
+headers = fullfile(folder, '..', '..', 'include');
 
-% From its own folder, so that only Eigen's path can have spaces.
-before = cd(folder);
-go_back = onCleanup(@() cd(before));
 if exist('OCTAVE_VERSION', 'builtin')
     usual = getenv('CXXFLAGS');
     reset_flags = onCleanup(@() setenv('CXXFLAGS', usual));
-    setenv('CXXFLAGS', sprintf('%s -I../../include -I"%s"', flags, place.Name));
-    [output, status] = mkoctfile('--mex', 'grantfree_mex.cpp');
+    setenv('CXXFLAGS', sprintf('%s -I"%s" -I"%s"', flags, headers, found{1}));
+    built = [tempname '.mex']; % mkoctfile cannot write to a path with spaces
+    [output, status] = mkoctfile('--mex', source, '-o', built);
     if status ~= 0
         error('grantfree:build', 'mkoctfile failed\n%s', output);
     end
+    movefile(built, fullfile(folder, 'grantfree_mex.mex'));
 else
     if ispc
         flags = strjoin([{'COMPFLAGS=$COMPFLAGS /std:c++17 /bigobj /utf-8'}, varargin], ' ');
     else
         flags = ['CXXFLAGS=$CXXFLAGS ' flags];
     end
-    mex('-R2018a', flags, '-I../../include', ['-I' place.Name], 'grantfree_mex.cpp');
+    mex('-R2018a', '-outdir', folder, flags, ['-I' headers], ['-I' found{1}], source);
 end
 rehash;
 end
