@@ -277,26 +277,11 @@ void bind_monte_carlo(py::module_& core) {
     });
 }
 
-/// A wheel built for one CPU may have been copied to another.
-void require_cpu() {
-    bool is_supported = true;
-#if defined(__GNUC__) && defined(__AVX512F__)
-    is_supported = __builtin_cpu_supports("avx512f");
-#elif defined(__GNUC__) && defined(__AVX2__)
-    is_supported = __builtin_cpu_supports("avx2");
-#endif
-    if (!is_supported) {
-        throw py::import_error("grantfree was built for a newer CPU than this one. Install it from "
-                               "source here, or build it with GRANTFREE_ARCH=x86-64.");
-    }
-}
-
 } // namespace
 } // namespace binding::numpy
 
-PYBIND11_MODULE(_core, core) { // NOLINT: pybind11's own names
+PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     using namespace binding::numpy;
-    require_cpu();
     core.attr("version") = grantfree::detail::message(
         GRANTFREE_VERSION_MAJOR, ".", GRANTFREE_VERSION_MINOR, ".", GRANTFREE_VERSION_PATCH);
     core.def("choices", [](const std::string& table) {
@@ -311,4 +296,28 @@ PYBIND11_MODULE(_core, core) { // NOLINT: pybind11's own names
     bind_tracker(core);
     bind_rates(core);
     bind_monte_carlo(core);
+}
+
+// A wheel built for one CPU may have been copied to another, so the way in uses no newer
+// instruction.
+#if defined(__GNUC__) && defined(__x86_64__)
+#define GRANTFREE_ANY_CPU __attribute__((target("arch=x86-64")))
+#else
+#define GRANTFREE_ANY_CPU
+#endif
+
+extern "C" PYBIND11_EXPORT GRANTFREE_ANY_CPU PyObject* PyInit__core() { // NOLINT: Python's name
+    bool is_supported = true;
+#if defined(__GNUC__) && defined(__AVX512F__)
+    is_supported = __builtin_cpu_supports("avx512f");
+#elif defined(__GNUC__) && defined(__AVX2__)
+    is_supported = __builtin_cpu_supports("avx2");
+#endif
+    if (!is_supported) {
+        PyErr_SetString(PyExc_ImportError,
+                        "grantfree was built for a newer CPU than this one. Install it from source "
+                        "here, or build it with GRANTFREE_ARCH=x86-64.");
+        return nullptr;
+    }
+    return PyInit_grantfree_core();
 }
