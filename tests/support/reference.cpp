@@ -282,4 +282,51 @@ Search search_maximum(const std::function<long double(long double)>& f, double l
     return result;
 }
 
+VectorXd simultaneous_omp(const Cell& cell, const MatrixXcd& received, Index count) {
+    MatrixXcd slot = received;
+    for (Index i = 0; i < cell.points(); ++i) {
+        slot.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) /=
+            std::sqrt(cell.noise_variance()(i));
+    }
+    const MatrixXcd matched = cell.pilots().colwise().normalized().adjoint();
+    std::vector<Index> chosen;
+    MatrixXcd residual = slot;
+    MatrixXcd rows;
+    while (static_cast<Index>(chosen.size()) < count) {
+        (matched * residual).rowwise().norm().maxCoeff(&chosen.emplace_back());
+        const MatrixXcd pilots = cell.pilots()(Eigen::seqN(0, cell.pilot_length()), chosen);
+        const MatrixXcd adjoint = pilots.adjoint();
+        rows = inverse(adjoint * pilots) * MatrixXcd(adjoint * slot);
+        residual = slot - pilots * rows;
+    }
+    VectorXd amplitudes = VectorXd::Zero(cell.devices());
+    amplitudes(chosen) = rows.rowwise().norm();
+    return amplitudes.cwiseQuotient(cell.snr().cwiseSqrt());
+}
+
+VectorXd likelihood_pursuit(const Cell& cell, const MatrixXcd& received, Index count) {
+    const Cell blind = cell.without_csi();
+    VectorXcd gamma = VectorXcd::Zero(cell.devices());
+    for (Index step = 0; step < count; ++step) {
+        VectorXcd best = gamma;
+        double highest = log_likelihood(blind, received, gamma);
+        for (Index k = 0; k < cell.devices(); ++k) {
+            VectorXcd tried = gamma;
+            const auto likelihood = [&](long double amplitude) {
+                tried(k) = static_cast<double>(amplitude);
+                return log_likelihood(blind, received, tried);
+            };
+            const Search found = gamma(k) == 0.0 ? search_maximum(likelihood, 0.01, 100, 40)
+                                                 : Search{0, -HUGE_VAL, 0};
+            if (found.value > highest + 1e-9) {
+                highest = found.value;
+                best = gamma;
+                best(k) = found.best;
+            }
+        }
+        gamma = best;
+    }
+    return gamma.real();
+}
+
 } // namespace reference

@@ -41,6 +41,12 @@ double pattern_likelihood(const Cell& cell, const MatrixXcd& received,
 /// the same residual and covariance.
 VectorXd propagated_log_odds(const Cell& cell, const MatrixXcd& received, int sweeps, Index block);
 
+/// |γ| by simultaneous OMP, solving the normal equations afresh for each device.
+VectorXd simultaneous_omp(const Cell& cell, const MatrixXcd& received, Index count);
+
+/// |γ| by matching pursuit on the likelihood without CSI, searching each device's amplitude.
+VectorXd likelihood_pursuit(const Cell& cell, const MatrixXcd& received, Index count);
+
 struct Search {
     double best;
     double value;

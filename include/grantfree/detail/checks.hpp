@@ -44,6 +44,8 @@ inline constexpr Allowed zero_to_one{"a value from 0 to 1",
                                      [](double x) { return x >= 0 && x <= 1; }};
 inline constexpr Allowed inside_zero_one{"a value above 0 and below 1",
                                          [](double x) { return x > 0 && x < 1; }};
+inline constexpr Allowed above_zero_to_one{"a value above 0 and at most 1",
+                                           [](double x) { return x > 0 && x <= 1; }};
 inline constexpr Allowed spread_in_db{"a value from 0 to 60 dB",
                                       [](double x) { return x >= 0 && x <= 60; }};
 
@@ -62,6 +64,12 @@ inline void require_at_least(const char* name, long long value, long long least)
 inline void require_index(const char* name, Index value, Index count) {
     if (value < 0 || value >= count) {
         reject(name, ": expected an index from 0 to ", count - 1, ", got ", value);
+    }
+}
+
+inline void require_count(const char* name, Index value, Index devices) {
+    if (value < 0 || value > devices) {
+        reject(name, ": expected a count from 0 to the ", devices, " devices, got ", value);
     }
 }
 

@@ -6,7 +6,10 @@
 
 #include <grantfree/model/cell.hpp>
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <vector>
 
 namespace grantfree {
 
@@ -28,6 +31,25 @@ ActivityMask decide(const Eigen::DenseBase<Scores>& scores, double threshold) {
         detail::reject("threshold: expected a number, got NaN");
     }
     return scores.derived().array().template cast<double>() >= threshold;
+}
+
+/// Active are the `count` highest scores of each slot; of equal ones, the first. Takes one slot's
+/// scores, or K×N for many.
+template <class Scores>
+ActivityMask decide_highest(const Eigen::DenseBase<Scores>& scores, Index count) {
+    detail::require_count("count", count, scores.rows());
+    const auto& values = scores.derived().eval();
+    detail::require_finite("scores", values);
+    ActivityMask active = ActivityMask::Constant(values.rows(), values.cols(), false);
+    std::vector<Index> order(static_cast<std::size_t>(values.rows()));
+    for (Index n = 0; n < values.cols(); ++n) {
+        std::iota(order.begin(), order.end(), 0);
+        std::nth_element(order.begin(), order.begin() + count, order.end(), [&](Index a, Index b) {
+            return values(a, n) != values(b, n) ? values(a, n) > values(b, n) : a < b;
+        });
+        std::for_each(order.begin(), order.begin() + count, [&](Index k) { active(k, n) = true; });
+    }
+    return active;
 }
 
 /// Active from half the nominal amplitude: |γ_k| ≥ √power_k / 2. Takes K values, or K×N.

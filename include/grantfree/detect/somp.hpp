@@ -1,0 +1,129 @@
+/// @file
+/// Simultaneous orthogonal matching pursuit (Tropp, Gilbert and Strauss): a baseline that uses
+/// neither CSI nor priors. From an empty set, until it holds the given count:
+///
+/// 1. Add the device whose unit-norm pilot gives the largest ‖sᴴR‖.
+/// 2. Make R what least squares over the set leaves of Y.
+///
+/// It stops at T devices, whose pilots then explain any slot.
+///
+/// @code
+/// SompDetector<double> detector(cell, {50});
+/// ActivityMask active = detector.decide(detector.detect(received));
+/// @endcode
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/detail/pursuit.hpp>
+#include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detection.hpp>
+
+namespace grantfree {
+
+struct SompOptions {
+    /// How many devices to choose. 0 is the number that Cell::activity expects.
+    Index active_count = 0;
+};
+
+/// γ comes out real: the norm of the device's least-squares row over that of its channel, and 0 for
+/// a device that was not chosen. `sweeps` counts the chosen ones.
+template <class Real>
+class SompDetector {
+    using Work = detail::Double<Real>;
+
+public:
+    explicit SompDetector(const Cell<Real>& cell, const SompOptions& options = {})
+        : cell_(cell), options_(options),
+          count_(std::min(detail::pursuit_count(options.active_count, whitened().activity),
+                          cell.pilot_length())),
+          pursuit_(whitened(), false), chosen_(Vector<Index>::Zero(count_)),
+          overlaps_(count_, cell.devices()), rows_(count_, whitened().channel.width()),
+          gamma_(ComplexVector<Work>::Zero(cell.devices())) {
+        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+    }
+
+    /// @param received  Y, T×M
+    template <class Received>
+    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
+        pursuit_.start(whitened(), received);
+        Index size = 0;
+        for (; size < count_; ++size) {
+            const Index k = chosen_(size) = most_correlated();
+            if (k < 0) {
+                break;
+            }
+            detail::copy_row<Work>(rows_.at(size), pursuit_.projection(k), rows_.width());
+            pursuit_.take(k, 0, 1 / pursuit_.precision(k));
+            detail::copy_row<Work>(overlaps_.at(size), pursuit_.overlaps(), overlaps_.width());
+        }
+        solve(size);
+        result_.sweeps = static_cast<int>(size);
+        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+        return result_;
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
+    }
+
+    /// The default decision for a result or a batch: the devices that it chose.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return result.score.array() > 0;
+    }
+
+    const Cell<Real>& cell() const { return cell_; }
+    const SompOptions& options() const { return options_; }
+
+private:
+    const detail::WhitenedCell<Real>& whitened() const {
+        return detail::CellAccess::whitened(cell_);
+    }
+
+    /// Of the devices whose pilots the set does not span; −1 if none sees anything.
+    Index most_correlated() const {
+        Index best = -1;
+        double most = 0;
+        for (const Index k : whitened().visible) {
+            const double energy = pursuit_.precision(k) > 1e-9 ? pursuit_.energy(k) : 0;
+            if (energy > most) {
+                best = k;
+                most = energy;
+            }
+        }
+        return best;
+    }
+
+    /// The pursuit has made the system triangular: u_iᴴY = Σ_j (u_iᴴs_j) x_j over j ≥ i.
+    void solve(Index size) {
+        gamma_.setZero();
+        for (Index i = size - 1; i >= 0; --i) {
+            const Index k = chosen_(i);
+            const auto row = rows_.at(i);
+            for (Index j = i + 1; j < size; ++j) {
+                detail::add_row<Work>(row, -overlaps_.get(i, chosen_(j)), rows_.at(j),
+                                      rows_.width());
+            }
+            detail::scale_row<Work>(row, 1 / overlaps_.get(i, k).real(), row, rows_.width());
+            gamma_(k) = std::sqrt(detail::correlate<Work>(row, row, rows_.width()).energy) /
+                        (whitened().gain(k) * whitened().root_snr(k));
+        }
+    }
+
+    Cell<Real> cell_;
+    SompOptions options_;
+    Index count_;
+    detail::Pursuit<Real> pursuit_;
+    Vector<Index> chosen_;
+    detail::SplitMatrix<Work> overlaps_;
+    detail::SplitMatrix<Work> rows_;
+    ComplexVector<Work> gamma_;
+    Detection<Real> result_;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
