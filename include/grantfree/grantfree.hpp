@@ -5,17 +5,20 @@
 /// @mainpage
 /// Describe what the base station knows in a grantfree::Cell. Prepare a detector for it, such as
 /// grantfree::BayesDetector or grantfree::MlDetector, and call its detect() for each slot. The
-/// files bayes.hpp, ml.hpp, linear.hpp and nnls.hpp each give their algorithm and an example.
+/// header of each one gives its algorithm and an example.
 /// grantfree::MonteCarlo measures miss rates. The manual is in the repository's docs folder.
 #pragma once
 
+#include <grantfree/detect/amp.hpp>
 #include <grantfree/detect/amplitude.hpp>
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/bayes.hpp>
+#include <grantfree/detect/clmp.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
+#include <grantfree/detect/somp.hpp>
 #include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/model/channel_history.hpp>

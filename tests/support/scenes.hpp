@@ -136,6 +136,9 @@ void for_each_detector(const Test& test) {
              [options](const Cell<Real>& cell) { return BayesDetector<Real>(cell, options); });
     }
     test("NNLS", [](const Cell<Real>& cell) { return NnlsDetector<Real>(cell, {10, 0}); });
+    test("AMP", [](const Cell<Real>& cell) { return AmpDetector<Real>(cell, {8, 0, 0.7, 2}); });
+    test("SOMP", [](const Cell<Real>& cell) { return SompDetector<Real>(cell); });
+    test("CL-MP", [](const Cell<Real>& cell) { return ClmpDetector<Real>(cell); });
 }
 
 } // namespace support

@@ -81,7 +81,8 @@ void check_invariance(const Scene& scene, const Cell<double>& other,
             make(other.cast<Real>())
                 .detect(ComplexMatrix<Real>(received.cast<std::complex<Real>>()));
         const double tolerance = by_precision<Real>(2e-3, 1e-9);
-        const Complex factor = name == "NNLS" ? 1 : turn; // its γ has no phase
+        const bool has_phase = name != "NNLS" && name != "SOMP" && name != "CL-MP";
+        const Complex factor = has_phase ? turn : 1;
         CHECK(difference(after.gamma.template cast<Complex>() / factor, before.gamma) < tolerance);
         CHECK(difference(after.score, before.score) < 10 * tolerance);
     });

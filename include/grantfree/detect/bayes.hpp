@@ -213,9 +213,7 @@ private:
     static const BayesOptions& checked(const BayesOptions& options) {
         detail::require_at_least("max_sweeps", options.max_sweeps, 1);
         detail::require("tolerance", options.tolerance, detail::non_negative);
-        detail::require("damping", options.damping, {"a value above 0 and at most 1", [](double x) {
-                                                         return x > 0 && x <= 1;
-                                                     }});
+        detail::require("damping", options.damping, detail::above_zero_to_one);
         detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
         detail::require("power_levels", options.power_levels,
                         {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});

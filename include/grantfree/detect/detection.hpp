@@ -15,6 +15,7 @@ namespace grantfree {
 enum class Status {
     converged,   ///< the tolerance was met, or the estimate has a closed form
     sweep_limit, ///< all allowed sweeps ran; always so when the tolerance is 0
+    diverged,    ///< AMP moved away from the slot, and its result is not to be trusted
 };
 
 /// The order in which a sweep visits the devices.

@@ -29,6 +29,11 @@ GRANTFREE_INLINE Pack<Real> blend_energy(const Cavity<Real>& seen,
                           all_lanes<Real>(0));
 }
 
+/// The number that was asked for, or for 0 one that puts the levels at most 2 dB apart.
+inline int power_level_count(double range_db, int asked) {
+    return asked > 0 ? asked : 1 + static_cast<int>(std::ceil(range_db));
+}
+
 template <class Real>
 class ActivityPosterior {
 public:

@@ -24,8 +24,7 @@ public:
                                                 options.seed, options.strongest_points),
           sweep_(ActivityPosterior<Real>(
               options.power_range_db,
-              options.power_levels > 0 ? options.power_levels
-                                       : 1 + static_cast<int>(std::ceil(options.power_range_db)),
+              power_level_count(options.power_range_db, options.power_levels),
               options.moved_probability)) {
         set_cell(cell);
     }
