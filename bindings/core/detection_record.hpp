@@ -61,7 +61,7 @@ public:
     }
 
     template <class Typed>
-    Record finish(const Typed& detector) {
+    Record finish(const Typed& detector, bool may_diverge = false) {
         record_.put("gamma", Rank::vector, batch.gamma);
         record_.put("score", Rank::vector, batch.score);
         record_.put("active", Rank::vector,
@@ -76,6 +76,10 @@ public:
         put_each<std::int64_t>("sweeps", batch.sweeps, [](int sweeps) { return sweeps; });
         put_each<Flag>("converged", batch.status,
                        [](auto status) { return status == grantfree::Status::converged; });
+        if (may_diverge) {
+            put_each<Flag>("diverged", batch.status,
+                           [](auto status) { return status == grantfree::Status::diverged; });
+        }
         put_each<double>("misfit", batch.findings, [](const auto& found) { return found.misfit; });
         put_findings();
         return std::move(record_);

@@ -18,7 +18,8 @@ class TypedDetector final : public Detector {
 
 public:
     TypedDetector(const Cell& cell, const std::string& name, const Settings& settings)
-        : detector_(cell.cast<Real>(), name, settings), is_bayesian_(Any::kind(name).is_bayesian) {}
+        : detector_(cell.cast<Real>(), name, settings), is_bayesian_(Any::kind(name).is_bayesian),
+          may_diverge_(Any::kind(name).may_diverge) {}
 
     Record detect(const DetectRequest& request) override {
         Results<Real> results(detector_.cell(), request, is_bayesian_);
@@ -27,7 +28,7 @@ public:
         if (slots.count == 1 || request.with_channel) {
             const std::lock_guard lock(mutex_);
             results.detect_in_order(detector_, copy_);
-            return results.finish(detector_);
+            return results.finish(detector_, may_diverge_);
         }
         grantfree::detail::BatchWorkers<Any> workers(own_copy(), slots.count, request.threads,
                                                      request.progress);
@@ -37,7 +38,7 @@ public:
                 first, std::min(workers.piece(), slots.count - first), copy,
                 [&](const auto& piece) { workers.detect(piece, first, results.batch); });
         }
-        return results.finish(detector_);
+        return results.finish(detector_, may_diverge_);
     }
 
     double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
@@ -57,6 +58,7 @@ private:
     std::recursive_mutex mutex_;
     Any detector_;
     bool is_bayesian_;
+    bool may_diverge_;
     Eigen::MatrixXcd copy_;
 };
 
@@ -199,6 +201,10 @@ std::unique_ptr<Tracker> Engine<Real>::tracker(const Cell& cell, const std::stri
         tracking.gain = gain->real_matrix("gain");
     }
     const grantfree::DetectorOptions options = Any::options(name, settings);
+    if (options.active_count > 0) {
+        grantfree::detail::reject(
+            "active_count: expected none for tracking, which decides by the odds");
+    }
     return std::make_unique<TypedTracker<Real>>(grantfree::TrackingReceiver<Real>(
         options.applied_to(cell.cast<Real>()), options.bayes, tracking));
 }

@@ -33,6 +33,9 @@ TEST_CASE("A detector by name is the detector itself", "[by-name]") {
     check("lmmse", {}, LinearDetector(cell));
     check("mf", {{"sweeps", 7}}, LinearDetector(cell, Initializer::mf));
     check("nnls", {{"tolerance", 0.1}}, NnlsDetector(cell, {100, 0.1}));
+    check("amp", {{"damping", 0.5}, {"power_range_db", 2}}, AmpDetector(cell, {50, 1e-3, 0.5, 2}));
+    check("somp", {{"active_count", 9}}, SompDetector(cell, {9}));
+    check("clmp", {{"active_count", 4}}, ClmpDetector(cell, {4}));
 }
 
 TEST_CASE("Wrong names and settings are refused with the choices", "[by-name]") {

@@ -24,9 +24,10 @@ class Detection:
         gamma: K amplitudes and phases.
         score: K values to rank the devices by: |γ| √SNR, or the Bayesian log-odds.
         active: K decisions.
-        sweeps: Passes over the devices.
+        sweeps: Passes over the devices, or the number that a greedy detector chose.
         converged: The tolerance was met. False when all allowed sweeps ran.
         misfit: Near 1 when the model holds; 0 from a detector that has no such model.
+        diverged: From "amp": the result is not to be trusted.
         probability: K probabilities of activity, from the Bayesian detectors.
         moved: K probabilities that the device is active and its known channel no longer holds.
         interferer_power: T values: the foreign transmitters' powers, strongest first, then zeros.
@@ -45,6 +46,7 @@ class Detection:
     sweeps: int | Array
     converged: bool | Array
     misfit: float | Array
+    diverged: bool | Array | None = None
     probability: Array | None = None
     moved: Array | None = None
     interferer_power: Array | None = None

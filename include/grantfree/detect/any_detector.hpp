@@ -13,7 +13,9 @@
 
 #include <grantfree/detail/held_detector.hpp>
 #include <grantfree/detect/batch.hpp>
+#include <grantfree/detect/clmp.hpp>
 #include <grantfree/detect/detector_settings.hpp>
+#include <grantfree/detect/somp.hpp>
 
 #include <memory>
 #include <string>
@@ -37,12 +39,18 @@ public:
         AnyDetector (*make)(const Cell<Real>&, const DetectorOptions&);
         /// What detect() returns is a BayesDetection, and may be cast to it.
         bool is_bayesian = false;
+        /// It chooses up to active_count devices itself. For the others that setting replaces their
+        /// decision by the highest scores.
+        bool is_greedy = false;
+        /// Its status can be Status::diverged.
+        bool may_diverge = false;
     };
 
     static std::vector<Kind> kinds() {
         using Options = DetectorOptions;
         using Given = Cell<Real>;
         const char* half = "half the nominal amplitude";
+        const char* chosen = "being chosen";
         return {
             {"ml",
              "maximum likelihood, as in Callebaut et al.",
@@ -77,6 +85,34 @@ public:
                  options.initializer = Initializer::zero;
                  return AnyDetector(MlDetector(cell.without_csi(), options));
              }},
+            {"amp",
+             "approximate message passing, with partial CSI",
+             "log-odds 0",
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(AmpDetector(cell, o.amp));
+             },
+             false,
+             false,
+             true},
+            {"somp",
+             "simultaneous orthogonal matching pursuit, with the CSI dropped",
+             chosen,
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(SompDetector(cell, {o.active_count}));
+             },
+             false,
+             true},
+            {"clmp",
+             "covariance-learning matching pursuit, with the CSI dropped",
+             chosen,
+             {},
+             [](const Given& cell, const Options& o) {
+                 return AnyDetector(ClmpDetector(cell, {o.active_count}));
+             },
+             false,
+             true},
         };
     }
 
@@ -119,12 +155,14 @@ public:
 
     // There are no moves, so that none is ever empty.
     AnyDetector(const AnyDetector& other)
-        : cell_(other.cell_), power_range_db_(other.power_range_db_), held_(other.held_->clone()) {}
+        : cell_(other.cell_), power_range_db_(other.power_range_db_), highest_(other.highest_),
+          held_(other.held_->clone()) {}
     AnyDetector& operator=(const AnyDetector& other) {
         if (this != &other) {
             held_ = other.held_->clone();
             cell_ = other.cell_;
             power_range_db_ = other.power_range_db_;
+            highest_ = other.highest_;
         }
         return *this;
     }
@@ -142,9 +180,13 @@ public:
         return detect(received);
     }
 
-    /// The detector's default decision.
-    ActivityMask decide(const Detection<Real>& result) const { return held_->decide(result); }
-    ActivityMask decide(const BatchDetection<Real>& batch) const { return held_->decide(batch); }
+    /// The detector's default decision, or with the setting active_count the highest scores.
+    ActivityMask decide(const Detection<Real>& result) const {
+        return highest_ > 0 ? decide_highest(result.score, highest_) : held_->decide(result);
+    }
+    ActivityMask decide(const BatchDetection<Real>& batch) const {
+        return highest_ > 0 ? decide_highest(batch.score, highest_) : held_->decide(batch);
+    }
 
     /// The cell with the settings' offsets, and with its CSI also for a detector that drops its
     /// CSI.
@@ -155,7 +197,8 @@ private:
     friend struct detail::PowerRange<AnyDetector>;
 
     AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell)
-        : cell_(chosen.applied_to(cell)) {
+        : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
+        detail::require_count("active_count", chosen.active_count, cell.devices());
         AnyDetector made = row.make(cell_, chosen);
         power_range_db_ = made.power_range_db_;
         held_ = std::move(made.held_);
@@ -172,6 +215,7 @@ private:
 
     Cell<Real> cell_;
     double power_range_db_ = 0;
+    Index highest_ = 0;
     std::unique_ptr<detail::HeldDetector<Detection<Real>, BatchDetection<Real>>> held_;
 };
 

@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detect/amp.hpp>
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
@@ -22,6 +23,9 @@ struct DetectorOptions {
     std::optional<double> max_frequency_offset = std::nullopt;
     std::optional<double> max_delay = std::nullopt;
     bool has_default_sweeps = true;
+    AmpOptions amp = {};
+    /// Above 0, the decision is for this many devices in each slot.
+    Index active_count = 0;
 
     /// Choosing among signatures takes ML more sweeps than the paper's.
     template <class Real>
@@ -64,16 +68,18 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
              o.ml.initializer = static_cast<Initializer>(v.count());
          }},
         {"sweeps", "--sweeps", Range::whole(0, 2147483647), unset,
-         "Most sweeps (default: ml and covariance 4, or 10 with offsets; bayes 20; nnls 100)",
+         "Most sweeps (default: ml and covariance 4, or 10 with offsets; bayes 20; amp 50; nnls "
+         "100)",
          [](Options& o, const Value& v) {
-             o.ml.max_sweeps = o.bayes.max_sweeps = o.nnls.max_sweeps = static_cast<int>(v.count());
+             o.ml.max_sweeps = o.bayes.max_sweeps = o.nnls.max_sweeps = o.amp.max_sweeps =
+                 static_cast<int>(v.count());
              o.has_default_sweeps = false;
          }},
         {"tolerance", "--tolerance", Range::non_negative(), unset,
          "Stop on a smaller change; 0 runs all sweeps (default: ml and covariance 0, bayes 0.01, "
-         "nnls 0.0001)",
+         "amp 0.001, nnls 0.0001)",
          [](Options& o, const Value& v) {
-             o.ml.tolerance = o.bayes.tolerance = o.nnls.tolerance = v.number();
+             o.ml.tolerance = o.bayes.tolerance = o.nnls.tolerance = o.amp.tolerance = v.number();
          }},
         {"order", "--order", Range::one_of({"cyclic", "random"}), "cyclic",
          "Order in which devices are visited",
@@ -90,11 +96,13 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
          "--damping",
          {Range::Type::real, "a value above 0 and at most 1", 1e-300, 1},
          unset,
-         "bayes: share of each step that is taken (default 1)",
-         [](Options& o, const Value& v) { o.bayes.damping = v.number(); }},
+         "Share of each step that is taken (default: bayes 1, amp 0.7)",
+         [](Options& o, const Value& v) { o.bayes.damping = o.amp.damping = v.number(); }},
         {"power_range_db", "--power-range", Range::real(0, 60, " dB"), 0,
-         "bayes: power lies within this many dB either side of nominal",
-         [](Options& o, const Value& v) { o.bayes.power_range_db = v.number(); }},
+         "bayes, amp: power lies within this many dB either side of nominal",
+         [](Options& o, const Value& v) {
+             o.bayes.power_range_db = o.amp.power_range_db = v.number();
+         }},
         {"learn_activity", "--learn-activity", Range::boolean(), false,
          "bayes: estimate the activity rate from each slot",
          [](Options& o, const Value& v) { o.bayes.learn_activity = v.count() != 0; }},
@@ -131,6 +139,10 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
         {"power_levels", "--power-levels", Range::whole(0, 1000), 0,
          "bayes: levels that stand for the power range; 0 puts them at most 2 dB apart",
          [](Options& o, const Value& v) { o.bayes.power_levels = static_cast<int>(v.count()); }},
+        {"active_count", "--active-count", Range::whole(1, 1e15), unset,
+         "Declare the devices with the highest scores active, so many a slot; somp and clmp choose "
+         "that many (their default: as many as the activity expects)",
+         [](Options& o, const Value& v) { o.active_count = v.count(); }},
     };
 }
 
