@@ -40,6 +40,8 @@ struct Impairments {
     double frequency_offset = 0;
     /// Likewise its delay, in symbols.
     double delay = 0;
+    /// Above 0, exactly this many devices are active, chosen evenly whatever their activity.
+    Index active_devices = 0;
 };
 
 namespace detail {

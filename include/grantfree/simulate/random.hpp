@@ -7,6 +7,8 @@
 #include <grantfree/detail/statistics/generator.hpp>
 #include <grantfree/types.hpp>
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <complex>
 #include <cstdint>
@@ -31,23 +33,15 @@ public:
 
     /// CN(0, 1), by Marsaglia's polar method.
     std::complex<double> complex_normal() {
-        for (;;) {
-            const double x = 2 * uniform() - 1;
-            const double y = 2 * uniform() - 1;
-            const double square = x * x + y * y;
-            if (square < 1 && square > 0) {
-                const double scale = std::sqrt(-std::log(square) / square);
-                return {x * scale, y * scale};
-            }
-        }
+        std::complex<double> value;
+        fill(&value, 1);
+        return value;
     }
 
     /// Independent CN(0, 1) entries.
     ComplexMatrix<double> complex_normal(Index rows, Index columns) {
         ComplexMatrix<double> values(rows, columns);
-        for (Index i = 0; i < values.size(); ++i) {
-            values(i) = complex_normal();
-        }
+        fill(values.data(), values.size());
         return values;
     }
 
@@ -55,6 +49,28 @@ public:
     double normal() { return std::sqrt(2.0) * complex_normal().real(); }
 
 private:
+    /// First the points in the unit disc, with no branch to mispredict; then their logarithms,
+    /// which no longer wait for one another.
+    void fill(std::complex<double>* values, Index count) {
+        constexpr Index block = 64;
+        std::array<double, block> squares;
+        detail::Generator generator = generator_; // so that it stays in registers
+        for (; count > 0; count -= block, values += block) {
+            const Index wanted = std::min(block, count);
+            for (Index found = 0; found < wanted;) {
+                const double x = 2 * generator.uniform() - 1;
+                const double y = 2 * generator.uniform() - 1;
+                const double square = squares.data()[found] = x * x + y * y;
+                values[found] = {x, y};
+                found += static_cast<Index>(square < 1) & static_cast<Index>(square > 0);
+            }
+            for (Index i = 0; i < wanted; ++i) {
+                values[i] *= std::sqrt(-std::log(squares.data()[i]) / squares.data()[i]);
+            }
+        }
+        generator_ = generator;
+    }
+
     detail::Generator generator_;
 };
 

@@ -94,6 +94,7 @@ inline void check(const Scenario& scenario) {
                "models");
     }
     check(scenario.impairments);
+    require_count("active_devices", scenario.impairments.active_devices, scenario.devices);
     if (scenario.geometry) {
         check(*scenario.geometry, scenario.antennas);
     }

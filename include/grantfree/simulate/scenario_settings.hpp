@@ -64,7 +64,8 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
          }},
         {"pilot_length", "--pilot-length", count, usual.pilot_length, "T",
          [](Scenario& s, const Value& v) { s.pilot_length = v.count(); }},
-        {"pilots", "--pilots", Range::one_of({"gaussian", "qpsk", "unit-modulus"}), "gaussian",
+        {"pilots", "--pilots",
+         Range::one_of({"gaussian", "qpsk", "unit-modulus", "zadoff-chu", "pool"}), "gaussian",
          "Kind of pilots",
          [](Scenario& s, const Value& v) { s.pilots = static_cast<PilotKind>(v.count()); }},
         {"activity", "--activity", share, 0.1, "Probability that a device sends",
@@ -116,6 +117,9 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
         {"delay", "--delay", Range::non_negative(), 0,
          "Devices' delays are uniform this many symbols either side",
          [](Scenario& s, const Value& v) { s.impairments.delay = v.number(); }},
+        {"active_devices", "--active-devices", Range::whole(0, 1e15), 0,
+         "Exactly this many devices send in each slot; 0 draws each by its activity",
+         [](Scenario& s, const Value& v) { s.impairments.active_devices = v.count(); }},
     };
 }
 

@@ -43,11 +43,12 @@ namespace detail {
 /// h_k = g_k + λ_k ε.
 template <class Real>
 ComplexVector<double> draw_channel_row(const Cell<Real>& cell, Index k, Random& random) {
-    ComplexVector<double> row = cell.known_channel().row(k).transpose().template cast<Complex>();
+    ComplexMatrix<double> row = random.complex_normal(cell.antennas(), 1);
     for (Index i = 0; i < cell.points(); ++i) {
-        for (Index m = 0; m < cell.antennas_per_point()(i); ++m) {
-            row(cell.first_antenna()(i) + m) +=
-                static_cast<double>(cell.uncertainty()(k, i)) * random.complex_normal();
+        const auto uncertainty = static_cast<double>(cell.uncertainty()(k, i));
+        const Index first = cell.first_antenna()(i);
+        for (Index m = first; m < first + cell.antennas_per_point()(i); ++m) {
+            row(m) = Complex(cell.known_channel()(k, m)) + uncertainty * row(m);
         }
     }
     return row;
@@ -56,32 +57,53 @@ ComplexVector<double> draw_channel_row(const Cell<Real>& cell, Index k, Random& 
 /// A slot that follows the model. `channel_row(k)` is asked for the active devices only. Seeds and
 /// checkpoints depend on the order of its draws.
 template <class Real, class ChannelRow>
-Slot<Real> draw_ideal_slot(const Cell<Real>& cell, Random& random, double power_spread_db,
+Slot<Real> draw_ideal_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options,
                            const ChannelRow& channel_row) {
+    const double power_spread_db = options.power_spread_db;
+    const Index exactly = options.impairments.active_devices;
     require("power_spread_db", power_spread_db, spread_in_db);
-    ComplexMatrix<double> received = random.complex_normal(cell.pilot_length(), cell.antennas());
-    for (Index i = 0; i < cell.points(); ++i) {
-        received.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *=
-            std::sqrt(static_cast<double>(cell.noise_variance()(i)));
+    require_count("active_devices", exactly, cell.devices());
+    const Index length = cell.pilot_length();
+    const ComplexMatrix<double> noise = random.complex_normal(length, cell.antennas());
+    SplitMatrix<Double<Real>> received(length, cell.antennas());
+    for (const Point& point : CellAccess::whitened(cell).points) {
+        for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
+            for (Index t = 0; t < length; ++t) {
+                received.set(t, m, noise(t, m) * point.noise_deviation);
+            }
+        }
     }
     ComplexVector<double> gamma = ComplexVector<double>::Zero(cell.devices());
-    ComplexVector<double> sent;
-    for (Index k = 0; k < cell.devices(); ++k) {
-        if (random.uniform() >= static_cast<double>(cell.activity()(k))) {
+    SplitMatrix<Double<Real>> channel(1, cell.antennas());
+    for (Index k = 0, count = 0; k < cell.devices(); ++k) {
+        const double chance = exactly > 0 ? static_cast<double>(exactly - count) /
+                                                static_cast<double>(cell.devices() - k)
+                                          : static_cast<double>(cell.activity()(k));
+        if (random.uniform() >= chance) {
             continue;
         }
+        ++count;
         const double level_db = power_spread_db * (2 * random.uniform() - 1);
         gamma(k) = std::sqrt(static_cast<double>(cell.power()(k))) * std::pow(10.0, level_db / 20) *
                    random.phase();
-        sent = gamma(k) * cell.pilots().col(k).template cast<Complex>();
         const ComplexVector<double> row = channel_row(k);
         for (Index m = 0; m < cell.antennas(); ++m) {
-            received.col(m) += row(m) * sent;
+            channel.set(0, m, row(m));
+        }
+        for (Index t = 0; t < length; ++t) {
+            add_row<Double<Real>>(received.at(t), times(gamma(k), cell.pilots()(t, k)),
+                                  channel.at(), channel.width());
         }
     }
-    return {received.template cast<std::complex<Real>>(),
-            gamma.template cast<std::complex<Real>>(),
-            {}};
+    Slot<Real> slot{ComplexMatrix<Real>(length, cell.antennas()),
+                    gamma.template cast<std::complex<Real>>(),
+                    {}};
+    for (Index m = 0; m < cell.antennas(); ++m) {
+        for (Index t = 0; t < length; ++t) {
+            slot.received(t, m) = std::complex<Real>(received.get(t, m));
+        }
+    }
+    return slot;
 }
 
 /// Each device's channel has a stream of its own, so silent ones cost nothing unless asked for.
@@ -100,7 +122,7 @@ auto channel_rows(const Cell<Real>& cell, Random& random) {
 template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
     const auto channel_row = detail::channel_rows(cell, random);
-    Slot<Real> slot = detail::draw_ideal_slot(cell, random, 0, channel_row);
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, {}, channel_row);
     if (detail::CellAccess::values(cell).arrivals) {
         detail::resend(cell, {}, channel_row, detail::impairment_seed(random), slot,
                        [](detail::Transmission&) {});
@@ -112,7 +134,7 @@ Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
 template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options) {
     const auto channel_row = detail::channel_rows(cell, random);
-    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options.power_spread_db, channel_row);
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options, channel_row);
     if (options.keep_channel) {
         slot.channel.resize(cell.devices(), cell.antennas());
         for (Index k = 0; k < cell.devices(); ++k) {
@@ -134,7 +156,7 @@ Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channe
     const auto channel_row = [&](Index k) {
         return ComplexVector<double>(values.row(k).transpose().template cast<detail::Complex>());
     };
-    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options.power_spread_db, channel_row);
+    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options, channel_row);
     if (options.keep_channel) {
         slot.channel = values.template cast<std::complex<Real>>();
     }
