@@ -12,11 +12,11 @@ grantfree_build_unoptimised(support/main.cpp)
 set(test_files unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
-  foreach(name IN ITEMS allocation amplitude batch bayes beams blocks by_name cell cell_free faults linear misuse ml
+  foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults linear misuse ml
       offsets published receiver released_api robustness scenario slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
-  list(APPEND test_tags allocation amplitude batch bayes beams by-name cell-free compatibility faults
+  list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults
     linear long-tracking ml model offsets robustness simulate state statistics tally tracking)
 endif()
 
