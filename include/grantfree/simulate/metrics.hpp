@@ -7,7 +7,9 @@
 #include <grantfree/detail/checks.hpp>
 
 #include <algorithm>
+#include <cmath>
 #include <complex>
+#include <functional>
 #include <vector>
 
 namespace grantfree {
@@ -47,27 +49,47 @@ double miss_rate_at(const Eigen::DenseBase<Scores>& scores, const ActivityMask& 
                     double false_alarm) {
     detail::require_shape("truth", truth, scores.rows(), scores.cols(), "as scores");
     detail::require("false_alarm", false_alarm, detail::inside_zero_one);
-    const auto values = scores.derived().template cast<double>().eval();
+    const auto& values = scores.derived().eval();
     detail::require_finite("scores", values);
-    std::vector<double> silent;
-    std::vector<double> active;
-    for (Index n = 0; n < values.cols(); ++n) {
-        for (Index k = 0; k < values.rows(); ++k) {
-            (truth(k, n) ? active : silent).push_back(values(k, n));
-        }
-    }
-    if (active.empty() || silent.empty()) {
+    const Index active = truth.count();
+    const Index silent = truth.size() - active;
+    if (active == 0 || silent == 0) {
         detail::reject("truth: expected both active and silent devices");
     }
-    const double position = (1 - false_alarm) * static_cast<double>(silent.size() - 1);
-    const auto below = silent.begin() + static_cast<std::ptrdiff_t>(position);
-    std::nth_element(silent.begin(), below, silent.end());
-    const double above =
-        below + 1 == silent.end() ? *below : *std::min_element(below + 1, silent.end());
-    const double threshold = *below + (position - std::floor(position)) * (above - *below);
-    const auto missed = std::count_if(active.begin(), active.end(),
-                                      [=](double score) { return score <= threshold; });
-    return static_cast<double>(missed) / static_cast<double>(active.size());
+    const auto for_each = [&](bool is_active, const auto& use) {
+        for (Index n = 0; n < values.cols(); ++n) {
+            for (Index k = 0; k < values.rows(); ++k) {
+                if (truth(k, n) == is_active) {
+                    use(static_cast<double>(values(k, n)));
+                }
+            }
+        }
+    };
+    const double position = (1 - false_alarm) * static_cast<double>(silent - 1);
+    // Only the scores from the quantile up are kept, which for long runs is far less than a copy.
+    const Index kept = silent - static_cast<Index>(position);
+    std::vector<double> highest;
+    double least = -HUGE_VAL;
+    const auto prune = [&] {
+        std::nth_element(highest.begin(), highest.begin() + kept - 1, highest.end(),
+                         std::greater<>());
+        highest.resize(static_cast<std::size_t>(kept));
+        least = highest.back();
+    };
+    for_each(false, [&](double score) {
+        if (score > least) {
+            highest.push_back(score);
+            if (static_cast<Index>(highest.size()) == 2 * kept) {
+                prune();
+            }
+        }
+    });
+    prune();
+    const double above = kept > 1 ? *std::min_element(highest.begin(), highest.end() - 1) : least;
+    const double threshold = least + (position - std::floor(position)) * (above - least);
+    Index missed = 0;
+    for_each(true, [&](double score) { missed += score <= threshold ? 1 : 0; });
+    return static_cast<double>(missed) / static_cast<double>(active);
 }
 
 /// The paper's MSE, which compares amplitudes: the mean of (|estimate| − |truth|)².
