@@ -29,7 +29,7 @@ endif()
 
 add_library(grantfree_io STATIC
   io/array.cpp io/files.cpp io/mat.cpp io/hdf5_file.cpp io/mat5.cpp io/npy.cpp
-  io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/staging.cpp)
+  io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/pieces.cpp io/staging.cpp)
 target_include_directories(grantfree_io PUBLIC .)
 target_link_libraries(grantfree_io
   PUBLIC grantfree_development ZLIB::ZLIB

@@ -13,13 +13,13 @@ std::string describe(const Shape& shape) {
     return text.empty() ? "a scalar" : text;
 }
 
-std::uint64_t count_values(const Shape& shape) {
+std::uint64_t count_values(const Shape& shape, std::uint64_t limit) {
     std::uint64_t count = 1;
     for (const std::uint64_t extent : shape) {
         // Zero extents count as 1 here, so that no extent of an empty array is huge either.
         const std::uint64_t factor = std::max<std::uint64_t>(extent, 1);
-        if (factor > value_limit / count) {
-            fail("its shape ", describe(shape), " is over the limit of ", value_limit,
+        if (factor > limit / count) {
+            fail("its shape ", describe(shape), " is over the limit of ", limit,
                  " values in a variable; split the slots over several files");
         }
         count *= factor;
@@ -65,7 +65,11 @@ Array from_sparse(const Array& entries, const std::vector<double>& rows,
 }
 
 Array transposed(const Array& array) {
-    Array result{{array.shape.rbegin(), array.shape.rend()}, array.values, array.kind};
+    Array result{{array.shape.rbegin(), array.shape.rend()},
+                 array.values,
+                 array.kind,
+                 array.open,
+                 !array.is_c_order};
     COrderWalk walk(array.shape);
     for (std::complex<double>& value : result.values) {
         value = array.values[walk.next()];

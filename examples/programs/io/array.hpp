@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <set>
 #include <sstream>
@@ -14,6 +15,8 @@ namespace io {
 
 /// The most values in one variable: 4 GiB once read.
 inline constexpr std::uint64_t value_limit = std::uint64_t{1} << 28U;
+/// Likewise for one that is read in pieces.
+inline constexpr std::uint64_t streamed_value_limit = std::uint64_t{1} << 40U;
 /// Deflate cannot expand its input further than this.
 inline constexpr std::uint64_t deflate_ratio_limit = 1032;
 
@@ -29,13 +32,17 @@ using Shape = std::vector<std::uint64_t>;
 /// "10 x 500", or "a scalar".
 std::string describe(const Shape& shape);
 
-/// Throws if the count is above value_limit.
-std::uint64_t count_values(const Shape& shape);
+/// Throws if the count is above the limit.
+std::uint64_t count_values(const Shape& shape, std::uint64_t limit = value_limit);
 
 std::string in_lower_case(std::string text);
 
 /// Whether two fields are named as the real and the imaginary part, in that order.
 bool are_complex_parts(const std::string& first, const std::string& second);
+
+/// Gives an array's next values. With the last of them it checks the file's checksum, if it has
+/// one.
+using ValueStream = std::function<void(std::complex<double>* values, std::size_t count)>;
 
 struct Array {
     enum class Kind { complex, real, logical };
@@ -43,6 +50,13 @@ struct Array {
     Shape shape;
     std::vector<std::complex<double>> values; ///< the first index runs fastest
     Kind kind = Kind::complex;
+    /// In place of `values` for a long array: starts to give them. pieces.hpp reads both forms.
+    std::function<ValueStream()> open = {};
+    bool is_c_order = false; ///< of that stream: the last index runs fastest
+
+    std::uint64_t size() const {
+        return open ? count_values(shape, streamed_value_limit) : values.size();
+    }
 };
 
 /// `entries` has the matrix's shape and its compressed columns' values.

@@ -64,23 +64,23 @@ Format output_format(const Path& path) {
     return found->second;
 }
 
-Contents read_arrays(const Path& path, const Names& wanted) {
+Contents read_arrays(const Path& path, const Names& wanted, const Names& in_pieces) {
     if (std::filesystem::is_directory(path)) {
-        return read_npy_folder(path, wanted);
+        return read_npy_folder(path, wanted, in_pieces);
     }
     const std::string start = first_bytes(path);
     if (start.empty()) {
         fail("the file is empty; copy or save it again");
     }
     if (start.rfind("PK", 0) == 0) {
-        return read_npz(path, wanted);
+        return read_npz(path, wanted, in_pieces);
     }
     if (start.rfind("\x89HDF", 0) == 0) {
-        return read_hdf5(path, wanted, Convention::numpy);
+        return read_hdf5(path, wanted, in_pieces, Convention::numpy);
     }
     const std::string order_mark = start.substr(std::min(start.size(), mat_header_size - 2));
     if (order_mark == "IM" || order_mark == "MI") {
-        return read_mat(path, wanted);
+        return read_mat(path, wanted, in_pieces);
     }
     for (const auto& [signature, message] : wrong_formats) {
         if (start.rfind(signature, 0) == 0) {

@@ -14,8 +14,9 @@ inline Convention convention_of(Format format) {
     return format == Format::mat ? Convention::matlab : Convention::numpy;
 }
 
-/// Tells the format from the content, whatever the extension.
-Contents read_arrays(const Path& path, const Names& wanted);
+/// Tells the format from the content, whatever the extension. Long arrays of those that are also
+/// named in `in_pieces` are left in the file until they are needed.
+Contents read_arrays(const Path& path, const Names& wanted, const Names& in_pieces = {});
 
 /// Whole or not at all. Not for Format::csv. A folder that exists loses its arrays of the `related`
 /// names that are not written, so that none stays from an earlier run.

@@ -1,6 +1,7 @@
 #include "io/hdf5_file.hpp"
 
 #include "io/mat5.hpp"
+#include "io/pieces.hpp"
 
 #include <fcntl.h>
 #include <hdf5.h>
@@ -10,6 +11,8 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <memory>
+#include <utility>
 
 namespace io {
 namespace {
@@ -122,47 +125,109 @@ std::pair<std::string, std::string> complex_parts(hid_t type) {
     return {};
 }
 
-void read_values(hid_t dataset, hid_t type, void* values) {
-    if (H5Dread(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) < 0) {
-        require_filters(dataset);
-        fail_damaged();
+/// A dataset of numbers, which it keeps open.
+class Dataset {
+public:
+    explicit Dataset(hid_t dataset)
+        : id_(H5Oopen(dataset, ".", H5P_DEFAULT)), stored_(H5Dget_type(dataset)) {
+        require_stored_inside(dataset);
+        const H5T_class_t kind = H5Tget_class(stored_);
+        if (kind == H5T_COMPOUND) {
+            parts_ = complex_parts(stored_);
+        }
+        // h5py writes a bool as an enumeration, and Julia as a bit field.
+        is_bool_ = (kind == H5T_ENUM || kind == H5T_BITFIELD) && H5Tget_size(stored_) == 1;
+        if (!has_numeric_class(dataset) ||
+            !(is_complex() || is_bool_ || kind == H5T_FLOAT || kind == H5T_INTEGER)) {
+            fail(not_numeric_advice);
+        }
     }
+
+    bool is_complex() const { return !parts_.first.empty(); }
+
+    std::vector<std::complex<double>> read(std::uint64_t count, hid_t memory = H5S_ALL,
+                                           hid_t part = H5S_ALL) const {
+        const auto read_as = [&](hid_t type, auto example) {
+            std::vector<decltype(example)> values(count);
+            if (count > 0 && H5Dread(id_, type, memory, part, H5P_DEFAULT, values.data()) < 0) {
+                require_filters(id_);
+                fail_damaged();
+            }
+            return values;
+        };
+        if (is_complex()) {
+            const Handle pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
+            H5Tinsert(pair, parts_.first.c_str(), 0, H5T_NATIVE_DOUBLE);
+            H5Tinsert(pair, parts_.second.c_str(), sizeof(double), H5T_NATIVE_DOUBLE);
+            return read_as(pair, std::complex<double>());
+        }
+        if (is_bool_) {
+            const std::vector<std::uint8_t> bytes = read_as(stored_, std::uint8_t());
+            return {bytes.begin(), bytes.end()};
+        }
+        const std::vector<double> real = read_as(H5T_NATIVE_DOUBLE, 0.0);
+        return {real.begin(), real.end()};
+    }
+
+    /// The next whole chunks along the slowest axis, so that none is unpacked twice. It moves
+    /// `first` on.
+    std::vector<std::complex<double>> read_from(hsize_t& first) const {
+        const Shape reversed = shape_of(id_);
+        std::vector<hsize_t> extents(reversed.rbegin(), reversed.rend());
+        std::vector<hsize_t> chunk(extents.size(), 1);
+        if (const Handle creation(H5Dget_create_plist(id_));
+            H5Pget_layout(creation) == H5D_CHUNKED) {
+            H5Pget_chunk(creation, static_cast<int>(chunk.size()), chunk.data());
+        }
+        const std::uint64_t row = count_values({extents.begin() + 1, extents.end()});
+        extents.front() = std::min<hsize_t>(
+            extents.front() - first, chunk.front() * (1 + 4 * piece_size / (row * chunk.front())));
+        std::vector<hsize_t> start(extents.size(), 0);
+        start.front() = std::exchange(first, first + extents.front());
+        const Handle part(H5Dget_space(id_));
+        H5Sselect_hyperslab(part, H5S_SELECT_SET, start.data(), nullptr, extents.data(), nullptr);
+        return read(
+            count_values({extents.front(), row}),
+            Handle(H5Screate_simple(static_cast<int>(extents.size()), extents.data(), nullptr)),
+            part);
+    }
+
+private:
+    Handle id_;
+    Handle stored_;
+    std::pair<std::string, std::string> parts_;
+    bool is_bool_ = false;
+};
+
+ValueStream stream_of_rows(const std::shared_ptr<const Dataset>& dataset) {
+    return [dataset, next_row = hsize_t{0}, rows = std::vector<std::complex<double>>(),
+            taken = std::size_t{0}](std::complex<double>* values, std::size_t count) mutable {
+        while (count > 0) {
+            if (taken == rows.size()) {
+                rows = dataset->read_from(next_row);
+                taken = 0;
+            }
+            const std::size_t part = std::min(count, rows.size() - taken);
+            values = std::copy_n(rows.data() + taken, part, values);
+            taken += part;
+            count -= part;
+        }
+    };
 }
 
-Array read_dataset(hid_t dataset, std::uint64_t file_size) {
-    require_stored_inside(dataset);
-    const Handle stored(H5Dget_type(dataset));
-    const H5T_class_t kind = H5Tget_class(stored);
-    const auto parts =
-        kind == H5T_COMPOUND ? complex_parts(stored) : std::pair<std::string, std::string>();
-    const bool complex = !parts.first.empty();
-    // h5py writes a bool as an enumeration, and Julia as a bit field.
-    const bool is_bool = (kind == H5T_ENUM || kind == H5T_BITFIELD) && H5Tget_size(stored) == 1;
-    if (!has_numeric_class(dataset) ||
-        !(complex || is_bool || kind == H5T_FLOAT || kind == H5T_INTEGER)) {
-        fail(not_numeric_advice);
-    }
-    Array array{shape_of(dataset), {}, complex ? Array::Kind::complex : Array::Kind::real};
-    const std::uint64_t count = count_values(array.shape);
-    if (count >
-        std::min<std::uint64_t>(H5Dget_storage_size(dataset), file_size) * deflate_ratio_limit) {
+Array read_dataset(hid_t id, std::uint64_t file_size, bool in_pieces = false) {
+    const auto dataset = std::make_shared<const Dataset>(id);
+    Array array{shape_of(id), {}, dataset->is_complex() ? Array::Kind::complex : Array::Kind::real};
+    const std::uint64_t count =
+        count_values(array.shape, in_pieces ? streamed_value_limit : value_limit);
+    if (count > std::min<std::uint64_t>(H5Dget_storage_size(id), file_size) * deflate_ratio_limit) {
         fail("its shape ", describe(array.shape),
              " claims more than the file holds; copy or save it again");
     }
-    if (count > 0 && complex) {
-        const Handle pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
-        H5Tinsert(pair, parts.first.c_str(), 0, H5T_NATIVE_DOUBLE);
-        H5Tinsert(pair, parts.second.c_str(), sizeof(double), H5T_NATIVE_DOUBLE);
-        array.values.resize(count);
-        read_values(dataset, pair, array.values.data());
-    } else if (count > 0 && is_bool) {
-        std::vector<std::uint8_t> bytes(count);
-        read_values(dataset, stored, bytes.data());
-        array.values.assign(bytes.begin(), bytes.end());
-    } else if (count > 0) {
-        std::vector<double> real(count);
-        read_values(dataset, H5T_NATIVE_DOUBLE, real.data());
-        array.values.assign(real.begin(), real.end());
+    if (in_pieces) {
+        array.open = [dataset] { return stream_of_rows(dataset); };
+    } else {
+        array.values = dataset->read(count);
     }
     return array;
 }
@@ -192,9 +257,11 @@ bool is_sparse(hid_t object) {
     return H5Aexists(object, "MATLAB_sparse") > 0;
 }
 
-Array read_object(hid_t object, std::uint64_t file_size) {
+Array read_object(hid_t object, const std::string& full_name, const Names& in_pieces,
+                  std::uint64_t file_size) {
     if (H5Iget_type(object) == H5I_DATASET) {
-        return read_dataset(object, file_size);
+        return read_dataset(object, file_size,
+                            is_read_in_pieces(in_pieces, full_name, shape_of(object)));
     }
     if (!is_sparse(object)) {
         fail(not_numeric_advice);
@@ -247,15 +314,16 @@ Names names_in(hid_t file) {
 
 /// Lists a group's members and reads the wanted ones. Returns the names of those that are structs.
 Names read_group(hid_t group, const std::string& prefix, const Names& wanted,
-                 std::uint64_t file_size, Contents& contents) {
+                 const Names& in_pieces, std::uint64_t file_size, Contents& contents) {
     Names structs;
     const bool is_matlab = contents.convention == Convention::matlab;
     for (const std::string& member : names_in(group)) {
         const std::string name = prefix + member;
         contents.names.insert(name);
         if (wanted.count(name) > 0) {
-            Array array = within(
-                name, [&] { return read_object(Handle(open_object(group, member)), file_size); });
+            Array array = within(name, [&] {
+                return read_object(Handle(open_object(group, member)), name, in_pieces, file_size);
+            });
             contents.arrays[name] = is_matlab ? std::move(array) : transposed(array);
         }
         bool leads_outside = false;
@@ -284,7 +352,8 @@ void configure_hdf5() {
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
-Contents read_hdf5(const Path& path, const Names& wanted, Convention convention) {
+Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
+                   Convention convention) {
     configure_hdf5();
     const hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
     if (id < 0 && is_locked(path)) {
@@ -295,8 +364,8 @@ Contents read_hdf5(const Path& path, const Names& wanted, Convention convention)
     Contents contents;
     contents.convention = convention;
     contents.may_be_reversed = convention == Convention::numpy;
-    for (const std::string& name : read_group(file, "", wanted, size, contents)) {
-        read_group(Handle(open_object(file, name)), name + ".", wanted, size, contents);
+    for (const std::string& name : read_group(file, "", wanted, in_pieces, size, contents)) {
+        read_group(Handle(open_object(file, name)), name + ".", wanted, in_pieces, size, contents);
     }
     return contents;
 }

@@ -9,6 +9,7 @@ namespace io {
 /// Call before anything uses HDF5, matio's v7.3 writer included.
 void configure_hdf5();
 
-Contents read_hdf5(const Path& path, const Names& wanted, Convention convention);
+Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
+                   Convention convention);
 
 } // namespace io

@@ -2,6 +2,7 @@
 #include "io/formats.hpp"
 #include "io/hdf5_file.hpp"
 #include "io/mat5.hpp"
+#include "io/pieces.hpp"
 
 #include <matio.h>
 
@@ -25,20 +26,28 @@ void write_variable(mat_t* file, const std::string& name, const Array& array,
     extents.resize(std::max<std::size_t>(extents.size(), 2), 1);
     std::vector<double> real;
     std::vector<double> imaginary;
-    for (const auto& value : array.values) {
-        real.push_back(value.real());
-        imaginary.push_back(value.imag());
-    }
     std::vector<std::uint8_t> logical;
+    const bool is_logical = array.kind == Array::Kind::logical;
+    const bool is_complex = array.kind == Array::Kind::complex;
+    logical.reserve(is_logical ? array.size() : 0);
+    real.reserve(is_logical ? 0 : array.size());
+    imaginary.reserve(is_complex ? array.size() : 0);
+    for_each_piece(stream_of(array, false), array.size(), [&](const auto& piece) {
+        for (const std::complex<double>& value : piece) {
+            is_logical ? logical.push_back(value != 0.0 ? 1 : 0) : real.push_back(value.real());
+            if (is_complex) {
+                imaginary.push_back(value.imag());
+            }
+        }
+        return true;
+    });
     mat_complex_split_t parts{real.data(), imaginary.data()};
     const auto create = [&](matio_classes kind, matio_types type, void* data, int flags) {
         return Mat_VarCreate(name.c_str(), kind, type, static_cast<int>(extents.size()),
                              extents.data(), data, flags | MAT_F_DONT_COPY_DATA);
     };
     Variable variable(nullptr, Mat_VarFree);
-    if (array.kind == Array::Kind::logical) {
-        logical.resize(real.size());
-        std::transform(real.begin(), real.end(), logical.begin(), [](double x) { return x != 0; });
+    if (is_logical) {
         variable.reset(create(MAT_C_UINT8, MAT_T_UINT8, logical.data(), MAT_F_LOGICAL));
     } else if (array.kind == Array::Kind::real) {
         variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, real.data(), 0));
@@ -54,8 +63,17 @@ void write_variable(mat_t* file, const std::string& name, const Array& array,
 bool holds(const Path& path, const Arrays& arrays) {
     try {
         return std::all_of(arrays.begin(), arrays.end(), [&](const auto& named) {
-            return read_mat(path, {named.first}).arrays.at(named.first).values ==
-                   named.second.values;
+            const Names name{named.first};
+            const Array written = read_mat(path, name, name).arrays.at(named.first);
+            const ValueStream wanted = stream_of(named.second, false);
+            std::vector<std::complex<double>> expected;
+            return written.size() == named.second.size() &&
+                   for_each_piece(stream_of(written, false), written.size(),
+                                  [&](const auto& piece) {
+                                      expected.resize(piece.size());
+                                      wanted(expected.data(), expected.size());
+                                      return piece == expected;
+                                  });
         });
     } catch (const std::exception&) {
         return false;
@@ -72,12 +90,12 @@ bool is_hdf5_based(const Path& path) {
 
 } // namespace
 
-Contents read_mat(const Path& path, const Names& wanted) {
+Contents read_mat(const Path& path, const Names& wanted, const Names& in_pieces) {
     if (is_hdf5_based(path)) {
-        return read_hdf5(path, wanted, Convention::matlab);
+        return read_hdf5(path, wanted, in_pieces, Convention::matlab);
     }
     std::ifstream stream(path, std::ios::binary);
-    return read_mat5(stream, std::filesystem::file_size(path), wanted);
+    return read_mat5(stream, std::filesystem::file_size(path), wanted, in_pieces, path);
 }
 
 void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
@@ -85,7 +103,7 @@ void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
     silence_matio();
     const bool hdf5 = version == MatVersion::v7_3;
     for (const auto& [name, array] : arrays) {
-        if (!hdf5 && array.values.size() * sizeof(array.values.front()) >= (1U << 31U)) {
+        if (!hdf5 && array.size() * sizeof(std::complex<double>) >= (1U << 31U)) {
             fail("'", name,
                  "' is over the 2 GiB that this .mat version holds; use --mat-version 7.3");
         }

@@ -1,6 +1,9 @@
 #include "io/bytes.hpp"
 #include "io/mat5_stream.hpp"
+#include "io/pieces.hpp"
 
+#include <fstream>
+#include <memory>
 #include <utility>
 
 namespace io {
@@ -42,6 +45,47 @@ constexpr std::array<DataType, 14> data_types{DataType{},
                                               type_of<std::int64_t>,
                                               type_of<std::uint64_t>};
 
+/// What it takes to come back to a variable, and read it in pieces.
+struct Revisit {
+    const Names& names;
+    std::filesystem::path path;
+    Place place;
+};
+
+/// A variable's stream with a file of its own.
+struct Cursor {
+    Cursor(const std::filesystem::path& path, const Place& place, std::uint64_t position)
+        : file(path, std::ios::binary), stream(file, place.length, place.compressed) {
+        file.seekg(static_cast<std::streamoff>(place.position));
+        stream.skip(position);
+    }
+
+    std::ifstream file;
+    VariableStream stream;
+};
+
+/// All real parts come before the imaginary ones, so each has its own cursor.
+struct PartStreams {
+    std::vector<std::pair<std::shared_ptr<Cursor>, DataType>> parts;
+    std::uint64_t left;
+    bool big_endian;
+
+    void operator()(std::complex<double>* values, std::size_t count) {
+        std::fill_n(values, count, 0);
+        auto* out = reinterpret_cast<double*>(values);
+        for (const auto& [cursor, type] : parts) {
+            const std::string bytes = cursor->stream.take(count * type.size);
+            for (std::size_t i = 0; i < count; ++i) {
+                out[2 * i] = type.decoder(&bytes[i * type.size], big_endian);
+            }
+            ++out;
+        }
+        if ((left -= count) == 0) {
+            parts.back().first->stream.drain();
+        }
+    }
+};
+
 /// Reads the elements of one array in their order: flags, shape, name, and then its data.
 class ArrayReader {
 public:
@@ -63,7 +107,7 @@ public:
     const Shape& shape() const { return shape_; }
     bool is_one_struct() const { return array_class() == struct_class && shape_ == Shape{1, 1}; }
 
-    Array values() {
+    Array values(const std::string& name, const Revisit& revisit) {
         if (array_class() < sparse_class || array_class() > last_numeric_class) {
             fail(not_numeric_advice);
         }
@@ -74,11 +118,9 @@ public:
              data.type == int32_type)) {
             return sparse_values(data);
         }
-        const std::uint64_t count = count_values(shape_);
-        if (data.size != count * type(data).size) {
-            fail_damaged("a variable's shape claims more or less than it holds");
-        }
-        return with_parts(data, shape_);
+        const bool in_pieces = is_read_in_pieces(revisit.names, name, shape_);
+        require_size(data, count_values(shape_, in_pieces ? streamed_value_limit : value_limit));
+        return in_pieces ? left_in_file(data, revisit) : with_parts(data, shape_);
     }
 
     std::vector<std::string> field_names() {
@@ -92,14 +134,15 @@ public:
         return names;
     }
 
-    void read_fields(const Names& wanted, Arrays& arrays) {
+    void read_fields(const Names& wanted, const Revisit& revisit, Arrays& arrays) {
         for (const std::string& field : field_names()) {
             const Tag element = tag();
             const std::uint64_t end = stream_.position() + element.size;
             if (wanted.count(field) > 0) {
                 arrays[field] = within(field, [&] {
-                    return element.size == 0 ? Array{{0, 0}, {}}
-                                             : ArrayReader(stream_, big_endian_).values();
+                    return element.size == 0
+                               ? Array{{0, 0}, {}}
+                               : ArrayReader(stream_, big_endian_).values(field, revisit);
                 });
             }
             if (element.type != matrix_type || stream_.position() > end) {
@@ -126,6 +169,12 @@ private:
         return data_types.at(data.type);
     }
 
+    static void require_size(const Tag& data, std::uint64_t count) {
+        if (data.size != count * type(data).size) {
+            fail_damaged("a variable's shape claims more or less than it holds");
+        }
+    }
+
     std::uint32_t array_class() const { return flags_ & 0xffU; }
     std::uint32_t word(const std::string& bytes, std::size_t at) const {
         return from_bytes<std::uint32_t>(&bytes[at], big_endian_);
@@ -133,7 +182,14 @@ private:
 
     Tag tag() {
         stream_.skip(std::exchange(padding_, 0));
-        const std::uint32_t first = word(stream_.take(4), 0);
+        return read_tag(stream_, big_endian_);
+    }
+
+    static Tag read_tag(VariableStream& stream, bool big_endian) {
+        const auto next_word = [&] {
+            return from_bytes<std::uint32_t>(stream.take(4).data(), big_endian);
+        };
+        const std::uint32_t first = next_word();
         const std::uint32_t packed_size = first >> 16U; // up to 4 bytes share the tag's 8
         if (packed_size > 4) {
             fail_damaged("a tag is not valid");
@@ -141,7 +197,7 @@ private:
         if (packed_size > 0) {
             return {first & 0xffffU, packed_size, 4};
         }
-        const std::uint64_t size = word(stream_.take(4), 0);
+        const std::uint64_t size = next_word();
         return {first, size, (size + 7) / 8 * 8};
     }
 
@@ -186,6 +242,29 @@ private:
         return array;
     }
 
+    Array left_in_file(const Tag& real, const Revisit& revisit) const {
+        const Place place = revisit.place;
+        if (real.size > place.length * (place.compressed ? deflate_ratio_limit : 1)) {
+            fail_damaged("a variable claims more than the file holds");
+        }
+        const bool is_complex = (flags_ & complex_flag) != 0;
+        Array array{shape_, {}, is_complex ? Array::Kind::complex : Array::Kind::real};
+        array.open = [=, path = revisit.path, start = stream_.position(),
+                      big_endian = big_endian_] {
+            PartStreams streams{{{std::make_shared<Cursor>(path, place, start), type(real)}},
+                                real.size / type(real).size,
+                                big_endian};
+            if (is_complex) {
+                const auto cursor = std::make_shared<Cursor>(path, place, start + real.padded_size);
+                const Tag imaginary = read_tag(cursor->stream, big_endian);
+                require_size(imaginary, streams.left);
+                streams.parts.emplace_back(cursor, type(imaginary));
+            }
+            return streams;
+        };
+        return array;
+    }
+
     Array sparse_values(const Tag& first) {
         const std::vector<double> rows = numbers(first);
         const std::vector<double> column_starts = numbers(tag());
@@ -202,12 +281,6 @@ private:
     Shape shape_;
     std::string name_;
     std::uint64_t padding_ = 0; // left to the next tag, as a file's last may be missing
-};
-
-struct Place {
-    std::uint64_t position;
-    std::uint64_t length;
-    bool compressed;
 };
 
 /// Calls use(reader, stream) with the header of the variable at this place read.
@@ -249,25 +322,29 @@ std::map<std::string, Place> find_variables(std::istream& file, std::uint64_t si
 
 } // namespace
 
-Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted) {
+Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted,
+                   const Names& in_pieces, const std::filesystem::path& path) {
     const bool big_endian = VariableStream(file, size, false).take(mat_header_size).back() == 'I';
     Contents contents;
     contents.convention = Convention::matlab;
     for (const auto& variable : find_variables(file, size, big_endian)) {
         const std::string& name = variable.first;
         contents.names.insert(name);
+        const Revisit revisit{in_pieces, path, variable.second};
         open_variable(file, variable.second, big_endian,
                       [&](ArrayReader& reader, VariableStream& stream) {
                           contents.shapes[name] = reader.shape();
                           const auto inside = wanted.lower_bound(name + ".");
                           if (wanted.count(name) > 0) {
                               within(name, [&] {
-                                  contents.arrays[name] = reader.values();
-                                  stream.finish();
+                                  contents.arrays[name] = reader.values(name, revisit);
+                                  if (!contents.arrays[name].open) {
+                                      stream.finish();
+                                  }
                               });
                           } else if (reader.is_one_struct() && inside != wanted.end() &&
                                      inside->rfind(name + ".", 0) == 0) {
-                              reader.read_fields(wanted, contents.arrays);
+                              reader.read_fields(wanted, revisit, contents.arrays);
                               stream.finish();
                           } else if (reader.is_one_struct()) {
                               const std::vector<std::string> fields = reader.field_names();

@@ -5,6 +5,7 @@
 
 #include "io/array.hpp"
 
+#include <filesystem>
 #include <istream>
 
 namespace io {
@@ -18,7 +19,8 @@ inline constexpr const char* not_numeric_advice =
     fail("the file is truncated or damaged (", symptom, "); copy or save it again");
 }
 
-/// Of several variables with one name, the last counts.
-Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted);
+/// Of several variables with one name, the last counts. Those `in_pieces` come later, from `path`.
+Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted,
+                   const Names& in_pieces = {}, const std::filesystem::path& path = {});
 
 } // namespace io

@@ -9,6 +9,13 @@
 
 namespace io {
 
+/// Where a variable lies in its file.
+struct Place {
+    std::uint64_t position;
+    std::uint64_t length;
+    bool compressed;
+};
+
 class VariableStream {
 public:
     VariableStream(std::istream& file, std::uint64_t size, bool compressed)
@@ -38,6 +45,12 @@ public:
     std::uint64_t position() const { return position_; }
 
     void skip(std::uint64_t count) {
+        if (!compressed_ && count <= left_) {
+            file_.seekg(static_cast<std::streamoff>(count), std::ios::cur);
+            left_ -= count;
+            position_ += count;
+            return;
+        }
         for (; count > input_.size(); count -= input_.size()) {
             take(input_.size());
         }
@@ -49,6 +62,13 @@ public:
         std::string padding(16, '\0');
         if (compressed_ && (inflate_into(padding), !ended_)) {
             fail_damaged("compressed data does not end with its variable");
+        }
+    }
+
+    /// Likewise, from anywhere in the variable.
+    void drain() {
+        for (std::string rest(input_.size(), '\0'); compressed_ && !ended_;) {
+            inflate_into(rest);
         }
     }
 

@@ -2,6 +2,7 @@
 
 #include "io/bytes.hpp"
 #include "io/npy_header.hpp"
+#include "io/pieces.hpp"
 
 #include <cmath>
 #include <string_view>
@@ -64,7 +65,7 @@ const Dtype& find_dtype(std::string_view text) {
 
 class Reader {
 public:
-    explicit Reader(const ByteSource& source) : source_(source), left_(source.size) {}
+    explicit Reader(ByteSource source) : source_(std::move(source)), left_(source_.size) {}
 
     void require(std::uint64_t count, const char* part) const {
         if (count > left_) {
@@ -76,13 +77,23 @@ public:
     std::string take(std::uint64_t count, const char* part) {
         require(count, part);
         std::string bytes(count, '\0');
-        source_.read(bytes.data(), bytes.size());
-        left_ -= count;
+        take(bytes.data(), count);
         return bytes;
     }
 
+    void take(char* buffer, std::uint64_t count) {
+        source_.read(buffer, count);
+        left_ -= count;
+    }
+
+    void finish() const {
+        if (source_.finish) {
+            source_.finish();
+        }
+    }
+
 private:
-    const ByteSource& source_;
+    ByteSource source_;
     std::uint64_t left_;
 };
 
@@ -105,39 +116,77 @@ NpyHeader read_header(Reader& reader) {
     return parse_npy_header(reader.take(length, "header"));
 }
 
+/// A ValueStream, in the file's own order.
+class ValueReader {
+public:
+    ValueReader(ByteSource source, std::uint64_t limit)
+        : reader_(std::move(source)), header_(read_header(reader_)),
+          dtype_(find_dtype(header_.dtype)) {
+        if (header_.is_pair) {
+            if (dtype_.kind != Array::Kind::real) {
+                fail(structured_advice);
+            }
+            dtype_.size *= 2;
+            dtype_.kind = Array::Kind::complex;
+        }
+        const char order = header_.dtype.front();
+        big_endian_ = order == '>' || (order != '<' && host_is_big_endian);
+        left_ = count_values(header_.shape, limit);
+        reader_.require(left_ * dtype_.size, "data");
+    }
+
+    /// Without its values.
+    Array array() const { return {header_.shape, {}, dtype_.kind, {}, !header_.fortran_order}; }
+
+    void operator()(std::complex<double>* values, std::size_t count) {
+        if (dtype_.code == "c16" && big_endian_ == host_is_big_endian) {
+            reader_.take(reinterpret_cast<char*>(values), count * dtype_.size);
+        } else {
+            const std::string bytes = reader_.take(count * dtype_.size, "data");
+            for (std::size_t i = 0; i < count; ++i) {
+                const char* value = &bytes[i * dtype_.size];
+                values[i] = {dtype_.decode_part(value, big_endian_),
+                             dtype_.kind == Array::Kind::complex
+                                 ? dtype_.decode_part(value + dtype_.size / 2, big_endian_)
+                                 : 0};
+            }
+        }
+        if ((left_ -= count) == 0) {
+            reader_.finish();
+        }
+    }
+
+private:
+    Reader reader_;
+    NpyHeader header_;
+    Dtype dtype_;
+    bool big_endian_ = false;
+    std::uint64_t left_ = 0;
+};
+
+std::size_t written_size(Array::Kind kind) {
+    return kind == Array::Kind::logical ? 1
+                                        : sizeof(double) * (kind == Array::Kind::complex ? 2 : 1);
+}
+
 } // namespace
 
 Array read_npy(const ByteSource& source) {
-    Reader reader(source);
-    const NpyHeader header = read_header(reader);
-    Dtype dtype = find_dtype(header.dtype);
-    if (header.is_pair) {
-        if (dtype.kind != Array::Kind::real) {
-            fail(structured_advice);
-        }
-        dtype.size *= 2;
-        dtype.kind = Array::Kind::complex;
-    }
-    const char order = header.dtype.front();
-    const bool big_endian = order == '>' || (order != '<' && host_is_big_endian);
-    const std::uint64_t count = count_values(header.shape);
-    reader.require(count * dtype.size, "data");
+    const ValueReader values(source, value_limit);
+    Array array = values.array();
+    array.open = [&values] { return values; };
+    return loaded(array);
+}
 
-    Array array{header.shape, std::vector<std::complex<double>>(count), dtype.kind};
-    COrderWalk walk(header.shape);
-    constexpr std::uint64_t chunk = 1U << 16U;
-    for (std::uint64_t first = 0; first < count; first += chunk) {
-        const std::uint64_t values = std::min(chunk, count - first);
-        const std::string bytes = reader.take(values * dtype.size, "data");
-        for (std::uint64_t i = 0; i < values; ++i) {
-            const char* value = &bytes[i * dtype.size];
-            array.values[header.fortran_order ? first + i : walk.next()] = {
-                dtype.decode_part(value, big_endian),
-                dtype.kind == Array::Kind::complex
-                    ? dtype.decode_part(value + dtype.size / 2, big_endian)
-                    : 0};
+Array open_npy(const std::function<ByteSource()>& open) {
+    Array array = ValueReader(open(), streamed_value_limit).array();
+    array.open = [open, shape = array.shape]() -> ValueStream {
+        ValueReader values(open(), streamed_value_limit);
+        if (values.array().shape != shape) {
+            fail("the file changed while it was being read");
         }
-    }
+        return values;
+    };
     return array;
 }
 
@@ -150,7 +199,8 @@ Shape read_npy_shape(const ByteSource& source) {
     }
 }
 
-std::string encode_npy(const Array& array) {
+NpyEncoder::NpyEncoder(const Array& array)
+    : values_(stream_of(array, true)), kind_(array.kind), left_(array.size()) {
     const bool logical = array.kind == Array::Kind::logical;
     const bool complex = array.kind == Array::Kind::complex;
     const std::string order = host_is_big_endian ? ">" : "<";
@@ -163,19 +213,32 @@ std::string encode_npy(const Array& array) {
     // The data starts on a multiple of 64 bytes.
     header.append(63 - (magic.size() + 4 + header.size()) % 64, ' ').push_back('\n');
 
-    std::string bytes(magic);
-    bytes += {1, 0, static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
-    bytes += header;
-    COrderWalk walk(array.shape);
-    for (std::size_t i = 0; i < array.values.size(); ++i) {
-        const std::complex<double>& value = array.values[walk.next()];
-        if (logical) {
-            bytes.push_back(value != 0.0 ? '\1' : '\0');
-        } else {
-            bytes.append(reinterpret_cast<const char*>(&value), sizeof(double) * (complex ? 2 : 1));
+    bytes_ = magic;
+    bytes_ +=
+        {1, 0, static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
+    bytes_ += header;
+    size_ = bytes_.size() + left_ * written_size(kind_);
+}
+
+std::string_view NpyEncoder::next(std::size_t most) {
+    if (taken_ == bytes_.size()) {
+        std::vector<std::complex<double>> values(std::min(left_, piece_size));
+        values_(values.data(), values.size());
+        left_ -= values.size();
+        const std::size_t size = written_size(kind_);
+        bytes_.resize(values.size() * size);
+        for (std::size_t i = 0; i < values.size(); ++i) {
+            if (kind_ == Array::Kind::logical) {
+                bytes_[i] = values[i] != 0.0 ? '\1' : '\0';
+            } else {
+                std::memcpy(&bytes_[i * size], &values[i], size);
+            }
         }
+        taken_ = 0;
     }
-    return bytes;
+    const std::string_view piece = std::string_view(bytes_).substr(taken_, most);
+    taken_ += piece.size();
+    return piece;
 }
 
 } // namespace io

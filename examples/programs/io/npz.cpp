@@ -1,5 +1,6 @@
 #include "io/formats.hpp"
 #include "io/npy.hpp"
+#include "io/pieces.hpp"
 
 #include <zip.h>
 
@@ -35,44 +36,69 @@ void check_size(const zip_stat_t& entry, std::uint64_t archive_size) {
     }
 }
 
-Array read_entry(zip_t* archive, const zip_stat_t& entry) {
-    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(
-        zip_fopen_index(archive, entry.index, 0), zip_fclose);
-    if (!file) {
-        fail("it cannot be unpacked (", zip_strerror(archive), "); save it again with np.savez");
+/// It keeps the archive open.
+ByteSource open_entry(const std::shared_ptr<zip_t>& archive, const zip_stat_t& entry) {
+    zip_file_t* opened = zip_fopen_index(archive.get(), entry.index, 0);
+    if (opened == nullptr) {
+        fail("it cannot be unpacked (", zip_strerror(archive.get()),
+             "); save it again with np.savez");
     }
-    const auto damaged = [&] {
-        fail("its data is damaged (", zip_file_strerror(file.get()), "); copy or save it again");
+    const std::shared_ptr<zip_file_t> file(opened, [archive](zip_file_t* own) { zip_fclose(own); });
+    const auto read = [file](char* buffer, std::size_t count, std::size_t expected) {
+        if (zip_fread(file.get(), buffer, count) != static_cast<zip_int64_t>(expected)) {
+            fail("its data is damaged (", zip_file_strerror(file.get()),
+                 "); copy or save it again");
+        }
     };
-    Array array =
-        read_npy({entry.size, [&](char* buffer, std::size_t count) {
-                      if (zip_fread(file.get(), buffer, count) != static_cast<zip_int64_t>(count)) {
-                          damaged();
-                      }
-                  }});
-    // libzip compares the checksum on reaching the end.
-    char beyond = 0;
-    if (zip_fread(file.get(), &beyond, 1) != 0) {
-        damaged();
-    }
-    return array;
+    return {entry.size, [read](char* buffer, std::size_t count) { read(buffer, count, count); },
+            [read] { // libzip compares the checksum on reaching the end
+                char beyond = 0;
+                read(&beyond, 1, 0);
+            }};
 }
 
-Shape entry_shape(zip_t* archive, const zip_stat_t& entry) {
-    const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> file(
-        zip_fopen_index(archive, entry.index, 0), zip_fclose);
-    return read_npy_shape({entry.size, [&](char* buffer, std::size_t count) {
-                               if (!file || zip_fread(file.get(), buffer, count) !=
-                                                static_cast<zip_int64_t>(count)) {
-                                   fail("it cannot be unpacked");
-                               }
-                           }});
+Shape entry_shape(const std::shared_ptr<zip_t>& archive, const zip_stat_t& entry) {
+    try {
+        return read_npy_shape(open_entry(archive, entry));
+    } catch (const std::runtime_error&) {
+        return {};
+    }
+}
+
+/// Feeds libzip from an NpyEncoder.
+zip_int64_t encode_entry(void* state, void* data, zip_uint64_t length, zip_source_cmd_t command) {
+    auto& encoder = *static_cast<NpyEncoder*>(state);
+    switch (command) {
+    case ZIP_SOURCE_READ:
+        try {
+            return static_cast<zip_int64_t>(
+                encoder.next(length).copy(static_cast<char*>(data), length));
+        } catch (const std::bad_alloc&) {
+            return -1;
+        }
+    case ZIP_SOURCE_STAT: {
+        auto* entry = static_cast<zip_stat_t*>(data);
+        zip_stat_init(entry);
+        entry->size = encoder.size();
+        entry->valid |= ZIP_STAT_SIZE;
+        return sizeof(zip_stat_t);
+    }
+    case ZIP_SOURCE_ERROR: {
+        zip_error_t error;
+        zip_error_init_with_code(&error, ZIP_ER_MEMORY);
+        return zip_error_to_data(&error, data, length);
+    }
+    case ZIP_SOURCE_SUPPORTS:
+        return ZIP_SOURCE_SUPPORTS_READABLE;
+    default:
+        return 0;
+    }
 }
 
 } // namespace
 
-Contents read_npz(const Path& path, const Names& wanted) {
-    const Archive archive = open_archive(
+Contents read_npz(const Path& path, const Names& wanted, const Names& in_pieces) {
+    const std::shared_ptr<zip_t> archive = open_archive(
         path, ZIP_RDONLY, "the .npz archive is truncated or damaged; copy or save it again");
     Contents contents;
     const auto count = static_cast<zip_uint64_t>(zip_get_num_entries(archive.get(), 0));
@@ -85,11 +111,13 @@ Contents read_npz(const Path& path, const Names& wanted) {
         const std::string name =
             extension_of(inner) == ".npy" ? Path(inner).replace_extension() : inner;
         contents.names.insert(name);
-        contents.shapes[name] = entry_shape(archive.get(), entry);
+        contents.shapes[name] = entry_shape(archive, entry);
         if (wanted.count(name) > 0) {
             contents.arrays[name] = within(name, [&] {
                 check_size(entry, std::filesystem::file_size(path));
-                return read_entry(archive.get(), entry);
+                const auto open = [archive, entry] { return open_entry(archive, entry); };
+                return is_read_in_pieces(in_pieces, name, contents.shapes[name]) ? open_npy(open)
+                                                                                 : read_npy(open());
             });
         }
     }
@@ -97,11 +125,11 @@ Contents read_npz(const Path& path, const Names& wanted) {
 }
 
 void write_npz(const Path& path, const Arrays& arrays) {
+    std::list<NpyEncoder> encoders; // libzip reads them only when it closes the archive
     Archive archive = open_archive(path, ZIP_CREATE | ZIP_TRUNCATE, "cannot create the archive");
-    std::list<std::string> buffers; // libzip reads them only when it closes the archive
     for (const auto& [name, array] : arrays) {
-        const std::string& bytes = buffers.emplace_back(encode_npy(array));
-        zip_source_t* source = zip_source_buffer(archive.get(), bytes.data(), bytes.size(), 0);
+        zip_source_t* source =
+            zip_source_function(archive.get(), encode_entry, &encoders.emplace_back(array));
         const zip_int64_t index = zip_file_add(archive.get(), (name + ".npy").c_str(), source, 0);
         if (index < 0) {
             zip_source_free(source);

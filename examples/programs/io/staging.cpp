@@ -9,6 +9,8 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <memory>
+#include <utility>
 
 namespace io {
 namespace {
@@ -160,19 +162,26 @@ void require_writable(const fs::path& target, bool folder) {
     });
 }
 
-void write_bytes(const fs::path& path, std::string_view bytes) {
-    std::FILE* file = std::fopen(path.c_str(), "wb");
-    if (file == nullptr) {
+void write_pieces(const fs::path& path, const std::function<std::string_view()>& next) {
+    std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "wb"),
+                                                         std::fclose);
+    if (!file) {
         fail_with_errno();
     }
-    const bool complete = std::fwrite(bytes.data(), 1, bytes.size(), file) == bytes.size();
-    if (std::fclose(file) != 0 || !complete) {
+    for (std::string_view bytes = next(); !bytes.empty(); bytes = next()) {
+        if (std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size()) {
+            fail_with_errno();
+        }
+    }
+    if (std::fclose(file.release()) != 0) {
         fail_with_errno();
     }
 }
 
 void replace_text(const fs::path& target, std::string_view text) {
-    replace_whole(target, [text](const fs::path& path) { write_bytes(path, text); });
+    replace_whole(target, [&text](const fs::path& path) {
+        write_pieces(path, [&text] { return std::exchange(text, {}); });
+    });
 }
 
 bool same_place(const fs::path& first, const fs::path& second) {

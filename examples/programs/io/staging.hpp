@@ -19,8 +19,8 @@ void replace_whole(const std::filesystem::path& target,
 /// Throws now what replace_whole would throw about the place, before work is spent on the content.
 void require_writable(const std::filesystem::path& target, bool folder = false);
 
-/// A plain write that reports why it failed.
-void write_bytes(const std::filesystem::path& path, std::string_view bytes);
+/// A plain write that reports why it failed. It ends when next() gives nothing.
+void write_pieces(const std::filesystem::path& path, const std::function<std::string_view()>& next);
 
 void replace_text(const std::filesystem::path& target, std::string_view text);
 
