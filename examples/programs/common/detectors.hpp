@@ -50,6 +50,7 @@ struct SceneResult {
     /// The detector's default decisions, and their rule in words.
     grantfree::ActivityMask active;
     std::string rule;
+    bool may_diverge = false;
     std::optional<double> calibrated_threshold;
     grantfree::BayesOptions bayes;
     std::function<Rehearsal(Index slots)> rehearse;
@@ -72,7 +73,7 @@ struct Experiment {
 };
 
 /// The first cell that a run with this seed draws, with as many slots as asked for.
-Scene draw_scene(const Model& model, std::uint64_t seed, Index slots);
+DrawnScene draw_scene(const Model& model, std::uint64_t seed, Index slots);
 
 template <class Real>
 struct Detectors {

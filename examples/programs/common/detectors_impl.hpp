@@ -36,12 +36,13 @@ grantfree::BatchDetection<double> in_double(grantfree::BatchDetection<Real> batc
         return batch;
     } else {
         grantfree::BatchDetection<double> result;
-        result.gamma = batch.gamma.template cast<std::complex<double>>();
-        result.score = batch.score.template cast<double>();
+        // Each part is freed once it is converted.
+        result.gamma = std::exchange(batch.gamma, {}).template cast<std::complex<double>>();
+        result.score = std::exchange(batch.score, {}).template cast<double>();
         result.sweeps = std::move(batch.sweeps);
         result.status = std::move(batch.status);
-        for (const auto& findings : batch.findings) {
-            result.findings.push_back(findings.template cast<double>());
+        for (auto& findings : batch.findings) {
+            result.findings.push_back(std::exchange(findings, {}).template cast<double>());
         }
         return result;
     }
@@ -77,21 +78,37 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
     const Detector detector(cell, job.detector, job.settings);
     result.prepare_seconds = seconds_since(start);
 
-    start = Clock::now();
-    auto batch = grantfree::detect_batch(detector, scene.received, job.threads);
-    result.detect_seconds = seconds_since(start);
+    grantfree::BatchDetection<Real> batch(cell.devices(), scene.slots);
+    ProgressBar bar("Detecting");
+    grantfree::detail::BatchWorkers<Detector> workers(detector, scene.slots, job.threads,
+                                                      [&](double done) { bar.show(done); });
+    for (Index first = 0; first < scene.slots; first += workers.piece()) {
+        const auto& slots = scene.received->read(std::min(workers.piece(), scene.slots - first));
+        start = Clock::now();
+        workers.detect(slots, first, batch);
+        result.detect_seconds += seconds_since(start);
+    }
+    bar.clear();
+    const grantfree::DetectorOptions options = Detector::options(job.detector, job.settings);
+    const typename Detector::Kind kind = Detector::kind(job.detector);
     result.active = detector.decide(batch);
-    result.rule = Detector::kind(job.detector).decision;
+    result.rule =
+        options.active_count > 0 && !kind.is_greedy
+            ? "being among the " + std::to_string(options.active_count) + " highest scores"
+            : kind.decision;
+    result.may_diverge = kind.may_diverge;
     result.batch = in_double(std::move(batch));
 
-    result.bayes = Detector::options(job.detector, job.settings).bayes;
+    result.bayes = options.bayes;
     const double spread_db = result.bayes.power_range_db;
     result.rehearse = [detector, spread_db, threads = job.threads](Index slots) {
         return rehearse(detector, {spread_db}, slots, threads);
     };
     if (job.false_alarm) {
+        ProgressBar calibration("Calibrating");
         result.calibrated_threshold = grantfree::calibrate_threshold(
-            detector, *job.false_alarm, {0, spread_db, result.bayes.seed, job.threads});
+            detector, *job.false_alarm, {0, spread_db, result.bayes.seed, job.threads},
+            [&](double done) { calibration.show(done); });
     }
     return result;
 }
@@ -110,20 +127,20 @@ SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
     }
     result.prepare_seconds = seconds_since(start);
 
-    start = Clock::now();
-    grantfree::BatchDetection<Real> batch(scene.cell.devices(), scene.slots());
-    ProgressBar bar(0);
-    const Index antennas = scene.cell.antennas();
-    for (Index n = 0; n < scene.slots(); ++n) {
+    grantfree::BatchDetection<Real> batch(scene.cell.devices(), scene.slots);
+    ProgressBar bar("Tracking");
+    for (Index n = 0; n < scene.slots; ++n) {
+        const Eigen::MatrixXcd& received = scene.received->read(1);
+        start = Clock::now();
         try {
-            batch.set(n, receiver.detect(scene.received.middleCols(n * antennas, antennas)));
+            batch.set(n, receiver.detect(received));
         } catch (const std::invalid_argument& error) {
             io::fail("slot ", n, ": ", error.what());
         }
-        bar.show(static_cast<double>(n + 1) / static_cast<double>(scene.slots()));
+        result.detect_seconds += seconds_since(start);
+        bar.show(static_cast<double>(n + 1) / static_cast<double>(scene.slots));
     }
     bar.clear();
-    result.detect_seconds = seconds_since(start);
     result.active = receiver.decide(batch);
     result.rule = Detector::kind(job.detector).decision;
     result.batch = in_double(std::move(batch));

@@ -69,12 +69,14 @@ std::string listed(const NameList& names, const char* separator) {
     return text.empty() ? "nothing" : text;
 }
 
-NamedContents read_variables(const io::Path& path, const VariableNames& variables, bool any_case) {
+NamedContents read_variables(const io::Path& path, const VariableNames& variables, bool any_case,
+                             const io::Names& in_pieces) {
     NamedContents named{io::read_arrays(path, {}), {}};
     io::Names held = named.contents.names;
     const std::string scope = choose_scope(held, variables.front(), any_case);
     std::map<std::string, NameList> chosen;
     io::Names wanted;
+    io::Names streamed;
     for (const NameList& names : variables) {
         NameList matches = best_matches(held, scope, names, any_case);
         if (matches.empty()) {
@@ -88,9 +90,12 @@ NamedContents read_variables(const io::Path& path, const VariableNames& variable
             named.guessed[names.front()] = matches.front();
         }
         wanted.insert(matches.begin(), matches.end());
+        if (in_pieces.count(names.front()) > 0 && matches.size() == 1) {
+            streamed.insert(matches.front());
+        }
         chosen[names.front()] = matches;
     }
-    io::Arrays arrays = io::read_arrays(path, wanted).arrays;
+    io::Arrays arrays = io::read_arrays(path, wanted, streamed).arrays;
     for (const auto& [variable, matches] : chosen) {
         for (std::size_t i = 1; i < matches.size(); ++i) {
             if (arrays[matches[i]].values != arrays[matches.front()].values) {

@@ -22,8 +22,8 @@ struct NamedContents {
 };
 
 /// A full name wins over a short one, and an exact one over one in another case. Equally good ones
-/// must hold the same values.
+/// must hold the same values. The variables `in_pieces` may be left in the file; see read_arrays().
 NamedContents read_variables(const io::Path& path, const VariableNames& variables,
-                             bool any_case = true);
+                             bool any_case = true, const io::Names& in_pieces = {});
 
 } // namespace app

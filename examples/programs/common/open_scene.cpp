@@ -27,7 +27,8 @@ Scene in_either_order(io::Contents contents) {
 }
 
 Scene read_named_scene(const io::Path& path, bool any_case) {
-    NamedContents named = read_variables(path, scene_variables(), any_case);
+    NamedContents named =
+        read_variables(path, scene_variables(), any_case, {"received", "true_gamma"});
     const auto unused = named.contents.shapes;
     const bool has_csi = named.contents.arrays.count("known_channel") +
                              named.contents.arrays.count("channel_history") >
@@ -77,7 +78,9 @@ Scene read_with_best_names(const io::Path& path) {
 } // namespace
 
 Scene read_scene(const io::Path& path) {
-    return io::within(path.string(), [&] { return read_with_best_names(path); });
+    Scene scene = io::within(path.string(), [&] { return read_with_best_names(path); });
+    scene.received->source = path.string() + ": received";
+    return scene;
 }
 
 } // namespace app

@@ -15,6 +15,8 @@ class ProgressBar {
 public:
     /// @param done  the share of the work that an earlier run did
     explicit ProgressBar(double done) : first_(done) {}
+    /// For work that is often short: it appears only after half a second.
+    explicit ProgressBar(const char* label) : label_(std::string(label) + " "), delay_(0.5) {}
     ProgressBar(const ProgressBar&) = delete;
     ProgressBar& operator=(const ProgressBar&) = delete;
     ~ProgressBar() { clear(); }
@@ -24,7 +26,7 @@ public:
             return;
         }
         const double elapsed = seconds_since(start_);
-        if (visible_ && elapsed < shown_at_ + 0.1) {
+        if (elapsed < (visible_ ? shown_at_ + 0.1 : delay_)) {
             return;
         }
         shown_at_ = elapsed;
@@ -32,9 +34,9 @@ public:
         constexpr std::size_t width = 30;
         std::string bar(static_cast<std::size_t>(done * width), '#');
         bar.resize(width, '.');
-        static_cast<void>(std::fprintf(stderr, "\r[%s] %3.0f%%  %ld:%02ld:%02ld left\033[K",
-                                       bar.c_str(), 100 * done, left / 3600, left / 60 % 60,
-                                       left % 60));
+        static_cast<void>(std::fprintf(stderr, "\r%s[%s] %3.0f%%  %ld:%02ld:%02ld left\033[K",
+                                       label_.c_str(), bar.c_str(), 100 * done, left / 3600,
+                                       left / 60 % 60, left % 60));
         visible_ = true;
     }
 
@@ -47,7 +49,9 @@ public:
 
 private:
     Clock::time_point start_ = Clock::now();
-    double first_;
+    std::string label_;
+    double delay_ = 0;
+    double first_ = 0;
     double shown_at_ = 0;
     bool is_terminal_ = isatty(STDERR_FILENO) != 0;
     bool visible_ = false;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace app {
 namespace {
@@ -19,7 +20,7 @@ public:
     Scene read() const {
         const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
         const io::Array& received = required("received");
-        require_complex_samples(pilots, received);
+        io::ValueStream samples = checked_samples(pilots, received);
         const auto [length, antennas, slots] = slot_shape(received);
         const auto history = read_history(*this, pilots.cols(), antennas);
         const bool has_csi = history || find("known_channel") != nullptr;
@@ -47,7 +48,8 @@ public:
                     : this->uncertainty(pilots.cols(),
                                         static_cast<Index>(options.antennas_per_point.size()));
         return {{pilots, channel, uncertainty, noise_variance(options.antennas_per_point), options},
-                side_by_side(received),
+                slots,
+                std::make_unique<Recording>(std::move(samples), length, antennas, is_numpy()),
                 truth(pilots.cols(), slots),
                 history ? history->length : 0};
     }
@@ -60,19 +62,47 @@ private:
     }
 
     /// Complex pilots or channels cannot give real samples, so those are I and Q in another form.
-    void require_complex_samples(const ComplexMatrix& pilots, const io::Array& received) const {
-        const auto is_complex = [](const io::Array* array) {
-            return array != nullptr && std::any_of(array->values.begin(), array->values.end(),
-                                                   [](auto value) { return value.imag() != 0; });
+    io::ValueStream checked_samples(const ComplexMatrix& pilots, const io::Array& received) const {
+        const auto has_imaginary = [](const auto& values) {
+            return std::any_of(values.begin(), values.end(),
+                               [](auto value) { return value.imag() != 0; });
         };
-        if (is_complex(&received) || reshaped(received, 1).isZero(0) ||
-            (pilots.imag().isZero(0) && !is_complex(find("known_channel")))) {
-            return;
+        // The first values nearly always tell. They are kept, since a file can be slow to open.
+        std::vector<std::complex<double>> first(std::min(received.size(), io::piece_size));
+        io::ValueStream rest = io::within("received", [&] {
+            io::ValueStream stream = io::stream_of(received, is_numpy());
+            stream(first.data(), first.size());
+            return stream;
+        });
+        const io::Array* channel = find("known_channel");
+        if (!has_imaginary(first) &&
+            (!pilots.imag().isZero(0) || (channel != nullptr && has_imaginary(channel->values)))) {
+            bool is_zero = true;
+            const bool is_real = io::for_each_piece(
+                io::stream_of(received, received.is_c_order), received.size(),
+                [&](const auto& piece) {
+                    is_zero = is_zero && std::all_of(piece.begin(), piece.end(),
+                                                     [](auto value) { return value == 0.0; });
+                    return !has_imaginary(piece);
+                });
+            if (is_real && !is_zero) {
+                refuse_real_samples(received);
+            }
         }
+        return [rest, first, taken = std::size_t{0}](std::complex<double>* out,
+                                                     std::size_t count) mutable {
+            const std::size_t kept = std::min(count, first.size() - taken);
+            std::copy_n(first.data() + std::exchange(taken, taken + kept), kept, out);
+            if (count > kept) {
+                rest(out + kept, count - kept);
+            }
+        };
+    }
+
+    static void refuse_real_samples(const io::Array& received) {
         refuse_split_parts("received", received);
         fail("received: it is real, but must be complex as the pilots or channels are; combine the "
-             "parts as I + 1j * Q, "
-             "after unpacking integers that hold both");
+             "parts as I + 1j * Q, after unpacking integers that hold both");
     }
 
     std::vector<ComplexMatrix> signatures(Index devices, Index length) const {
@@ -95,8 +125,8 @@ private:
     /// T, M and N.
     std::array<Index, 3> slot_shape(const io::Array& received) const {
         if (static_cast<std::size_t>(extent(received, 0) * extent(received, 1) *
-                                     extent(received, 2)) != received.values.size() ||
-            (received.shape.size() < 2 && received.values.size() > 1)) {
+                                     extent(received, 2)) != received.size() ||
+            (received.shape.size() < 2 && received.size() > 1)) {
             refuse_split_parts("received", received);
             fail("received: expected ", received_layout(), ", got ", io::describe(received.shape),
                  "; reshape it");
@@ -164,23 +194,36 @@ private:
              io::describe(received.shape), " (expected ", received_layout(), "); ", remedy);
     }
 
-    ComplexMatrix side_by_side(const io::Array& received) const {
-        const auto [length, antennas, slots] = slot_shape(received);
-        if (!slots_first(received)) {
-            return reshaped(received, length);
+    static grantfree::ActivityMask active_in(const Eigen::Ref<const ComplexMatrix>& gamma) {
+        if (!gamma.allFinite()) {
+            fail("true_gamma: expected finite values, got NaN or infinity");
         }
-        return reshaped(received, slots).transpose().reshaped(length, antennas * slots);
+        return gamma.array() != std::complex<double>(0);
     }
 
-    std::optional<ComplexMatrix> truth(Index devices, Index slots) const {
+    std::optional<grantfree::ActivityMask> truth(Index devices, Index slots) const {
         if (find("true_gamma") == nullptr) {
             return std::nullopt;
         }
         const io::Array& array = required("true_gamma");
-        const auto values = reshaped(array, extent(array, 0));
-        if (!values.allFinite()) {
-            fail("true_gamma: expected finite values, got NaN or infinity");
+        if (!array.open || array.shape.size() != 2 ||
+            extent(array, is_numpy() ? 1 : 0) != devices ||
+            extent(array, is_numpy() ? 0 : 1) != slots) {
+            return active_in(truth_by_slot(io::loaded(array), devices, slots));
         }
+        grantfree::ActivityMask active(devices, slots);
+        ComplexMatrix gamma(devices, 1);
+        const io::ValueStream values = io::stream_of(array, is_numpy());
+        for (Index n = 0; n < slots; ++n) {
+            io::within("true_gamma",
+                       [&] { values(gamma.data(), static_cast<std::size_t>(devices)); });
+            active.col(n) = active_in(gamma);
+        }
+        return active;
+    }
+
+    ComplexMatrix truth_by_slot(const io::Array& array, Index devices, Index slots) const {
+        const auto values = reshaped(array, extent(array, 0));
         if (values.size() == devices && (values.rows() == 1 || values.cols() == 1)) {
             return values.reshaped().replicate(1, slots);
         }
@@ -202,20 +245,21 @@ private:
 
 } // namespace
 
+void require_within_limit(const char* what, Index first, Index second) {
+    if (static_cast<double>(first) * static_cast<double>(second) > io::value_limit) {
+        fail(what, " is ", first, " x ", second, ", over the limit of ", io::value_limit);
+    }
+}
+
 void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
                            Index slots) {
-    const auto require = [](const char* what, Index first, Index second) {
-        if (static_cast<double>(first) * static_cast<double>(second) > io::value_limit) {
-            fail(what, " is ", first, " x ", second, ", over the limit of ", io::value_limit);
-        }
-    };
+    const auto require = require_within_limit;
     // Each point's share of a row is padded to whole SIMD registers.
     constexpr Index padding = 16;
     require("devices x antennas", devices, std::max(antennas, padding * points));
     require("devices x pilot length", devices, pilot_length);
     require("devices x slots", devices, slots);
     require("pilot length x antennas", pilot_length, antennas);
-    require("samples in a slot x slots", pilot_length * antennas, slots);
     require("pilot length squared x points", pilot_length * pilot_length, points);
 }
 

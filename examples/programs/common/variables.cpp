@@ -58,7 +58,7 @@ const io::Array& VariableReader::required(const std::string& variable) const {
              is_numpy() ? "np.savez(file, pilots=S, ...)"
                         : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
     }
-    if (array->values.empty()) {
+    if (array->size() == 0) {
         fail(variable, ": it is empty (", io::describe(array->shape),
              "); give it values, or leave it out if it is optional");
     }

@@ -21,16 +21,15 @@ io::Array real_array(const grantfree::Matrix<double>& values) {
     return array;
 }
 
-io::Array received_array(const Scene& scene, io::Convention convention) {
+io::Array received_array(const DrawnScene& scene, io::Convention convention) {
     const Index length = scene.cell.pilot_length();
     const Index antennas = scene.cell.antennas();
-    io::Array array = per_slot_array(scene.received.reshaped(length * antennas, scene.slots()),
-                                     convention, Kind::complex);
-    array.shape = {extent(length), extent(antennas)};
-    array.shape.insert(convention == io::Convention::numpy ? array.shape.begin()
-                                                           : array.shape.end(),
-                       extent(scene.slots()));
-    return array;
+    return per_slot_array({length, antennas}, scene.true_gamma.cols(), convention, Kind::complex,
+                          [=, &scene](Index i, Index n) {
+                              return convention == io::Convention::numpy
+                                         ? scene.received(i / antennas, n * antennas + i % antennas)
+                                         : scene.received(n * length * antennas + i);
+                          });
 }
 
 } // namespace
@@ -41,12 +40,28 @@ io::Array matrix_array(const ComplexMatrix& values, Kind kind) {
             kind};
 }
 
-io::Array per_slot_array(const ComplexMatrix& values, io::Convention convention, Kind kind) {
-    return convention == io::Convention::numpy ? matrix_array(values.transpose(), kind)
-                                               : matrix_array(values, kind);
+io::Array per_slot_array(const std::vector<Index>& slot_shape, Index slots,
+                         io::Convention convention, Kind kind, const SlotValue& value) {
+    io::Array array{{slot_shape.begin(), slot_shape.end()}, {}, kind};
+    const auto size = static_cast<Index>(io::count_values(array.shape));
+    array.is_c_order = convention == io::Convention::numpy;
+    array.shape.insert(array.is_c_order ? array.shape.begin() : array.shape.end(), extent(slots));
+    array.open = [size, value] {
+        return [size, value, i = Index{0}, n = Index{0}](std::complex<double>* out,
+                                                         std::size_t count) mutable {
+            for (; count > 0; --count) {
+                *out++ = value(i, n);
+                if (++i == size) {
+                    i = 0;
+                    ++n;
+                }
+            }
+        };
+    };
+    return array;
 }
 
-void write_scene(const io::Path& path, const Scene& scene, io::MatVersion version) {
+void write_scene(const io::Path& path, const DrawnScene& scene, io::MatVersion version) {
     const io::Format format = io::output_format(path);
     if (format == io::Format::csv) {
         io::fail("cannot write ", path.string(), ": a scene needs .npz, .mat or a folder");
@@ -63,9 +78,8 @@ void write_scene(const io::Path& path, const Scene& scene, io::MatVersion versio
     if (cell.points() > 1) {
         arrays["antennas_per_point"] = real_array(cell.antennas_per_point().cast<double>());
     }
-    if (scene.true_gamma) {
-        arrays["true_gamma"] = per_slot_array(*scene.true_gamma, convention, Kind::complex);
-    }
+    arrays["true_gamma"] = per_slot_array({cell.devices()}, scene.true_gamma.cols(), convention,
+                                          Kind::complex, std::cref(scene.true_gamma));
     std::string replaced;
     for (const std::string& name : scene_variable_names()) {
         if (std::filesystem::exists(path / (name + ".npy"))) {

@@ -57,6 +57,11 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
                        ? 0
                        : 2};
     }
+    if (arguments.track && arguments.detector_settings.count("active_count") > 0) {
+        program.exit(
+            CLI::ValidationError("--track", "it decides by the odds; leave out --active-count"));
+        throw Exit{2};
+    }
     return arguments;
 }
 

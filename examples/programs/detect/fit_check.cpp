@@ -80,9 +80,9 @@ std::string rounded(double value) {
 std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult& result) {
     std::string text;
     const auto add = [&](Index count, const std::string& what) {
-        if (is_beyond_chance(count, scene.slots())) {
+        if (is_beyond_chance(count, scene.slots)) {
             text += (text.empty() ? "" : "; ") + what + " in " + std::to_string(count) + " of " +
-                    std::to_string(scene.slots()) + " slots";
+                    std::to_string(scene.slots) + " slots";
         }
     };
     const std::string numbers = " (" + rounded(counts_of(result.active).mean()) +
@@ -104,19 +104,19 @@ std::string swappable_axes(const Scene& scene) {
     add(cell.devices(), cell.antennas(), "known_channel may be transposed (devices and antennas)");
     add(cell.devices(), cell.pilot_length(), "pilots may be transposed (devices and symbols)");
     add(cell.pilot_length(), cell.antennas(), "received may be transposed (symbols and antennas)");
-    add(scene.slots(), cell.pilot_length(), "received may have its slots and symbols swapped");
-    add(scene.slots(), cell.antennas(), "received may have its slots and antennas swapped");
+    add(scene.slots, cell.pilot_length(), "received may have its slots and symbols swapped");
+    add(scene.slots, cell.antennas(), "received may have its slots and antennas swapped");
     return text;
 }
 
 /// Where axes could be swapped, the slots together may show it although no single one does.
 void warn_of_swapped_axes(const Scene& scene, const SceneResult& result) {
     const std::string axes = swappable_axes(scene);
-    const auto slots = static_cast<double>(scene.slots());
+    const auto slots = static_cast<double>(scene.slots);
     const Eigen::ArrayXd activity = scene.cell.activity();
     const double count = counts_of(result.active).mean();
     const auto most_misfits_exceed = [&](double limit) {
-        return slots >= 4 && 2 * excess_over({limit, 0, 0, 0}, result).poor_fit > scene.slots();
+        return slots >= 4 && 2 * excess_over({limit, 0, 0, 0}, result).poor_fit > scene.slots;
     };
     const bool has_many =
         count > activity.sum() + 3 * std::sqrt((activity * (1 - activity)).sum() / slots);
@@ -185,6 +185,17 @@ void warn_of_unsuited_detector(const DetectArguments& arguments, const Scene& sc
 
 } // namespace
 
+void warn_of_divergence(const SceneResult& result) {
+    const std::vector<grantfree::Status>& slots = result.batch.status;
+    if (const auto count = std::count(slots.begin(), slots.end(), grantfree::Status::diverged);
+        count > 0) {
+        static_cast<void>(std::fflush(stdout));
+        warn("the detector diverged in " + std::to_string(count) + " of " +
+             std::to_string(slots.size()) +
+             " slots, whose results are not to be trusted; try --damping 0.3, or --detector bayes");
+    }
+}
+
 void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
                       const SceneResult& result) {
     if (result.tracking) {
@@ -210,7 +221,7 @@ void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
     Limits usual = ideal;
     usual.misfit = usual_misfit_limit(ideal, rehearsal);
     if (const Index unusual = excess_over(usual, result).poor_fit;
-        unusual >= 4 && 2 * unusual > scene.slots()) {
+        unusual >= 4 && 2 * unusual > scene.slots) {
         excess.poor_fit = unusual;
     }
     const std::string found = symptoms(excess, scene, result);

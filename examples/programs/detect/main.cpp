@@ -88,6 +88,7 @@ void detect_scene(const DetectArguments& arguments) {
         write_state(arguments.state, result.tracking->state, scene.cell, arguments.mat_version);
     }
     print_summary(arguments, scene, result, decisions);
+    warn_of_divergence(result);
     warn_of_poor_fit(arguments, scene, result);
 }
 

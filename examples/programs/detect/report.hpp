@@ -14,6 +14,8 @@ struct Decisions {
 void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
                    const Decisions& decisions);
 
+void warn_of_divergence(const SceneResult& result);
+
 /// Says on stderr when the slots do not behave as slots of their cell would.
 void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
                       const SceneResult& result);

@@ -130,14 +130,14 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
     if (cell.points() > 1) {
         std::printf(" at %td points", cell.points());
     }
-    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots(),
-                scene.slots() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots,
+                scene.slots == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
     std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
                 range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
                 range_of(cell.uncertainty()).c_str(), range_of(cell.noise_variance()).c_str());
     std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
                 arguments.precision.c_str(), decisions.rule.c_str());
-    print_timing(result, static_cast<double>(scene.slots()));
+    print_timing(result, static_cast<double>(scene.slots));
     print_findings(result);
     if (result.tracking) {
         std::printf(
@@ -146,9 +146,8 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
             std::sqrt(result.tracking->cell.uncertainty().cwiseAbs2().mean()));
     }
     print_active_devices(result, decisions.active);
-    if (scene.true_gamma) {
-        print_errors(result, decisions.active,
-                     scene.true_gamma->array() != std::complex<double>(0));
+    if (scene.truth) {
+        print_errors(result, decisions.active, *scene.truth);
     }
 }
 

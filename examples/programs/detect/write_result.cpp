@@ -8,95 +8,106 @@ namespace {
 /// One of the findings, with a column for each slot.
 struct Table {
     std::string name;
-    Eigen::MatrixXd values;
-    bool is_per_device;
+    /// 0 if the detector did not report it.
+    Index rows;
+    SlotValue value;
+    /// A row of the CSV is a device in a slot, so what belongs to antennas or interferers has none.
+    bool fits_csv = true;
+    io::Array::Kind kind = io::Array::Kind::real;
 };
 
-/// All kinds of findings. Those that the detector did not report have no rows.
-std::vector<Table> tables_of(const grantfree::BatchDetection<double>& batch) {
-    const Index slots = batch.score.cols();
-    const auto& first = batch.findings.front();
-    const bool has_misfit = std::any_of(batch.findings.begin(), batch.findings.end(),
+std::vector<Table> tables_of(const SceneResult& result) {
+    const auto* slots = result.batch.findings.data();
+    const bool has_misfit = std::any_of(result.batch.findings.begin(), result.batch.findings.end(),
                                         [](const auto& found) { return found.misfit != 0; });
     std::vector<Table> tables{
-        {"misfit", Eigen::MatrixXd(has_misfit ? 1 : 0, slots), false},
-        {"interferers", Eigen::MatrixXd(first.interferer_power.size() > 0 ? 1 : 0, slots), false}};
-    first.for_each([&](const char* name, const Eigen::VectorXd& values, bool is_per_device) {
-        tables.push_back({name, Eigen::MatrixXd(values.size(), slots), is_per_device});
+        {"misfit", has_misfit ? 1 : 0, [slots](Index, Index n) { return slots[n].misfit; }},
+        {"interferers", slots->interferer_power.size() > 0 ? 1 : 0,
+         [slots](Index, Index n) { return static_cast<double>(slots[n].interferers()); }}};
+    std::size_t kind = 0;
+    slots->for_each([&](const char* name, const Eigen::VectorXd& first, bool is_per_device) {
+        const auto value = [slots, wanted = kind++](Index i, Index n) {
+            double found = 0;
+            std::size_t at = 0;
+            slots[n].for_each([&](const char*, const Eigen::VectorXd& values, bool) {
+                found = at++ == wanted ? values(i) : found;
+            });
+            return found;
+        };
+        tables.push_back({name, first.size(), value, is_per_device});
     });
-    Index n = 0;
-    for (const auto& findings : batch.findings) {
-        auto table = tables.begin();
-        (table++)->values.col(n).setConstant(findings.misfit);
-        (table++)->values.col(n).setConstant(static_cast<double>(findings.interferers()));
-        findings.for_each([&](const char*, const Eigen::VectorXd& values, bool) {
-            (table++)->values.col(n) = values;
-        });
-        ++n;
-    }
+    const auto diverged = [status = result.batch.status.data()](Index, Index n) {
+        return status[n] == grantfree::Status::diverged ? 1.0 : 0.0;
+    };
+    tables.push_back(
+        {"diverged", result.may_diverge ? 1 : 0, diverged, true, io::Array::Kind::logical});
     return tables;
 }
 
-std::string result_csv(const grantfree::BatchDetection<double>& batch,
-                       const grantfree::ActivityMask& active) {
+void write_csv(const io::Path& path, const SceneResult& result,
+               const grantfree::ActivityMask& active) {
     std::string text = "slot,device,active,score,amplitude,phase,gamma_real,gamma_imag";
-    // A row is a device in a slot, so what belongs to antennas or interferers has no place.
     std::vector<Table> columns;
-    for (Table& table : tables_of(batch)) {
-        if (table.values.rows() > 0 &&
-            (table.is_per_device || table.name == "misfit" || table.name == "interferers")) {
+    for (Table& table : tables_of(result)) {
+        if (table.rows > 0 && table.fits_csv) {
             text += ',' + table.name;
             columns.push_back(std::move(table));
         }
     }
     text += '\n';
-    for (Index n = 0; n < active.cols(); ++n) {
-        for (Index k = 0; k < active.rows(); ++k) {
-            const auto gamma = batch.gamma(k, n);
+    Index n = -1; // the heading
+    io::write_pieces(path, [&]() -> std::string_view {
+        if (n >= 0) {
+            text.clear();
+        }
+        for (Index k = 0; n >= 0 && n < active.cols() && k < active.rows(); ++k) {
+            const auto gamma = result.batch.gamma(k, n);
             text += std::to_string(n) + ',' + std::to_string(k) + (active(k, n) ? ",1" : ",0");
-            for (const double value : {batch.score(k, n), std::abs(gamma), std::arg(gamma),
+            for (const double value : {result.batch.score(k, n), std::abs(gamma), std::arg(gamma),
                                        gamma.real(), gamma.imag()}) {
                 text += ',' + exact(value);
             }
             for (const Table& column : columns) {
-                text += ',' + exact(column.values(column.is_per_device ? k : 0, n));
+                text += ',' + exact(column.value(k, n).real());
             }
             text += '\n';
         }
-    }
-    return text;
+        ++n;
+        return text;
+    });
 }
 
 } // namespace
 
 void write_result(const DetectArguments& arguments, const SceneResult& result,
                   const grantfree::ActivityMask& active) {
-    const auto& batch = result.batch;
     const io::Format format = io::output_format(arguments.output);
     if (format == io::Format::csv) {
-        io::replace_text(arguments.output, result_csv(batch, active));
+        io::replace_whole(arguments.output,
+                          [&](const io::Path& path) { write_csv(path, result, active); });
         return;
     }
 
-    using Complex = std::complex<double>;
-    const io::Convention convention = io::convention_of(format);
+    using Kind = io::Array::Kind;
     io::Arrays arrays;
-    arrays["gamma"] = per_slot_array(batch.gamma, convention, io::Array::Kind::complex);
-    arrays["score"] =
-        per_slot_array(batch.score.cast<Complex>(), convention, io::Array::Kind::real);
-    arrays["active"] = per_slot_array(active.cast<double>().cast<Complex>().matrix(), convention,
-                                      io::Array::Kind::logical);
+    const auto add = [&](const std::string& name, Index rows, Kind kind, const SlotValue& value) {
+        arrays[name] =
+            per_slot_array({rows}, active.cols(), io::convention_of(format), kind, value);
+    };
+    add("gamma", active.rows(), Kind::complex, std::cref(result.batch.gamma));
+    add("score", active.rows(), Kind::real, std::cref(result.batch.score));
+    add("active", active.rows(), Kind::logical,
+        [&](Index k, Index n) { return active(k, n) ? 1.0 : 0.0; });
     io::Names findings{"tracked_channel", "tracked_uncertainty"};
     if (result.tracking) {
         const auto& cell = result.tracking->cell;
-        arrays["tracked_channel"] = matrix_array(cell.known_channel(), io::Array::Kind::complex);
-        arrays["tracked_uncertainty"] = matrix_array(cell.uncertainty(), io::Array::Kind::real);
+        arrays["tracked_channel"] = matrix_array(cell.known_channel(), Kind::complex);
+        arrays["tracked_uncertainty"] = matrix_array(cell.uncertainty(), Kind::real);
     }
-    for (const Table& table : tables_of(batch)) {
+    for (const Table& table : tables_of(result)) {
         findings.insert(table.name);
-        if (table.values.rows() > 0) {
-            arrays[table.name] =
-                per_slot_array(table.values.cast<Complex>(), convention, io::Array::Kind::real);
+        if (table.rows > 0) {
+            add(table.name, table.rows, table.kind, table.value);
         }
     }
     io::write_arrays(arguments.output, arrays, arguments.mat_version, findings);
