@@ -18,13 +18,13 @@ if(NOT mpiexec)
   set(mpiexec "")
 endif()
 set(topics detect formats bad_files misreads output simulate lost_work channels faults track
-  scripts reference)
+  scripts reference baselines long)
 if(TARGET quick_start)
   list(APPEND topics examples)
 endif()
 foreach(topic IN LISTS topics)
   add_test(NAME programs-${topic}
-    COMMAND "${python}" -B -m pytest -q -ra -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
+    COMMAND "${python}" -B -m pytest -q -ra --tb=short -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
   set_property(TEST programs-${topic} PROPERTY ENVIRONMENT
     "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MPIEXEC=${mpiexec}"
     "LSAN_OPTIONS=print_suppressions=0:suppressions='${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp'")
