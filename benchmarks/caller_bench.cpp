@@ -1,4 +1,6 @@
-// One default slot from C++, and the same calls from the other languages.
+// The other ways to call the library: from other languages, beside the same calls from C++, and
+// through grantfree-detect.
+#include "detector_names.hpp"
 #include "workload.hpp"
 
 #include <array>
@@ -34,7 +36,8 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
     ->UseRealTime();
 
 /// Its time is the number of seconds that a shell command prints.
-[[maybe_unused]] void register_command(const std::string& name, const std::string& command) {
+[[maybe_unused]] void register_command(const std::string& name, const std::string& command,
+                                       int repetitions = 9) {
     const auto run = [command](benchmark::State& state) {
         while (state.KeepRunning()) {
             std::array<char, 256> line{};
@@ -49,13 +52,27 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
         }
     };
     // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns it
-    benchmark::RegisterBenchmark(name.c_str(), run)->UseManualTime()->Iterations(1);
+    benchmark::RegisterBenchmark(name.c_str(), run)
+        ->UseManualTime()
+        ->Iterations(1)
+        ->Repetitions(repetitions);
 }
 
 [[maybe_unused]] void register_language(const std::string& language, const std::string& script) {
     register_command("call/" + language + "/ml_double", script + " ml double");
     register_command("call/" + language + "/bayes_double", script + " bayes double");
     register_command("call/" + language + "/bayes_float", script + " bayes float");
+}
+
+/// The time that the program gives for a slot, on one thread and a scene that is drawn first.
+[[maybe_unused]] void register_program(const std::string& name, const std::string& scene,
+                                       const std::string& flags, int repetitions) {
+    register_command(
+        "program/" + name,
+        "cd '" GRANTFREE_BUILD "/examples' && ./grantfree-simulate " + scene +
+            " --save-scene bench.npz > /dev/null && ./grantfree-detect bench.npz --threads 1 " +
+            flags + " 2> /dev/null | awk '/^Time/ { print $2 / 1000 }' && rm bench.npz",
+        repetitions);
 }
 
 [[maybe_unused]] const bool is_registered = [] {
@@ -66,6 +83,20 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
 #ifdef GRANTFREE_OCTAVE
     register_language("octave", GRANTFREE_OCTAVE " --norc --no-history --path '" GRANTFREE_BUILD
                                                  "/matlab' '" GRANTFREE_SCRIPTS "/call.m'");
+#endif
+#ifdef GRANTFREE_PROGRAMS
+    register_program("batch", "--trials 2048", "--precision float", 9);
+    for (const std::string name : detector_names) {
+        register_program("csi/" + name, "--lambda 0.5 --trials 128", "--detector " + name, 3);
+        if (name != "zf") {
+            const bool is_ml = name == "ml" || name == "covariance";
+            register_program(
+                "no_csi/" + name,
+                "--devices 1000 --antennas 20 --pilot-length 64 --pilots qpsk --lambda 1 "
+                "--activity 0.05 --active-devices 50 --snr-db -7.5 --power-spread 7.5 --trials 16",
+                "--power-range 7.5 --detector " + name + (is_ml ? " --sweeps 15" : ""), 3);
+        }
+    }
 #endif
     return true;
 }();

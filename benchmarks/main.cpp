@@ -1,5 +1,7 @@
 // Runs the benchmarks in random interleaving, and prints ratios between their fastest repetitions.
 // GRANTFREE_NUMPY_MS, if set, is the time per slot of a NumPy implementation to compare with.
+#include "detector_names.hpp"
+
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
@@ -109,6 +111,7 @@ void print_table(const Collector& results, double numpy) {
     row("Batch in float, per slot", batch, "ms");
     row("  against NumPy", numpy / batch, "times");
     row("  two threads against one", ratio("batch/1", "batch/2"), "times");
+    row("  through grantfree-detect, against NumPy", numpy / at("program/batch"), "times");
     for (const std::string tenths : {"3", "5", "7"}) {
         row("Bayesian detection at lambda 0." + tenths, at("bayes_double/" + tenths), "ms");
         row("  in float", at("bayes_float/" + tenths), "ms");
@@ -158,6 +161,15 @@ void print_table(const Collector& results, double numpy) {
     }
     row("10000 trials of LMMSE and ML, two threads", at("monte_carlo/2") / 1e3, "s");
     row("  two threads against one", ratio("monte_carlo/1", "monte_carlo/2"), "times");
+    row("10000 Bayesian trials in float at lambda 0.5", at("bayes_study") / 1e3, "s");
+    row("  over their detections alone", at("bayes_study") / 1e4 / at("bayes_float/5"), "times");
+    for (const std::string scene : {"csi", "no_csi"}) {
+        const std::string prefix = "program/" + scene + "/";
+        for (const char* name : bench::detector_names) {
+            row("A slot in grantfree-detect, " + scene + ": " + name, at(prefix + name), "ms");
+            row("  over ML", at(prefix + name) / at(prefix + "ml"), "times");
+        }
+    }
 }
 
 } // namespace

@@ -55,5 +55,17 @@ void monte_carlo(benchmark::State& state) {
 }
 BENCHMARK(monte_carlo)->Arg(1)->Arg(2)->Repetitions(2)->UseRealTime();
 
+/// Where drawing the trials matters most.
+void bayes_study(benchmark::State& state) {
+    Scenario scenario;
+    scenario.uncertainty = 0.5;
+    MonteCarlo<float> experiment(scenario, {10000, 0, 1, 1});
+    experiment.add([](const Cell<float>& cell) { return BayesDetector(cell); });
+    while (state.KeepRunning()) {
+        benchmark::DoNotOptimize(experiment.run());
+    }
+}
+BENCHMARK(bayes_study)->Repetitions(3)->UseRealTime();
+
 } // namespace
 } // namespace bench
