@@ -8,6 +8,8 @@
 #include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
+#include <variant>
+
 namespace app {
 
 /// A row of the library's table, without its code.
@@ -45,8 +47,19 @@ struct TrackingResult {
     grantfree::ReceiverState state;
 };
 
+/// K×N each.
+template <class Real>
+struct Estimates {
+    grantfree::ComplexMatrix<Real> gamma;
+    grantfree::Matrix<Real> score;
+};
+
 struct SceneResult {
-    grantfree::BatchDetection<double> batch;
+    /// In the detector's own precision, since they take most of the memory.
+    std::variant<Estimates<double>, Estimates<float>> estimates;
+    std::vector<int> sweeps;
+    std::vector<grantfree::Status> status;
+    std::vector<grantfree::Findings<double>> findings;
     /// The detector's default decisions, and their rule in words.
     grantfree::ActivityMask active;
     std::string rule;
@@ -57,6 +70,19 @@ struct SceneResult {
     std::optional<TrackingResult> tracking;
     double prepare_seconds = 0;
     double detect_seconds = 0;
+
+    std::complex<double> gamma(Index k, Index n) const {
+        return std::visit([=](const auto& all) { return std::complex<double>(all.gamma(k, n)); },
+                          estimates);
+    }
+    double score(Index k, Index n) const {
+        return std::visit([=](const auto& all) { return double{all.score(k, n)}; }, estimates);
+    }
+    /// Returns use(all scores).
+    template <class Use>
+    auto with_scores(const Use& use) const {
+        return std::visit([&](const auto& all) { return use(all.score); }, estimates);
+    }
 };
 
 /// Where trials come from: a scenario, with the user's own channels in place of drawn ones if any.

@@ -31,20 +31,12 @@ grantfree::MonteCarlo<Real> trials_of(const Model& model,
 }
 
 template <class Real>
-grantfree::BatchDetection<double> in_double(grantfree::BatchDetection<Real> batch) {
-    if constexpr (std::is_same_v<Real, double>) {
-        return batch;
-    } else {
-        grantfree::BatchDetection<double> result;
-        // Each part is freed once it is converted.
-        result.gamma = std::exchange(batch.gamma, {}).template cast<std::complex<double>>();
-        result.score = std::exchange(batch.score, {}).template cast<double>();
-        result.sweeps = std::move(batch.sweeps);
-        result.status = std::move(batch.status);
-        for (auto& findings : batch.findings) {
-            result.findings.push_back(std::exchange(findings, {}).template cast<double>());
-        }
-        return result;
+void keep(grantfree::BatchDetection<Real> batch, SceneResult& result) {
+    result.estimates = Estimates<Real>{std::move(batch.gamma), std::move(batch.score)};
+    result.sweeps = std::move(batch.sweeps);
+    result.status = std::move(batch.status);
+    for (auto& findings : batch.findings) {
+        result.findings.push_back(std::exchange(findings, {}).template cast<double>());
     }
 }
 
@@ -97,7 +89,7 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
             ? "being among the " + std::to_string(options.active_count) + " highest scores"
             : kind.decision;
     result.may_diverge = kind.may_diverge;
-    result.batch = in_double(std::move(batch));
+    keep(std::move(batch), result);
 
     result.bayes = options.bayes;
     const double spread_db = result.bayes.power_range_db;
@@ -143,7 +135,7 @@ SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
     bar.clear();
     result.active = receiver.decide(batch);
     result.rule = Detector::kind(job.detector).decision;
-    result.batch = in_double(std::move(batch));
+    keep(std::move(batch), result);
     result.bayes = options.bayes;
     result.tracking = {receiver.status(), receiver.cell().template cast<double>(),
                        receiver.state()};

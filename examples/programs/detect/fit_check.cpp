@@ -56,7 +56,7 @@ double usual_misfit_limit(const Limits& ideal, const Rehearsal& rehearsal) {
 Excess excess_over(const Limits& limits, const SceneResult& result) {
     const Eigen::ArrayXd counts = counts_of(result.active);
     Excess excess{0, (counts > limits.most).count(), (counts < limits.fewest).count()};
-    for (const auto& findings : result.batch.findings) {
+    for (const auto& findings : result.findings) {
         excess.poor_fit += findings.misfit > limits.misfit ? 1 : 0;
         excess.jammed += findings.interferers() > limits.interferers ? 1 : 0;
     }
@@ -110,7 +110,8 @@ std::string swappable_axes(const Scene& scene) {
 }
 
 /// Where axes could be swapped, the slots together may show it although no single one does.
-void warn_of_swapped_axes(const Scene& scene, const SceneResult& result) {
+void warn_of_swapped_axes(const Scene& scene, const SceneResult& result,
+                          std::optional<Rehearsal> done = std::nullopt) {
     const std::string axes = swappable_axes(scene);
     const auto slots = static_cast<double>(scene.slots);
     const Eigen::ArrayXd activity = scene.cell.activity();
@@ -123,7 +124,7 @@ void warn_of_swapped_axes(const Scene& scene, const SceneResult& result) {
     if (axes.empty() || !(has_many || most_misfits_exceed(1.4))) {
         return;
     }
-    const Rehearsal rehearsal = result.rehearse(rehearsed_slots);
+    const Rehearsal rehearsal = done ? *std::move(done) : result.rehearse(rehearsed_slots);
     const Eigen::ArrayXd counts = counts_of(rehearsal.declared);
     const double error =
         std::sqrt((counts - counts.mean()).square().mean() * (1 / slots + 1.0 / rehearsed_slots));
@@ -186,7 +187,7 @@ void warn_of_unsuited_detector(const DetectArguments& arguments, const Scene& sc
 } // namespace
 
 void warn_of_divergence(const SceneResult& result) {
-    const std::vector<grantfree::Status>& slots = result.batch.status;
+    const std::vector<grantfree::Status>& slots = result.status;
     if (const auto count = std::count(slots.begin(), slots.end(), grantfree::Status::diverged);
         count > 0) {
         static_cast<void>(std::fflush(stdout));
@@ -229,7 +230,7 @@ void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
         warn("the slots do not fit the model: " + found +
              ". Likely causes, and flags to try:" + likely_causes(arguments, scene, result));
     } else {
-        warn_of_swapped_axes(scene, result);
+        warn_of_swapped_axes(scene, result, rehearsal);
     }
     warn_of_unsuited_detector(arguments, scene, rehearsal);
 }

@@ -18,15 +18,17 @@ void check_output(const DetectArguments& arguments) {
 }
 
 Decisions decide(const DetectArguments& arguments, const SceneResult& result) {
-    const auto& score = result.batch.score;
+    const auto from = [&](double threshold) {
+        return result.with_scores(
+            [=](const auto& score) { return grantfree::decide(score, threshold); });
+    };
     if (result.calibrated_threshold) {
-        return {grantfree::decide(score, *result.calibrated_threshold),
-                "score " + exact(*result.calibrated_threshold) +
-                    ", calibrated for false alarms of " + exact(*arguments.false_alarm)};
+        return {from(*result.calibrated_threshold), "score " + exact(*result.calibrated_threshold) +
+                                                        ", calibrated for false alarms of " +
+                                                        exact(*arguments.false_alarm)};
     }
     if (arguments.threshold) {
-        return {grantfree::decide(score, *arguments.threshold),
-                "score " + exact(*arguments.threshold)};
+        return {from(*arguments.threshold), "score " + exact(*arguments.threshold)};
     }
     return {result.active, result.rule};
 }

@@ -21,10 +21,9 @@ std::string range_of(const Eigen::MatrixXd& values) {
 void print_timing(const SceneResult& result, double slots) {
     std::printf("Time:      %.3g ms per slot, after %.3g ms to prepare\n",
                 1e3 * result.detect_seconds / slots, 1e3 * result.prepare_seconds);
-    const auto& batch = result.batch;
-    const double sweeps = std::accumulate(batch.sweeps.begin(), batch.sweeps.end(), 0.0) / slots;
+    const double sweeps = std::accumulate(result.sweeps.begin(), result.sweeps.end(), 0.0) / slots;
     const auto converged =
-        std::count(batch.status.begin(), batch.status.end(), grantfree::Status::converged);
+        std::count(result.status.begin(), result.status.end(), grantfree::Status::converged);
     if (sweeps > 0 && converged > 0) {
         std::printf("Sweeps:    %.3g per slot; %td of %.0f slots converged\n", sweeps, converged,
                     slots);
@@ -36,7 +35,7 @@ void print_timing(const SceneResult& result, double slots) {
 }
 
 void print_findings(const SceneResult& result) {
-    const auto& slots = result.batch.findings;
+    const auto& slots = result.findings;
     const auto mean = [&](const auto& of) {
         double total = 0;
         for (const auto& findings : slots) {
@@ -69,7 +68,7 @@ void print_active_devices(const SceneResult& result, const grantfree::ActivityMa
     constexpr Index most_listed = 20;
     const Index count = active.col(0).count();
     const auto for_each_column = [&](const auto& use) {
-        result.batch.findings.front().for_each(
+        result.findings.front().for_each(
             [&](const char* name, const Eigen::VectorXd& values, bool is_per_device) {
                 if (is_per_device && values.size() > 0) {
                     use(name, values);
@@ -90,9 +89,9 @@ void print_active_devices(const SceneResult& result, const grantfree::ActivityMa
     }
     for (Index k = 0, listed = 0; k < active.rows() && listed < most_listed; ++k) {
         if (active(k, 0)) {
-            const auto gamma = result.batch.gamma(k, 0);
+            const auto gamma = result.gamma(k, 0);
             std::printf("  %6td  %10.4g  %11.3f  %10.5g", k, std::abs(gamma), std::arg(gamma),
-                        result.batch.score(k, 0));
+                        result.score(k, 0));
             for_each_column([k](const char*, const Eigen::VectorXd& values) {
                 std::printf("  %16.3f", values(k));
             });
@@ -116,7 +115,9 @@ void print_errors(const SceneResult& result, const grantfree::ActivityMask& decl
         // A rate means little until it stands for a few false alarms.
         if (errors.active > 0 && rate * static_cast<double>(errors.silent) >= 3) {
             std::printf("Miss rate with the threshold set for %g%% false alarms: %.4g\n",
-                        100 * rate, grantfree::miss_rate_at(result.batch.score, truth, rate));
+                        100 * rate, result.with_scores([&](const auto& score) {
+                            return grantfree::miss_rate_at(score, truth, rate);
+                        }));
         }
     }
 }

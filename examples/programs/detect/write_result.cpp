@@ -17,8 +17,8 @@ struct Table {
 };
 
 std::vector<Table> tables_of(const SceneResult& result) {
-    const auto* slots = result.batch.findings.data();
-    const bool has_misfit = std::any_of(result.batch.findings.begin(), result.batch.findings.end(),
+    const auto* slots = result.findings.data();
+    const bool has_misfit = std::any_of(result.findings.begin(), result.findings.end(),
                                         [](const auto& found) { return found.misfit != 0; });
     std::vector<Table> tables{
         {"misfit", has_misfit ? 1 : 0, [slots](Index, Index n) { return slots[n].misfit; }},
@@ -36,7 +36,7 @@ std::vector<Table> tables_of(const SceneResult& result) {
         };
         tables.push_back({name, first.size(), value, is_per_device});
     });
-    const auto diverged = [status = result.batch.status.data()](Index, Index n) {
+    const auto diverged = [status = result.status.data()](Index, Index n) {
         return status[n] == grantfree::Status::diverged ? 1.0 : 0.0;
     };
     tables.push_back(
@@ -61,9 +61,9 @@ void write_csv(const io::Path& path, const SceneResult& result,
             text.clear();
         }
         for (Index k = 0; n >= 0 && n < active.cols() && k < active.rows(); ++k) {
-            const auto gamma = result.batch.gamma(k, n);
+            const auto gamma = result.gamma(k, n);
             text += std::to_string(n) + ',' + std::to_string(k) + (active(k, n) ? ",1" : ",0");
-            for (const double value : {result.batch.score(k, n), std::abs(gamma), std::arg(gamma),
+            for (const double value : {result.score(k, n), std::abs(gamma), std::arg(gamma),
                                        gamma.real(), gamma.imag()}) {
                 text += ',' + exact(value);
             }
@@ -94,8 +94,9 @@ void write_result(const DetectArguments& arguments, const SceneResult& result,
         arrays[name] =
             per_slot_array({rows}, active.cols(), io::convention_of(format), kind, value);
     };
-    add("gamma", active.rows(), Kind::complex, std::cref(result.batch.gamma));
-    add("score", active.rows(), Kind::real, std::cref(result.batch.score));
+    add("gamma", active.rows(), Kind::complex,
+        [&](Index k, Index n) { return result.gamma(k, n); });
+    add("score", active.rows(), Kind::real, [&](Index k, Index n) { return result.score(k, n); });
     add("active", active.rows(), Kind::logical,
         [&](Index k, Index n) { return active(k, n) ? 1.0 : 0.0; });
     io::Names findings{"tracked_channel", "tracked_uncertainty"};
