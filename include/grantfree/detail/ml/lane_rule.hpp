@@ -2,7 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/ml/cubic_root.hpp>
-#include <grantfree/detail/simd/row_kernels.hpp>
+#include <grantfree/detail/simd/pack_math.hpp>
 #include <grantfree/detail/whitened_cell.hpp>
 
 namespace grantfree::detail {
@@ -16,8 +16,12 @@ struct LaneStep {
     Pack<Real> curvature;       ///< Mδ − α
     Pack<Real> doubt;
 
-    /// Elsewhere the scalar rule has to be used. NaN from an overflow fails this test too.
-    GRANTFREE_INLINE bool holds(Index lane) const { return curvature[lane] > 0 && doubt[lane] < 1; }
+    /// 1, or 0 where the scalar rule has to be used. NaN from an overflow gives 0 too.
+    GRANTFREE_INLINE Pack<Real> holds() const {
+        const Pack<Real> no = all_lanes<Real>(0);
+        const Pack<Real> yes = all_lanes<Real>(1);
+        return where_less<Real>(no, curvature, where_less<Real>(doubt, yes, yes, no), no);
+    }
 };
 
 template <class Real>

@@ -65,10 +65,10 @@ public:
         invert();
     }
 
-    double inverse_trace(Index lane) const {
-        double trace = 0;
+    Pack<Real> inverse_trace() const {
+        Pack<Real> trace = broadcast(Real{0});
         for (Index t = 0; t < length_; ++t) {
-            trace += inverse_.get(t, t * lanes + lane).real();
+            trace += Lanes::read(inverse_.at(t), t * lanes).re;
         }
         return trace;
     }
@@ -91,7 +91,7 @@ public:
 private:
     using Lanes = ComplexPack<Real>;
     static constexpr Index gather = 16; // devices that start() takes together
-    static constexpr int tile = pack_registers == 32 ? 4 : 2;
+    static constexpr int tile = pack_registers == 32 ? 5 : 2;
 
     static GRANTFREE_INLINE Lanes entry(ConstView<Real> row, Index j) {
         return Lanes::filled(row.re[j], row.im[j]);
@@ -182,10 +182,10 @@ private:
         for (Index i = 0; i < tiled; i += tile) {
             sweep_rows<tile>(matrix, u_row_ == 0 ? i : tiled - tile - i, arguments...);
         }
-        if (rows - tiled >= 2) {
-            sweep_rows<2>(matrix, tiled, arguments...);
+        for (Index i = tiled; i + 2 <= rows; i += 2) {
+            sweep_rows<2>(matrix, i, arguments...);
         }
-        if (rows % 2 == 1) {
+        if ((rows - tiled) % 2 == 1) {
             sweep_rows<1>(matrix, rows - 1, arguments...);
         }
     }

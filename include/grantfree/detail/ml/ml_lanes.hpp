@@ -23,8 +23,6 @@ public:
         /// `untrusted` slots need the careful state, and so the detector's own path.
         enum class Stage { running, converged, untrusted, empty } stage = Stage::running;
         int sweeps = 0;
-        double largest_squared_change = 0;
-        RoundingGuard<Real> guard = {};
     };
 
     /// Without CSI most steps change nothing, which only the detector's own path can skip.
@@ -45,9 +43,12 @@ public:
             }
         }
         plan.start_slot(cell.visible);
-        for (int sweep = 0; sweep < max_sweeps && any_running([](const Lane&) { return true; });
-             ++sweep) {
-            if (sweep == 0 || any_running([](const Lane& lane) { return lane.guard.is_worn(); })) {
+        running_ = largest_squared_change_ = all_lanes<Real>(0);
+        for_running([&](Index index, Lane&) { running_[index] = 1; });
+        for (int sweep = 0; sweep < max_sweeps && sum<Real>(running_) > 0; ++sweep) {
+            bool is_worn = sweep == 0;
+            for_running([&](Index index, Lane&) { is_worn = is_worn || guard_.is_worn(index); });
+            if (is_worn) {
                 rebuild(cell, slots);
             }
             for (const Index k : plan.next_order()) {
@@ -68,11 +69,11 @@ public:
 private:
     using Stage = typename Lane::Stage;
 
-    template <class Test>
-    bool any_running(const Test& test) const {
-        return std::any_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) {
-            return lane.stage == Stage::running && test(lane);
-        });
+    using Values = Pack<Real>;
+
+    void stop(Index index, Stage stage) {
+        lanes_[static_cast<std::size_t>(index)].stage = stage;
+        running_[index] = 0;
     }
 
     /// Calls visit(index, lane) for the running lanes.
@@ -91,42 +92,43 @@ private:
         state_.reset(cell);
         for_running([&](Index index, Lane&) { state_.set_slot(index, slots[index].slot); });
         state_.start(cell, gamma_);
-        for_running([&](Index index, Lane& lane) {
-            double variance = 0;
-            for (const Index k : cell.visible) {
-                variance += cell.link(k, 0).error_variance * squared(gamma_.get(k, index));
-            }
-            if (!lane.guard.restart(cell.pilot_length, variance, state_.inverse_trace(index))) {
-                lane.stage = Stage::untrusted;
+        Values variance = all_lanes<Real>(0);
+        for (const Index k : cell.visible) {
+            variance += ComplexPack<Real>::read(gamma_.at(k), 0).squared() *
+                        static_cast<Real>(cell.link(k, 0).error_variance);
+        }
+        const Values trusted = guard_.restart(cell.pilot_length, variance, state_.inverse_trace());
+        for_running([&](Index index, Lane&) {
+            if (trusted[index] == 0) {
+                stop(index, Stage::untrusted);
             }
         });
     }
 
     void step(const WhitenedCell<Real>& cell, Index k) {
+        const Values zero = all_lanes<Real>(0);
         const auto old = ComplexPack<Real>::read(gamma_.at(k), 0);
         const auto& seen = state_.look(cell, k);
         LaneStep<Real> next = ml_lane_step<Real>(cell.antennas, cell.link(k, 0), old,
                                                  seen.precision, seen.product, seen.energy);
-        for (Index i = 0; i < lanes; ++i) {
-            Lane& lane = lanes_[static_cast<std::size_t>(i)];
-            const Look look{seen.precision[i], next.slack[i]};
-            if (lane.stage == Stage::running && !lane.guard.trusts(look)) {
-                lane.stage = Stage::untrusted;
-            }
-            if (lane.stage != Stage::running) {
-                next.gamma.set(i, old.get(i));
-                next.kappa[i] = 0;
-                continue;
-            }
-            if (!next.holds(i)) {
-                step_one_lane(cell, k, i, look, {seen.product.get(i), seen.energy[i]}, next);
-            }
-            lane.guard.add_variance(next.variance_change[i]);
-            lane.largest_squared_change =
-                std::max(lane.largest_squared_change, squared(next.gamma.get(i) - old.get(i)));
+        const Values trusted = guard_.trusts(seen.precision, next.slack);
+        const Values holds = next.holds();
+        if (sum<Real>(running_ - running_ * trusted * holds) > 0) {
+            for_running([&](Index i, Lane&) {
+                if (trusted[i] == 0) {
+                    stop(i, Stage::untrusted);
+                } else if (holds[i] == 0) {
+                    step_one_lane(cell, k, i, {seen.precision[i], next.slack[i]},
+                                  {seen.product.get(i), seen.energy[i]}, next);
+                }
+            });
         }
-        next.gamma.write(gamma_.at(k), 0);
-        state_.update(next.kappa, {next.gamma.re - old.re, next.gamma.im - old.im});
+        const ComplexPack<Real> gamma = where_less<Real>(zero, running_, next.gamma, old);
+        const ComplexPack<Real> change = gamma.minus(old);
+        gamma.write(gamma_.at(k), 0);
+        state_.update(where_less<Real>(zero, running_, next.kappa, zero), change);
+        guard_.add_variance(next.variance_change);
+        largest_squared_change_ = at_least<Real>(change.squared(), largest_squared_change_);
     }
 
     void step_one_lane(const WhitenedCell<Real>& cell, Index k, Index i, const Look& look,
@@ -143,15 +145,19 @@ private:
     }
 
     void end_sweep(double tolerance) {
-        for_running([tolerance](Index, Lane& lane) {
+        for_running([&](Index index, Lane& lane) {
             ++lane.sweeps;
-            lane.guard.count_sweep();
-            if (std::sqrt(std::exchange(lane.largest_squared_change, 0)) < tolerance) {
-                lane.stage = Stage::converged;
+            if (std::sqrt(double{largest_squared_change_[index]}) < tolerance) {
+                stop(index, Stage::converged);
             }
         });
+        guard_.count_sweep();
+        largest_squared_change_ = all_lanes<Real>(0);
     }
 
+    Values running_ = all_lanes<Real>(0); // 1 in the lanes whose stage is `running`
+    Values largest_squared_change_ = running_;
+    LaneGuard<Real> guard_;
     LaneState<Real> state_;
     SplitMatrix<Real> gamma_; // a lane row for each device
     std::array<Lane, std::size_t{lanes}> lanes_;
