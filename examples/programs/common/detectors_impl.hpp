@@ -3,6 +3,7 @@
 
 #include "common/clock.hpp"
 #include "common/detectors.hpp"
+#include "common/huge_pages.hpp"
 #include "common/progress_bar.hpp"
 
 #include <grantfree/detect/any_detector.hpp>
@@ -28,6 +29,14 @@ grantfree::MonteCarlo<Real> trials_of(const Model& model,
     };
     return MonteCarlo<Real>(
         cells, options, {model.scenario.power_spread_db, false, model.scenario.impairments}, slots);
+}
+
+template <class Real>
+grantfree::BatchDetection<Real> room_for(const Scene& scene) {
+    grantfree::BatchDetection<Real> batch(scene.cell.devices(), scene.slots);
+    prefer_huge_pages(batch.gamma);
+    prefer_huge_pages(batch.score);
+    return batch;
 }
 
 template <class Real>
@@ -70,7 +79,7 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
     const Detector detector(cell, job.detector, job.settings);
     result.prepare_seconds = seconds_since(start);
 
-    grantfree::BatchDetection<Real> batch(cell.devices(), scene.slots);
+    auto batch = room_for<Real>(scene);
     ProgressBar bar("Detecting");
     grantfree::detail::BatchWorkers<Detector> workers(detector, scene.slots, job.threads,
                                                       [&](double done) { bar.show(done); });
@@ -119,7 +128,7 @@ SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
     }
     result.prepare_seconds = seconds_since(start);
 
-    grantfree::BatchDetection<Real> batch(scene.cell.devices(), scene.slots);
+    auto batch = room_for<Real>(scene);
     ProgressBar bar("Tracking");
     for (Index n = 0; n < scene.slots; ++n) {
         const Eigen::MatrixXcd& received = scene.received->read(1);
