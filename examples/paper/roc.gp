@@ -13,7 +13,7 @@ names = 'ML LMMSE "LMMSE, true channel"'
 do for [snr in "-20 -6.67 6.67 20"] {
     set title "SNR " . snr . " dB" offset 0, -0.6
     plot for [i = 1:3] "roc.csv" using "false_alarm":(miss(word(detectors, i), "snr_db", snr + 0)) \
-        with linespoints linestyle i title word(names, i)
+        with linespoints linestyle int(word("2 3 1", i)) title word(names, i)
     unset key
 }
 unset multiplot
