@@ -10,9 +10,9 @@ from support import detect, make_scene, read_csv, refusal, run, save_npz, succee
 def sparse(tmp_path_factory):
     """Exactly 6 of 80 devices, without CSI."""
     path = tmp_path_factory.mktemp("sparse") / "scene.npz"
-    succeed("grantfree-simulate", "--devices", 80, "--antennas", 16, "--pilot-length", 29, "--lambda",
-            1, "--activity", 0.075, "--active-devices", 6, "--pilots", "zadoff-chu", "--trials", 10,
-            "--save-scene", path)
+    succeed("grantfree-simulate", "--devices", 80, "--antennas", 16, "--pilot-length", 29,
+            "--lambda", 1, "--activity", 0.075, "--active-devices", 6, "--pilots", "zadoff-chu",
+            "--trials", 10, "--save-scene", path)
     return path
 
 
@@ -70,8 +70,8 @@ def test_counts_that_cannot_be_met_are_refused(sparse):
 
 
 def test_new_columns_come_last(tmp_path):
-    succeed("grantfree-simulate", "--devices", 20, "--pilots", "pool", "--detector", "amp,somp,clmp",
-            "--trials", 4, "--output", tmp_path / "rates.csv")
+    succeed("grantfree-simulate", "--devices", 20, "--pilots", "pool", "--trials", 4,
+            "--detector", "amp,somp,clmp", "--output", tmp_path / "rates.csv")
     columns = list(read_csv(tmp_path / "rates.csv")[0])
     assert columns[40:42] == ["seed", "antenna_correlation"]
     assert columns[60:] == ["error_shape", "channels", "active_devices", "power_levels",
