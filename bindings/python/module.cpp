@@ -282,6 +282,13 @@ void bind_monte_carlo(py::module_& core) {
 
 PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     using namespace binding::numpy;
+#if PYBIND11_VERSION_HEX < 0x020C0000
+    // It would misread the arrays' types.
+    if (std::stoi(py::module_::import("numpy").attr("__version__").cast<std::string>()) >= 2) {
+        throw py::import_error("grantfree was built with a pybind11 that does not know NumPy 2. "
+                               "Build it with pybind11 2.12 or later, or use NumPy 1.");
+    }
+#endif
     core.attr("version") = grantfree::detail::message(
         GRANTFREE_VERSION_MAJOR, ".", GRANTFREE_VERSION_MINOR, ".", GRANTFREE_VERSION_PATCH);
     core.def("choices", [](const std::string& table) {
