@@ -11,26 +11,36 @@ import pytest
 import scipy.io
 from support import command, detect, for_matlab, refusal, save_npz, save_v73, succeed
 
-# Both the samples and true_gamma are above the 2^20 values from which pieces are used.
-K, M, T, N = 256, 50, 5, 4300
+N = 4300
 
 
-@pytest.fixture(scope="module")
-def scene():
+def long_scene(devices, antennas, length):
     generator = np.random.default_rng(1)
 
     def values(*shape):
         return generator.integers(-9, 10, shape) + 1j * generator.integers(-9, 10, shape)
 
-    return {"pilots": values(T, K), "known_channel": values(K, M), "uncertainty": 0.5,
-            "noise_variance": 2.0, "received": values(N, T, M),
-            "true_gamma": (generator.random((N, K)) < 0.1) * 1.0}
+    return {"pilots": values(length, devices), "known_channel": values(devices, antennas),
+            "uncertainty": 0.5, "noise_variance": 2.0, "received": values(N, length, antennas),
+            "true_gamma": (generator.random((N, devices)) < 0.1) * 1.0}
+
+
+@pytest.fixture(scope="module")
+def scene():
+    """Its samples are above the 2^20 values from which pieces are used."""
+    return long_scene(12, 50, 5)
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    """Likewise its true_gamma and its results."""
+    return long_scene(256, 3, 2)
 
 
 def matched_filter(scene):
     pilots, known = scene["pilots"], scene["known_channel"]
     energy = np.sum(abs(pilots) ** 2, 0) * np.sum(abs(known) ** 2, 1)
-    stacked = (pilots[:, None, :] * known.T).reshape(-1, K).conj()
+    stacked = (pilots[:, None, :] * known.T).reshape(-1, len(known)).conj()
     return scene["received"].reshape(N, -1) @ stacked / (energy + 20)
 
 
@@ -67,8 +77,10 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_every_format_is_read_in_order(tmp_path, scene, name):
+@pytest.mark.parametrize("name, kind", [(name, "scene") for name in WRITERS] + [
+    (name, "crowd") for name in ["plain.npz", "v5.mat", "plain.h5"]])
+def test_every_format_is_read_in_order(tmp_path, request, name, kind):
+    scene = request.getfixturevalue(kind)
     WRITERS[name](tmp_path / name, scene)
     printed = succeed("grantfree-detect", tmp_path / name, "--detector", "mf", "--threshold", 1,
                       "--output", tmp_path / "result.npz")
@@ -79,18 +91,18 @@ def test_every_format_is_read_in_order(tmp_path, scene, name):
 
 
 @pytest.mark.parametrize("version", ["5", "7.3"])
-def test_long_results_are_written_in_order(tmp_path, scene, version):
-    succeed("grantfree-detect", save_npz(tmp_path, scene), "--detector", "mf", "--threshold", 1,
+def test_long_results_are_written_in_order(tmp_path, crowd, version):
+    succeed("grantfree-detect", save_npz(tmp_path, crowd), "--detector", "mf", "--threshold", 1,
             "--output", tmp_path / "result.mat", "--mat-version", version)
     gamma = (scipy.io.loadmat(tmp_path / "result.mat")["gamma"].T if version == "5"
              else h5py.File(tmp_path / "result.mat")["gamma"][:].view(complex))
-    np.testing.assert_allclose(gamma, matched_filter(scene), atol=1e-12)
+    np.testing.assert_allclose(gamma, matched_filter(crowd), atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["plain.npz", "v7.mat"])
 def test_damage_near_the_end_leaves_no_result(tmp_path, scene, name):
     path = tmp_path / name
-    WRITERS[name](path, {key: scene[key] * 1.1 for key in scene} | {"true_gamma": np.ones(K)})
+    WRITERS[name](path, {key: scene[key] * 1.1 for key in scene} | {"true_gamma": np.ones(12)})
     damaged = bytearray(path.read_bytes())
     damaged[-9000] ^= 1
     path.write_bytes(damaged)
@@ -147,7 +159,7 @@ def on_a_terminal(*arguments):
 
 
 def test_a_terminal_gets_a_progress_bar(tmp_path, scene):
-    slow = ["--sweeps", 100, "--tolerance", 0]
+    slow = ["--sweeps", 3000, "--tolerance", 0]
     path = save_npz(tmp_path, scene)
     assert "Detecting [" in on_a_terminal(path, *slow)
     assert "Tracking [" in on_a_terminal(path, "--track", *slow)

@@ -88,22 +88,23 @@ void write_result(const DetectArguments& arguments, const SceneResult& result,
         return;
     }
 
-    using Kind = io::Array::Kind;
     io::Arrays arrays;
-    const auto add = [&](const std::string& name, Index rows, Kind kind, const SlotValue& value) {
+    const auto add = [&](const std::string& name, Index rows, io::Array::Kind kind,
+                         const SlotValue& value) {
         arrays[name] =
             per_slot_array({rows}, active.cols(), io::convention_of(format), kind, value);
     };
-    add("gamma", active.rows(), Kind::complex,
+    add("gamma", active.rows(), io::Array::Kind::complex,
         [&](Index k, Index n) { return result.gamma(k, n); });
-    add("score", active.rows(), Kind::real, [&](Index k, Index n) { return result.score(k, n); });
-    add("active", active.rows(), Kind::logical,
+    add("score", active.rows(), io::Array::Kind::real,
+        [&](Index k, Index n) { return result.score(k, n); });
+    add("active", active.rows(), io::Array::Kind::logical,
         [&](Index k, Index n) { return active(k, n) ? 1.0 : 0.0; });
     io::Names findings{"tracked_channel", "tracked_uncertainty"};
     if (result.tracking) {
         const auto& cell = result.tracking->cell;
-        arrays["tracked_channel"] = matrix_array(cell.known_channel(), Kind::complex);
-        arrays["tracked_uncertainty"] = matrix_array(cell.uncertainty(), Kind::real);
+        arrays["tracked_channel"] = matrix_array(cell.known_channel(), io::Array::Kind::complex);
+        arrays["tracked_uncertainty"] = matrix_array(cell.uncertainty(), io::Array::Kind::real);
     }
     for (const Table& table : tables_of(result)) {
         findings.insert(table.name);

@@ -172,7 +172,7 @@ std::size_t written_size(Array::Kind kind) {
 } // namespace
 
 Array read_npy(const ByteSource& source) {
-    const ValueReader values(source, value_limit);
+    ValueReader values(source, value_limit);
     Array array = values.array();
     array.open = [&values] { return values; };
     return loaded(array);
