@@ -178,7 +178,9 @@ class Tracker:
                channel: bool = False) -> Detection:
         """Detects the next slot, T×M, or the next N×T×M in order, and learns from them.
 
-        A call that fails or is interrupted changes nothing. The arguments are Detector.detect's.
+        A call that fails, or that Ctrl-C stops midway, changes nothing. A Ctrl-C in its last
+        moments is raised only after the slots have been learnt. The arguments are those of
+        Detector.detect.
         """
         return Detection(**self._tracker.detect(received, threshold, bool(channel), 1))
 
