@@ -81,6 +81,10 @@ public:
                            [](auto status) { return status == grantfree::Status::diverged; });
         }
         put_each<double>("misfit", batch.findings, [](const auto& found) { return found.misfit; });
+        if (is_bayesian_) {
+            put_each<double>("evidence", batch.findings,
+                             [](const auto& found) { return found.evidence; });
+        }
         put_findings();
         return std::move(record_);
     }

@@ -54,7 +54,7 @@ double mean_over_phases(const MatrixXcd& gram, const VectorXcd& matched, double 
     if (next == matched.size()) {
         return std::exp(exponent);
     }
-    constexpr int phases = 16;
+    const int phases = matched.size() == 1 ? 128 : 16; // the cost is a power of this
     double total = 0;
     VectorXcd rest(matched.size());
     for (int step = 0; step < phases; ++step) {

@@ -67,6 +67,75 @@ TEMPLATE_TEST_CASE("Probabilities are close to the enumerated posterior", "[baye
     CHECK(largest < 0.2);
 }
 
+namespace {
+
+/// ln p(Y), summed over all patterns of activity and all signatures.
+double enumerated_evidence(const Cell<double>& cell, const Eigen::MatrixXcd& received) {
+    std::vector<Eigen::MatrixXcd> ways = cell.offsets().signatures;
+    ways.resize(std::max<std::size_t>(ways.size(), 1), cell.pilots());
+    const auto states = static_cast<Index>(ways.size()) + 1;
+    CellOptions options = cell.options();
+    options.offsets = {};
+    double total = 0;
+    for (int pattern = 0; pattern < std::pow(states, cell.devices()); ++pattern) {
+        Eigen::MatrixXcd pilots = cell.pilots();
+        std::vector<Index> active;
+        double weight = 1;
+        for (Index k = 0, rest = pattern; k < cell.devices(); ++k, rest /= states) {
+            const double p = cell.activity()(k);
+            weight *= rest % states == 0 ? 1 - p : p / static_cast<double>(ways.size());
+            if (rest % states > 0) {
+                active.push_back(k);
+                pilots.col(k) = ways.data()[rest % states - 1].col(k);
+            }
+        }
+        const Cell<double> sent(pilots, cell.known_channel(), cell.uncertainty(),
+                                cell.noise_variance(), options);
+        total += weight * reference::pattern_likelihood(sent, received, active);
+    }
+    return std::log(total) - static_cast<double>(received.size()) * std::log(M_PI);
+}
+
+} // namespace
+
+TEMPLATE_TEST_CASE("The evidence is close to the enumerated one", "[bayes]", float, double) {
+    const Index devices = GENERATE(1, 3);
+    const auto points = GENERATE(std::vector<Index>{}, std::vector<Index>{2, 3});
+    const bool has_signatures = GENERATE(false, true);
+    const double activity = GENERATE(0.3, 1.0);
+    CAPTURE(devices, points.size(), has_signatures, activity);
+    double mean_error = 0;
+    double mean_gain = 0;
+    for (std::uint64_t seed = 0; seed < 10; ++seed) {
+        Random random(seed);
+        const Eigen::MatrixXcd pilots = random.complex_normal(4, devices);
+        CellOptions options{activity, 2.0, points};
+        if (has_signatures) {
+            options.offsets.signatures = {pilots, random.complex_normal(4, devices)};
+        }
+        const Cell<double> cell(pilots, random.complex_normal(devices, 5), 0.5, 3, options);
+        const Eigen::MatrixXcd received = draw_slot(cell, random).received;
+        const double exact = enumerated_evidence(cell, received);
+        const auto result = BayesDetector(cell.cast<TestType>(), {100, 1e-4}).detect(received);
+        mean_error += std::abs(result.findings.evidence - exact) / 10;
+        mean_gain += (exact + received.squaredNorm() / 3 + 20 * std::log(3 * M_PI)) / 10;
+    }
+    CHECK(mean_gain > 1.5); // over that of noise alone
+    CHECK(mean_error < (devices == 1 ? by_precision<TestType>(1e-4, 1e-8) : 0.1));
+}
+
+TEST_CASE("Silencing and beams keep the evidence", "[bayes]") {
+    const auto [cell, slot] =
+        scene_of(correlated(sized(150, 24, 8, 0.3, 10, 0.1), GENERATE(0.0, 0.8)));
+    BayesOptions sequential{100, 1e-6};
+    sequential.block_size = 1;
+    const double evidence = BayesDetector(cell).detect(slot.received).findings.evidence;
+    CHECK(std::abs(BayesDetector(cell, sequential).detect(slot.received).findings.evidence -
+                   evidence) < 0.1);
+    const Cell<double> wrong = cell.with_csi(cell.known_channel().conjugate(), 0.3);
+    CHECK(BayesDetector(wrong).detect(slot.received).findings.evidence < evidence - 100);
+}
+
 TEST_CASE("Devices given probability p are active at about that rate", "[statistics]") {
     constexpr Index bins = 5;
     Eigen::ArrayXd count = Eigen::ArrayXd::Zero(bins);

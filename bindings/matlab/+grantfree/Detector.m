@@ -20,7 +20,7 @@ classdef Detector < handle
     %   result = detector.detect(Y, option, value, ...)
     %
     %     Y is one slot, T x M, or T x M x N. The result has gamma, score and active, each K x N;
-    %     sweeps, converged and misfit, each 1 x N; and whatever else the detector finds.
+    %     sweeps, converged, misfit and a Bayesian evidence, each 1 x N; and whatever else it finds.
     %     threshold  active from this score (default: the detector's own rule)
     %     threads    for many slots; 0 is one per core (default 1)
     %     channel    true also gives a Bayesian detector's channel estimates, K x M x N, and

@@ -38,6 +38,7 @@ class Detection:
         channel: K×M estimates for the active devices, and the known channel for the others.
         channel_variance: Their error per antenna, in the shape of the cell's uncertainty.
         activity: The mean prior activity, which learn_activity estimates. It comes with `channel`.
+        evidence: ln p(Y) under a Bayesian detector's model. The better model has more.
     """
 
     gamma: Array
@@ -57,6 +58,7 @@ class Detection:
     channel: Array | None = None
     channel_variance: Array | None = None
     activity: float | Array | None = None
+    evidence: float | Array | None = None
 
 
 def detectors() -> dict[str, str]:

@@ -41,6 +41,8 @@ std::vector<Table> tables_of(const SceneResult& result) {
     };
     tables.push_back(
         {"diverged", result.may_diverge ? 1 : 0, diverged, true, io::Array::Kind::logical});
+    tables.push_back({"evidence", slots->evidence != 0 ? 1 : 0,
+                      [slots](Index, Index n) { return slots[n].evidence; }});
     return tables;
 }
 

@@ -44,6 +44,10 @@ struct Findings {
     Vector<Real> frequency_offset = {};
     Vector<Real> delay = {};
     Vector<Real> signature = {};
+    /// The evidence ln p(Y): the logarithm of the slot's density under the detector's model, less 1
+    /// for each number that was fitted to the slot. Of two models for the same samples, the one
+    /// with more is the better. 0 from a detector that is not Bayesian.
+    double evidence = 0;
 
     Index interferers() const { return (interferer_power.array() > 0).count(); }
 
@@ -55,7 +59,8 @@ struct Findings {
                 receiver_phase.template cast<Other>(),
                 frequency_offset.template cast<Other>(),
                 delay.template cast<Other>(),
-                signature.template cast<Other>()};
+                signature.template cast<Other>(),
+                evidence};
     }
 
     /// Calls use(name, vector, is_per_device) for each vector, empty or not.

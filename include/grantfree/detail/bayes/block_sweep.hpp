@@ -58,6 +58,13 @@ public:
         return std::sqrt(largest);
     }
 
+    /// Weighs a pack of devices and changes nothing. Calls use(step, its evidence).
+    template <class Use>
+    void inspect(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
+                 const Use& use) {
+        with_step(cell, [&](auto& step) { use(step, step.weigh(cell, sites, pack)); });
+    }
+
     /// Estimates the channels of a pack of devices. Row j of `channel` gets that of the j-th in
     /// beams, and row j of `variances` its error variance at each point.
     void estimate_channels(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,

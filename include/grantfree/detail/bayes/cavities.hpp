@@ -70,6 +70,22 @@ public:
     /// v in each group; the caller may overwrite them.
     Lanes<Real>& variances() { return variances_; }
 
+    /// After a look: the logarithm of what each device's site makes of its cavity, over what
+    /// silence does. Per group that is CN(r; m, τ + v) / CN(r; 0, τ).
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
+        Pack<Real> total = all_lanes<Real>(0);
+        with_observations([&](const auto& observations) {
+            for (Index i = 0; i < cell.group_count(); ++i) {
+                const Cavity<Real>& seen = group(i);
+                const Pack<Real> spread = seen.noise + variances_[i];
+                total += seen.deciding * (seen.energy / seen.noise -
+                                          observations.push_energy(cell.group(i)) / spread -
+                                          lane_log<Real>(spread / seen.noise) * seen.beams);
+            }
+        });
+        return total;
+    }
+
     /// Once after a look: see ObservationsInLanes::blend.
     Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends, Real of_mean,
                      Real* const* targets) {

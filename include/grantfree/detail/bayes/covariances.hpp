@@ -7,6 +7,7 @@
 #include <grantfree/detail/simd/pack_math.hpp>
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 namespace grantfree::detail {
@@ -118,6 +119,15 @@ public:
     Complex entry(Index i, Index row, Index column) const {
         return row == column ? sum(i, row, row).real() + static_cast<double>(noise_.row(0)[i])
                              : sum(i, row, column);
+    }
+
+    /// ln det C_i, likewise.
+    double log_determinant(Index i) const {
+        double total = 0;
+        for (Index t = 0; t < length_; ++t) {
+            total -= std::log(static_cast<double>(factors(i).inverse_pivot(t)));
+        }
+        return total;
     }
 
     /// Whether terms that have since been taken out have left rounding errors that could matter.

@@ -37,6 +37,7 @@ public:
     }
 
     void start_slot() { count_ = 0; }
+    Index count() const { return count_; }
 
     /// Takes the last sweep's estimate out of C.
     void withdraw(Sites<Real>& sites) {

@@ -89,6 +89,17 @@ public:
         return largest;
     }
 
+    /// Σ (r − m)(r − m)* over a group, with the second factor from `other`.
+    ComplexPack<Real> push_product(const ObservationsInLanes& other, const Group& group) const {
+        Correlator<Real> sums;
+        for (Index m = group.first; m < group.first + group.size; ++m) {
+            sums.add(other.push(m), push(m));
+        }
+        return sums.lane_products();
+    }
+    /// ‖r − m‖² within a group.
+    Pack<Real> push_energy(const Group& group) const { return push_product(*this, group).re; }
+
     /// g, m and r, with a row for each beam.
     ConstView<Real> channel() const { return known_; }
     ConstView<Real> means() const {
@@ -106,6 +117,10 @@ public:
 
 private:
     using Entry = ComplexPack<Real>;
+
+    GRANTFREE_INLINE Entry push(Index beam) const {
+        return Entry::read(observed().at(beam), 0).minus(Entry::read(means().at(beam), 0));
+    }
 
     template <int Beams = pack_registers / 4>
     GRANTFREE_INLINE void observe_tiles(ConstView<Real> filter, ConstView<Real> residual,
@@ -197,6 +212,19 @@ public:
             energy[lane] = correlator.lane_energies();
         }
         return {{sum_each<Real>(re), sum_each<Real>(im)}, sum_each<Real>(energy)};
+    }
+
+    Pack<Real> push_energy(const Group& /*group*/) const {
+        Pack<Real> energies[std::size_t{lanes}];
+        for (Index lane = 0; lane < lanes; ++lane) {
+            energies[lane] = all_lanes<Real>(0);
+            for (Index m = 0; m < observed_.width(); m += lanes) {
+                energies[lane] += Entry::read(observed_.at(lane), m)
+                                      .minus(Entry::read(row(means_, lane), m))
+                                      .squared();
+            }
+        }
+        return sum_each<Real>(energies);
     }
 
     Pack<Real> blend(const BeamCell<Real>& /*cell*/, const Blend<Real>* blends, Real of_mean,

@@ -27,6 +27,9 @@ public:
         return posterior_.evidence();
     }
 
+    /// After weigh: see Cavities::site_log_ratio.
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
+
     /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
     /// Returns the new variances.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,

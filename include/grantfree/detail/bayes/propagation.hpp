@@ -6,6 +6,7 @@
 #include <grantfree/detail/bayes/prior_shift.hpp>
 #include <grantfree/detail/bayes/receiver_phases.hpp>
 #include <grantfree/detail/bayes/schedule.hpp>
+#include <grantfree/detail/bayes/slot_evidence.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -38,6 +39,7 @@ public:
         beams_.shape_errors(options_.error_shape);
         schedule_.prepare(beams_, options_.block_size, options_.tolerance);
         sweep_.prepare(beams_);
+        evidence_.prepare(source);
         sites_.prepare(beams_, source.activity * sweep_.mean_power(), schedule_.largest_block());
         slot_.reset(source.pilot_length, source.channel.width());
         // No evidence outweighs a prior of 0 or 1.
@@ -170,6 +172,9 @@ public:
         result.activity = activity_;
         auto& findings = result.findings;
         findings.misfit = sites_.misfit(beams_);
+        findings.evidence = evidence_.of(beams_, sites_, sweep_, beliefs_, whitened().visible,
+                                         rule_.prior_shift, findings.misfit) -
+                            fitted_values();
         if (options_.moved_probability > 0) {
             for (const Index k : whitened().with_csi) {
                 findings.moved(k) =
@@ -212,6 +217,14 @@ private:
 
     bool has_phases() const { return options_.receiver_phase != ReceiverPhase::known; }
 
+    /// Real numbers that were fitted to the slot, not integrated over. Each costs the evidence 1.
+    double fitted_values() const {
+        const Index of_interferer = 2 * beams_.pilot_length() + beams_.group_count();
+        return static_cast<double>(interferers_.count() * of_interferer +
+                                   (has_phases() ? phases_.chains() - 1 : 0) +
+                                   (options_.learn_activity ? 1 : 0));
+    }
+
     double visit(DeviceList list) {
         return sweep_.visit(beams_, sites_, beliefs_, rule_, list, schedule_.block_size());
     }
@@ -249,6 +262,7 @@ private:
     Beliefs<Real> beliefs_;
     Interferers<Real> interferers_;
     ReceiverPhases<Real> phases_;
+    SlotEvidence<Real> evidence_;
     StepRule rule_;
     int sweeps_ = 0;
     bool settled_ = false; // the devices have had their chance to claim the slot

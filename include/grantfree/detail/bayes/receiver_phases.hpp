@@ -84,6 +84,8 @@ public:
         beams.slot_to_beams(sites.residual(), fit_);
     }
 
+    Index chains() const { return turns_.size(); }
+
     /// The phase that all chains have in common, and that the slot has been turned by.
     Complex common_turn() const { return unit(turns_.sum()); }
 

@@ -86,6 +86,8 @@ public:
         return evidence_;
     }
 
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
+
     /// With posterior mean x̄ and variance ν, F = N(N − ν)⁻¹:  m ← F x̄ − (F − I) r,  V ← F ν.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
                                      Real damping) {

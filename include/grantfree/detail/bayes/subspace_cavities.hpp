@@ -93,6 +93,29 @@ public:
     /// The weights of V's terms in all groups.
     const Lanes<Real>& variances() const { return variances_; }
 
+    /// As in Cavities, with N for τ and V for v.
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
+        Pack<Real> total = all_lanes<Real>(0);
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            const SubspaceCavity<Real>& seen = group(i);
+            const Pack<Real> least = broadcast(seen.least_noise);
+            first_ = seen.noise;
+            Pack<Real> log_spread = -first_.log_determinant(least);
+            first_ = seen.noise;
+            add_variance(i, 1, first_);
+            second_ = first_;
+            log_spread += second_.log_determinant(least);
+            first_.invert(least);
+            second_.fill_hermitian([&](Index b, Index c) {
+                return row(b).observations.push_product(row(c).observations, cell.group(i));
+            });
+            total +=
+                seen.link.deciding * (seen.noise.trace_with(seen.gram) -
+                                      first_.trace_with(second_) - log_spread * seen.link.beams);
+        }
+        return total;
+    }
+
     /// V ← (1 − damping) V + damping·fresh
     void damp_variance(Index i, const LaneMatrix<Real>& fresh, Real damping) {
         for (Index term = 0; term < rank_ * rank_; ++term) {
@@ -155,19 +178,20 @@ private:
             correlation_.data()[b] = sums.correlation;
             first_(b, b) = {sums.energy, all_lanes<Real>(0)};
         }
-        subtract_variance(i, cavity.noise);
+        add_variance(i, -1, cavity.noise);
         cavity.least_noise = factors.noise;
     }
 
-    void subtract_variance(Index i, LaneMatrix<Real>& matrix) {
+    /// matrix += sign·V
+    GRANTFREE_INLINE void add_variance(Index i, Real sign, LaneMatrix<Real>& matrix) {
         for (Index b = 0, term = rank_; b < rank_; ++b) {
-            matrix(b, b).re -= weight(b, i);
+            matrix(b, b).re += weight(b, i) * sign;
             for (Index c = b + 1; c < rank_; ++c, term += 2) {
-                const Entry value{weight(term, i), weight(term + 1, i)};
-                matrix(b, c) = matrix(b, c).minus(value);
+                const Entry value{weight(term, i) * sign, weight(term + 1, i) * sign};
+                matrix(b, c).add(value);
                 matrix(c, b) = matrix(b, c).conjugate();
-                matrix(b, b).re -= value.re + value.im;
-                matrix(c, c).re -= value.re + value.im;
+                matrix(b, b).re += value.re + value.im;
+                matrix(c, c).re += value.re + value.im;
             }
         }
     }

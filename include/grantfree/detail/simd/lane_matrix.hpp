@@ -97,6 +97,22 @@ public:
         return smallest;
     }
 
+    /// Of a Hermitian matrix, which is used up, with pivots raised to `least`.
+    Values log_determinant(const Values& least) {
+        Values total = all_lanes<Real>(0);
+        for (Index p = 0; p < size_; ++p) {
+            const Values pivot = at_least<Real>((*this)(p, p).re, least);
+            total += lane_log<Real>(pivot);
+            for (Index i = p + 1; i < size_; ++i) {
+                const Entry factor = (*this)(i, p).scaled(Real{1} / pivot);
+                for (Index j = p + 1; j < size_; ++j) {
+                    (*this)(i, j).subtract_product(factor, (*this)(p, j));
+                }
+            }
+        }
+        return total;
+    }
+
 private:
     Index size_ = 0;
     std::vector<Entry> entries_;
