@@ -12,7 +12,8 @@
 /// 4. Apply the block's changes to R and C.
 ///
 /// On correlated antennas this runs in the eigenbeams of the known channels, with one v and C for
-/// each group of beams. Where the cell has Offsets, step 2 mixes over the device's signatures.
+/// each group of beams. Where the cell has Offsets, step 2 mixes over the device's signatures. A
+/// slot that fits badly is run again, and the run with the most evidence is kept.
 ///
 /// @code
 /// BayesOptions options;
@@ -25,7 +26,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/bayes/propagation.hpp>
+#include <grantfree/detail/bayes/run_search.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
@@ -45,12 +46,14 @@ enum class ReceiverPhase {
 };
 
 struct BayesOptions {
-    /// Most passes over the devices; at least 1.
+    /// Most passes over the devices in a run; at least 1. A slot in doubt gets further runs, of
+    /// which a slow one may take 2.5 times as many.
     int max_sweeps = 20;
     /// Stop after a sweep in which no probability changed by this much, and no device's mean by
     /// this share of the noise and interference it sees. 0 runs exactly max_sweeps.
     double tolerance = 1e-2;
-    /// The share of each step that is taken, above 0 and at most 1.
+    /// The share of each step that is taken, above 0 and at most 1. With 1 and a block_size of 0,
+    /// correlated channels get 0.75.
     double damping = 1;
     /// An active device's power is uniform in dB, this far either side of Cell::power. 0: known.
     double power_range_db = 0;
@@ -87,7 +90,8 @@ struct BayesOptions {
     double error_shape = 0;
 };
 
-/// Allows for interference and for 5% moved devices: the detector named "robust".
+/// Allows for interference and for 5% moved devices, in the slots whose evidence is for them: the
+/// detector named "robust".
 inline BayesOptions robust_options() {
     BayesOptions options;
     options.interference = true;
@@ -157,7 +161,7 @@ public:
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         with_propagation([&](auto& slot) {
-            slot.start(received);
+            slot.load(received);
             propagate(slot);
         });
         return result_;
@@ -195,19 +199,11 @@ private:
 
     template <class Work>
     void propagate(Propagation<Work>& slot) {
-        result_.sweeps = 0;
-        result_.status = Status::sweep_limit;
-        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
-            if (options_.learn_activity && result_.sweeps > 0) {
-                slot.learn_activity();
-            }
-            const double change = slot.sweep(++result_.sweeps == options_.max_sweeps);
-            if (result_.sweeps > 1 && change < options_.tolerance) {
-                result_.status = Status::converged;
-            }
-        }
-        slot.report(result_);
-        slot.report_channels(list_detected(), result_);
+        const auto keep = [&](const detail::Assessment& assessment) {
+            slot.report(assessment, result_);
+            slot.report_channels(list_detected(), result_);
+        };
+        detail::RunSearch(slot, keep).find_best();
     }
 
     static const BayesOptions& checked(const BayesOptions& options) {

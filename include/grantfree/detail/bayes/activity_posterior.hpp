@@ -42,21 +42,13 @@ public:
 
     /// Equally likely levels, evenly spaced in dB over ±range_db. With a probability of having
     /// moved, each comes a second time without the known channel.
-    ActivityPosterior(double range_db, int count, double moved_probability) {
-        for (int index = 0; index < count; ++index) {
-            const double level_db = count > 1 ? range_db * (2.0 * index / (count - 1) - 1) : 0;
-            const double power = std::pow(10.0, level_db / 10);
-            mean_power_ += power / count;
-            for (const bool moved : {false, true}) {
-                const double prior = (moved ? moved_probability : 1 - moved_probability) / count;
-                if (prior > 0) {
-                    levels_.push_back({static_cast<Real>(power),
-                                       static_cast<Real>(std::sqrt(power)),
-                                       static_cast<Real>(std::log(prior)), moved});
-                }
-            }
-        }
+    ActivityPosterior(double range_db, int count, double moved_probability)
+        : range_db_(range_db), count_(count), moved_probability_(moved_probability) {
+        list_levels(moved_probability);
     }
+
+    /// Allocates nothing, as long as copies are made only while moves are allowed.
+    void allow_moves(bool allowed) { list_levels(allowed ? moved_probability_ : 0); }
 
     double mean_power() const { return mean_power_; }
 
@@ -122,6 +114,24 @@ private:
         Real trust() const { return moved ? 0 : 1; }
     };
 
+    void list_levels(double moved_probability) {
+        levels_.clear();
+        mean_power_ = 0;
+        for (int index = 0; index < count_; ++index) {
+            const double level_db = count_ > 1 ? range_db_ * (2.0 * index / (count_ - 1) - 1) : 0;
+            const double power = std::pow(10.0, level_db / 10);
+            mean_power_ += power / count_;
+            for (const bool moved : {false, true}) {
+                const double prior = (moved ? moved_probability : 1 - moved_probability) / count_;
+                if (prior > 0) {
+                    levels_.push_back({static_cast<Real>(power),
+                                       static_cast<Real>(std::sqrt(power)),
+                                       static_cast<Real>(std::log(prior)), moved});
+                }
+            }
+        }
+    }
+
     static void weigh_level(Level& level, const std::vector<Cavity<Real>>& cavities) {
         Values log_ratio = broadcast(level.log_prior);
         Entry combined = Entry::zero();
@@ -184,6 +194,9 @@ private:
         return mixed;
     }
 
+    double range_db_;
+    int count_;
+    double moved_probability_;
     std::vector<Level> levels_;
     double mean_power_ = 0;
     Evidence<Real> evidence_{};

@@ -132,6 +132,21 @@ public:
                    static_cast<Real>(group(i).relative_error);
     }
 
+    /// The share of a link's gain that is known, on average.
+    double known_share() const {
+        double total = 0;
+        double count = 0;
+        for (Index k = 0; k < devices_; ++k) {
+            for (Index i = 0; i < point_count(); ++i) {
+                const auto whole = static_cast<double>(links_.row(k)[gain_column(i)]);
+                const auto error = static_cast<double>(links_.row(k)[error_variance_column(i)]);
+                total += whole > 0 ? 1 - error / whole : 0;
+                count += whole > 0 ? 1 : 0;
+            }
+        }
+        return total / std::max(count, 1.0);
+    }
+
     /// From a slot in the layout of the whitened cell.
     void slot_to_beams(SplitMatrix<Real>& target, const SplitMatrix<Real>& slot) {
         for (Index i = 0; i < point_count(); ++i) {

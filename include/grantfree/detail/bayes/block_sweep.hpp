@@ -16,6 +16,8 @@ struct Beliefs {
     Vector<Real> probability;
     ComplexVector<Real> gamma;
     Vector<Real> moved_if_active;
+    /// The share of the site that remains from the last visit at which the device mattered.
+    Vector<Real> remnant;
 };
 
 struct StepRule {
@@ -37,6 +39,10 @@ public:
         group_variances_.assign(static_cast<std::size_t>(cell.group_count()), all_lanes<Real>(0));
     }
     double mean_power() const { return mean_power_; }
+    void allow_moves(bool allowed) {
+        pilot_step_.allow_moves(allowed);
+        signature_step_.allow_moves(allowed);
+    }
 
     /// Returns the largest change: of a probability, or of a mean over the noise that it sees.
     double visit(const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
@@ -97,6 +103,9 @@ public:
 
 private:
     using Values = Pack<Real>;
+    /// What is left of a site shields the device's signal from its look-alikes. At 0.01, twice as
+    /// many slots of a planar array lock onto them.
+    static constexpr double faded_site = 1e-3;
     static constexpr Index lanes = pack_size<Real>;
 
     template <class Use>
@@ -116,16 +125,22 @@ private:
         Values old_probability = zero;
         Values in_use = zero;
         Values was_silent = zero;
+        Values remnant = zero;
         for (Index lane = 0; lane < pack.count; ++lane) {
             const Index k = pack.devices[lane];
             prior[lane] = beliefs.prior_log_odds(k);
             old_probability[lane] = beliefs.probability(k);
             in_use[lane] = 1;
             was_silent[lane] = sites.is_silent(k);
+            remnant[lane] = beliefs.remnant(k);
         }
         const Evidence<Real>& evidence = step.weigh(cell, sites, pack);
         const Values log_odds = prior + static_cast<Real>(rule.prior_shift) + evidence.log_ratio;
         const Activity<Real> activity(log_odds, rule.negligible_log_odds);
+
+        const Values one = all_lanes<Real>(1);
+        remnant = where_less<Real>(zero, activity.share, one,
+                                   remnant * static_cast<Real>(1 - rule.damping));
 
         const auto gamma = evidence.phase.scaled(activity.probability * evidence.amplitude);
         for (Index lane = 0; lane < pack.count; ++lane) {
@@ -134,16 +149,17 @@ private:
             beliefs.probability(k) = activity.probability[lane];
             beliefs.gamma(k) = {gamma.re[lane], gamma.im[lane]};
             beliefs.moved_if_active(k) = evidence.moved[lane];
+            beliefs.remnant(k) = remnant[lane];
         }
         const Values rise = activity.probability - old_probability;
         note_change(in_use * rise * rise);
         if (sum<Real>(in_use - was_silent + in_use * activity.share) == 0) {
             return;
         }
-        const auto damping = static_cast<Real>(rule.damping);
-        // A damped site only decays, and never quite reaches zero.
-        const Values silenced =
-            where_less<Real>(zero, activity.share, zero, damping == 1 ? in_use : was_silent);
+        // A damped site would only decay, so its last step is taken whole.
+        const Values faded = all_lanes<Real>(faded_site);
+        const Values silenced = where_less<Real>(remnant, faded, in_use, zero);
+        const Values damping = where_less<Real>(remnant, faded, one, all_lanes<Real>(rule.damping));
         sites.change(pack, silenced, step.match_moments(cell, activity, damping),
                      [&](Real* const* rows) {
                          note_change(in_use * step.write_mean_changes(cell, damping, rows));

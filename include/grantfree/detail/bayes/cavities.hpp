@@ -87,8 +87,8 @@ public:
     }
 
     /// Once after a look: see ObservationsInLanes::blend.
-    Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends, Real of_mean,
-                     Real* const* targets) {
+    Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends,
+                     const Pack<Real>& of_mean, Real* const* targets) {
         return groups_.size() == 1 ? in_rows_.blend(cell, blends, of_mean, targets)
                                    : in_lanes_.blend(cell, blends, of_mean, targets);
     }

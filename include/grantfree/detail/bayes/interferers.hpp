@@ -36,8 +36,36 @@ public:
         count_ = 0;
     }
 
-    void start_slot() { count_ = 0; }
+    /// @param most  interferers that this run of the slot may find
+    void start_run(Index most) {
+        count_ = 0;
+        most_ = most;
+    }
     Index count() const { return count_; }
+
+    /// Whether the residual has a direction that C does not account for.
+    bool is_one_left(const BeamCell<Real>& cell, const Sites<Real>& sites) {
+        return has_direction_above(edge(cell), cell, sites);
+    }
+
+    /// Before the first sweep: the directions that no registered devices could account for.
+    /// @param strongest  the most power that one of those has, per antenna
+    Index count_unmistakable(const BeamCell<Real>& cell, const Sites<Real>& sites,
+                             double strongest) {
+        const double limit = unmistakable * edge(cell);
+        if (!has_direction_above(limit, cell, sites)) {
+            return 0;
+        }
+        eigenvectors_in_rows(sample_, length_, values_);
+        Index found = 0;
+        for (Index row = 0; row < length_; ++row) {
+            if (values_(row) > 1 + limit) {
+                set_pilot(row);
+                found += measure_variances(cell, sites) > unmistakable * strongest ? 1 : 0;
+            }
+        }
+        return found;
+    }
 
     /// Takes the last sweep's estimate out of C.
     void withdraw(Sites<Real>& sites) {
@@ -52,18 +80,14 @@ public:
     /// and once the sweeps have `settled` only along a registered pilot. Returns whether anything
     /// waits for that.
     bool estimate(const BeamCell<Real>& cell, Sites<Real>& sites, bool settled) {
-        const double aspect = static_cast<double>(length_) / static_cast<double>(cell.antennas());
-        const double limit = 1 + squared(1 + std::sqrt(aspect));
-        form_sample_covariance(cell, sites);
-        const bool all_below = test_.factor(
-            [&](Index i, Index j) { return (i == j ? limit : 0) - sample_.get(i, j); }, 1e-9);
-        if (all_below) {
+        if (most_ == 0 || !is_one_left(cell, sites)) {
             return false;
         }
         eigenvectors_in_rows(sample_, length_, values_);
         bool waits = false;
         for (Index row = 0; row < length_; ++row) {
-            if (values_(row) <= limit) {
+            if (values_(row) <= 1 + edge(cell) ||
+                (values_.array() > values_(row)).count() >= most_) {
                 continue;
             }
             set_pilot(row);
@@ -93,6 +117,22 @@ public:
     }
 
 private:
+    /// Active devices with strongly correlated channels reach about twice the edge, and a few of
+    /// them add up along one direction.
+    static constexpr double unmistakable = 3.5;
+
+    /// Of the spectrum of noise alone.
+    double edge(const BeamCell<Real>& cell) const {
+        return squared(
+            1 + std::sqrt(static_cast<double>(length_) / static_cast<double>(cell.antennas())));
+    }
+
+    bool has_direction_above(double limit, const BeamCell<Real>& cell, const Sites<Real>& sites) {
+        form_sample_covariance(cell, sites);
+        return !test_.factor(
+            [&](Index i, Index j) { return (i == j ? 1 + limit : 0) - sample_.get(i, j); }, 1e-9);
+    }
+
     /// The groups are pooled with equal mean noise. I is added, which keeps the result definite.
     void form_sample_covariance(const BeamCell<Real>& cell, const Sites<Real>& sites) {
         const Covariances<Real>& covariances = sites.covariances();
@@ -217,6 +257,7 @@ private:
     Index length_ = 0;
     double device_power_ = 0;
 
+    Index most_ = 0;
     Index count_ = 0;
     SplitMatrix<Real> pilots_; // rows sᴴ
     RealRows<Real> variances_;

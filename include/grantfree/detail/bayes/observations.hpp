@@ -61,8 +61,8 @@ public:
     /// Writes each device's blend plus of_mean·m to its row of `targets`, unless that is null.
     /// Returns the weighted energies, at the point where they are largest. The observations are
     /// used up.
-    Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends, Real of_mean,
-                     Real* const* targets) {
+    Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends,
+                     const Pack<Real>& of_mean, Real* const* targets) {
         const SplitView<Real> rows = observed_.view();
         const ConstView<Real> known = known_;
         const ConstView<Real> old = means();
@@ -72,7 +72,7 @@ public:
             const Blend<Real> weights = blends[i];
             Pack<Real> energy = all_lanes<Real>(0);
             for (Index m = cell.group(i).first, end = m + cell.group(i).size; m < end; ++m) {
-                Entry value = Entry::read(old.at(m), 0).scaled(broadcast(of_mean));
+                Entry value = Entry::read(old.at(m), 0).scaled(of_mean);
                 value.add_product(weights.of_observed, Entry::read(rows.at(m), 0));
                 value.add_product(weights.of_known, Entry::read(known.at(m), 0));
                 value.write(rows.at(m), 0);
@@ -227,8 +227,8 @@ public:
         return sum_each<Real>(energies);
     }
 
-    Pack<Real> blend(const BeamCell<Real>& /*cell*/, const Blend<Real>* blends, Real of_mean,
-                     Real* const* targets) {
+    Pack<Real> blend(const BeamCell<Real>& /*cell*/, const Blend<Real>* blends,
+                     const Pack<Real>& of_mean, Real* const* targets) {
         const Index width = observed_.width();
         Pack<Real> energies[std::size_t{lanes}];
         for (Index lane = 0; lane < lanes; ++lane) {
@@ -239,13 +239,14 @@ public:
             const auto a =
                 Entry::filled(blends->of_observed.re[lane], blends->of_observed.im[lane]);
             const auto b = Entry::filled(blends->of_known.re[lane], blends->of_known.im[lane]);
+            const Pack<Real> of_old = broadcast<Real>(of_mean[lane]);
             const SplitView<Real> target{targets[lane], targets[lane] + width};
             const ConstView<Real> observed = observed_.at(lane);
             const ConstView<Real> known = row(known_, lane);
             const ConstView<Real> old = row(means_, lane);
             Pack<Real> energy = all_lanes<Real>(0);
             for (Index m = 0; m < width; m += lanes) {
-                Entry value = Entry::read(old, m).scaled(broadcast(of_mean));
+                Entry value = Entry::read(old, m).scaled(of_old);
                 value.add_product(a, Entry::read(observed, m));
                 value.add_product(b, Entry::read(known, m));
                 value.write(target, m);

@@ -20,6 +20,8 @@ public:
         blends_.resize(static_cast<std::size_t>(cell.group_count()));
     }
 
+    void allow_moves(bool allowed) { posterior_.allow_moves(allowed); }
+
     const Evidence<Real>& weigh(const BeamCell<Real>& cell, const Sites<Real>& sites,
                                 DeviceList pack) {
         cavities_.look(cell, sites, pack);
@@ -33,7 +35,7 @@ public:
     /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
     /// Returns the new variances.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
-                                     Real damping) {
+                                     const Pack<Real>& damping) {
         for (Index i = 0; i < cell.group_count(); ++i) {
             const Cavity<Real>& seen = cavities_.group(i);
             const Moments<Real> active = posterior_.row(seen);
@@ -52,13 +54,14 @@ public:
                 active.along_channel.scaled(f * activity.share * damping),
                 Real{1} / (seen.noise * (damping * damping * antennas))};
             Values& site_variance = cavities_.variances()[i];
-            site_variance = site_variance * (1 - damping) + f * variance * damping;
+            site_variance = site_variance * (Real{1} - damping) + f * variance * damping;
         }
         return cavities_.variances();
     }
 
     /// After match_moments. Returns the squared changes over the noise that they see.
-    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, Real damping, Real* const* rows) {
+    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, const Pack<Real>& damping,
+                                  Real* const* rows) {
         return cavities_.blend(cell, blends_.data(), -damping, rows);
     }
 
@@ -71,7 +74,7 @@ public:
                 moments.along_channel, all_lanes<Real>(0)};
             variances[i] = moments.variance;
         }
-        cavities_.blend(cell, blends_.data(), 0, rows);
+        cavities_.blend(cell, blends_.data(), all_lanes<Real>(0), rows);
     }
 
 private:

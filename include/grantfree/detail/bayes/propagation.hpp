@@ -14,6 +14,20 @@
 
 namespace grantfree::detail {
 
+/// How one run of a slot goes.
+struct RunPlan {
+    double damping = 1;
+    Index most_interferers = 0;
+    /// Whether the hypothesis that a device has moved is open from the first sweep.
+    bool allows_moves = true;
+};
+
+/// How well the sites explain the slot.
+struct Assessment {
+    double misfit = 0;
+    double evidence = 0;
+};
+
 /// `Options` is BayesOptions, and `Result` below is a BayesDetection.
 template <class Real, class Options>
 class Propagation {
@@ -41,7 +55,8 @@ public:
         sweep_.prepare(beams_);
         evidence_.prepare(source);
         sites_.prepare(beams_, source.activity * sweep_.mean_power(), schedule_.largest_block());
-        slot_.reset(source.pilot_length, source.channel.width());
+        received_.reset(source.pilot_length, source.channel.width());
+        turned_ = received_;
         // No evidence outweighs a prior of 0 or 1.
         beliefs_.prior_log_odds = source.activity.unaryExpr([](double p) {
             return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
@@ -50,6 +65,7 @@ public:
         beliefs_.probability.setZero(source.devices);
         beliefs_.gamma.setZero(source.devices);
         beliefs_.moved_if_active.setZero(source.devices);
+        beliefs_.remnant.setOnes(source.devices);
         if (options_.interference) {
             interferers_.prepare(beams_, options_.moved_probability > 0
                                              ? source.median_power(false) * sweep_.mean_power()
@@ -83,49 +99,88 @@ public:
         sites_.reload_priors(beams_);
     }
     /// After report(): above 0 if the errors lie more along the strong beams than was assumed.
-    double misfit_slope() const { return beams_.has_beams() ? sites_.misfit_slope(beams_) : 0; }
+    double misfit_slope() const { return misfit_slope_; }
 
     void expect_frequency(Index k, double mean, double variance) {
         sweep_.signature_step().expect_frequency(beams_, k, mean, variance);
     }
 
     template <class Received>
-    void start(const Eigen::MatrixBase<Received>& received) {
+    void load(const Eigen::MatrixBase<Received>& received) {
         if (is_moved_from()) {
             reject("detector: it has been moved from; give it a cell with set_cell");
         }
-        whitened().whiten(received, slot_);
-        sites_.start();
-        interferers_.start_slot();
+        whitened().whiten(received, received_);
+    }
+
+    const BeamCell<Real>& cell() const { return beams_; }
+    const Options& options() const { return options_; }
+
+    /// Those of the loaded slot. It ends the present run.
+    Index unmistakable_interferers() {
+        restart(0);
+        beams_.slot_to_beams(sites_.residual(), received_);
+        return interferers_.count_unmistakable(
+            beams_, sites_, whitened().largest_gain * std::pow(10.0, options_.power_range_db / 10));
+    }
+    Index interferers() const { return interferers_.count(); }
+    bool is_an_interferer_left() { return interferers_.is_one_left(beams_, sites_); }
+
+    /// Every run must end with them allowed; see ActivityPosterior::allow_moves.
+    void allow_moves(bool allowed) {
+        if (allowed != allows_moves_ && options_.moved_probability > 0) {
+            sweep_.allow_moves(allowed);
+        }
+        allows_moves_ = allowed;
+    }
+
+    /// Starts a run of the loaded slot from the prior.
+    void start(const RunPlan& run) {
+        restart(run.most_interferers);
+        allow_moves(run.allows_moves);
         if (has_phases()) {
+            turned_ = received_;
             if (options_.interference) {
-                beams_.slot_to_beams(sites_.residual(), slot_);
+                beams_.slot_to_beams(sites_.residual(), turned_);
                 interferers_.estimate(beams_, sites_, false);
             }
-            phases_.align(whitened(), beams_, sites_, slot_);
+            phases_.align(whitened(), beams_, sites_, turned_);
         }
-        beams_.slot_to_beams(sites_.residual(), slot_);
+        beams_.slot_to_beams(sites_.residual(), has_phases() ? turned_ : received_);
         sweeps_ = 0;
         settled_ = false;
         plan_.start_slot(whitened().visible);
-        schedule_.start_slot();
-        rule_ = {options_.damping, 0, schedule_.negligible_log_odds()};
+        schedule_.start_run(run.damping);
+        rule_ = {run.damping, 0, schedule_.negligible_log_odds()};
         // Invisible devices keep their prior.
         beliefs_.log_odds = beliefs_.prior_log_odds;
         beliefs_.probability = whitened().activity.template cast<Real>();
+        beliefs_.remnant.setOnes();
         activity_ = whitened().activity.mean();
+    }
+
+    /// Sweeps until the tolerance is met, at most so many more times.
+    void converge(int most) {
+        converged_ = false;
+        for (int left = most; left > 0 && !converged_; --left) {
+            const double change = sweep(left == 1);
+            converged_ = sweeps_ > 1 && change < options_.tolerance;
+        }
     }
 
     /// Returns the largest change. A sweep that is the last, or might be, visits every device.
     double sweep(bool is_last) {
+        if (options_.learn_activity && sweeps_ > 0) {
+            learn_activity();
+        }
         if (has_phases() && sweeps_ > 0) {
-            phases_.update(whitened(), beams_, sites_, slot_);
+            phases_.update(whitened(), beams_, sites_, turned_);
         }
         interferers_.withdraw(sites_);
         sites_.refresh(beams_);
         const bool waits =
             options_.interference && interferers_.estimate(beams_, sites_, settled_ || is_last);
-        rule_.damping = options_.damping * schedule_.damping();
+        rule_.damping = schedule_.damping();
         schedule_.start_sweep(plan_.next_order(), sites_);
         double change = visit(schedule_.live());
         ++sweeps_;
@@ -142,20 +197,16 @@ public:
         return change;
     }
 
-    /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
-    void learn_activity() {
-        double posterior = 0;
-        for (const Index k : whitened().visible) {
-            posterior += static_cast<double>(beliefs_.probability(k));
-        }
-        // Half a device either way keeps an empty or a full slot from locking the rate.
-        activity_ = (posterior + 0.5) / (static_cast<double>(whitened().visible.size()) + 1);
-        rule_.prior_shift = shift_for_mean(whitened().activity, whitened().visible, activity_);
+    Assessment assess() {
+        const double misfit = sites_.misfit(beams_);
+        return {misfit, evidence_.of(beams_, sites_, sweep_, beliefs_, whitened().visible,
+                                     rule_.prior_shift, misfit) -
+                            fitted_values()};
     }
 
     /// All but the channels, in the user's units.
     template <class Result>
-    void report(Result& result) {
+    void report(const Assessment& assessment, Result& result) {
         using Out = typename decltype(result.score)::Scalar;
         const Vector<double>& amplitude = whitened().amplitude;
         const Complex turn = has_phases() ? std::conj(phases_.common_turn()) : 1;
@@ -169,12 +220,14 @@ public:
             result.gamma(k) =
                 std::complex<Out>(times(Complex(beliefs_.gamma(k)), turn) * amplitude(k));
         }
+        result.sweeps = sweeps_;
+        using Status = decltype(result.status);
+        result.status = converged_ ? Status::converged : Status::sweep_limit;
         result.activity = activity_;
         auto& findings = result.findings;
-        findings.misfit = sites_.misfit(beams_);
-        findings.evidence = evidence_.of(beams_, sites_, sweep_, beliefs_, whitened().visible,
-                                         rule_.prior_shift, findings.misfit) -
-                            fitted_values();
+        findings.misfit = assessment.misfit;
+        findings.evidence = assessment.evidence;
+        misfit_slope_ = beams_.has_beams() ? sites_.misfit_slope(beams_) : 0;
         if (options_.moved_probability > 0) {
             for (const Index k : whitened().with_csi) {
                 findings.moved(k) =
@@ -216,6 +269,22 @@ private:
     using ReceiverPhase = decltype(Options::receiver_phase);
 
     bool has_phases() const { return options_.receiver_phase != ReceiverPhase::known; }
+
+    void restart(Index most_interferers) {
+        sites_.start();
+        interferers_.start_run(most_interferers);
+    }
+
+    /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
+    void learn_activity() {
+        double posterior = 0;
+        for (const Index k : whitened().visible) {
+            posterior += static_cast<double>(beliefs_.probability(k));
+        }
+        // Half a device either way keeps an empty or a full slot from locking the rate.
+        activity_ = (posterior + 0.5) / (static_cast<double>(whitened().visible.size()) + 1);
+        rule_.prior_shift = shift_for_mean(whitened().activity, whitened().visible, activity_);
+    }
 
     /// Real numbers that were fitted to the slot, not integrated over. Each costs the evidence 1.
     double fitted_values() const {
@@ -266,9 +335,13 @@ private:
     StepRule rule_;
     int sweeps_ = 0;
     bool settled_ = false; // the devices have had their chance to claim the slot
+    bool converged_ = false;
+    bool allows_moves_ = true;
     double activity_ = 0;
+    double misfit_slope_ = 0;
 
-    SplitMatrix<Real> slot_;
+    SplitMatrix<Real> received_;
+    SplitMatrix<Real> turned_; // by the receiver phases
     SplitMatrix<Real> in_beams_;
     SplitMatrix<Real> in_antennas_;
     Matrix<Real> error_variances_;

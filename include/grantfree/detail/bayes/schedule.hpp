@@ -27,14 +27,14 @@ public:
 
     Index largest_block() const { return first_block_; }
     Index block_size() const { return block_; }
-    /// On top of the caller's own.
     double damping() const { return damping_; }
     /// A device with lower log-odds is silenced.
     double negligible_log_odds() const { return negligible_log_odds_; }
 
-    void start_slot() {
+    void start_run(double damping) {
         block_ = first_block_;
-        damping_ = 1;
+        damping_ = damping;
+        is_calmed_ = false;
         skipped_ = stalled_ = 0;
         least_change_ = HUGE_VAL;
     }
@@ -72,8 +72,9 @@ public:
         }
         stalled_ = 0;
         // Below 16 devices a block wastes SIMD lanes, so damping is tried first.
-        if (block_ <= 16 && damping_ == 1) {
-            damping_ = 0.7;
+        if (block_ <= 16 && !is_calmed_) {
+            damping_ *= 0.7;
+            is_calmed_ = true;
         } else if (block_ >= 2 * smallest_block) {
             block_ /= 2;
         }
@@ -109,6 +110,7 @@ private:
 
     Index block_ = 1;
     double damping_ = 1;
+    bool is_calmed_ = false;
     int skipped_ = 0;
     int stalled_ = 0;
     double least_change_ = 0;

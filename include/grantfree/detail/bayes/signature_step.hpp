@@ -34,6 +34,12 @@ public:
         blended_.reset(2 * cell.channel().width());
     }
 
+    void allow_moves(bool allowed) {
+        for (Signature& signature : signatures_) {
+            signature.posterior.allow_moves(allowed);
+        }
+    }
+
     /// Makes device k's frequency offset likelier near `mean`. A tenth of the prior stays uniform.
     void expect_frequency(const BeamCell<Real>& cell, Index k, double mean, double variance) {
         const Arrivals& ways = cell.subspaces()->arrivals();
@@ -90,7 +96,7 @@ public:
 
     /// With posterior mean x̄ and variance ν, F = N(N − ν)⁻¹:  m ← F x̄ − (F − I) r,  V ← F ν.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
-                                     Real damping) {
+                                     const Pack<Real>& damping) {
         for (Index i = 0; i < cell.group_count(); ++i) {
             const SubspaceCavity<Real>& seen = cavities_.group(i);
             const Values energy = mix_signatures(i, activity.share);
@@ -110,24 +116,25 @@ public:
             blend.of_observed.fill([&](Index b, Index c) {
                 Entry value = first_(b, c).minus(third_(b, c));
                 value.add(second_(b, c));
-                return value.scaled(broadcast(damping));
+                return value.scaled(damping);
             });
             for (Index b = 0; b < rank_; ++b) {
                 Entry value = third_.row_times(b, along_g_.data());
                 value.add(along_g_.data()[b]);
-                blend.of_known.data()[b] = value.scaled(broadcast(damping));
+                blend.of_known.data()[b] = value.scaled(damping);
             }
         }
         return cavities_.variances();
     }
 
-    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, Real damping, Real* const* rows) {
+    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, const Pack<Real>& damping,
+                                  Real* const* rows) {
         Values total = all_lanes<Real>(0);
         for (Index b = 0; b < rank_; ++b) {
             total += blend_row(cell, b, -damping);
             cavities_.observations(b).scatter(blended_, rows, b);
         }
-        return total * (1 / (damping * damping * static_cast<Real>(cell.antennas())));
+        return total / (damping * damping * static_cast<Real>(cell.antennas()));
     }
 
     void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
@@ -149,7 +156,7 @@ public:
             }
             blend.of_observed.set_product(along_r_, cavities_.group(i).precision);
         }
-        blend_row(cell, 0, 0);
+        blend_row(cell, 0, all_lanes<Real>(0));
         cavities_.observations(0).scatter(blended_, rows, 0);
     }
 
@@ -277,7 +284,7 @@ private:
     }
 
     /// blended_ = row b of the blends, plus of_mean times that of m. Returns its weighted energy.
-    Values blend_row(const BeamCell<Real>& cell, Index b, Real of_mean) {
+    Values blend_row(const BeamCell<Real>& cell, Index b, const Values& of_mean) {
         const ConstView<Real> old = cavities_.observations(b).means();
         const ConstView<Real> known = cavities_.observations(b).channel();
         const SplitView<Real> target = blended_.view();
@@ -288,7 +295,7 @@ private:
             const Index end = first + cell.group(i).size;
             const Entry of_known = blend.of_known.data()[b];
             for (Index m = first; m < end; ++m) {
-                Entry value = Entry::read(old.at(m), 0).scaled(broadcast(of_mean));
+                Entry value = Entry::read(old.at(m), 0).scaled(of_mean);
                 value.add_product(of_known, Entry::read(known.at(m), 0));
                 value.write(target.at(m), 0);
             }

@@ -117,14 +117,14 @@ public:
     }
 
     /// V ← (1 − damping) V + damping·fresh
-    void damp_variance(Index i, const LaneMatrix<Real>& fresh, Real damping) {
+    void damp_variance(Index i, const LaneMatrix<Real>& fresh, const Pack<Real>& damping) {
         for (Index term = 0; term < rank_ * rank_; ++term) {
-            weight(term, i) *= 1 - damping;
+            weight(term, i) *= Real{1} - damping;
         }
         for (Index b = 0, term = rank_; b < rank_; ++b) {
             weight(b, i) += fresh(b, b).re * damping;
             for (Index c = b + 1; c < rank_; ++c) {
-                const Entry value = fresh(b, c).scaled(broadcast(damping));
+                const Entry value = fresh(b, c).scaled(damping);
                 weight(term++, i) += value.re;
                 weight(term++, i) += value.im;
                 weight(b, i) -= value.re + value.im;

@@ -1,0 +1,163 @@
+// Expectation propagation has many fixed points where devices look alike, and a remedy adds more: a
+// device's signal can pass for an interferer, or for a neighbour that has moved. So a slot in doubt
+// is run again in another way, and the run with the most evidence is kept. Most slots need one run.
+#pragma once
+
+#include <grantfree/detail/bayes/propagation.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace grantfree::detail {
+
+/// What a remedy must gain for each sample of a slot. A needless one gains up to about half of this
+/// by soaking up the model's own errors, and a needed one several times as much.
+inline constexpr double remedy_margin = 0.05;
+
+/// `Slot` is a Propagation with a slot loaded. keep(assessment) is called whenever it holds the
+/// best run so far.
+template <class Slot, class Keep>
+class RunSearch {
+public:
+    RunSearch(Slot& slot, const Keep& keep)
+        : slot_(slot), keep_(keep), options_(slot.options()),
+          samples_(static_cast<double>(slot.cell().antennas() * slot.cell().pilot_length())),
+          has_look_alikes_(slot.cell().has_beams()) {}
+
+    /// Returns the plan of the run that was kept.
+    RunPlan find_best() {
+        RunPlan plan = first_plan(slot_);
+        if (!options_.interference) {
+            run_with_care(plan);
+        } else if (mistakes_devices_for_interferers()) {
+            admit_interferers_one_by_one(plan);
+        } else {
+            admit_all_interferers(plan);
+        }
+        admit_moves_early();
+        return best_plan_;
+    }
+
+    /// With no interferer. The caller's own damping or blocks stay as they are.
+    static RunPlan first_plan(const Slot& slot) {
+        const bool look_alikes = slot.cell().has_beams();
+        const bool is_free = slot.options().block_size == 0 && slot.options().damping == 1;
+        return {look_alikes && is_free ? usual_damping : slot.options().damping, 0, !look_alikes};
+    }
+
+private:
+    /// An undamped sweep can take a device's variance away at once, and a look-alike then claims
+    /// its signal for good. From 0.7 to 0.85 prevents most of that; lower only costs sweeps.
+    static constexpr double usual_damping = 0.75;
+    /// For the slots that lock even so. Halving it again cures few more.
+    static constexpr double slow_damping = 0.4;
+    static constexpr double slow_sweeps = 2.5;
+    /// The misfit of a sound slot has a standard deviation of 1/√(MT).
+    static constexpr double suspect_deviations = 3;
+
+    /// Locked slots stay below this misfit. Above it the model is wrong, which no damping cures.
+    static constexpr double hopeless_misfit = 4;
+    /// With less of a channel known, at λ above 0.75, devices get taken for interferers.
+    static constexpr double telling_csi = 0.44;
+
+    bool mistakes_devices_for_interferers() const {
+        const auto& cell = slot_.cell();
+        return has_look_alikes_ || cell.pilot_length() > cell.antennas() ||
+               cell.known_share() < telling_csi;
+    }
+
+    /// Weak interferers are found only if they compete from the first sweep.
+    void admit_all_interferers(RunPlan plan) {
+        plan.most_interferers = slot_.cell().pilot_length();
+        run(plan, options_.max_sweeps, 0);
+        if (const Index found = slot_.interferers(); found > 0) {
+            plan.most_interferers = slot_.unmistakable_interferers();
+            if (found > plan.most_interferers) {
+                run(plan, options_.max_sweeps, 0);
+            }
+        }
+    }
+
+    void admit_interferers_one_by_one(RunPlan plan) {
+        plan.most_interferers = slot_.unmistakable_interferers();
+        run_with_care(plan);
+        while (is_interferer_left_ && ++plan.most_interferers < slot_.cell().pilot_length() &&
+               run(plan, options_.max_sweeps, remedy_margin * samples_)) {
+        }
+    }
+
+    /// A slot whose misfit is high has locked, or devices have moved.
+    void run_with_care(RunPlan plan) {
+        run(plan, options_.max_sweeps, 0);
+        if (is_in_doubt() && first_misfit_ < hopeless_misfit && options_.block_size == 0 &&
+            plan.damping > slow_damping) {
+            plan.damping = slow_damping;
+            const double most = std::numeric_limits<int>::max();
+            run(plan, static_cast<int>(std::min(slow_sweeps * options_.max_sweeps, most)), 0);
+        }
+    }
+
+    /// Devices that have moved far above the noise mislead a run that holds moves back.
+    void admit_moves_early() {
+        if (is_in_doubt() && options_.moved_probability > 0) {
+            RunPlan plan = first_plan(slot_);
+            plan.most_interferers = best_plan_.most_interferers;
+            plan.allows_moves = true;
+            run(plan, options_.max_sweeps, remedy_margin * samples_);
+        }
+    }
+
+    bool is_in_doubt() const {
+        return has_look_alikes_ && options_.tolerance > 0 &&
+               first_misfit_ > 1 + suspect_deviations / std::sqrt(samples_);
+    }
+
+    /// Returns whether it beat the best run by the margin. Moves that the plan holds back are
+    /// allowed once it has converged, or for the last third of a fixed number of sweeps.
+    bool run(const RunPlan& plan, int sweeps, double margin) {
+        const bool holds_moves_back = !plan.allows_moves && options_.moved_probability > 0;
+        const int reserved = holds_moves_back && options_.tolerance == 0 ? sweeps / 3 : 0;
+        const double to_beat = best_evidence_ + margin;
+        slot_.start(plan);
+        slot_.converge(sweeps - reserved);
+        const Assessment first = slot_.assess();
+        const bool is_interferer_left = options_.interference && slot_.is_an_interferer_left();
+        bool is_best = reserved == 0 && offer(first, to_beat);
+        slot_.allow_moves(true);
+        if (holds_moves_back) {
+            slot_.converge(options_.tolerance == 0 ? reserved : sweeps);
+            is_best = offer(slot_.assess(), is_best ? first.evidence : to_beat) || is_best;
+        }
+        if (is_best) {
+            best_plan_ = plan;
+            first_misfit_ = first.misfit;
+            is_interferer_left_ = is_interferer_left;
+        }
+        return is_best;
+    }
+
+    bool offer(const Assessment& assessment, double to_beat) {
+        if (has_run_ && !(assessment.evidence > to_beat)) {
+            return false;
+        }
+        keep_(assessment);
+        best_evidence_ = assessment.evidence;
+        return has_run_ = true;
+    }
+
+    Slot& slot_;
+    const Keep& keep_;
+    decltype(std::declval<Slot&>().options()) options_;
+    double samples_;
+    bool has_look_alikes_;
+
+    // Of the best run:
+    bool has_run_ = false;
+    RunPlan best_plan_;
+    double best_evidence_ = 0;
+    double first_misfit_ = 0; // before it allowed the moves that it held back
+    bool is_interferer_left_ = false;
+};
+
+} // namespace grantfree::detail
