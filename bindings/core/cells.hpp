@@ -127,6 +127,23 @@ struct SlotRequest {
     bool keep_channel = false;
 };
 
+/// Those that the scenario drew with this cell, or none if each slot draws its own.
+inline Eigen::MatrixXcd fixed_channels(const Cell& cell, const grantfree::Scenario& scenario,
+                                       std::uint64_t seed) {
+    if (!scenario.has_fixed_channels()) {
+        return {};
+    }
+    grantfree::Random random(seed);
+    auto drawn = grantfree::draw_deployment(scenario, random);
+    if (drawn.cell.devices() != cell.devices() || drawn.cell.antennas() != cell.antennas() ||
+        drawn.cell.known_channel() != cell.known_channel()) {
+        grantfree::detail::reject("seed: with estimate_snr_db or shift the true channels belong to "
+                                  "the cell, so expected the scenario and seed that drew it, or a "
+                                  "channel");
+    }
+    return std::move(drawn.true_channel);
+}
+
 /// Likewise that cell's first slots. `poll` may throw.
 template <class Poll>
 Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario, const SlotRequest& request,
@@ -134,8 +151,8 @@ Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario, const S
     using Complex = std::complex<double>;
     const Index count = request.count.value_or(1);
     grantfree::SettingRange::whole(0, 1e9).require("slots", count);
-    const Eigen::MatrixXcd over =
-        request.channel ? request.channel->matrix("channel") : Eigen::MatrixXcd();
+    const Eigen::MatrixXcd over = request.channel ? request.channel->matrix("channel")
+                                                  : fixed_channels(cell, scenario, request.seed);
     const grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel,
                                          scenario.impairments};
     Record record(count, request.count.has_value());
@@ -148,7 +165,7 @@ Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario, const S
                                          : nullptr;
     for (Index n = 0; n < count; ++n) {
         grantfree::Random random(request.seed, 0, static_cast<std::uint64_t>(n) + 1);
-        const grantfree::Slot<double> slot = request.channel
+        const grantfree::Slot<double> slot = request.channel || over.size() > 0
                                                  ? draw_slot_over(cell, over, random, options)
                                                  : draw_slot(cell, random, options);
         received = std::copy_n(slot.received.data(), slot.received.size(), received);

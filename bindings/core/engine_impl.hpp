@@ -214,11 +214,13 @@ std::vector<grantfree::Tally> Engine<Real>::run(const Study& study) {
     using Drawn = grantfree::Cell<Real>;
     const grantfree::Scenario& scenario = study.scenario;
     const auto draw = [&](grantfree::Random& random) {
-        return study.cells ? study.cells(random.bits()).template cast<Real>()
-                           : grantfree::draw_cell<Real>(scenario, random);
+        return study.cells(random.bits()).template cast<Real>();
     };
-    grantfree::MonteCarlo<Real> experiment(draw, study.options,
-                                           {scenario.power_spread_db, false, scenario.impairments});
+    using Experiment = grantfree::MonteCarlo<Real>;
+    Experiment experiment =
+        study.cells ? Experiment(draw, study.options,
+                                 {scenario.power_spread_db, false, scenario.impairments})
+                    : Experiment(scenario, study.options);
     for (const Entrant& entrant : study.entrants) {
         if (entrant.prepare) {
             experiment.add([&entrant](const Drawn& cell) {

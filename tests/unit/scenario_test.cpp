@@ -104,3 +104,58 @@ TEST_CASE("Correlated channels have their model's covariance", "[simulate]") {
     CHECK(std::abs(covariance(1, 1) - 1.0) < 0.03);
     CHECK(std::abs(covariance(0, 2) - expected / mass) < 0.03);
 }
+
+TEST_CASE("One ray is a plane wave on the array", "[simulate]") {
+    Scenario scenario = sized(5, 12, 4, 0);
+    scenario.rays = 1;
+    scenario.array_rows = 3;
+    const Eigen::MatrixXcd known = scene_of(scenario).cell.known_channel();
+    for (Index k = 0; k < known.rows(); ++k) {
+        const Complex across = known(k, 1) / known(k, 0);
+        const Complex up = known(k, 4) / known(k, 0);
+        CHECK(std::abs(known(k, 11) - known(k, 0) * std::pow(across, 3) * up * up) < 1e-12);
+        CHECK(relative_error(std::abs(known(k, 7)), 1) < 1e-12);
+    }
+    scenario.array_rows = 5;
+    CHECK_REFUSED(scene_of(scenario), "divisor");
+    scenario.rays = 0;
+    CHECK_REFUSED(scene_of(scenario), "only with rays");
+}
+
+TEST_CASE("A noisy or shifted estimate has the error that it claims", "[simulate]") {
+    Scenario scenario = planar();
+    if (GENERATE(false, true)) {
+        scenario.estimate_snr_db.reset();
+        scenario.shift = 0.2;
+    }
+    Random random(3);
+    const Deployment<double> drawn = draw_deployment(scenario, random);
+    const Eigen::MatrixXcd& known = drawn.cell.known_channel();
+    double error = 0;
+    for (Index k = 0; k < known.rows(); ++k) {
+        const auto truth = drawn.true_channel.row(k);
+        error += truth.squaredNorm() + known.row(k).squaredNorm() -
+                 2 * std::abs(truth.dot(known.row(k)));
+    }
+    CHECK(relative_error(error / 64, drawn.cell.uncertainty().squaredNorm()) < 0.03);
+    CHECK(draw_slot(drawn, random, {0, true}).channel == drawn.true_channel);
+}
+
+TEST_CASE("A learner is shown none of the slots that it is scored on", "[simulate]") {
+    MonteCarlo<double> experiment(sized(20, 4, 3), {8, 8, 1, 1});
+    Eigen::MatrixXcd shown;
+    const auto ml = [](const Cell<double>& cell) { return MlDetector(cell); };
+    experiment.add(ml).add_learner(
+        [&](const Cell<double>& cell, const Eigen::MatrixXcd& slots) {
+            shown = slots;
+            return ml(cell);
+        },
+        5);
+    const auto tallies = experiment.run();
+    CHECK(tallies[0].to_words() == tallies[1].to_words());
+    REQUIRE(shown.cols() == 5 * 4);
+    for (Index n = 0; n < 8; ++n) {
+        const Complex sample = experiment.slot(experiment.cell(0), 0, n).received(0);
+        CHECK_FALSE((shown.array() == sample).any());
+    }
+}

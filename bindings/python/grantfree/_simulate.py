@@ -86,7 +86,8 @@ def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None =
     Args:
         count: N. None gives one slot, without that axis.
         scenario: Gives the power spread and the impairments. All else is the cell's.
-        seed: It may be the cell's own. None gives new slots each time.
+        seed: It may be the cell's own, and must be if the scenario has estimate_snr_db or shift,
+            whose true channels it fixes. None gives new slots each time.
         channel: The true H, K×M, such as a measured or drifting one. None draws it in each slot.
         keep_channel: Also return H.
     """

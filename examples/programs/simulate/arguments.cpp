@@ -17,11 +17,15 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
          {"--side", "--height", "--reference-distance", "--path-loss-exponent", "--shadowing"}) {
         program.get_option(flag)->needs("--points");
     }
+    for (const char* flag : {"--estimate-snr-db", "--shift"}) {
+        program.get_option(flag)->excludes("--lambda")->excludes("--lambda-spread");
+    }
     auto* channels =
         program.add_option("--channels", arguments.channels,
                            "Run over a file's known_channel and, if it has one, true_channel");
-    for (const char* flag : {"--antennas", "--points", "--lambda-spread", "--antenna-correlation",
-                             "--angular-spread"}) {
+    for (const char* flag :
+         {"--antennas", "--points", "--lambda-spread", "--antenna-correlation", "--angular-spread",
+          "--rays", "--array-rows", "--estimate-snr-db", "--shift"}) {
         channels->excludes(flag);
     }
 }

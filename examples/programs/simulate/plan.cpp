@@ -75,7 +75,10 @@ constexpr std::array next_columns{"antenna_correlation",
                                   "max_frequency_offset",
                                   "max_delay",
                                   "error_shape",
-                                  "channels"};
+                                  "channels",
+                                  "active_devices",
+                                  "power_levels",
+                                  "active_count"};
 
 /// The later a row stands in its table, the faster it changes.
 template <class Table>
@@ -190,6 +193,9 @@ private:
         }
         if (channels_ && setting.model.channels->uncertainty) {
             field(fields, "lambda").text = "file";
+        }
+        if (setting.model.scenario.has_fixed_channels()) {
+            field(fields, "lambda").text.clear();
         }
         if (arguments_.runs("bayes")) {
             field(fields, "block_size").identifies = !arguments_.resumes_without_blocks;

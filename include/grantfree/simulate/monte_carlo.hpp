@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -54,6 +55,9 @@ public:
         : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); },
                      options, {scenario.power_spread_db, false, scenario.impairments}) {
         detail::check(scenario);
+        if (scenario.has_fixed_channels()) {
+            with_fixed_channels_ = scenario;
+        }
     }
 
     /// Over the caller's own cells, and with a `slot_source` the caller's own slots.
@@ -77,12 +81,23 @@ public:
     /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel.
     template <class Make>
     MonteCarlo& add(Make make) {
-        using Detector = std::decay_t<std::invoke_result_t<const Make&, const Cell<Real>&>>;
+        return add_learner(
+            [make](const Cell<Real>& cell, const ComplexMatrix<Real>&) { return make(cell); }, 0);
+    }
+
+    /// Adds a detector that learns. make(cell, slots) also gets so many slots of the cell, side by
+    /// side, which are none of the trials.
+    template <class Make>
+    MonteCarlo& add_learner(Make make, Index slots) {
+        using Detector = std::decay_t<
+            std::invoke_result_t<const Make&, const Cell<Real>&, const ComplexMatrix<Real>&>>;
+        detail::require_at_least("slots", slots, 0);
         constexpr bool genie = detail::is_genie<Detector, Real>;
         slot_options_.keep_channel = slot_options_.keep_channel || genie;
-        detectors_.push_back([make](const Cell<Real>& cell) -> Prepared {
+        const auto prepare = [make](const Cell<Real>& cell,
+                                    const ComplexMatrix<Real>& lessons) -> Prepared {
             const std::shared_ptr<detail::BatchRunner<Detector>> runner(
-                new detail::BatchRunner<Detector>{make(cell)});
+                new detail::BatchRunner<Detector>{make(cell, lessons)});
             return [runner](const Run& run, BatchDetection<Real>& batch) {
                 const Index count = batch.gamma.cols();
                 if constexpr (detail::is_genie<Detector, Real>) {
@@ -96,7 +111,8 @@ public:
                                    batch);
                 }
             };
-        });
+        };
+        detectors_.push_back({prepare, slots});
         return *this;
     }
 
@@ -145,17 +161,32 @@ public:
         return source_(random);
     }
 
+    /// That cell with its true channels, where the scenario has fixed ones.
+    Deployment<Real> deployment(Index number) const {
+        Random random(options_.seed, static_cast<std::uint64_t>(number));
+        return with_fixed_channels_ ? draw_deployment<Real>(*with_fixed_channels_, random)
+                                    : Deployment<Real>{source_(random), {}};
+    }
+
     /// A slot of cell(number), as the run draws it.
     Slot<Real> slot(const Cell<Real>& drawn, Index number, Index slot_in_cell) const {
+        const ComplexMatrix<Real> truth =
+            with_fixed_channels_ ? deployment(number).true_channel : ComplexMatrix<Real>();
+        return slot(Deployment<Real>{drawn, truth}, number, slot_in_cell);
+    }
+
+    /// Likewise of deployment(number), which saves drawing fixed channels again.
+    Slot<Real> slot(const Deployment<Real>& drawn, Index number, Index slot_in_cell) const {
         Random random(options_.seed, static_cast<std::uint64_t>(number),
                       static_cast<std::uint64_t>(slot_in_cell) + 1);
+        const Cell<Real>& cell = drawn.cell;
         if (!slot_source_) {
             return draw_slot(drawn, random, slot_options_);
         }
-        Slot<Real> result = slot_source_(drawn, random, slot_options_);
-        detail::require_shape("slot_source: received", result.received, drawn.pilot_length(),
-                              drawn.antennas(), "pilot length x antennas");
-        detail::require_shape("slot_source: gamma", result.gamma, drawn.devices(), 1,
+        Slot<Real> result = slot_source_(cell, random, slot_options_);
+        detail::require_shape("slot_source: received", result.received, cell.pilot_length(),
+                              cell.antennas(), "pilot length x antennas");
+        detail::require_shape("slot_source: gamma", result.gamma, cell.devices(), 1,
                               "one value per device");
         return result;
     }
@@ -170,6 +201,21 @@ private:
     };
     using Prepared = std::function<void(const Run&, BatchDetection<Real>&)>;
 
+    struct Entrant {
+        std::function<Prepared(const Cell<Real>&, const ComplexMatrix<Real>&)> prepare;
+        Index lessons; // slots that it learns from
+    };
+
+    /// They count down from −2. The trials count up from 0, and −1 has the cell's own stream.
+    ComplexMatrix<Real> lessons(const Deployment<Real>& drawn, Index number, Index count) const {
+        const Index antennas = drawn.cell.antennas();
+        ComplexMatrix<Real> slots(drawn.cell.pilot_length(), count * antennas);
+        for (Index n = 0; n < count; ++n) {
+            slots.middleCols(n * antennas, antennas) = slot(drawn, number, -2 - n).received;
+        }
+        return slots;
+    }
+
     Index slots_of(Index number) const {
         return std::min(options_.slots_per_cell,
                         options_.trials - number * options_.slots_per_cell);
@@ -177,17 +223,18 @@ private:
 
     void run_cell(Index number, std::vector<Tally>& tallies, int worker,
                   detail::ProgressCounter& progress) const {
-        const Cell<Real> drawn = cell(number);
+        const Deployment<Real> deployed = deployment(number);
+        const Cell<Real>& drawn = deployed.cell;
         std::vector<Prepared> prepared;
-        for (const auto& prepare : detectors_) {
-            prepared.push_back(prepare(drawn));
+        for (const Entrant& entrant : detectors_) {
+            prepared.push_back(entrant.prepare(drawn, lessons(deployed, number, entrant.lessons)));
         }
         const Index slots = slots_of(number);
         for (Index first = 0; first < slots && !progress.is_stopped(); first += detail::batch_run) {
             const Index count = std::min(detail::batch_run, slots - first);
             Run run{{}, ComplexMatrix<Real>(drawn.pilot_length(), count * drawn.antennas())};
             for (Index n = 0; n < count; ++n) {
-                run.slots.push_back(slot(drawn, number, first + n));
+                run.slots.push_back(slot(deployed, number, first + n));
                 run.received.middleCols(n * drawn.antennas(), drawn.antennas()) =
                     run.slot(n).received;
             }
@@ -209,7 +256,8 @@ private:
     MonteCarloOptions options_;
     SlotOptions slot_options_;
     Progress progress_;
-    std::vector<std::function<Prepared(const Cell<Real>&)>> detectors_;
+    std::optional<Scenario> with_fixed_channels_;
+    std::vector<Entrant> detectors_;
 };
 
 } // namespace grantfree

@@ -5,9 +5,11 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/statistics/fading.hpp>
+#include <grantfree/detail/statistics/rays.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/pilots.hpp>
+#include <grantfree/simulate/slot.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -55,10 +57,23 @@ struct Scenario {
     double antenna_correlation = 0;
     /// Local scattering, if above 0: each link's known channel is 20 rays on a half-wavelength line
     /// array. Their angles are Gaussian with this standard deviation in degrees, about a direction
-    /// that is uniform within ±60°. Use one of the two models.
+    /// that is uniform within ±60°. Use one of these two models, or `rays`.
     double angular_spread_deg = 0;
     /// For the slots; see SlotOptions.
     Impairments impairments = {};
+    /// Above 0, each link is this many rays, from directions that the devices of a point share.
+    Index rays = 0;
+    /// With rays, each point is a planar array with this many rows. 1 is a line.
+    Index array_rows = 1;
+    /// The known channel is the LMMSE estimate of the true one from a pilot at this SNR, at gain 1.
+    /// `uncertainty` is then not used: λ is the error that the estimator claims.
+    std::optional<double> estimate_snr_db = std::nullopt;
+    /// With rays, each device has moved this many wavelengths since its channel was measured.
+    /// `uncertainty` is then not used: λ is the mean error, in proportion to each link's gain.
+    double shift = 0;
+
+    /// Whether the true channels stay as they were drawn, and so do not follow the cell's model.
+    bool has_fixed_channels() const { return estimate_snr_db || shift > 0; }
 };
 
 namespace detail {
@@ -75,6 +90,28 @@ inline void check(const Geometry& geometry, Index antennas) {
     require("shadowing_db", geometry.shadowing_db, spread_in_db);
 }
 
+inline constexpr Allowed snr_in_db{"a value from -200 to 200 dB",
+                                   [](double x) { return std::abs(x) <= 200; }};
+
+inline void check_rays(const Scenario& scenario) {
+    require_at_least("rays", scenario.rays, 0);
+    require_at_least("array_rows", scenario.array_rows, 1);
+    require("shift", scenario.shift, non_negative);
+    if (scenario.rays == 0 && (scenario.array_rows > 1 || scenario.shift > 0)) {
+        reject(scenario.shift > 0 ? "shift" : "array_rows", ": expected it only with rays above 0");
+    }
+    if (scenario.rays > 0 &&
+        (scenario.antenna_correlation > 0 || scenario.angular_spread_deg > 0)) {
+        reject("rays: expected 0 when antenna_correlation or angular_spread_deg is set; use one of "
+               "the three models");
+    }
+    const Index each = scenario.antennas / (scenario.geometry ? scenario.geometry->points : 1);
+    if (each % scenario.array_rows != 0) {
+        reject("array_rows: expected a divisor of a point's ", each, " antennas, got ",
+               scenario.array_rows);
+    }
+}
+
 inline void check(const Scenario& scenario) {
     require_at_least("devices", scenario.devices, 1);
     require_at_least("antennas", scenario.antennas, 1);
@@ -83,8 +120,8 @@ inline void check(const Scenario& scenario) {
     require_each("uncertainty", scenario.uncertainty.expanded("uncertainty", scenario.devices),
                  zero_to_one);
     require("uncertainty_spread", scenario.uncertainty_spread, zero_to_one);
-    require("snr_db", scenario.snr_db,
-            {"a value from -200 to 200 dB", [](double x) { return std::abs(x) <= 200; }});
+    require("snr_db", scenario.snr_db, snr_in_db);
+    require("estimate_snr_db", scenario.estimate_snr_db.value_or(0), snr_in_db);
     require("power_spread_db", scenario.power_spread_db, spread_in_db);
     require("antenna_correlation", scenario.antenna_correlation, zero_to_one);
     require("angular_spread_deg", scenario.angular_spread_deg,
@@ -98,6 +135,7 @@ inline void check(const Scenario& scenario) {
     if (scenario.geometry) {
         check(*scenario.geometry, scenario.antennas);
     }
+    check_rays(scenario);
 }
 
 /// β as devices×points.
@@ -141,35 +179,99 @@ void correlate_antennas(const Scenario& scenario, Row&& row, Random& random) {
     }
 }
 
+/// Known and true channels, with λ as K×points. Before any error is added they are equal.
+template <class Double>
+struct DrawnChannels {
+    ComplexMatrix<Double> known;
+    ComplexMatrix<Double> truth;
+    Matrix<Double> uncertainty;
+
+    Index per_point() const { return known.cols() / uncertainty.cols(); }
+    auto link(ComplexMatrix<Double>& of, Index k, Index i) const {
+        return of.row(k).segment(i * per_point(), per_point());
+    }
+
+    /// The error that the shift has caused, apart from a phase, over the links' gains.
+    void declare_shift(const Matrix<Double>& gains) {
+        double error = 0;
+        for (Index k = 0; k < known.rows(); ++k) {
+            const double energy = known.row(k).squaredNorm();
+            error +=
+                1 + (truth.row(k).squaredNorm() - 2 * std::abs(known.row(k).dot(truth.row(k)))) /
+                        energy;
+        }
+        uncertainty =
+            (std::max(error, 0.0) / static_cast<double>(known.rows()) * gains).cwiseSqrt();
+    }
+
+    /// The estimator knows each link's gain, and takes its channel to be white.
+    void estimate(double noise, const Matrix<Double>& gains, Random& random) {
+        known += std::sqrt(noise) * random.complex_normal(known.rows(), known.cols());
+        for (Index k = 0; k < known.rows(); ++k) {
+            for (Index i = 0; i < gains.cols(); ++i) {
+                const double kept = gains(k, i) / (gains(k, i) + noise);
+                link(known, k, i) *= kept;
+                uncertainty(k, i) = std::sqrt(squared(uncertainty(k, i)) + kept * noise);
+            }
+        }
+    }
+};
+
 } // namespace detail
 
-/// Draws pilots, gains β and known channels g ~ CN(0, β − λ²).
+/// Draws pilots, gains β and channels. Unless those are fixed, the known part has the power β − λ².
 template <class Real = double>
-Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
+Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
     detail::check(scenario);
     const Index devices = scenario.devices;
     const auto pilots = draw_pilots(scenario.pilot_length, devices, scenario.pilots, random);
     using Double = detail::Double<Real>;
-    ComplexMatrix<Double> channel = random.complex_normal(devices, scenario.antennas);
+    detail::DrawnChannels<Double> drawn{random.complex_normal(devices, scenario.antennas), {}, {}};
     const Matrix<Double> gains = scenario.geometry
                                      ? detail::draw_gains(*scenario.geometry, devices, random)
                                      : Matrix<Double>::Ones(devices, 1);
-    const Index per_point = scenario.antennas / gains.cols();
+    drawn.uncertainty.resize(devices, gains.cols());
+    std::vector<detail::Scatterers> scatterers;
+    for (Index i = 0; scenario.rays > 0 && i < gains.cols(); ++i) {
+        scatterers.emplace_back(random);
+    }
+    drawn.truth.resize(scenario.rays > 0 ? devices : 0, scenario.antennas);
     const Matrix<double> nominal = scenario.uncertainty.expanded("uncertainty", devices);
-    Matrix<double> uncertainty(devices, gains.cols());
     for (Index k = 0; k < devices; ++k) {
-        const double share = std::clamp(
-            nominal(k) + scenario.uncertainty_spread * (2 * random.uniform() - 1), 0.0, 1.0);
+        const double spread = scenario.uncertainty_spread * (2 * random.uniform() - 1);
+        const double share =
+            scenario.has_fixed_channels() ? 0 : std::clamp(nominal(k) + spread, 0.0, 1.0);
         for (Index i = 0; i < gains.cols(); ++i) {
-            uncertainty(k, i) = share * std::sqrt(gains(k, i));
-            auto link = channel.row(k).segment(i * per_point, per_point);
+            drawn.uncertainty(k, i) = share * std::sqrt(gains(k, i));
+            auto link = drawn.link(drawn.known, k, i);
             detail::correlate_antennas(scenario, link, random);
+            if (scenario.rays > 0) {
+                auto shifted = drawn.link(drawn.truth, k, i);
+                scatterers.data()[i].draw_link(scenario.rays, link.size() / scenario.array_rows,
+                                               scenario.shift, link, shifted, random);
+                shifted *= std::sqrt(gains(k, i));
+            }
             link *= std::sqrt((1 - share * share) * gains(k, i));
         }
     }
-    return Cell<Real>(pilots, channel, uncertainty, std::pow(10.0, -scenario.snr_db / 10),
-                      {scenario.activity, 1.0,
-                       std::vector<Index>(static_cast<std::size_t>(gains.cols()), per_point)});
+    if (scenario.shift > 0) {
+        drawn.declare_shift(gains);
+    } else {
+        drawn.truth = scenario.estimate_snr_db ? drawn.known : ComplexMatrix<Double>();
+    }
+    if (scenario.estimate_snr_db) {
+        drawn.estimate(std::pow(10.0, -*scenario.estimate_snr_db / 10), gains, random);
+    }
+    const std::vector<Index> points(static_cast<std::size_t>(gains.cols()), drawn.per_point());
+    return {Cell<Real>(pilots, drawn.known, drawn.uncertainty,
+                       std::pow(10.0, -scenario.snr_db / 10), {scenario.activity, 1.0, points}),
+            drawn.truth.template cast<std::complex<Real>>()};
+}
+
+/// The cell of draw_deployment. Where the scenario has fixed channels, its slots need those too.
+template <class Real = double>
+Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
+    return draw_deployment<Real>(scenario, random).cell;
 }
 
 } // namespace grantfree

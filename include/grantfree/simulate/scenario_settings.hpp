@@ -120,6 +120,17 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
         {"active_devices", "--active-devices", Range::whole(0, 1e15), 0,
          "Exactly this many devices send in each slot; 0 draws each by its activity",
          [](Scenario& s, const Value& v) { s.impairments.active_devices = v.count(); }},
+        {"rays", "--rays", Range::whole(0, 1000), 0,
+         "Each link is this many rays, from directions that the devices share; 0 is none",
+         [](Scenario& s, const Value& v) { s.rays = v.count(); }},
+        {"array_rows", "--array-rows", count, 1, "With rays: rows of each point's planar array",
+         [](Scenario& s, const Value& v) { s.array_rows = v.count(); }},
+        {"estimate_snr_db", "--estimate-snr-db", Range::real(-200, 200, " dB"), std::nullopt,
+         "The CSI is a noisy estimate from a pilot at this SNR, in place of lambda (default: none)",
+         [](Scenario& s, const Value& v) { s.estimate_snr_db = v.number(); }},
+        {"shift", "--shift", Range::non_negative(), 0,
+         "With rays: devices have moved this many wavelengths since their CSI, in place of lambda",
+         [](Scenario& s, const Value& v) { s.shift = v.number(); }},
     };
 }
 

@@ -30,6 +30,14 @@ struct Slot {
     }
 };
 
+/// A cell with what the base station does not know of it.
+template <class Real>
+struct Deployment {
+    Cell<Real> cell;
+    /// H, K×M, in every slot. Empty where each slot draws it as the cell describes.
+    ComplexMatrix<Real> true_channel;
+};
+
 struct SlotOptions {
     /// An active device's power is uniform in dB, this far either side of its nominal power.
     double power_spread_db = 0;
@@ -162,6 +170,15 @@ Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channe
     }
     detail::impair(cell, options.impairments, channel_row, random, slot);
     return slot;
+}
+
+/// Over the deployment's true channel, if it has one.
+template <class Real>
+Slot<Real> draw_slot(const Deployment<Real>& deployment, Random& random,
+                     const SlotOptions& options = {}) {
+    return deployment.true_channel.size() > 0
+               ? draw_slot_over(deployment.cell, deployment.true_channel, random, options)
+               : draw_slot(deployment.cell, random, options);
 }
 
 } // namespace grantfree
