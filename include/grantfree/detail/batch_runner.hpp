@@ -9,6 +9,16 @@ namespace grantfree::detail {
 /// How many slots a batch hands to a detector at a time.
 inline constexpr Index batch_run = 32;
 
+/// How many stand side by side. Throws unless they are slots of the cell.
+template <class Cell, class Slots>
+Index count_slots(const Cell& cell, const Slots& slots) {
+    if (slots.rows() != cell.pilot_length() || slots.cols() % cell.antennas() != 0) {
+        reject("slots: expected ", cell.pilot_length(), " rows and a multiple of ", cell.antennas(),
+               " columns (slots side by side), got ", slots.rows(), " x ", slots.cols());
+    }
+    return slots.cols() / cell.antennas();
+}
+
 /// Slots first to end − 1 of a matrix that holds them side by side.
 template <class Slots>
 struct SlotRun {

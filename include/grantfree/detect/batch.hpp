@@ -25,13 +25,7 @@ auto detect_batch(const Detector& detector, const Eigen::MatrixBase<Slots>& slot
                   const Progress& progress = {}) {
     const auto& cell = detector.cell();
     using Real = typename std::decay_t<decltype(cell.power())>::Scalar;
-    const Index antennas = cell.antennas();
-    if (slots.rows() != cell.pilot_length() || slots.cols() % antennas != 0) {
-        detail::reject("slots: expected ", cell.pilot_length(), " rows and a multiple of ",
-                       antennas, " columns (slots side by side), got ", slots.rows(), " x ",
-                       slots.cols());
-    }
-    const Index count = slots.cols() / antennas;
+    const Index count = detail::count_slots(cell, slots);
     BatchDetection<Real> batch(cell.devices(), count);
     detail::BatchWorkers<Detector>(detector, count, threads, progress)
         .detect(slots.derived(), 0, batch);

@@ -114,6 +114,24 @@ struct BayesDetection : Detection<Real> {
     const Vector<Real>& log_odds() const { return this->score; }
 };
 
+namespace detail {
+
+inline const BayesOptions& checked(const BayesOptions& options) {
+    require_at_least("max_sweeps", options.max_sweeps, 1);
+    require("tolerance", options.tolerance, non_negative);
+    require("damping", options.damping, above_zero_to_one);
+    require("power_range_db", options.power_range_db, spread_in_db);
+    require("power_levels", options.power_levels,
+            {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});
+    require("moved_probability", options.moved_probability, zero_to_one);
+    require("error_shape", options.error_shape, zero_to_one);
+    require_at_least("block_size", options.block_size, 0);
+    require("beam_width_db", options.beam_width_db.value_or(0), non_negative);
+    return options;
+}
+
+} // namespace detail
+
 template <class Real>
 class TrackingReceiver;
 
@@ -122,40 +140,12 @@ template <class Real>
 class BayesDetector {
 public:
     explicit BayesDetector(const Cell<Real>& cell, const BayesOptions& options = {})
-        : cell_(cell), options_(checked(options)) {
-        set_cell(cell);
-    }
+        : BayesDetector(cell, options, cell, {}, false) {}
 
     /// Takes new CSI, or other devices, in O(K(M + T²)), or O(K(M² + T²)) with beams. The beams are
     /// kept while the power in each stays within 10%, so results can differ slightly from those of
     /// a new detector.
-    void set_cell(const Cell<Real>& cell) {
-        if (needs_double(detail::CellAccess::whitened(cell))) {
-            prepare<double>(in_double_, std::make_shared<detail::WhitenedCell<double>>(
-                                            detail::CellAccess::values(cell)));
-            in_own_precision_.reset();
-        } else {
-            prepare(in_own_precision_, detail::CellAccess::shared(cell));
-            in_double_.reset();
-        }
-        cell_ = cell;
-        const Index devices = cell.devices();
-        result_.findings = {};
-        if (whitened().arrivals) {
-            whitened().arrivals->resize(result_.findings, devices);
-        }
-        detected_.setZero(devices);
-        detected_count_ = 0;
-        result_.gamma.setZero(devices);
-        result_.score.setZero(devices);
-        result_.probability.setZero(devices);
-        result_.findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
-        result_.findings.interferer_power.setZero(options_.interference ? cell.pilot_length() : 0);
-        result_.findings.receiver_phase.setZero(
-            options_.receiver_phase == ReceiverPhase::known ? 0 : cell.antennas());
-        result_.channel = cell.known_channel();
-        result_.channel_variance = cell.uncertainty().cwiseAbs2();
-    }
+    void set_cell(const Cell<Real>& cell) { set_cell(cell, cell, {}); }
 
     /// @param received  Y, T×M
     template <class Received>
@@ -182,6 +172,14 @@ public:
     const Cell<Real>& cell() const { return cell_; }
     const BayesOptions& options() const { return options_; }
 
+protected:
+    /// Works on `declared` with corrections. `cell` is the nearest that a cell comes to that.
+    BayesDetector(const Cell<Real>& cell, const BayesOptions& options, const Cell<Real>& declared,
+                  const detail::Corrections& corrections, bool expects_moves)
+        : cell_(cell), options_(detail::checked(options)), expects_moves_(expects_moves) {
+        set_cell(cell, declared, corrections);
+    }
+
 private:
     friend class TrackingReceiver<Real>;
 
@@ -203,21 +201,38 @@ private:
             slot.report(assessment, result_);
             slot.report_channels(list_detected(), result_);
         };
-        detail::RunSearch(slot, keep).find_best();
+        detail::RunSearch(slot, keep, expects_moves_).find_best();
     }
 
-    static const BayesOptions& checked(const BayesOptions& options) {
-        detail::require_at_least("max_sweeps", options.max_sweeps, 1);
-        detail::require("tolerance", options.tolerance, detail::non_negative);
-        detail::require("damping", options.damping, detail::above_zero_to_one);
-        detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
-        detail::require("power_levels", options.power_levels,
-                        {"a count from 0 to 1000", [](double x) { return x >= 0 && x <= 1000; }});
-        detail::require("moved_probability", options.moved_probability, detail::zero_to_one);
-        detail::require("error_shape", options.error_shape, detail::zero_to_one);
-        detail::require_at_least("block_size", options.block_size, 0);
-        detail::require("beam_width_db", options.beam_width_db.value_or(0), detail::non_negative);
-        return options;
+    void set_cell(const Cell<Real>& cell, const Cell<Real>& declared,
+                  const detail::Corrections& corrections) {
+        if (needs_double(detail::CellAccess::whitened(cell))) {
+            prepare<double>(in_double_,
+                            std::make_shared<detail::WhitenedCell<double>>(
+                                detail::CellAccess::values(declared)),
+                            corrections);
+            in_own_precision_.reset();
+        } else {
+            prepare(in_own_precision_, detail::CellAccess::shared(declared), corrections);
+            in_double_.reset();
+        }
+        cell_ = cell;
+        const Index devices = cell.devices();
+        result_.findings = {};
+        if (whitened().arrivals) {
+            whitened().arrivals->resize(result_.findings, devices);
+        }
+        detected_.setZero(devices);
+        detected_count_ = 0;
+        result_.gamma.setZero(devices);
+        result_.score.setZero(devices);
+        result_.probability.setZero(devices);
+        result_.findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
+        result_.findings.interferer_power.setZero(options_.interference ? cell.pilot_length() : 0);
+        result_.findings.receiver_phase.setZero(
+            options_.receiver_phase == ReceiverPhase::known ? 0 : cell.antennas());
+        result_.channel = cell.known_channel();
+        result_.channel_variance = cell.uncertainty().cwiseAbs2();
     }
 
     /// Float cannot tell a device's own variance from the noise when it is 50 dB above it, or 35 dB
@@ -230,11 +245,12 @@ private:
 
     template <class Work>
     void prepare(std::optional<Propagation<Work>>& propagation,
-                 const std::shared_ptr<const detail::WhitenedCell<Work>>& cell) {
+                 const std::shared_ptr<const detail::WhitenedCell<Work>>& cell,
+                 const detail::Corrections& corrections) {
         if (propagation && !propagation->is_moved_from()) {
-            propagation->set_cell(cell);
+            propagation->set_cell(cell, corrections);
         } else {
-            propagation.emplace(cell, options_);
+            propagation.emplace(cell, options_, corrections);
         }
     }
 
@@ -265,6 +281,7 @@ private:
 
     Cell<Real> cell_;
     BayesOptions options_;
+    bool expects_moves_;
     std::optional<Propagation<Real>> in_own_precision_;
     std::optional<Propagation<double>> in_double_;
     Vector<Index> detected_; // the devices whose channel the result estimates

@@ -96,7 +96,8 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
          "--damping",
          {Range::Type::real, "a value above 0 and at most 1", 1e-300, 1},
          unset,
-         "Share of each step that is taken (default: bayes 1, amp 0.7)",
+         "Share of each step that is taken (default: bayes 1, or 0.75 on correlated channels; amp "
+         "0.7)",
          [](Options& o, const Value& v) { o.bayes.damping = o.amp.damping = v.number(); }},
         {"power_range_db", "--power-range", Range::real(0, 60, " dB"), 0,
          "bayes, amp: power lies within this many dB either side of nominal",

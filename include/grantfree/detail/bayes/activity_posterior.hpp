@@ -29,6 +29,16 @@ GRANTFREE_INLINE Pack<Real> blend_energy(const Cavity<Real>& seen,
                           all_lanes<Real>(0));
 }
 
+/// What a device says of the slope on its known channel and of its error variance, in one group.
+/// The evidence rises with either for as long as more of it is `seen` than the model has `meant`.
+template <class Real>
+struct LinkFit {
+    Pack<Real> seen_slope = all_lanes<Real>(0);
+    Pack<Real> meant_slope = all_lanes<Real>(0);
+    Pack<Real> seen_error = all_lanes<Real>(0);
+    Pack<Real> meant_error = all_lanes<Real>(0);
+};
+
 /// The number that was asked for, or for 0 one that puts the levels at most 2 dB apart.
 inline int power_level_count(double range_db, int asked) {
     return asked > 0 ? asked : 1 + static_cast<int>(std::ceil(range_db));
@@ -90,6 +100,23 @@ public:
                                                 {kept * level.trust(), all_lanes<Real>(0)},
                                                 kept * level.error_variance(seen)};
                        });
+    }
+
+    /// Adds the device's part, if it is active and has not moved, with this weight.
+    void add_fit(const Cavity<Real>& seen, const Values& weight, LinkFit<Real>& fit) const {
+        for (const Level& level : levels_) {
+            const Values inverse_total = Real{1} / (seen.noise + seen.error_variance * level.power);
+            const Values share = weight * level.weight * inverse_total * level.trust();
+            const Values along =
+                seen.correlation.times(level.mean_phase.conjugate()).re * level.amplitude;
+            const Values known = seen.known_energy * level.power;
+            const Values error =
+                at_least<Real>(seen.energy - along - along + known, all_lanes<Real>(0));
+            fit.seen_slope += share * along;
+            fit.meant_slope += share * known;
+            fit.seen_error += share * error * inverse_total * level.power;
+            fit.meant_error += share * (seen.beams * level.power);
+        }
     }
 
 private:
@@ -164,6 +191,7 @@ private:
 
     void normalise_levels() {
         if (levels_.size() == 1) {
+            levels_.front().weight = all_lanes<Real>(1);
             evidence_ = levels_.front().evidence();
             return;
         }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <grantfree/detail/bayes/beams.hpp>
+#include <grantfree/detail/bayes/correction.hpp>
 #include <grantfree/detail/bayes/subspaces.hpp>
 #include <grantfree/detail/simd/lanes.hpp>
 #include <grantfree/detail/visit_plan.hpp>
@@ -21,6 +22,8 @@ struct Group {
     double relative_power;
     /// Likewise for the unknown part of a channel.
     double relative_error = 1;
+    /// The variance of the noise.
+    double noise = 1;
 };
 
 template <class Real>
@@ -35,7 +38,9 @@ public:
         }
     }
 
-    void prepare(const WhitenedCell<Real>& cell, const BeamChoice& choice, const VisitPlan& plan) {
+    /// @param error_shape  see shape_errors
+    void prepare(const WhitenedCell<Real>& cell, const BeamChoice& choice, const VisitPlan& plan,
+                 double error_shape) {
         devices_ = cell.devices;
         pilot_length_ = cell.pilot_length;
         antennas_ = cell.antennas;
@@ -53,10 +58,23 @@ public:
                 first += size;
             }
         }
+        shape_errors(error_shape);
         list_links(cell, plan);
     }
 
-    /// Gives the unknown part of the channels the beams' powers, raised to `exponent`.
+    /// Becomes `declared` with corrections. Both have been prepared for the same cell.
+    void correct(const BeamCell& declared, const Corrections& corrections) {
+        for (Index k = 0; k < devices_; ++k) {
+            std::fill_n(links_.row(k) + gain_column(0), point_count(), Real{0});
+        }
+        for (Index i = 0; i < group_count(); ++i) {
+            correct_group(declared, i, mean_correction(corrections, group(i).first, group(i).size));
+        }
+        measure_relative_powers();
+    }
+
+    /// Gives the unknown part of the channels the beams' powers, raised to `exponent`, from the
+    /// next reload_errors() on.
     void shape_errors(double exponent) {
         for (auto first = groups_.begin(), end = first; first != groups_.end(); first = end) {
             double total = 0;
@@ -82,9 +100,12 @@ public:
     /// Likewise for all devices' λ².
     void reload_errors(const WhitenedCell<Real>& cell) {
         for (Index k = 0; k < devices_; ++k) {
-            for (Index i = 0; i < point_count(); ++i) {
+            for (Index i = 0; i < group_count(); ++i) {
                 links_.row(k)[error_variance_column(i)] =
-                    static_cast<Real>(cell.link(k, i).error_variance);
+                    static_cast<Real>(cell.link(k, group(i).point).error_variance) *
+                    static_cast<Real>(group(i).relative_error);
+            }
+            for (Index i = 0; i < point_count(); ++i) {
                 links_.row(k)[gain_column(i)] = static_cast<Real>(cell.link_gain(k, i));
             }
         }
@@ -117,19 +138,31 @@ public:
     const RealRows<Real>& links() const { return links_; }
     /// ‖g‖² within a group.
     static Index known_energy_column(Index group) { return group; }
-    /// λ²
-    Index error_variance_column(Index point) const { return group_count() + point; }
+    /// λ² within a group.
+    Index error_variance_column(Index group) const { return group_count() + group; }
     /// 1 if the point counts toward the device's activity, or else 0.
-    Index deciding_column(Index point) const { return group_count() + point_count() + point; }
+    Index deciding_column(Index point) const { return 2 * group_count() + point; }
     /// β at the point.
-    Index gain_column(Index point) const { return group_count() + 2 * point_count() + point; }
+    Index gain_column(Index point) const { return 2 * group_count() + point_count() + point; }
+
+    DeclaredLink link(Index k, Index i) const {
+        const Real* row = links_.row(k);
+        return {static_cast<double>(row[known_energy_column(i)]) /
+                    static_cast<double>(group(i).size),
+                static_cast<double>(row[error_variance_column(i)])};
+    }
 
     /// β_k within a group.
     Real gain(Index k, Index i) const {
         const Real* row = links_.row(k);
         return row[known_energy_column(i)] / static_cast<Real>(group(i).size) +
-               row[error_variance_column(group(i).point)] *
-                   static_cast<Real>(group(i).relative_error);
+               row[error_variance_column(i)];
+    }
+
+    /// The share of its point's beams that a group has.
+    double share_of_point(Index i) const {
+        return static_cast<double>(group(i).size) /
+               static_cast<double>(point(group(i).point).antennas);
     }
 
     /// The share of a link's gain that is known, on average.
@@ -137,11 +170,10 @@ public:
         double total = 0;
         double count = 0;
         for (Index k = 0; k < devices_; ++k) {
-            for (Index i = 0; i < point_count(); ++i) {
-                const auto whole = static_cast<double>(links_.row(k)[gain_column(i)]);
-                const auto error = static_cast<double>(links_.row(k)[error_variance_column(i)]);
-                total += whole > 0 ? 1 - error / whole : 0;
-                count += whole > 0 ? 1 : 0;
+            for (Index i = 0; i < group_count(); ++i) {
+                const auto whole = static_cast<double>(links_.row(k)[gain_column(group(i).point)]);
+                total += whole > 0 ? share_of_point(i) * link(k, i).known_power / whole : 0;
+                count += whole > 0 ? share_of_point(i) : 0;
             }
         }
         return total / std::max(count, 1.0);
@@ -173,8 +205,41 @@ public:
 private:
     Beams<Real>& beams(Index i) { return beams_[static_cast<std::size_t>(i)]; }
 
+    void correct_group(const BeamCell& declared, Index i, const Correction& by) {
+        Group& within = groups_.data()[i];
+        within.noise = by[term::noise];
+        for (Index k = 0; k < devices_; ++k) {
+            const DeclaredLink link = declared.link(k, i);
+            const auto slope = static_cast<Real>(link.slope(by));
+            const ConstView<Real> known = declared.channel_.at(k, within.first);
+            const SplitView<Real> corrected = channel_.at(k, within.first);
+            for (Index m = 0; m < within.size; ++m) {
+                corrected.re[m] = slope * known.re[m];
+                corrected.im[m] = slope * known.im[m];
+            }
+            Real* row = links_.row(k);
+            row[known_energy_column(i)] =
+                slope * slope * declared.links_.row(k)[known_energy_column(i)];
+            row[error_variance_column(i)] = static_cast<Real>(link.error(by));
+            row[gain_column(within.point)] += gain(k, i) * static_cast<Real>(share_of_point(i));
+        }
+    }
+
+    void measure_relative_powers() {
+        for (Index i = 0; i < group_count(); ++i) {
+            double total = 0;
+            double heard = 0;
+            for (Index k = 0; k < devices_; ++k) {
+                const Real whole = links_.row(k)[gain_column(group(i).point)];
+                total += whole > 0 ? static_cast<double>(gain(k, i) / whole) : 0;
+                heard += whole > 0 ? 1 : 0;
+            }
+            groups_.data()[i].relative_power = total > 0 ? total / heard : 1;
+        }
+    }
+
     void list_links(const WhitenedCell<Real>& cell, const VisitPlan& plan) {
-        links_.reset(devices_, group_count() + 3 * point_count());
+        links_.reset(devices_, 2 * (group_count() + point_count()));
         for (Index k = 0; k < devices_; ++k) {
             list_known_energies(cell, k);
             for (Index j = 0; j < plan.deciding_count(); ++j) {

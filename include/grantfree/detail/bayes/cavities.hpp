@@ -27,8 +27,7 @@ struct Cavity {
                                         Index i) {
         const Group& within = cell.group(i);
         known_energy = links[cell.known_energy_column(i)];
-        error_variance = links[cell.error_variance_column(within.point)] *
-                         static_cast<Real>(within.relative_error);
+        error_variance = links[cell.error_variance_column(i)];
         moved_variance =
             links[cell.gain_column(within.point)] * static_cast<Real>(within.relative_power);
         deciding = links[cell.deciding_column(within.point)];

@@ -1,4 +1,4 @@
-// The covariance C = I + Σ v_k s_k s_kᴴ of each group of beams, with its factors C = Uᴴ D U.
+// The covariance C = σ²I + Σ v_k s_k s_kᴴ of each group of beams, with its factors C = Uᴴ D U.
 // C is factored afresh after each block of devices, so no inverse is ever downdated.
 #pragma once
 
@@ -46,10 +46,18 @@ public:
         sums_.reset(rows, columns);
         factors_.reset(rows, columns);
         scratch_.reset(std::max(most_terms, length), columns);
-        noise_.reset(1, groups);
+        for (RealRows<Real>* level : {&thermal_, &noise_}) {
+            level->reset(1, groups);
+            std::fill_n(level->row(0), level->width(), Real{1}); // spare lanes are factored too
+        }
         largest_trace_.reset(1, groups);
         unmodelled_.reset(1, groups);
         clear();
+    }
+
+    /// σ² of a group, which starts as 1.
+    void set_thermal_noise(Index i, double variance) {
+        thermal_.row(0)[i] = static_cast<Real>(variance);
     }
 
     /// More white noise in a group, for signal that the sites cannot express.
@@ -59,7 +67,7 @@ public:
 
     void clear_noise() { std::fill_n(unmodelled_.row(0), groups_, Real{0}); }
 
-    /// C = I
+    /// C = σ²I
     void clear() {
         sums_.set_zero();
         std::fill_n(largest_trace_.row(0), groups_, Real{0});
@@ -134,7 +142,7 @@ public:
     bool is_worn() const {
         for (Index i = 0; i < groups_; ++i) {
             const Real largest = largest_trace_.row(0)[i];
-            if (largest * rounding > Real(1e-2) && largest > 8 * trace(i)) {
+            if (largest * rounding > Real(1e-2) * thermal_.row(0)[i] && largest > 8 * trace(i)) {
                 return true;
             }
         }
@@ -163,7 +171,8 @@ private:
         for (Index i = 0; i < groups_; ++i) {
             Real& largest = largest_trace_.row(0)[i];
             largest = std::max(largest, trace(i));
-            noise_.row(0)[i] = std::max(1 + unmodelled_.row(0)[i], rounding * largest);
+            noise_.row(0)[i] =
+                std::max(thermal_.row(0)[i] + unmodelled_.row(0)[i], rounding * largest);
         }
     }
 
@@ -208,8 +217,7 @@ private:
     void factor_across_groups(Index first_group) {
         using Entry = ComplexPack<Real>;
         const auto entries = factors_.at(0, first_group);
-        const Pack<Real> noise =
-            at_least<Real>(load(noise_.row(0) + first_group), all_lanes<Real>(1));
+        const Pack<Real> noise = load(noise_.row(0) + first_group);
         for (Index j = 0; j < length_; ++j) {
             const auto row = entries.at(j * length_);
             const Pack<Real> inverse = Real{1} / at_least<Real>(noise + load(row.at(j).re), noise);
@@ -230,9 +238,10 @@ private:
     Index groups_ = 0;
     Index length_ = 0;
     bool across_groups_ = false;
-    SplitMatrix<Real> sums_; // C − I
+    SplitMatrix<Real> sums_; // C − σ²I
     SplitMatrix<Real> factors_;
     SplitMatrix<Real> scratch_;
+    RealRows<Real> thermal_;
     RealRows<Real> unmodelled_;
     RealRows<Real> noise_;
     RealRows<Real> largest_trace_;

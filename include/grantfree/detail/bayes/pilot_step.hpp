@@ -32,6 +32,13 @@ public:
     /// After weigh: see Cavities::site_log_ratio.
     Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
 
+    /// After weigh, for a group.
+    LinkFit<Real> link_fit(Index i) const {
+        LinkFit<Real> fit;
+        posterior_.add_fit(cavities_.group(i), all_lanes<Real>(1), fit);
+        return fit;
+    }
+
     /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
     /// Returns the new variances.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,

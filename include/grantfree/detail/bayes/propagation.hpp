@@ -34,23 +34,26 @@ class Propagation {
 public:
     using SharedCell = std::shared_ptr<const WhitenedCell<Real>>;
 
-    Propagation(const SharedCell& cell, const Options& options)
+    Propagation(const SharedCell& cell, const Options& options, const Corrections& corrections = {})
         : cell_(cell), options_(options), plan_(options.order == decltype(options.order)::random,
                                                 options.seed, options.strongest_points),
           sweep_(ActivityPosterior<Real>(
               options.power_range_db,
               power_level_count(options.power_range_db, options.power_levels),
               options.moved_probability)) {
-        set_cell(cell);
+        set_cell(cell, corrections);
     }
 
-    void set_cell(const SharedCell& cell) {
+    void set_cell(const SharedCell& cell, const Corrections& corrections) {
         const WhitenedCell<Real>& source = *cell;
         beams_.prepare_subspaces(source); // first, as only this can refuse the cell
         cell_ = cell;
         plan_.prepare(source);
-        beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_);
-        beams_.shape_errors(options_.error_shape);
+        beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_,
+                       options_.error_shape);
+        if (!corrections.empty()) {
+            beams_.correct(BeamCell<Real>(beams_), corrections);
+        }
         schedule_.prepare(beams_, options_.block_size, options_.tolerance);
         sweep_.prepare(beams_);
         evidence_.prepare(source);
@@ -115,6 +118,17 @@ public:
 
     const BeamCell<Real>& cell() const { return beams_; }
     const Options& options() const { return options_; }
+
+    // For learning, which changes the model between the sweeps of a run:
+    void correct(const BeamCell<Real>& declared, const Corrections& corrections,
+                 double prior_shift) {
+        beams_.correct(declared, corrections);
+        sites_.reload_noise(beams_);
+        rule_.prior_shift = prior_shift;
+    }
+    Sites<Real>& sites() { return sites_; }
+    BlockSweep<Real>& steps() { return sweep_; }
+    const Beliefs<Real>& beliefs() const { return beliefs_; }
 
     /// Those of the loaded slot. It ends the present run.
     Index unmistakable_interferers() {

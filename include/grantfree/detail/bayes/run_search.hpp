@@ -15,35 +15,34 @@ namespace grantfree::detail {
 /// by soaking up the model's own errors, and a needed one several times as much.
 inline constexpr double remedy_margin = 0.05;
 
+template <class Real>
+bool mistakes_devices_for_interferers(const BeamCell<Real>& cell) {
+    constexpr double telling_csi = 0.44; // the known share at which λ is 0.75
+    return cell.has_beams() || cell.pilot_length() > cell.antennas() ||
+           cell.known_share() < telling_csi;
+}
+
 /// `Slot` is a Propagation with a slot loaded. keep(assessment) is called whenever it holds the
 /// best run so far.
 template <class Slot, class Keep>
 class RunSearch {
 public:
-    RunSearch(Slot& slot, const Keep& keep)
+    /// @param expects_moves  moves have been seen in this cell, and are not a mere precaution
+    RunSearch(Slot& slot, const Keep& keep, bool expects_moves)
         : slot_(slot), keep_(keep), options_(slot.options()),
           samples_(static_cast<double>(slot.cell().antennas() * slot.cell().pilot_length())),
-          has_look_alikes_(slot.cell().has_beams()) {}
+          has_look_alikes_(slot.cell().has_beams()), expects_moves_(expects_moves) {}
 
-    /// Returns the plan of the run that was kept.
-    RunPlan find_best() {
-        RunPlan plan = first_plan(slot_);
+    void find_best() {
+        RunPlan plan = first_plan();
         if (!options_.interference) {
             run_with_care(plan);
-        } else if (mistakes_devices_for_interferers()) {
+        } else if (mistakes_devices_for_interferers(slot_.cell())) {
             admit_interferers_one_by_one(plan);
         } else {
             admit_all_interferers(plan);
         }
         admit_moves_early();
-        return best_plan_;
-    }
-
-    /// With no interferer. The caller's own damping or blocks stay as they are.
-    static RunPlan first_plan(const Slot& slot) {
-        const bool look_alikes = slot.cell().has_beams();
-        const bool is_free = slot.options().block_size == 0 && slot.options().damping == 1;
-        return {look_alikes && is_free ? usual_damping : slot.options().damping, 0, !look_alikes};
     }
 
 private:
@@ -58,13 +57,12 @@ private:
 
     /// Locked slots stay below this misfit. Above it the model is wrong, which no damping cures.
     static constexpr double hopeless_misfit = 4;
-    /// With less of a channel known, at λ above 0.75, devices get taken for interferers.
-    static constexpr double telling_csi = 0.44;
 
-    bool mistakes_devices_for_interferers() const {
-        const auto& cell = slot_.cell();
-        return has_look_alikes_ || cell.pilot_length() > cell.antennas() ||
-               cell.known_share() < telling_csi;
+    /// With no interferer. The caller's own damping or blocks stay as they are.
+    RunPlan first_plan() const {
+        const bool is_free = options_.block_size == 0 && options_.damping == 1;
+        return {has_look_alikes_ && is_free ? usual_damping : options_.damping, 0,
+                !has_look_alikes_ || expects_moves_};
     }
 
     /// Weak interferers are found only if they compete from the first sweep.
@@ -100,8 +98,8 @@ private:
 
     /// Devices that have moved far above the noise mislead a run that holds moves back.
     void admit_moves_early() {
-        if (is_in_doubt() && options_.moved_probability > 0) {
-            RunPlan plan = first_plan(slot_);
+        if (is_in_doubt() && options_.moved_probability > 0 && !expects_moves_) {
+            RunPlan plan = first_plan();
             plan.most_interferers = best_plan_.most_interferers;
             plan.allows_moves = true;
             run(plan, options_.max_sweeps, remedy_margin * samples_);
@@ -151,6 +149,7 @@ private:
     decltype(std::declval<Slot&>().options()) options_;
     double samples_;
     bool has_look_alikes_;
+    bool expects_moves_;
 
     // Of the best run:
     bool has_run_ = false;

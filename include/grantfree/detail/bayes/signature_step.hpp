@@ -94,6 +94,14 @@ public:
 
     Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
 
+    LinkFit<Real> link_fit(Index i) const {
+        LinkFit<Real> fit;
+        for (const Signature& signature : signatures_) {
+            signature.posterior.add_fit(signature.cavities.data()[i], signature.weight, fit);
+        }
+        return fit;
+    }
+
     /// With posterior mean x̄ and variance ν, F = N(N − ν)⁻¹:  m ← F x̄ − (F − I) r,  V ← F ν.
     const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
                                      const Pack<Real>& damping) {

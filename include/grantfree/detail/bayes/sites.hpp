@@ -1,6 +1,6 @@
 // The detector's account of a slot. Each device's row γ_k h_k has a Gaussian site with a mean m_k
 // and, in each group of beams, a variance v_k. Together they give
-//   R = Y − Σ s_k m_k        C = I + Σ v_k s_k s_kᴴ
+//   R = Y − Σ s_k m_k        C = σ²I + Σ v_k s_k s_kᴴ
 // Changes are collected, and reach R and C together at the end of a block.
 #pragma once
 
@@ -51,7 +51,16 @@ public:
         variances_.reset(devices * terms_, cell.group_count());
         silent_.setZero(devices);
         mean_power_ = mean_power;
+        reload_noise(cell);
         reload_priors(cell);
+    }
+
+    /// After the cell's noise has changed, which it may within a run.
+    void reload_noise(const BeamCell<Real>& cell) {
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            covariances_.set_thermal_noise(i, cell.group(i).noise);
+        }
+        covariances_.factor();
     }
 
     /// After the cell's gains have changed.
@@ -107,6 +116,9 @@ public:
         }
         return total / static_cast<double>(cell.antennas() * length_);
     }
+
+    /// After misfit(): C⁻¹R.
+    const SplitMatrix<Real>& weighted_residual() const { return weighted_; }
 
     /// After misfit(): how much the logarithm of a group's misfit rises with that of its power.
     double misfit_slope(const BeamCell<Real>& cell) const {
