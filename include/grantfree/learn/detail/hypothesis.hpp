@@ -1,0 +1,142 @@
+// A model in the form that the search varies and the detector runs: the declared cell scaled at
+// each point, what corrections remain in each beam, and the remedies.
+#pragma once
+
+#include <grantfree/detail/bayes/correction.hpp>
+#include <grantfree/detail/bayes/prior_shift.hpp>
+#include <grantfree/learn/declared_cell.hpp>
+#include <grantfree/learn/remedies.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+namespace grantfree::detail {
+
+struct Hypothesis {
+    UncertaintyBasis basis = UncertaintyBasis::declared;
+    /// For each point: the factor on g and λ, and the noise variance.
+    std::vector<double> scale;
+    std::vector<double> noise_variance;
+    Corrections corrections;
+    /// The mean over the devices. Unset keeps the cell's.
+    std::optional<double> activity;
+    Remedies remedies;
+};
+
+/// The cell as it stands, with guesses for what it leaves out.
+template <class Real>
+Hypothesis as_declared(const DeclaredCell<Real>& declared) {
+    const Vector<Real>& noise = declared.cell().noise_variance();
+    return {declared.has_uncertainty() ? UncertaintyBasis::declared
+                                       : UncertaintyBasis::proportional,
+            std::vector<double>(static_cast<std::size_t>(noise.size()), 1),
+            {noise.data(), noise.data() + noise.size()},
+            {},
+            {},
+            {}};
+}
+
+/// Remedies add to the caller's own.
+inline BayesOptions with_remedies(BayesOptions options, const Remedies& remedies) {
+    options.interference = options.interference || remedies.interference;
+    options.moved_probability = std::max(options.moved_probability, remedies.moved_probability);
+    options.power_range_db = std::max(options.power_range_db, remedies.power_range_db);
+    if (remedies.receiver_phase != ReceiverPhase::known) {
+        options.receiver_phase = remedies.receiver_phase;
+    }
+    return options;
+}
+
+/// A learnt range lies about each device's own centre.
+template <class Real>
+Offsets with_remedies(const Cell<Real>& cell, const Remedies& remedies) {
+    Offsets offsets = cell.offsets();
+    const auto widen = [&](Values& reach, Values& centre, double range, double shift) {
+        if (range > 0) {
+            reach = range;
+            const Matrix<Double<Real>> centres = centre.expanded("offsets", cell.devices());
+            centre = centres.array() + shift;
+        }
+    };
+    widen(offsets.max_frequency, offsets.frequency_centre, remedies.max_frequency_offset,
+          remedies.frequency_centre);
+    widen(offsets.max_delay, offsets.delay_centre, remedies.max_delay, remedies.delay_centre);
+    return offsets;
+}
+
+/// Keeps the devices' odds relative to one another.
+template <class Real>
+Vector<Double<Real>> activity_with_mean(const Cell<Real>& cell, double mean) {
+    const WhitenedCell<Real>& whitened = CellAccess::whitened(cell);
+    const double factor = std::exp(shift_for_mean(whitened.activity, whitened.visible, mean));
+    return whitened.activity.unaryExpr(
+        [factor](double p) { return is_certain(p) ? p : p * factor / (1 - p + p * factor); });
+}
+
+/// The cell that the corrections apply to.
+template <class Real>
+Cell<Real> scaled_cell(const Cell<Real>& cell, const Hypothesis& model) {
+    using Work = Double<Real>;
+    ComplexMatrix<Real> known = cell.known_channel();
+    Matrix<Work> uncertainty = model.basis == UncertaintyBasis::declared
+                                   ? Matrix<Work>(cell.uncertainty().template cast<Work>())
+                                   : guess_uncertainty(cell, model.basis);
+    for (Index i = 0; i < cell.points(); ++i) {
+        const double scale = model.scale.data()[i];
+        known.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *=
+            static_cast<Real>(scale);
+        uncertainty.col(i) *= scale;
+    }
+    CellOptions options = cell.options();
+    options.offsets = with_remedies(cell, model.remedies);
+    if (model.activity) {
+        options.activity = activity_with_mean(cell, *model.activity);
+    }
+    return {cell.pilots(), known, uncertainty,
+            Eigen::Map<const Vector<Work>>(model.noise_variance.data(), cell.points()), options};
+}
+
+/// The nearest that a cell comes to `scaled` with corrections: the same known channels, and at each
+/// point the mean error and the median noise of the beams.
+template <class Real>
+Cell<Real> nearest_cell(const Cell<Real>& scaled, const Corrections& corrections,
+                        const BayesOptions& options) {
+    if (corrections.empty()) {
+        return scaled;
+    }
+    using Work = Double<Real>;
+    const WhitenedCell<Work> whitened(CellAccess::values(scaled));
+    VisitPlan plan(false, 0, 0);
+    plan.prepare(whitened);
+    BeamCell<Work> beams;
+    beams.prepare(whitened, {options.beams, options.beam_width_db}, plan, options.error_shape);
+    beams.correct(BeamCell<Work>(beams), corrections);
+    SplitMatrix<Work> in_antennas(scaled.devices(), scaled.antennas());
+    beams.to_antennas(in_antennas.at(), beams.channel().at(), scaled.devices());
+
+    ComplexMatrix<Work> known = ComplexMatrix<Work>::Zero(scaled.devices(), scaled.antennas());
+    Matrix<Work> variance = Matrix<Work>::Zero(scaled.devices(), scaled.points());
+    std::vector<std::vector<double>> noises(whitened.points.size());
+    for (Index i = 0; i < beams.group_count(); ++i) {
+        const Group& group = beams.group(i);
+        const double deviation = whitened.point(group.point).noise_deviation;
+        for (const Index k : whitened.visible) {
+            const double unit = deviation / whitened.gain(k);
+            variance(k, group.point) +=
+                beams.share_of_point(i) * beams.link(k, i).error_variance * unit * unit;
+            for (Index m = group.first; m < group.first + group.size; ++m) {
+                known(k, m) = in_antennas.get(k, m) * unit;
+            }
+        }
+        std::vector<double>& noise = noises.data()[group.point];
+        noise.resize(noise.size() + static_cast<std::size_t>(group.size),
+                     group.noise * deviation * deviation);
+    }
+    Vector<Work> noise_variance(scaled.points());
+    std::transform(noises.begin(), noises.end(), noise_variance.begin(), median);
+    return {scaled.pilots(), known, variance.cwiseSqrt(), noise_variance, scaled.options()};
+}
+
+} // namespace grantfree::detail

@@ -1,0 +1,61 @@
+// A learnt model in words.
+#pragma once
+
+#include <grantfree/learn/model_summary.hpp>
+#include <grantfree/learn/remedies.hpp>
+
+#include <cmath>
+#include <iomanip>
+#include <string>
+
+namespace grantfree::detail {
+
+template <class... Parts>
+std::string rounded_message(Parts... parts) {
+    return message(std::setprecision(3), parts...);
+}
+
+GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {
+    std::string text;
+    const auto add = [&](bool applies, const std::string& what) {
+        text += !applies ? "" : text.empty() ? what : "; " + what;
+    };
+    const auto range = [](double reach, double centre) {
+        return rounded_message(" from ", centre - reach, " to ", centre + reach);
+    };
+    add(taken.interference, "interference");
+    add(taken.moved_probability > 0,
+        rounded_message("moved devices, ", 100 * taken.moved_probability, "% of the active ones"));
+    add(taken.receiver_phase == ReceiverPhase::point, "a phase for each access point");
+    add(taken.receiver_phase == ReceiverPhase::antenna, "a phase for each antenna");
+    add(taken.power_range_db > 0, "transmit power" + range(taken.power_range_db, 0) + " dB");
+    add(taken.max_frequency_offset > 0,
+        "frequency offsets" + range(taken.max_frequency_offset, taken.frequency_centre) +
+            " rad a symbol");
+    add(taken.max_delay > 0, "delays" + range(taken.max_delay, taken.delay_centre) + " symbols");
+    return text.empty() ? "none" : text;
+}
+
+GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Remedies& remedies) {
+    const auto origin = [](bool is_learnt) { return is_learnt ? "" : " (unchanged)"; };
+    return message("Learnt from ", model.slots, model.slots == 1 ? " slot" : " slots", " with ",
+                   std::llround(model.sightings), " active devices",
+                   model.is_tentative ? ", too few to learn everything; give it more" : "", "\n") +
+           rounded_message("  gain            ", std::round(10 * model.gain_db) / 10 + 0.0,
+                           " dB on the known channels", origin(model.has_learnt_channel), "\n") +
+           rounded_message(
+               "  uncertainty     ", model.uncertainty, origin(model.has_learnt_channel), "; ",
+               std::round(1000 * model.known_share) / 10, "% of a channel's power is known",
+               model.groups > 1 ? message(", learnt in ", model.groups, " groups of beams") : "",
+               "\n") +
+           rounded_message(
+               "  noise variance  ", model.noise_variance, origin(model.has_learnt_noise),
+               model.is_noise_hidden ? "; rough, as a busy cell hides it behind the uncertainty"
+                                     : "",
+               "\n") +
+           rounded_message("  activity        ", model.activity, origin(model.has_learnt_activity),
+                           "\n") +
+           "  remedies        " + remedies_text(remedies) + "\n";
+}
+
+} // namespace grantfree::detail

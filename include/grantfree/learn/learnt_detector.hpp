@@ -1,0 +1,68 @@
+/// @file
+/// The Bayesian detector under a learnt model.
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/learn/learnt_model.hpp>
+
+namespace grantfree {
+
+/// learn() gives one. Its cell() has the learnt numbers as far as a Cell can hold them, and its
+/// options() the remedies. `gamma` and `channel` are relative to that cell.
+template <class Real>
+class LearntDetector : public BayesDetector<Real> {
+public:
+    /// Uses a model again.
+    /// @param declared  the cell that it was learnt for, or that with newer CSI or other devices
+    /// @param options   those that it was learnt with
+    LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
+                   const BayesOptions& options = {})
+        : LearntDetector(declared, model, options, scaled(declared, hypothesis_of(model))) {}
+    LearntDetector(const Cell<Real>& cell, const LearntModel& model,
+                   const BayesOptions& options = {})
+        : LearntDetector(DeclaredCell<Real>(cell), model, options) {}
+
+    /// Takes new CSI or other devices, in the terms that were first declared, and keeps the model.
+    void set_cell(const DeclaredCell<Real>& declared) {
+        *this = LearntDetector(declared, model_, this->options());
+    }
+
+    const LearntModel& model() const { return model_; }
+    const DeclaredCell<Real>& declared() const { return declared_; }
+
+private:
+    LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
+                   const BayesOptions& options, const Cell<Real>& scaled_cell)
+        : BayesDetector<Real>(detail::nearest_cell(scaled_cell, hypothesis_of(model).corrections,
+                                                   detail::checked(options)),
+                              detail::with_remedies(options, model.remedies()), scaled_cell,
+                              hypothesis_of(model).corrections,
+                              model.remedies().moved_probability > 0),
+          declared_(declared), model_(model) {}
+
+    static Cell<Real> scaled(const DeclaredCell<Real>& declared, const detail::Hypothesis& model) {
+        const Cell<Real>& cell = declared.cell();
+        const auto points = static_cast<Index>(model.scale.size());
+        const auto antennas = static_cast<Index>(model.corrections.size());
+        if (points != cell.points()) {
+            detail::reject("model: expected one for ", cell.points(),
+                           " access points, but it was learnt for ", points);
+        }
+        if (antennas > 0 && antennas != cell.antennas()) {
+            detail::reject("model: expected one for ", cell.antennas(),
+                           " antennas, but it was learnt for ", antennas);
+        }
+        if (model.basis == UncertaintyBasis::declared && !declared.has_uncertainty()) {
+            detail::reject("uncertainty: expected it, since the model was learnt with one");
+        }
+        return detail::scaled_cell(cell, model);
+    }
+
+    DeclaredCell<Real> declared_;
+    LearntModel model_;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

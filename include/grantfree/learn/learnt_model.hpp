@@ -1,0 +1,53 @@
+/// @file
+/// What learn() found out about a cell: to read, to print, and to store.
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/learn/detail/model_tables.hpp>
+#include <grantfree/learn/detail/model_text.hpp>
+
+#include <map>
+#include <ostream>
+#include <string>
+#include <utility>
+
+namespace grantfree {
+
+/// Named matrices to store. Later versions keep reading them.
+using ModelState = std::map<std::string, Matrix<double>>;
+
+/// It holds corrections to a declared cell, and so also serves that cell with newer CSI or other
+/// devices.
+class LearntModel {
+public:
+    /// Throws std::invalid_argument unless it came from state().
+    explicit LearntModel(const ModelState& stored) {
+        detail::load_model(stored, hypothesis_, summary_);
+    }
+    LearntModel(detail::Hypothesis hypothesis, const ModelSummary& summary)
+        : hypothesis_(std::move(hypothesis)), summary_(summary) {}
+
+    const ModelSummary& summary() const { return summary_; }
+    const Remedies& remedies() const { return hypothesis_.remedies; }
+
+    /// A few lines in plain words.
+    std::string text() const { return detail::model_text(summary_, remedies()); }
+    friend std::ostream& operator<<(std::ostream& out, const LearntModel& model) {
+        return out << model.text();
+    }
+
+    ModelState state() const { return detail::stored_model(hypothesis_, summary_); }
+
+private:
+    friend const detail::Hypothesis& hypothesis_of(const LearntModel& model) {
+        return model.hypothesis_;
+    }
+
+    detail::Hypothesis hypothesis_;
+    ModelSummary summary_;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
