@@ -5,7 +5,8 @@
 /// @mainpage
 /// Describe what the base station knows in a grantfree::Cell. Prepare a detector for it, such as
 /// grantfree::BayesDetector or grantfree::MlDetector, and call its detect() for each slot. The
-/// header of each one gives its algorithm and an example.
+/// header of each one gives its algorithm and an example. grantfree::learn gives a detector from
+/// pilots, old channel estimates and some slots alone.
 /// grantfree::MonteCarlo measures miss rates. The manual is in the repository's docs folder.
 #pragma once
 
@@ -20,6 +21,7 @@
 #include <grantfree/detect/nnls.hpp>
 #include <grantfree/detect/somp.hpp>
 #include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/learn/learn.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/model/channel_history.hpp>
 #include <grantfree/model/channel_tracker.hpp>

@@ -77,6 +77,64 @@ ComplexMatrix<Real> draw_slots(const Cell<Real>& cell, Index count) {
     return slots;
 }
 
+/// 200 devices on an 8×8 array with three rays each, and estimates at 10 dB.
+inline Scenario planar() {
+    Scenario scenario = sized(200, 64, 12, 0, 10, 0.1);
+    scenario.pilots = PilotKind::unit_modulus;
+    scenario.rays = 3;
+    scenario.array_rows = 8;
+    scenario.estimate_snr_db = 10;
+    return scenario;
+}
+
+/// 300 devices, three stations of 8×4, and CSI from before a shift of so many wavelengths.
+inline Scenario planar_network(double shift) {
+    Scenario scenario = sized(300, 96, 12, 0, 20, 0.1);
+    scenario.pilots = PilotKind::unit_modulus;
+    scenario.geometry = Geometry{3, 300};
+    scenario.rays = 3;
+    scenario.array_rows = 4;
+    scenario.shift = shift;
+    return scenario;
+}
+
+/// A cell with many slots, and who sent in them.
+struct Recording {
+    Cell<double> cell;
+    Eigen::MatrixXcd slots;
+    ActivityMask truth;
+
+    Index count() const { return truth.cols(); }
+    auto slot(Index n) { return slots.middleCols(n * cell.antennas(), cell.antennas()); }
+    auto first(Index n) const { return slots.leftCols(n * cell.antennas()); }
+};
+
+inline Recording record(const Scenario& scenario, Index count, std::uint64_t seed = 1) {
+    const MonteCarlo<double> source(scenario, {1, 1, seed});
+    const Deployment<double> drawn = source.deployment(0);
+    Recording result{drawn.cell, Eigen::MatrixXcd(scenario.pilot_length, count * scenario.antennas),
+                     ActivityMask(scenario.devices, count)};
+    for (Index n = 0; n < count; ++n) {
+        const Slot<double> slot = source.slot(drawn, 0, n);
+        result.slot(n) = slot.received;
+        result.truth.col(n) = slot.active();
+    }
+    return result;
+}
+
+struct Rates {
+    double missed;       // at 0.1% false alarms
+    double false_alarms; // at log-odds 0
+};
+
+template <class Real>
+Rates rates_of(const BayesDetector<Real>& detector, const Recording& recording) {
+    const ComplexMatrix<Real> slots = recording.slots.cast<std::complex<Real>>();
+    const BatchDetection<Real> batch = detect_batch(detector, slots);
+    return {miss_rate_at(batch.score, recording.truth, 0.001),
+            count_errors(detector.decide(batch), recording.truth).false_alarm_rate()};
+}
+
 inline BayesOptions robust(ReceiverPhase phase = ReceiverPhase::known) {
     BayesOptions options = robust_options();
     options.receiver_phase = phase;

@@ -94,3 +94,16 @@ TEST_CASE("An error in a worker reaches the caller", "[threads]") {
     CHECK_REFUSED(experiment.run(), "rank-deficient");
     CHECK_REFUSED(MonteCarlo<double>(Scenario{}, {0}), "trials");
 }
+
+TEST_CASE("Learning does not depend on the number of threads, and reports its progress",
+          "[threads]") {
+    const Recording recording = record(correlated(sized(30, 6, 5), 0.9), 8);
+    const Cell<double> cell = recording.cell.with_csi(recording.cell.known_channel(), 0.02);
+    std::vector<double> shares;
+    const auto alone =
+        learn(cell, recording.slots, {}, [&](double done) { shares.push_back(done); });
+    CHECK(alone.model().summary().has_learnt_channel);
+    CHECK(learn(cell, recording.slots, {{}, 3}).model().state() == alone.model().state());
+    CHECK(std::is_sorted(shares.begin(), shares.end()));
+    CHECK(shares.back() == 1);
+}

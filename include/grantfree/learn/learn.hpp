@@ -1,0 +1,65 @@
+/// @file
+/// Learns a cell's model from its own slots, without knowing who sent in them: the gain, how much
+/// of the known channels holds, the noise, the activity, and which faults to allow for.
+///
+/// @code
+/// LearntDetector<double> detector = learn(pilots, known_channel, slots);
+/// std::cout << detector.model();
+/// ActivityMask active = detector.decide(detector.detect(received));
+/// @endcode
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/learn/detail/learn_model.hpp>
+#include <grantfree/learn/learnt_detector.hpp>
+
+#include <type_traits>
+
+namespace grantfree {
+
+struct LearnOptions {
+    /// The detector's own. A remedy that is set here is kept as it is.
+    BayesOptions bayes = {};
+    /// 0 means one per core. The result does not depend on it.
+    int threads = 1;
+};
+
+/// What the cell declares is the start, and stays unless the slots speak against it. A few dozen
+/// slots suffice. Of more it reads at most 256, spread over them all, and passes over any that are
+/// all zeros or not finite.
+/// @param slots  side by side, as for detect_batch()
+template <class Real, class Slots>
+LearntDetector<Real> learn(const DeclaredCell<Real>& declared,
+                           const Eigen::MatrixBase<Slots>& slots, const LearnOptions& options = {},
+                           const Progress& progress = {}) {
+    using Work = detail::Double<Real>;
+    const Cell<Real>& cell = declared.cell();
+    detail::require_at_least("slots", detail::count_slots(cell, slots), 1);
+    detail::require_at_least("threads", options.threads, 0);
+    const LearntModel model = detail::learn_model(
+        declared.template cast<Work>(), detail::pool_of<Work>(slots.derived(), cell.antennas()),
+        detail::checked(options.bayes), options.threads, progress);
+    return {declared, model, options.bayes};
+}
+
+template <class Real, class Slots>
+LearntDetector<Real> learn(const Cell<Real>& cell, const Eigen::MatrixBase<Slots>& slots,
+                           const LearnOptions& options = {}, const Progress& progress = {}) {
+    return learn(DeclaredCell<Real>(cell), slots, options, progress);
+}
+
+/// From pilots, T×K, and known channels, K×M, alone. The detector has the channels' precision.
+template <class Pilots, class Channel, class Slots>
+auto learn(const Eigen::MatrixBase<Pilots>& pilots, const Eigen::MatrixBase<Channel>& known_channel,
+           const Eigen::MatrixBase<Slots>& slots, const LearnOptions& options = {},
+           const Progress& progress = {}) {
+    using Real =
+        std::conditional_t<std::is_same_v<typename Channel::RealScalar, float>, float, double>;
+    return learn(DeclaredCell<Real>(pilots, known_channel), slots, options, progress);
+}
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
