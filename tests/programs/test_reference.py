@@ -71,6 +71,23 @@ def test_outside_the_papers_model(tmp_path, name, flags, most):
     assert missed(detect(scene, tmp_path, "--detector", *flags.split()), scene, 0.001) <= most
 
 
+@pytest.mark.parametrize("name, detector, most", [
+    ("planar", "bayes", 0.005),
+    ("planar", "robust", 0.01),
+    ("planar_gains", "bayes", 0.025),
+    ("network_exact", "bayes", 0.004),
+    ("planar_gains", "auto", 0.02),
+    ("near", "auto", 0.23),
+    ("spread", "auto", 0.065),
+    ("bare_idle", "auto", 0.002),
+])
+def test_real_arrays_with_nothing_to_tune(tmp_path, name, detector, most):
+    scene = tmp_path / "scene.npz"
+    subprocess.run([sys.executable, "-B", DATA.parent / "reference/array_scenes.py", name, scene],
+                   check=True)
+    assert missed(detect(scene, tmp_path, "--detector", detector), scene, 0.001) <= most
+
+
 @pytest.mark.skipif("GRANTFREE_TRIALS" not in os.environ, reason="takes minutes")
 def test_every_published_miss_rate(tmp_path):
     def point(row):

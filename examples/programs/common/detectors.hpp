@@ -5,6 +5,7 @@
 #include "common/scene.hpp"
 
 #include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/learn/learnt_model.hpp>
 #include <grantfree/model/settings.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
@@ -20,13 +21,28 @@ struct DetectorKind {
 
 std::vector<DetectorKind> detector_kinds();
 
+struct Learnt {
+    grantfree::LearntModel model;
+    double seconds;
+};
+
 struct SceneJob {
     std::string detector = "ml";
     grantfree::Settings settings;
     /// Calibrate a threshold for this rate.
     std::optional<double> false_alarm;
     int threads = 0;
+    /// For `auto`, and for any detector on a scene that leaves numbers out.
+    std::optional<Learnt> learnt = std::nullopt;
 };
+
+/// Also gives the scene's cell the learnt numbers.
+Learnt learn_scene(Scene& scene, const SceneJob& job);
+/// Compiled once, since learning works in double.
+grantfree::LearntModel learn_model(const grantfree::DeclaredCell<double>& declared,
+                                   const Eigen::MatrixXcd& slots,
+                                   const grantfree::Settings& settings, int threads,
+                                   const grantfree::Progress& progress = {});
 
 /// How the detector fares on slots drawn from the scene's own cell.
 struct Rehearsal {

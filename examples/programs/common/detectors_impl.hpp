@@ -7,6 +7,7 @@
 #include "common/progress_bar.hpp"
 
 #include <grantfree/detect/any_detector.hpp>
+#include <grantfree/learn/learnt_detector.hpp>
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/simulate/true_channel_lmmse.hpp>
 
@@ -29,6 +30,16 @@ grantfree::MonteCarlo<Real> trials_of(const Model& model,
     };
     return MonteCarlo<Real>(
         cells, options, {model.scenario.power_spread_db, false, model.scenario.impairments}, slots);
+}
+
+/// It adds its own remedies to the settings.
+template <class Real>
+grantfree::BayesDetector<Real> learnt_detector(const grantfree::DeclaredCell<Real>& declared,
+                                               const grantfree::LearntModel& model,
+                                               const grantfree::Settings& settings) {
+    const auto options = grantfree::AnyDetector<Real>::options("bayes", settings);
+    return grantfree::LearntDetector<Real>(declared.with_cell(options.applied_to(declared.cell())),
+                                           model, options.bayes);
 }
 
 template <class Real>
@@ -76,7 +87,11 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
     const auto cell = scene.cell.cast<Real>();
     SceneResult result;
     auto start = Clock::now();
-    const Detector detector(cell, job.detector, job.settings);
+    const bool is_auto = job.detector == "auto";
+    const std::string name = is_auto ? "bayes" : job.detector;
+    const Detector detector = is_auto ? Detector(learnt_detector(scene.declared.cast<Real>(),
+                                                                 job.learnt->model, job.settings))
+                                      : Detector(cell, name, job.settings);
     result.prepare_seconds = seconds_since(start);
 
     auto batch = room_for<Real>(scene);
@@ -90,9 +105,11 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
         result.detect_seconds += seconds_since(start);
     }
     bar.clear();
-    const grantfree::DetectorOptions options = Detector::options(job.detector, job.settings);
-    const typename Detector::Kind kind = Detector::kind(job.detector);
-    result.active = detector.decide(batch);
+    const grantfree::DetectorOptions options = Detector::options(name, job.settings);
+    const typename Detector::Kind kind = Detector::kind(name);
+    result.active = is_auto && options.active_count > 0
+                        ? grantfree::decide_highest(batch.score, options.active_count)
+                        : detector.decide(batch);
     result.rule =
         options.active_count > 0 && !kind.is_greedy
             ? "being among the " + std::to_string(options.active_count) + " highest scores"
@@ -100,7 +117,9 @@ SceneResult Detectors<Real>::run(const Scene& scene, const SceneJob& job) {
     result.may_diverge = kind.may_diverge;
     keep(std::move(batch), result);
 
-    result.bayes = options.bayes;
+    result.bayes =
+        is_auto ? grantfree::detail::with_remedies(options.bayes, job.learnt->model.remedies())
+                : options.bayes;
     const double spread_db = result.bayes.power_range_db;
     result.rehearse = [detector, spread_db, threads = job.threads](Index slots) {
         return rehearse(detector, {spread_db}, slots, threads);
@@ -118,7 +137,13 @@ template <class Real>
 SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
                                    const TrackingJob& tracking) {
     using Detector = grantfree::AnyDetector<Real>;
-    const grantfree::DetectorOptions options = Detector::options(job.detector, job.settings);
+    const bool is_auto = job.detector == "auto";
+    const std::string name = is_auto ? "robust" : job.detector;
+    grantfree::DetectorOptions options = Detector::options(name, job.settings);
+    if (is_auto) {
+        options.bayes =
+            grantfree::detail::with_remedies(options.bayes, job.learnt->model.remedies());
+    }
     SceneResult result;
     auto start = Clock::now();
     grantfree::TrackingReceiver<Real> receiver(options.applied_to(scene.cell.cast<Real>()),
@@ -143,7 +168,7 @@ SceneResult Detectors<Real>::track(const Scene& scene, const SceneJob& job,
     }
     bar.clear();
     result.active = receiver.decide(batch);
-    result.rule = Detector::kind(job.detector).decision;
+    result.rule = Detector::kind(name).decision;
     keep(std::move(batch), result);
     result.bayes = options.bayes;
     result.tracking = {receiver.status(), receiver.cell().template cast<double>(),
@@ -160,6 +185,17 @@ Experiment Detectors<Real>::experiment(const Model& model,
     for (const std::string& name : names) {
         if (name == "lmmse-full-csi") {
             runner.add([](const auto& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
+        } else if (name == "auto") {
+            constexpr Index lessons = 64; // more than learning samples from a cell of 140 devices
+            runner.add_learner(
+                [=](const grantfree::Cell<Real>& cell, const auto& slots) {
+                    return grantfree::AnyDetector<Real>(learnt_detector<Real>(
+                        cell,
+                        learn_model(cell.template cast<double>(),
+                                    slots.template cast<std::complex<double>>(), settings, 1),
+                        settings));
+                },
+                lessons);
         } else {
             runner.add([=](const auto& cell) {
                 return grantfree::AnyDetector<Real>(cell, name, settings);

@@ -43,15 +43,28 @@ public:
         if (!has_csi) {
             channel.setZero(pilots.cols(), antennas);
         }
-        const auto uncertainty =
-            history ? history->uncertainty
-                    : this->uncertainty(pilots.cols(),
-                                        static_cast<Index>(options.antennas_per_point.size()));
-        return {{pilots, channel, uncertainty, noise_variance(options.antennas_per_point), options},
-                slots,
-                std::make_unique<Recording>(std::move(samples), length, antennas, is_numpy()),
-                truth(pilots.cols(), slots),
-                history ? history->length : 0};
+        std::optional<grantfree::Values> errors;
+        std::optional<grantfree::Values> noise;
+        if (history) {
+            errors = history->uncertainty;
+        } else if (find("uncertainty") != nullptr) {
+            errors =
+                uncertainty(pilots.cols(), static_cast<Index>(options.antennas_per_point.size()));
+        }
+        if (find("noise_variance") != nullptr) {
+            noise = noise_variance(options.antennas_per_point);
+        }
+        const grantfree::DeclaredCell<double> declared(pilots, channel, errors, noise, options);
+        const auto reopen = [received, by_rows = is_numpy()] {
+            return io::stream_of(received, by_rows);
+        };
+        return {
+            declared,
+            declared.cell(),
+            slots,
+            std::make_unique<Recording>(std::move(samples), reopen, length, antennas, is_numpy()),
+            truth(pilots.cols(), slots),
+            history ? history->length : 0};
     }
 
 private:

@@ -4,7 +4,7 @@
 #include "common/naming.hpp"
 #include "common/recording.hpp"
 
-#include <grantfree/model/cell.hpp>
+#include <grantfree/learn/declared_cell.hpp>
 
 #include <memory>
 #include <optional>
@@ -14,6 +14,8 @@ namespace app {
 using grantfree::Index;
 
 struct Scene {
+    grantfree::DeclaredCell<double> declared;
+    /// The declared one, until a model has been learnt.
     grantfree::Cell<double> cell;
     Index slots;
     std::unique_ptr<Recording> received;

@@ -10,7 +10,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files")
         ->required();
     add_flag(program, "--detector", SettingRange::one_of(detector_names()),
-             "See below (default ml)",
+             "See below (default ml, or auto if the scene has no uncertainty or noise_variance)",
              [&](const SettingValue& value) { arguments.detector = value.word(); });
     auto* threshold = add_flag(
         program, "--threshold", {SettingRange::Type::real, "a finite number", -1.7e308, 1.7e308},
@@ -48,12 +48,9 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         ->group("Tracking");
     add_common_flags(program, arguments, Count::one);
     parse_or_exit(program, argc, argv);
-    if (arguments.track && program.count("--detector") == 0) {
-        arguments.detector = "robust";
-    }
-    if (arguments.track && !arguments.is_bayesian()) {
-        throw Exit{program.exit(
-                       CLI::ValidationError("--track", "expected --detector robust or bayes")) == 0
+    if (arguments.track && !arguments.detector.empty() && !arguments.is_bayesian()) {
+        throw Exit{program.exit(CLI::ValidationError(
+                       "--track", "expected --detector robust or bayes, or auto")) == 0
                        ? 0
                        : 2};
     }

@@ -8,7 +8,8 @@ namespace app {
 struct DetectArguments : CommonArguments {
     std::string scene;
     std::string output;
-    std::string detector = "ml";
+    /// Empty until the scene has been read, if none was named.
+    std::string detector;
     bool track = false;
     std::string state;
     std::optional<double> correlation;
@@ -16,7 +17,9 @@ struct DetectArguments : CommonArguments {
     std::optional<double> threshold;
     std::optional<double> false_alarm;
 
-    bool is_bayesian() const { return detector == "bayes" || detector == "robust"; }
+    bool is_bayesian() const {
+        return detector == "auto" || detector == "bayes" || detector == "robust";
+    }
 };
 
 /// Throws Exit after printing help or a usage error.

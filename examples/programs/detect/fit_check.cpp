@@ -147,6 +147,8 @@ std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
     };
     const std::string axes = swappable_axes(scene);
     add(!axes.empty(), "equal sizes hide the order of axes: " + axes);
+    add(arguments.detector != "auto",
+        "wrong numbers, or any fault below: --detector auto learns them from the slots");
     add(!options.interference || options.moved_probability == 0,
         "a foreign transmitter, or devices that have moved: --detector robust");
     add(options.receiver_phase == grantfree::ReceiverPhase::known && scene.cell.points() > 1,

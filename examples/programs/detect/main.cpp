@@ -61,14 +61,19 @@ SceneResult track(const DetectArguments& arguments, const Scene& scene, const Sc
                                           : Detectors<double>::track(scene, job, tracking);
 }
 
-void detect_scene(const DetectArguments& arguments) {
+void detect_scene(DetectArguments arguments) {
     if (!arguments.output.empty()) {
         check_output(arguments);
     }
     if (!arguments.state.empty()) {
         check_state(arguments);
     }
-    const Scene scene = read_scene(arguments.scene);
+    Scene scene = read_scene(arguments.scene);
+    if (arguments.detector.empty()) {
+        arguments.detector = !scene.declared.is_complete() ? "auto"
+                             : arguments.track             ? "robust"
+                                                           : "ml";
+    }
     for (const std::string& warning : scene.warnings) {
         warn(warning);
     }
@@ -76,6 +81,9 @@ void detect_scene(const DetectArguments& arguments) {
         arguments.detector, {{"seed", arguments.seed}}, arguments.false_alarm, arguments.threads};
     for (const auto& [name, values] : arguments.detector_settings) {
         job.settings.emplace(name, values.front());
+    }
+    if (arguments.detector == "auto" || !scene.declared.is_complete()) {
+        job.learnt = learn_scene(scene, job);
     }
     const SceneResult result = arguments.track ? track(arguments, scene, job)
                                : arguments.precision == "float"
@@ -89,7 +97,7 @@ void detect_scene(const DetectArguments& arguments) {
     if (result.tracking && !arguments.state.empty()) {
         write_state(arguments.state, result.tracking->state, scene.cell, arguments.mat_version);
     }
-    print_summary(arguments, scene, result, decisions);
+    print_summary(arguments, scene, job.learnt, result, decisions);
     warn_of_divergence(result);
     warn_of_poor_fit(arguments, scene, result);
 }

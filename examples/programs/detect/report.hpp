@@ -11,7 +11,8 @@ struct Decisions {
     std::string rule;
 };
 
-void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
+void print_summary(const DetectArguments& arguments, const Scene& scene,
+                   const std::optional<Learnt>& learnt, const SceneResult& result,
                    const Decisions& decisions);
 
 void warn_of_divergence(const SceneResult& result);

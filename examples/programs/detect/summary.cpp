@@ -124,9 +124,10 @@ void print_errors(const SceneResult& result, const grantfree::ActivityMask& decl
 
 } // namespace
 
-void print_summary(const DetectArguments& arguments, const Scene& scene, const SceneResult& result,
+void print_summary(const DetectArguments& arguments, const Scene& scene,
+                   const std::optional<Learnt>& learnt, const SceneResult& result,
                    const Decisions& decisions) {
-    const auto& cell = scene.cell;
+    const auto& cell = scene.declared.cell();
     std::printf("Scene:     %td devices, %td antennas", cell.devices(), cell.antennas());
     if (cell.points() > 1) {
         std::printf(" at %td points", cell.points());
@@ -135,7 +136,14 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const S
                 scene.slots == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
     std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
                 range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
-                range_of(cell.uncertainty()).c_str(), range_of(cell.noise_variance()).c_str());
+                scene.declared.has_uncertainty() ? range_of(cell.uncertainty()).c_str()
+                                                 : "not given",
+                scene.declared.has_noise_variance() ? range_of(cell.noise_variance()).c_str()
+                                                    : "not given");
+    if (learnt) {
+        std::printf("%sLearning:  %.3g s%s\n", learnt->model.text().c_str(), learnt->seconds,
+                    arguments.detector == "auto" ? "" : "; only --detector auto uses the remedies");
+    }
     std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
                 arguments.precision.c_str(), decisions.rule.c_str());
     print_timing(result, static_cast<double>(scene.slots));
