@@ -11,7 +11,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/held_detector.hpp>
+#include <grantfree/detail/batch/held_detector.hpp>
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/clmp.hpp>
 #include <grantfree/detect/detector_settings.hpp>

@@ -4,7 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/batch_workers.hpp>
+#include <grantfree/detail/batch/batch_workers.hpp>
 #include <grantfree/detect/batch_runner.hpp>
 
 #include <functional>

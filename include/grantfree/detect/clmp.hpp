@@ -17,8 +17,8 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/baselines/pursuit.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
-#include <grantfree/detail/pursuit.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 

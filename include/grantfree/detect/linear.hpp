@@ -18,7 +18,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/report.hpp>
+#include <grantfree/detail/cell/report.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>

@@ -22,12 +22,12 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/cell/report.hpp>
+#include <grantfree/detail/cell/visit_plan.hpp>
 #include <grantfree/detail/ml/cubic_root.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detail/ml/network_state.hpp>
 #include <grantfree/detail/ml/signature_search.hpp>
-#include <grantfree/detail/report.hpp>
-#include <grantfree/detail/visit_plan.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>

@@ -17,7 +17,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/report.hpp>
+#include <grantfree/detail/cell/report.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>

@@ -15,7 +15,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/pursuit.hpp>
+#include <grantfree/detail/baselines/pursuit.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 

@@ -4,8 +4,8 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/checks.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 #include <grantfree/model/offsets.hpp>
 #include <grantfree/model/values.hpp>
 

@@ -4,7 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/arrivals.hpp>
+#include <grantfree/detail/cell/arrivals.hpp>
 #include <grantfree/model/values.hpp>
 
 #include <memory>

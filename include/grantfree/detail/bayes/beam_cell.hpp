@@ -6,8 +6,8 @@
 #include <grantfree/detail/bayes/beams.hpp>
 #include <grantfree/detail/bayes/correction.hpp>
 #include <grantfree/detail/bayes/subspaces.hpp>
+#include <grantfree/detail/cell/visit_plan.hpp>
 #include <grantfree/detail/simd/lanes.hpp>
-#include <grantfree/detail/visit_plan.hpp>
 
 #include <memory>
 #include <vector>

@@ -1,9 +1,9 @@
 // How the devices' channels spread over the directions of one access point.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detail/statistics/generator.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 // Moves all devices' prior log-odds together, so that their mean activity is a learnt rate.
 #pragma once
 
-#include <grantfree/detail/whitened_cell.hpp>
+#include <grantfree/detail/cell/whitened_cell.hpp>
 
 #include <algorithm>
 #include <cmath>

@@ -5,9 +5,9 @@
 // s_b − i s_c for each b < c.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/linear/eigenvectors.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <memory>

@@ -1,8 +1,8 @@
 // Products with Γ and Γᴴ, straight from the pilots and the known channels.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 

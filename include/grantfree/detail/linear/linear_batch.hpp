@@ -1,7 +1,7 @@
 // Linear estimates for a run of slots, in one pass over the factor.
 #pragma once
 
-#include <grantfree/detail/batch_runner.hpp>
+#include <grantfree/detail/batch/batch_runner.hpp>
 #include <grantfree/detail/linear/initial_estimate.hpp>
 
 #include <vector>

@@ -4,8 +4,8 @@
 // Γ (MT×K) is never formed. This file builds the matrix; linear_solver.hpp applies it to slots.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/linear/hermitian_matrix.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <limits>

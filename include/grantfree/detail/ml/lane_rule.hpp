@@ -1,9 +1,9 @@
 // The common case of the ML step, ml_terms() and best_gamma(), in all SIMD lanes at once.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/ml/cubic_root.hpp>
 #include <grantfree/detail/simd/pack_math.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 namespace grantfree::detail {
 

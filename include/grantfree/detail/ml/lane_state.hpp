@@ -3,8 +3,8 @@
 // overlap instead of each making the arithmetic units wait.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 

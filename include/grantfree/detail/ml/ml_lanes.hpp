@@ -1,12 +1,12 @@
 // The ML detector's sweeps on several slots at once; see LaneState. For one access point.
 #pragma once
 
+#include <grantfree/detail/cell/visit_plan.hpp>
 #include <grantfree/detail/linear/linear_solver.hpp>
 #include <grantfree/detail/ml/lane_rule.hpp>
 #include <grantfree/detail/ml/lane_state.hpp>
 #include <grantfree/detail/ml/ml_terms.hpp>
 #include <grantfree/detail/ml/rounding_guard.hpp>
-#include <grantfree/detail/visit_plan.hpp>
 
 #include <algorithm>
 #include <array>

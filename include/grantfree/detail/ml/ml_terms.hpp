@@ -2,9 +2,9 @@
 //   −M ln(1 + δr²) + (αr² + 2|c|r)/(1 + δr²),  at amplitude r and phase arg c.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/ml/slot_model.hpp>
 #include <grantfree/detail/simd/row_kernels.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 namespace grantfree::detail {
 

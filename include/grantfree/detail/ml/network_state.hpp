@@ -1,9 +1,9 @@
 // A slot at all access points of a cell: one SlotState each, walked through the devices together.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/ml/slot_compression.hpp>
 #include <grantfree/detail/ml/slot_state.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <vector>

@@ -2,8 +2,8 @@
 // each of its signatures, and puts back the pair that raises the likelihood most.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/simd/row_kernels.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <memory>
 #include <vector>

@@ -2,7 +2,7 @@
 // of all devices reach a point from a handful of directions, so that many devices look alike.
 #pragma once
 
-#include <grantfree/detail/arrivals.hpp>
+#include <grantfree/detail/cell/arrivals.hpp>
 
 #include <array>
 #include <cmath>

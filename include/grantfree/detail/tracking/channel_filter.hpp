@@ -3,9 +3,9 @@
 // part's.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/tracking/drift_learner.hpp>
 #include <grantfree/detail/tracking/track_state.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <cmath>

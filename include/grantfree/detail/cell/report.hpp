@@ -1,7 +1,7 @@
 // From whitened estimates back to the user's units.
 #pragma once
 
-#include <grantfree/detail/whitened_cell.hpp>
+#include <grantfree/detail/cell/whitened_cell.hpp>
 
 #include <cmath>
 

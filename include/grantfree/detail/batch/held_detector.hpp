@@ -1,7 +1,7 @@
 // Any detector behind one interface, at the speed of its own BatchRunner.
 #pragma once
 
-#include <grantfree/detail/batch_runner.hpp>
+#include <grantfree/detail/batch/batch_runner.hpp>
 
 #include <memory>
 #include <type_traits>

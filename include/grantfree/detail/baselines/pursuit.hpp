@@ -3,7 +3,7 @@
 // Adding a device takes a rank-one term from P, in O(K(M + T)).
 #pragma once
 
-#include <grantfree/detail/report.hpp>
+#include <grantfree/detail/cell/report.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 
 #include <algorithm>

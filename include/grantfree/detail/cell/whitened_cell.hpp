@@ -2,7 +2,7 @@
 // nominal powers are all 1, so only signal-to-noise ratios remain and float copes with any units.
 #pragma once
 
-#include <grantfree/detail/arrivals.hpp>
+#include <grantfree/detail/cell/arrivals.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/simd/row_kernels.hpp>
 

@@ -1,8 +1,8 @@
 // Copies of a detector, one for each thread, that work through a batch in one or several pieces.
 #pragma once
 
-#include <grantfree/detail/batch_runner.hpp>
-#include <grantfree/detail/parallel.hpp>
+#include <grantfree/detail/batch/batch_runner.hpp>
+#include <grantfree/detail/batch/parallel.hpp>
 
 #include <algorithm>
 #include <vector>

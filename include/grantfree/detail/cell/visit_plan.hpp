@@ -1,8 +1,8 @@
 // Which devices a sweep visits, in which order, and which points have a say in each one's step.
 #pragma once
 
+#include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/statistics/generator.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
 
 #include <algorithm>
 #include <cstdint>

@@ -3,7 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/bayes/activity_posterior.hpp>
-#include <grantfree/detail/whitened_cell.hpp>
+#include <grantfree/detail/cell/whitened_cell.hpp>
 
 #include <algorithm>
 #include <vector>
