@@ -5,12 +5,13 @@
 /// Each device's row x = γh has a Gaussian site with a mean m and a variance v. The sites give the
 /// residual R = Y − Σ s m and its covariance C = σ²I + Σ v s sᴴ. A sweep visits blocks of devices:
 ///
-/// 1. Take each device's site out. Its cavity is r = x + CN(0, τI), with q = sᴴC⁻¹s,
+/// 1. Take the sites out. A device's cavity is r = x + CN(0, τI), with q = sᴴC⁻¹s,
 ///    τ = 1/q − v and r = m + sᴴC⁻¹R/q.
-/// 2. Weigh r against the true prior: silent, or active with an unknown phase.
-/// 3. Put back the site that gives the same posterior mean and variance.
+/// 2. Weigh r against the prior: silent, or active with an unknown phase.
+/// 3. Put the sites back, so that they give the same posterior mean and variance.
 /// 4. Apply the block's changes to R and C.
 ///
+/// BlockSweep::visit in detail/bayes/block_sweep.hpp is that loop.
 /// On correlated antennas this runs in the eigenbeams of the known channels, with one v and C for
 /// each group of beams. Where the cell has Offsets, step 2 mixes over the device's signatures. A
 /// slot that fits badly is run again, and the run with the most evidence is kept.

@@ -1,5 +1,6 @@
-// Takes devices through the step of expectation propagation in blocks. All devices of a block look
-// at the same C and R, a pack of them at a time, and then their changes are applied together.
+// The four steps of expectation propagation that detect/bayes.hpp lists; see visit(). All devices
+// of a block look at the same C and R, a pack of them at a time, and then their changes are applied
+// together.
 #pragma once
 
 #include <grantfree/detail/bayes/signature_step.hpp>
@@ -48,15 +49,18 @@ public:
     double visit(const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
                  const StepRule& rule, DeviceList list, Index block_size) {
         largest_change_ = all_lanes<Real>(0);
-        for (Index start = 0; start < list.count; start += block_size) {
-            const DeviceList block = list.part(start, block_size);
-            for (Index first = 0; first < block.count; first += lanes) {
-                with_step(cell, [&](auto& step) {
-                    take(step, cell, sites, beliefs, rule, block.part(first, lanes));
-                });
+        with_step(cell, [&](auto& step) {
+            for (Index start = 0; start < list.count; start += block_size) {
+                const DeviceList block = list.part(start, block_size);
+                for (Index first = 0; first < block.count; first += lanes) {
+                    const DeviceList pack = block.part(first, lanes);
+                    step.take_sites_out(cell, sites, pack);
+                    const Verdict verdict = weigh_against_prior(step, cell, beliefs, rule, pack);
+                    put_sites_back(step, cell, sites, verdict, rule, pack);
+                }
+                sites.apply_changes(cell);
             }
-            sites.end_block(cell);
-        }
+        });
         Real largest = 0;
         for (Index lane = 0; lane < lanes; ++lane) {
             largest = std::max<Real>(largest, largest_change_[lane]);
@@ -68,7 +72,10 @@ public:
     template <class Use>
     void inspect(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
                  const Use& use) {
-        with_step(cell, [&](auto& step) { use(step, step.weigh(cell, sites, pack)); });
+        with_step(cell, [&](auto& step) {
+            step.take_sites_out(cell, sites, pack);
+            use(step, step.weigh(cell, pack));
+        });
     }
 
     /// Estimates the channels of a pack of devices. Row j of `channel` gets that of the j-th in
@@ -79,8 +86,7 @@ public:
         for (Index lane = 0; lane < pack.count; ++lane) {
             rows.data()[lane] = channel.at(lane).re;
         }
-        with_step(cell, [&](auto& step) {
-            step.weigh(cell, sites, pack);
+        inspect(cell, sites, pack, [&](auto& step, const Evidence<Real>&) {
             step.write_channels(cell, rows.data(), group_variances_.data());
         });
         variances.setZero();
@@ -117,29 +123,33 @@ private:
         }
     }
 
+    /// What weighing leaves for the new sites.
+    struct Verdict {
+        Activity<Real> activity;
+        Values remnant;
+        Values in_use; // 1 in the lanes that hold a device
+    };
+
+    /// Also records the devices' beliefs.
     template <class Step>
-    void take(Step& step, const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
-              const StepRule& rule, DeviceList pack) {
+    Verdict weigh_against_prior(Step& step, const BeamCell<Real>& cell, Beliefs<Real>& beliefs,
+                                const StepRule& rule, DeviceList pack) {
         const Values zero = all_lanes<Real>(0);
         Values prior = zero;
         Values old_probability = zero;
         Values in_use = zero;
-        Values was_silent = zero;
         Values remnant = zero;
         for (Index lane = 0; lane < pack.count; ++lane) {
             const Index k = pack.devices[lane];
             prior[lane] = beliefs.prior_log_odds(k);
             old_probability[lane] = beliefs.probability(k);
             in_use[lane] = 1;
-            was_silent[lane] = sites.is_silent(k);
             remnant[lane] = beliefs.remnant(k);
         }
-        const Evidence<Real>& evidence = step.weigh(cell, sites, pack);
+        const Evidence<Real>& evidence = step.weigh(cell, pack);
         const Values log_odds = prior + static_cast<Real>(rule.prior_shift) + evidence.log_ratio;
         const Activity<Real> activity(log_odds, rule.negligible_log_odds);
-
-        const Values one = all_lanes<Real>(1);
-        remnant = where_less<Real>(zero, activity.share, one,
+        remnant = where_less<Real>(zero, activity.share, all_lanes<Real>(1),
                                    remnant * static_cast<Real>(1 - rule.damping));
 
         const auto gamma = evidence.phase.scaled(activity.probability * evidence.amplitude);
@@ -153,16 +163,26 @@ private:
         }
         const Values rise = activity.probability - old_probability;
         note_change(in_use * rise * rise);
-        if (sum<Real>(in_use - was_silent + in_use * activity.share) == 0) {
+        return {activity, remnant, in_use};
+    }
+
+    template <class Step>
+    void put_sites_back(Step& step, const BeamCell<Real>& cell, Sites<Real>& sites,
+                        const Verdict& verdict, const StepRule& rule, DeviceList pack) {
+        const bool were_silent =
+            std::all_of(pack.begin(), pack.end(), [&](Index k) { return sites.is_silent(k); });
+        if (were_silent && sum<Real>(verdict.in_use * verdict.activity.share) == 0) {
             return;
         }
         // A damped site would only decay, so its last step is taken whole.
         const Values faded = all_lanes<Real>(faded_site);
-        const Values silenced = where_less<Real>(remnant, faded, in_use, zero);
-        const Values damping = where_less<Real>(remnant, faded, one, all_lanes<Real>(rule.damping));
-        sites.change(pack, silenced, step.match_moments(cell, activity, damping),
+        const Values silenced =
+            where_less<Real>(verdict.remnant, faded, verdict.in_use, all_lanes<Real>(0));
+        const Values damping = where_less<Real>(verdict.remnant, faded, all_lanes<Real>(1),
+                                                all_lanes<Real>(rule.damping));
+        sites.change(pack, silenced, step.match_moments(cell, verdict.activity, damping),
                      [&](Real* const* rows) {
-                         note_change(in_use * step.write_mean_changes(cell, damping, rows));
+                         note_change(verdict.in_use * step.write_mean_changes(cell, damping, rows));
                      });
     }
 

@@ -47,8 +47,8 @@ public:
         with_observations([&](auto& observations) { observations.prepare(cell); });
     }
 
-    /// Looks at one pack of devices.
-    void look(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+    /// Those of one pack of devices.
+    void form(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         pilots_.gather([&](Index lane) { return cell.pilots().at(pack.in_lane(lane)).re; });
         variances_.gather([&](Index lane) { return sites.variances(pack.in_lane(lane)); });
         links_.gather([&](Index lane) { return cell.links().row(pack.in_lane(lane)); });
@@ -69,7 +69,7 @@ public:
     /// v in each group; the caller may overwrite them.
     Lanes<Real>& variances() { return variances_; }
 
-    /// After a look: the logarithm of what each device's site makes of its cavity, over what
+    /// After form(): the logarithm of what each device's site makes of its cavity, over what
     /// silence does. Per group that is CN(r; m, τ + v) / CN(r; 0, τ).
     Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
         Pack<Real> total = all_lanes<Real>(0);
@@ -85,7 +85,7 @@ public:
         return total;
     }
 
-    /// Once after a look: see ObservationsInLanes::blend.
+    /// Once after form(): see ObservationsInLanes::blend.
     Pack<Real> blend(const BeamCell<Real>& cell, const Blend<Real>* blends,
                      const Pack<Real>& of_mean, Real* const* targets) {
         return groups_.size() == 1 ? in_rows_.blend(cell, blends, of_mean, targets)

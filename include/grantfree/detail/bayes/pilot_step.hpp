@@ -22,9 +22,12 @@ public:
 
     void allow_moves(bool allowed) { posterior_.allow_moves(allowed); }
 
-    const Evidence<Real>& weigh(const BeamCell<Real>& cell, const Sites<Real>& sites,
-                                DeviceList pack) {
-        cavities_.look(cell, sites, pack);
+    void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+        cavities_.form(cell, sites, pack);
+    }
+
+    /// Activity against silence, for the cavities that that left.
+    const Evidence<Real>& weigh(const BeamCell<Real>& /*cell*/, DeviceList /*pack*/) {
         posterior_.weigh(cavities_.groups());
         return posterior_.evidence();
     }

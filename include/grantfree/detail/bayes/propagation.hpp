@@ -1,7 +1,7 @@
 // The Bayesian detector's work on one slot, in one precision.
 #pragma once
 
-#include <grantfree/detail/bayes/block_sweep.hpp>
+#include <grantfree/detail/bayes/channel_report.hpp>
 #include <grantfree/detail/bayes/interferers.hpp>
 #include <grantfree/detail/bayes/prior_shift.hpp>
 #include <grantfree/detail/bayes/receiver_phases.hpp>
@@ -77,9 +77,7 @@ public:
         if (has_phases()) {
             phases_.prepare(source, beams_, options_.receiver_phase == ReceiverPhase::antenna);
         }
-        in_beams_.reset(lanes, source.antennas);
-        in_antennas_.reset(lanes, source.antennas);
-        error_variances_.resize(lanes, source.point_count());
+        channels_.prepare(source);
     }
 
     bool is_moved_from() const { return !cell_; }
@@ -261,21 +259,10 @@ public:
 
     template <class Result>
     void report_channels(DeviceList list, Result& result) {
-        for (Index first = 0; first < list.count; first += lanes) {
-            const DeviceList pack = list.part(first, lanes);
-            sweep_.estimate_channels(beams_, sites_, pack, in_beams_, error_variances_);
-            beams_.to_antennas(in_antennas_.at(), in_beams_.at(), pack.count);
-            write_channels(pack, result);
-            for (Index lane = 0; beams_.subspaces() && lane < pack.count; ++lane) {
-                const Index k = pack.devices[lane];
-                report_arrival(k, sweep_.arrival(beams_, k, lane), result.findings);
-            }
-        }
+        channels_.report(whitened(), beams_, sites_, sweep_, list, result);
     }
 
 private:
-    static constexpr Index lanes = pack_size<Real>;
-
     const WhitenedCell<Real>& whitened() const { return *cell_; }
 
     WhitenedCell<Real>& own_cell() { return const_cast<WhitenedCell<Real>&>(*cell_); }
@@ -312,29 +299,6 @@ private:
         return sweep_.visit(beams_, sites_, beliefs_, rule_, list, schedule_.block_size());
     }
 
-    /// Column by column, which is the order of the result's memory.
-    template <class Result>
-    void write_channels(DeviceList list, Result& result) const {
-        using Out = typename decltype(result.score)::Scalar;
-        const ConstView<Real> estimates = in_antennas_.at();
-        PerLane<Real, double> units;
-        for (Index i = 0; i < beams_.point_count(); ++i) {
-            const Point& point = beams_.point(i);
-            double* unit = units.data();
-            for (Index j = 0; j < list.count; ++j) {
-                unit[j] = point.noise_deviation / whitened().gain(list.devices[j]);
-                result.channel_variance(list.devices[j], i) = static_cast<Out>(
-                    unit[j] * unit[j] * static_cast<double>(error_variances_(j, i)));
-            }
-            for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
-                std::complex<Out>* column = &result.channel(0, m);
-                for (Index j = 0; j < list.count; ++j) {
-                    column[list.devices[j]] = std::complex<Out>(unit[j] * estimates.get(j, m));
-                }
-            }
-        }
-    }
-
     SharedCell cell_;
     Options options_;
     VisitPlan plan_;
@@ -346,6 +310,7 @@ private:
     Interferers<Real> interferers_;
     ReceiverPhases<Real> phases_;
     SlotEvidence<Real> evidence_;
+    ChannelReport<Real> channels_;
     StepRule rule_;
     int sweeps_ = 0;
     bool settled_ = false; // the devices have had their chance to claim the slot
@@ -356,9 +321,6 @@ private:
 
     SplitMatrix<Real> received_;
     SplitMatrix<Real> turned_; // by the receiver phases
-    SplitMatrix<Real> in_beams_;
-    SplitMatrix<Real> in_antennas_;
-    Matrix<Real> error_variances_;
 };
 
 } // namespace grantfree::detail

@@ -59,10 +59,12 @@ public:
         }
     }
 
-    const Evidence<Real>& weigh(const BeamCell<Real>& cell, const Sites<Real>& sites,
-                                DeviceList pack) {
+    void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+        cavities_.form(cell, sites, pack);
+    }
+
+    const Evidence<Real>& weigh(const BeamCell<Real>& cell, DeviceList pack) {
         const Subspaces<Real>& subspaces = *cell.subspaces();
-        cavities_.look(cell, sites, pack);
         coordinates_.gather(
             [&](Index lane) { return subspaces.coordinates().at(pack.in_lane(lane)).re; });
         for (Index lane = 0; lane < pack_size<Real>; ++lane) {

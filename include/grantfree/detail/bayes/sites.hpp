@@ -208,7 +208,7 @@ public:
     }
 
     /// Brings R and C up to date.
-    void end_block(const BeamCell<Real>& cell) {
+    void apply_changes(const BeamCell<Real>& cell) {
         if (new_means_ > 0) {
             multiply<Product::subtract_adjoint>(
                 residual_.at(), pilots_of(cell, with_new_mean_, new_means_, rank_),

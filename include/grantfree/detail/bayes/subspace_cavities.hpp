@@ -67,7 +67,7 @@ public:
         correlation_.assign(rows_.size(), Entry::zero());
     }
 
-    void look(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+    void form(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         variances_.gather([&](Index lane) { return sites.variances(pack.in_lane(lane)); });
         links_.gather([&](Index lane) { return cell.links().row(pack.in_lane(lane)); });
         for (Index b = 0; b < rank_; ++b) {
