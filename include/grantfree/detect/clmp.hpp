@@ -17,6 +17,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/baselines/pursuit.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detect/decision.hpp>
@@ -33,19 +34,28 @@ struct ClmpOptions {
 
 /// γ comes out real, and 0 for a device that was not chosen. `sweeps` counts the chosen ones.
 template <class Real>
-class ClmpDetector {
+class ClmpDetector : public detail::AmplitudeDetector<ClmpDetector<Real>, Cell<Real>,
+                                                      Detection<Real>, ClmpOptions> {
+    using Base =
+        detail::AmplitudeDetector<ClmpDetector<Real>, Cell<Real>, Detection<Real>, ClmpOptions>;
+    friend Base;
+    using Base::gamma_, Base::result_, Base::whitened;
+
 public:
     explicit ClmpDetector(const Cell<Real>& cell, const ClmpOptions& options = {})
-        : cell_(cell), options_(options),
+        : Base(cell, options),
           count_(detail::pursuit_count(options.active_count, whitened().activity)),
-          pursuit_(whitened(), true), terms_(static_cast<std::size_t>(cell.points())),
-          gamma_(ComplexVector<detail::Double<Real>>::Zero(cell.devices())) {
-        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+          pursuit_(whitened(), true), terms_(static_cast<std::size_t>(cell.points())) {}
+
+    /// The default decision for a result or a batch: the devices that it chose.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return result.score.array() > 0;
     }
 
-    /// @param received  Y, T×M
+private:
     template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
+    void estimate(const Eigen::MatrixBase<Received>& received) {
         const auto& cell = whitened();
         pursuit_.start(cell, received);
         gamma_.setZero();
@@ -62,35 +72,13 @@ public:
                               variance / (1 + variance * precision(best.device, i)));
             }
         }
-        detail::report(cell, gamma_, result_.gamma, result_.score);
-        return result_;
     }
 
-    /// A temporary detector gives a copy, which outlives it.
-    template <class Received>
-    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
-        return detect(received);
-    }
-
-    /// The default decision for a result or a batch: the devices that it chose.
-    template <class Result>
-    ActivityMask decide(const Result& result) const {
-        return result.score.array() > 0;
-    }
-
-    const Cell<Real>& cell() const { return cell_; }
-    const ClmpOptions& options() const { return options_; }
-
-private:
     struct Step {
         Index device = -1;
         double amplitude = 0;
         double rise = 0;
     };
-
-    const detail::WhitenedCell<Real>& whitened() const {
-        return detail::CellAccess::whitened(cell_);
-    }
 
     /// Rounding can take q to 0 beside devices that are 140 dB above the noise.
     double precision(Index k, Index i) const { return std::max(pursuit_.precision(k, i), 1e-14); }
@@ -128,13 +116,9 @@ private:
         return {k, amplitude, likelihood.value(amplitude)};
     }
 
-    Cell<Real> cell_;
-    ClmpOptions options_;
     Index count_;
     detail::Pursuit<Real> pursuit_;
     std::vector<detail::PointTerms> terms_;
-    ComplexVector<detail::Double<Real>> gamma_;
-    Detection<Real> result_;
 };
 
 } // namespace grantfree

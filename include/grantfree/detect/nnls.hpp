@@ -17,7 +17,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/cell/report.hpp>
+#include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -37,64 +37,55 @@ struct NnlsOptions {
 
 /// γ comes out real. Several points add their squared norms, each over σ⁴ and times its antennas.
 template <class Real>
-class NnlsDetector {
+class NnlsDetector : public detail::AmplitudeDetector<NnlsDetector<Real>, Cell<Real>,
+                                                      Detection<Real>, NnlsOptions> {
+    using Base =
+        detail::AmplitudeDetector<NnlsDetector<Real>, Cell<Real>, Detection<Real>, NnlsOptions>;
+    friend Base;
+    using Base::gamma_, Base::result_, Base::whitened;
+
 public:
     explicit NnlsDetector(const Cell<Real>& cell, const NnlsOptions& options = {})
-        : cell_(cell), options_(options), gamma_(ComplexVector<double>::Zero(cell.devices())),
-          energy_(Vector<double>::Zero(cell.devices())) {
+        : Base(cell, options), energy_(Vector<double>::Zero(cell.devices())) {
         detail::require_at_least("max_sweeps", options.max_sweeps, 0);
         detail::require("tolerance", options.tolerance, detail::non_negative);
-        const auto& whitened = detail::CellAccess::whitened(cell_);
         const Index length = cell.pilot_length();
-        slot_.reset(length, whitened.channel.width());
+        slot_.reset(length, whitened().channel.width());
         pilots_.reset(cell.devices(), length);
         for (Index k = 0; k < cell.devices(); ++k) {
             for (Index t = 0; t < length; ++t) {
-                pilots_.set(k, t, whitened.pilots.get(k, t));
+                pilots_.set(k, t, whitened().pilots.get(k, t));
             }
         }
         misfit_.reset(cell.points() * length, length);
         row_.reset(1, length);
-        detail::report(whitened, gamma_, result_.gamma, result_.score);
-    }
-
-    /// @param received  Y, T×M
-    template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        const auto& cell = detail::CellAccess::whitened(cell_);
-        cell.whiten(received, slot_);
-        start(cell);
-        while (result_.sweeps < options_.max_sweeps && result_.status != Status::converged) {
-            double largest_change = 0;
-            for (const Index k : cell.visible) {
-                largest_change = std::max(largest_change, step(cell, k));
-            }
-            ++result_.sweeps;
-            if (largest_change < options_.tolerance) {
-                result_.status = Status::converged;
-            }
-        }
-        gamma_ = energy_.cwiseSqrt();
-        detail::report(cell, gamma_, result_.gamma, result_.score);
-        return result_;
-    }
-
-    /// A temporary detector gives a copy, which outlives it.
-    template <class Received>
-    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
-        return detect(received);
     }
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.
     template <class Result>
     ActivityMask decide(const Result& result) const {
-        return decide_by_amplitude(cell_, result.gamma);
+        return decide_by_amplitude(this->cell(), result.gamma);
     }
 
-    const Cell<Real>& cell() const { return cell_; }
-    const NnlsOptions& options() const { return options_; }
-
 private:
+    template <class Received>
+    void estimate(const Eigen::MatrixBase<Received>& received) {
+        const auto& cell = whitened();
+        cell.whiten(received, slot_);
+        start(cell);
+        while (result_.sweeps < this->options().max_sweeps && result_.status != Status::converged) {
+            double largest_change = 0;
+            for (const Index k : cell.visible) {
+                largest_change = std::max(largest_change, step(cell, k));
+            }
+            ++result_.sweeps;
+            if (largest_change < this->options().tolerance) {
+                result_.status = Status::converged;
+            }
+        }
+        gamma_ = energy_.cwiseSqrt();
+    }
+
     void start(const detail::WhitenedCell<Real>& cell) {
         for (Index i = 0; i < cell.point_count(); ++i) {
             const detail::Point& point = cell.point(i);
@@ -138,16 +129,12 @@ private:
         return std::abs(change);
     }
 
-    Cell<Real> cell_;
-    NnlsOptions options_;
     detail::SplitMatrix<Real> slot_;
     // In double whatever Real is: the misfit squares the dynamic range of the gains.
     detail::SplitMatrix<double> pilots_;
     detail::SplitMatrix<double> misfit_; // T×T for each point, stacked
     detail::SplitMatrix<double> row_;
-    ComplexVector<double> gamma_;
     Vector<double> energy_; // |γ|²
-    Detection<Real> result_;
 };
 
 } // namespace grantfree

@@ -15,6 +15,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/baselines/pursuit.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -29,23 +30,31 @@ struct SompOptions {
 /// γ comes out real: the norm of the device's least-squares row over that of its channel, and 0 for
 /// a device that was not chosen. `sweeps` counts the chosen ones.
 template <class Real>
-class SompDetector {
+class SompDetector : public detail::AmplitudeDetector<SompDetector<Real>, Cell<Real>,
+                                                      Detection<Real>, SompOptions> {
+    using Base =
+        detail::AmplitudeDetector<SompDetector<Real>, Cell<Real>, Detection<Real>, SompOptions>;
+    friend Base;
+    using Base::gamma_, Base::result_, Base::whitened;
     using Work = detail::Double<Real>;
 
 public:
     explicit SompDetector(const Cell<Real>& cell, const SompOptions& options = {})
-        : cell_(cell), options_(options),
+        : Base(cell, options),
           count_(std::min(detail::pursuit_count(options.active_count, whitened().activity),
                           cell.pilot_length())),
           pursuit_(whitened(), false), chosen_(Vector<Index>::Zero(count_)),
-          overlaps_(count_, cell.devices()), rows_(count_, whitened().channel.width()),
-          gamma_(ComplexVector<Work>::Zero(cell.devices())) {
-        detail::report(whitened(), gamma_, result_.gamma, result_.score);
+          overlaps_(count_, cell.devices()), rows_(count_, whitened().channel.width()) {}
+
+    /// The default decision for a result or a batch: the devices that it chose.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return result.score.array() > 0;
     }
 
-    /// @param received  Y, T×M
+private:
     template <class Received>
-    const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
+    void estimate(const Eigen::MatrixBase<Received>& received) {
         pursuit_.start(whitened(), received);
         Index size = 0;
         for (; size < count_; ++size) {
@@ -59,28 +68,6 @@ public:
         }
         solve(size);
         result_.sweeps = static_cast<int>(size);
-        detail::report(whitened(), gamma_, result_.gamma, result_.score);
-        return result_;
-    }
-
-    /// A temporary detector gives a copy, which outlives it.
-    template <class Received>
-    Detection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
-        return detect(received);
-    }
-
-    /// The default decision for a result or a batch: the devices that it chose.
-    template <class Result>
-    ActivityMask decide(const Result& result) const {
-        return result.score.array() > 0;
-    }
-
-    const Cell<Real>& cell() const { return cell_; }
-    const SompOptions& options() const { return options_; }
-
-private:
-    const detail::WhitenedCell<Real>& whitened() const {
-        return detail::CellAccess::whitened(cell_);
     }
 
     /// Of the devices whose pilots the set does not span; −1 if none sees anything.
@@ -113,15 +100,11 @@ private:
         }
     }
 
-    Cell<Real> cell_;
-    SompOptions options_;
     Index count_;
     detail::Pursuit<Real> pursuit_;
     Vector<Index> chosen_;
     detail::SplitMatrix<Work> overlaps_;
     detail::SplitMatrix<Work> rows_;
-    ComplexVector<Work> gamma_;
-    Detection<Real> result_;
 };
 
 } // namespace grantfree

@@ -135,6 +135,9 @@ public:
 
 private:
     friend struct detail::CellAccess;
+    friend const detail::WhitenedCell<Real>& whitened_of(const Cell& cell) {
+        return cell.data_->whitened;
+    }
 
     struct Data {
         explicit Data(detail::CellValues<Real> checked_values)
