@@ -10,7 +10,7 @@ mkdir -p "$work"
 dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile; mkoctfile -p INCFLAGS
     /usr/bin/python3-config --includes) | sed 's/-I/-isystem /g')
 flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${dependencies//$'\n'/ }"
-flags+=" -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
+flags+=" -I. -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
 flags+=" -DGRANTFREE_BUILD=__FILE__" # any text
 flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
 

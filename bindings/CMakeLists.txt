@@ -12,7 +12,7 @@ if(Python_FOUND)
 endif()
 find_program(GRANTFREE_MKOCTFILE mkoctfile)
 
-add_library(grantfree_engine STATIC EXCLUDE_FROM_ALL core/engine_double.cpp core/engine_float.cpp)
+add_library(grantfree_engine STATIC EXCLUDE_FROM_ALL ../runtime/engine_double.cpp ../runtime/engine_float.cpp)
 target_link_libraries(grantfree_engine PUBLIC grantfree_development)
 set_target_properties(grantfree_engine PROPERTIES POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -1,12 +1,12 @@
 // grantfree_mex(command, ...): the calls that the +grantfree package is written in.
-#include "../core/cells.hpp"
-#include "../core/options.hpp"
-#include "../core/rates.hpp"
+#include "../../runtime/cells.hpp"
+#include "../../runtime/options.hpp"
+#include "../../runtime/rates.hpp"
 #include "mex_arrays.hpp"
 
 // This file is all that mex or mkoctfile has to compile, unless the engine is built apart.
 #ifndef GRANTFREE_ENGINE_IS_LINKED
-#include "../core/engine_impl.hpp"
+#include "../../runtime/engine_impl.hpp"
 #endif
 
 #include <array>

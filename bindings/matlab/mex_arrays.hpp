@@ -1,8 +1,8 @@
 // MATLAB's values, to and from the core's types. It works with both layouts of complex arrays.
 #pragma once
 
-#include "../core/record.hpp"
-#include "../core/view.hpp"
+#include "../../runtime/record.hpp"
+#include "../../runtime/view.hpp"
 
 #include <grantfree/model/settings.hpp>
 

@@ -1,7 +1,7 @@
 // grantfree._core: the calls that the Python package is written in. grantfree/_core.pyi lists them.
-#include "../core/cells.hpp"
-#include "../core/options.hpp"
-#include "../core/rates.hpp"
+#include "../../runtime/cells.hpp"
+#include "../../runtime/options.hpp"
+#include "../../runtime/rates.hpp"
 #include "numpy_arrays.hpp"
 
 #include <grantfree/version.hpp>

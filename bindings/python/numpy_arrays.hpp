@@ -1,8 +1,8 @@
 // NumPy arrays and Python values, to and from the core's types.
 #pragma once
 
-#include "../core/record.hpp"
-#include "../core/view.hpp"
+#include "../../runtime/record.hpp"
+#include "../../runtime/view.hpp"
 
 #include <grantfree/model/settings.hpp>
 

@@ -28,23 +28,23 @@ if(NOT CMAKE_RUNTIME_OUTPUT_DIRECTORY)
 endif()
 
 add_library(grantfree_io STATIC
-  io/array.cpp io/files.cpp io/mat.cpp io/hdf5_file.cpp io/mat5.cpp io/npy.cpp
-  io/npy_folder.cpp io/npy_header.cpp io/npz.cpp io/pieces.cpp io/staging.cpp)
-target_include_directories(grantfree_io PUBLIC .)
+  ${PROJECT_SOURCE_DIR}/runtime/array.cpp ${PROJECT_SOURCE_DIR}/runtime/io/files.cpp ${PROJECT_SOURCE_DIR}/runtime/io/mat.cpp ${PROJECT_SOURCE_DIR}/runtime/io/hdf5_file.cpp ${PROJECT_SOURCE_DIR}/runtime/io/mat5.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npy.cpp
+  ${PROJECT_SOURCE_DIR}/runtime/io/npy_folder.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npy_header.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npz.cpp ${PROJECT_SOURCE_DIR}/runtime/pieces.cpp ${PROJECT_SOURCE_DIR}/runtime/io/staging.cpp)
+target_include_directories(grantfree_io PUBLIC . ${PROJECT_SOURCE_DIR})
 target_link_libraries(grantfree_io
   PUBLIC grantfree_development ZLIB::ZLIB
   PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
 
 add_library(grantfree_scene STATIC
-  common/channel_file.cpp common/history.cpp common/naming.cpp common/open_scene.cpp
-  common/read_scene.cpp common/setting_text.cpp common/variables.cpp common/write_scene.cpp)
+  ${PROJECT_SOURCE_DIR}/runtime/channel_file.cpp ${PROJECT_SOURCE_DIR}/runtime/history.cpp ${PROJECT_SOURCE_DIR}/runtime/naming.cpp ${PROJECT_SOURCE_DIR}/runtime/open_scene.cpp
+  ${PROJECT_SOURCE_DIR}/runtime/read_scene.cpp common/setting_text.cpp ${PROJECT_SOURCE_DIR}/runtime/variables.cpp ${PROJECT_SOURCE_DIR}/runtime/io/write_scene.cpp)
 target_link_libraries(grantfree_scene PUBLIC grantfree_io)
 
 add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)
 target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
 
 add_executable(grantfree-detect
-  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/state_file.cpp
+  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp ${PROJECT_SOURCE_DIR}/runtime/io/state_file.cpp
   detect/summary.cpp detect/write_result.cpp)
 target_link_libraries(grantfree-detect PRIVATE grantfree_detectors CLI11::CLI11)
 

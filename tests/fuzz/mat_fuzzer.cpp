@@ -1,6 +1,6 @@
 // The reader of v5 and v7 files.
 #include "fuzzer.hpp"
-#include "io/mat5.hpp"
+#include "runtime/io/mat5.hpp"
 
 namespace {
 

@@ -1,7 +1,7 @@
 // The input is .npy files one after another, taken as a scene's variables.
-#include "common/scene.hpp"
 #include "fuzzer.hpp"
-#include "io/npy.hpp"
+#include "runtime/io/npy.hpp"
+#include "runtime/scene.hpp"
 
 namespace {
 

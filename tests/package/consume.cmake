@@ -33,7 +33,7 @@ elseif(ROUTE STREQUAL "cpack")
   set(route_option "-DCMAKE_PREFIX_PATH=${work}/package")
 elseif(ROUTE STREQUAL "fetch")
   # A repository of the working tree, so that uncommitted changes are tested too.
-  foreach(part IN ITEMS CMakeLists.txt LICENSE cmake include examples)
+  foreach(part IN ITEMS CMakeLists.txt LICENSE cmake include examples runtime)
     file(COPY "${SOURCE}/${part}" DESTINATION "${work}/repository")
   endforeach()
   run(git -C repository init --initial-branch=main)

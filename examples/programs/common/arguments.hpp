@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/setting_text.hpp"
-#include "io/formats.hpp"
+#include "runtime/io/formats.hpp"
 
 namespace app {
 

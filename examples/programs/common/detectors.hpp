@@ -1,8 +1,8 @@
 // The library's detectors, compiled once for each precision and chosen at run time.
 #pragma once
 
-#include "common/channel_file.hpp"
-#include "common/scene.hpp"
+#include "runtime/channel_file.hpp"
+#include "runtime/scene.hpp"
 
 #include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/learn/learnt_model.hpp>

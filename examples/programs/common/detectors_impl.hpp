@@ -3,8 +3,8 @@
 
 #include "common/clock.hpp"
 #include "common/detectors.hpp"
-#include "common/huge_pages.hpp"
 #include "common/progress_bar.hpp"
+#include "runtime/huge_pages.hpp"
 
 #include <grantfree/detect/any_detector.hpp>
 #include <grantfree/learn/learnt_detector.hpp>

@@ -1,7 +1,7 @@
 #include "common/setting_text.hpp"
 
 #include "common/program.hpp"
-#include "io/array.hpp"
+#include "runtime/array.hpp"
 
 #include <cstdlib>
 

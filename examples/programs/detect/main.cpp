@@ -1,8 +1,8 @@
 // grantfree-detect: finds the active devices in the slots of a scene file.
 #include "common/program.hpp"
 #include "detect/report.hpp"
-#include "detect/state_file.hpp"
-#include "io/staging.hpp"
+#include "runtime/io/staging.hpp"
+#include "runtime/io/state_file.hpp"
 
 #include <grantfree/detect/decision.hpp>
 

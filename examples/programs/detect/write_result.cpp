@@ -1,6 +1,6 @@
 #include "common/program.hpp"
 #include "detect/report.hpp"
-#include "io/staging.hpp"
+#include "runtime/io/staging.hpp"
 
 namespace app {
 namespace {

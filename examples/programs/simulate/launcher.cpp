@@ -1,4 +1,4 @@
-#include "io/array.hpp"
+#include "runtime/array.hpp"
 #include "simulate/ranks.hpp"
 
 #include <cstdlib>

@@ -1,6 +1,6 @@
 // grantfree-simulate: miss rates by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
-#include "io/staging.hpp"
+#include "runtime/io/staging.hpp"
 #include "simulate/checkpoint.hpp"
 #include "simulate/run.hpp"
 

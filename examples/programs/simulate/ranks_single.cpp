@@ -1,5 +1,5 @@
 // Ranks for a build without MPI: there is one, and nothing to exchange.
-#include "io/array.hpp"
+#include "runtime/array.hpp"
 #include "simulate/ranks.hpp"
 
 namespace app {

@@ -3,7 +3,7 @@
 #include "common/clock.hpp"
 #include "common/program.hpp"
 #include "common/progress_bar.hpp"
-#include "io/staging.hpp"
+#include "runtime/io/staging.hpp"
 #include "simulate/checkpoint.hpp"
 
 #include <atomic>

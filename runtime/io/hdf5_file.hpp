@@ -1,0 +1,15 @@
+// Reads HDF5 files: plain ones, and v7.3 .mat files. matio's own reader stops without a word at the
+// first struct that Python's hdf5storage wrote, and cannot tell what a dataset really stores.
+#pragma once
+
+#include "formats.hpp"
+
+namespace io {
+
+/// Call before anything uses HDF5, matio's v7.3 writer included.
+void configure_hdf5();
+
+Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
+                   Convention convention);
+
+} // namespace io

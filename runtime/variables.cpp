@@ -1,0 +1,156 @@
+#include "variables.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace app {
+namespace {
+
+using ComplexMatrix = grantfree::ComplexMatrix<double>;
+using grantfree::Index;
+using io::fail;
+
+/// Whether only the first two axes are longer than 1.
+bool is_flat(const io::Array& array) {
+    return static_cast<std::size_t>(extent(array, 0) * extent(array, 1)) == array.values.size();
+}
+
+template <class Values>
+bool has_equal_columns(const Values& values) {
+    return values == values.col(0).replicate(1, values.cols());
+}
+
+} // namespace
+
+void refuse_split_parts(const std::string& variable, const io::Array& array) {
+    if (array.kind != io::Array::Kind::complex && array.shape.size() > 2 &&
+        std::count(array.shape.begin(), array.shape.end(), 2) > 0) {
+        fail(variable, ": it is real and ", io::describe(array.shape),
+             ", but must be complex; if the axis of 2 holds I and Q, combine the parts as I + 1j * "
+             "Q");
+    }
+}
+
+Index extent(const io::Array& array, std::size_t axis) {
+    return axis < array.shape.size() ? static_cast<Index>(array.shape[axis]) : 1;
+}
+
+Eigen::Map<const ComplexMatrix> reshaped(const io::Array& array, Index rows) {
+    return {array.values.data(), rows, static_cast<Index>(array.values.size()) / rows};
+}
+
+const std::vector<std::string>& VariableReader::names_of(const std::string& variable) const {
+    return *std::find_if(variables_.begin(), variables_.end(),
+                         [&](const auto& names) { return names.front() == variable; });
+}
+
+const io::Array* VariableReader::find(const std::string& variable) const {
+    const auto found = contents_.arrays.find(variable);
+    return found != contents_.arrays.end() ? &found->second : nullptr;
+}
+
+const io::Array& VariableReader::required(const std::string& variable) const {
+    const io::Array* array = find(variable);
+    if (array == nullptr) {
+        fail("the variable ", listed(names_of(variable), " or "), " is missing; the scene holds ",
+             listed({contents_.names.begin(), contents_.names.end()}, ", "),
+             ". Save each variable under its own name, as in ",
+             is_numpy() ? "np.savez(file, pilots=S, ...)"
+                        : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
+    }
+    if (array->size() == 0) {
+        fail(variable, ": it is empty (", io::describe(array->shape),
+             "); give it values, or leave it out if it is optional");
+    }
+    return *array;
+}
+
+ComplexMatrix VariableReader::matrix(const std::string& variable, const char* meaning) const {
+    const io::Array& array = required(variable);
+    if ((array.shape.size() < 2 && array.values.size() != 1) || !is_flat(array)) {
+        refuse_split_parts(variable, array);
+        fail(variable, ": expected two dimensions (", meaning, "), got ", io::describe(array.shape),
+             "; reshape it");
+    }
+    return reshaped(array, extent(array, 0));
+}
+
+grantfree::Matrix<double> VariableReader::real_values(const std::string& variable) const {
+    const io::Array& array = required(variable);
+    const auto values = reshaped(array, extent(array, 0));
+    if (!is_flat(array)) {
+        fail(variable, ": expected at most two dimensions, got ", io::describe(array.shape));
+    }
+    if ((values.imag().array() != 0).any()) {
+        fail(variable, ": expected real values, got complex ones; take the real part or modulus");
+    }
+    return values.real();
+}
+
+grantfree::Matrix<double> VariableReader::uncertainty(Index devices, Index points) const {
+    grantfree::Matrix<double> values = real_values("uncertainty");
+    if (values.rows() != devices || values.cols() == 1 || values.cols() == points ||
+        !values.allFinite()) {
+        return values;
+    }
+    if (values.cols() == devices && values.isDiagonal(0)) {
+        return values.diagonal();
+    }
+    if (points == 1 && !has_equal_columns(values)) {
+        fail("uncertainty: it has ", values.cols(),
+             " values for each device; if those are access "
+             "points, give antennas_per_point too, or else give one value for each device");
+    }
+    return has_equal_columns(values) ? values.leftCols(1) : values;
+}
+
+grantfree::Matrix<double>
+VariableReader::noise_variance(const std::vector<Index>& antennas_per_point) const {
+    grantfree::Matrix<double> given = real_values("noise_variance");
+    const auto points = static_cast<Index>(antennas_per_point.size());
+    if (given.size() == 1 || given.size() == points || std::min(given.rows(), given.cols()) > 1 ||
+        !given.allFinite()) {
+        return given;
+    }
+    const Eigen::RowVectorXd values = given.reshaped();
+    if (has_equal_columns(values)) {
+        return values.head(1);
+    }
+    bool fits = values.size() ==
+                std::accumulate(antennas_per_point.begin(), antennas_per_point.end(), Index{0});
+    grantfree::Matrix<double> per_point(points, 1);
+    for (Index i = 0, first = 0; i < points && fits; ++i) {
+        const Index count = antennas_per_point[static_cast<std::size_t>(i)];
+        fits = has_equal_columns(values.segment(first, count));
+        per_point(i) = values(first);
+        first += count;
+    }
+    if (!fits) {
+        fail("noise_variance: expected one value for each of the ", points, " access points, got ",
+             values.size(),
+             " that differ; give their mean, or give antennas_per_point (1 makes each antenna a "
+             "point)");
+    }
+    return per_point;
+}
+
+std::vector<Index> VariableReader::antennas_per_point(Index antennas) const {
+    if (find("antennas_per_point") == nullptr) {
+        return {antennas};
+    }
+    const grantfree::Matrix<double> given = real_values("antennas_per_point");
+    std::vector<Index> counts;
+    for (const double count : given.reshaped()) {
+        if (!(count >= 1 && count <= static_cast<double>(antennas)) || count != std::floor(count)) {
+            fail("antennas_per_point: expected whole numbers from 1 to ", antennas, ", got ",
+                 count);
+        }
+        counts.push_back(static_cast<Index>(count));
+    }
+    if (counts.size() == 1 && antennas % counts.front() == 0) {
+        counts.resize(static_cast<std::size_t>(antennas / counts.front()), counts.front());
+    }
+    return counts;
+}
+
+} // namespace app
