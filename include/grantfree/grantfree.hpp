@@ -30,6 +30,7 @@
 #include <grantfree/model/offsets.hpp>
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/simulate/impairments.hpp>
+#include <grantfree/simulate/measured_channels.hpp>
 #include <grantfree/simulate/metrics.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 #include <grantfree/simulate/pilots.hpp>

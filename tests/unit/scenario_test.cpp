@@ -153,7 +153,7 @@ TEST_CASE("A learner is shown none of the slots that it is scored on", "[simulat
         5);
     const auto tallies = experiment.run();
     CHECK(tallies[0].to_words() == tallies[1].to_words());
-    REQUIRE(shown.cols() == 5 * 4);
+    REQUIRE(shown.cols() == 20);
     for (Index n = 0; n < 8; ++n) {
         const Complex sample = experiment.slot(experiment.cell(0), 0, n).received(0);
         CHECK_FALSE((shown.array() == sample).any());

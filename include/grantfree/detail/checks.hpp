@@ -7,6 +7,7 @@
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 // For code that runs seldom. Inlining and optimising it would only cost compile time.
 #if defined(__GNUC__)
@@ -70,6 +71,22 @@ inline void require_index(const char* name, Index value, Index count) {
 inline void require_count(const char* name, Index value, Index devices) {
     if (value < 0 || value > devices) {
         reject(name, ": expected a count from 0 to the ", devices, " devices, got ", value);
+    }
+}
+
+/// Empty counts become one point with all the antennas.
+GRANTFREE_COLD inline void check_points(std::vector<Index>& counts, Index antennas) {
+    if (counts.empty()) {
+        counts.push_back(antennas);
+    }
+    double total = 0;
+    for (const Index count : counts) {
+        require_at_least("antennas_per_point", count, 1);
+        total += static_cast<double>(count);
+    }
+    if (total != static_cast<double>(antennas)) {
+        reject("antennas_per_point: expected a sum of ", antennas,
+               " (the columns of known_channel), got ", total);
     }
 }
 

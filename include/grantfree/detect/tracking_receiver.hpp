@@ -113,8 +113,8 @@ public:
     /// All that it has learnt.
     ReceiverState state() const {
         const Cell<Real> chosen = detector_ ? beam_cell_ : cell();
-        return detail::stored_state(tracker_.filter_.state(), chosen.known_channel(),
-                                    chosen.uncertainty());
+        return detail::stored_state(tracker_.filter_.state(), tracker_.cell(),
+                                    chosen.known_channel(), chosen.uncertainty());
     }
 
     /// Goes on exactly as the receiver that gave this state would have, if both have the same
@@ -126,7 +126,7 @@ public:
         Matrix<Double> uncertainty;
         tracker.change([&](auto& filter) {
             const Matrix<Double> own = filter.state().learnt;
-            detail::load_state(stored, filter.state(), known, uncertainty);
+            detail::load_state(stored, tracker_.cell(), filter.state(), known, uncertainty);
             filter.keep_fixed_values(own);
         });
         beam_cell_ = tracker.cell().with_csi(known, uncertainty);

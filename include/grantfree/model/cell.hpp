@@ -189,23 +189,15 @@ private:
 
     GRANTFREE_COLD static void lay_out_points(std::vector<Index> counts, Index antennas,
                                               detail::CellValues<Real>& values) {
-        if (counts.empty()) {
-            counts.push_back(antennas);
-        }
+        detail::check_points(counts, antennas);
         values.antennas_per_point.resize(static_cast<Index>(counts.size()));
         values.first_antenna.resize(values.antennas_per_point.size());
         Index total = 0;
         Index point = 0;
         for (const Index count : counts) {
-            detail::require_at_least("antennas_per_point", count, 1);
             values.antennas_per_point(point) = count;
             values.first_antenna(point++) = total;
-            total += std::min(count, antennas + 1);
-        }
-        if (total != antennas) {
-            detail::reject("antennas_per_point: expected a sum of ", antennas,
-                           " (the columns of known_channel), got ",
-                           values.antennas_per_point.template cast<double>().sum());
+            total += count;
         }
     }
 

@@ -120,6 +120,9 @@ struct Setting {
     std::string help;
     /// Gets a value within the range. A word comes as its position among the allowed ones.
     void (*set)(Target&, const SettingValue&);
+    /// What it has an effect on: the detectors by name, or "slots" for a scenario's setting that
+    /// does not shape the cell. Empty is every detector, or the cell.
+    std::vector<std::string> users = {};
 };
 
 /// Sets the given options, and leaves the others as they are. An unknown name or a value out of

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/tracking/checksum.hpp>
 #include <grantfree/detail/tracking/track_state.hpp>
 
 #include <map>
@@ -13,9 +14,9 @@ namespace grantfree::detail {
 inline constexpr int state_version = 1;
 
 /// @param known, uncertainty  the CSI from which the beams were chosen
-template <class Value, class Real>
-auto stored_state(const TrackState<Value>& state, const ComplexMatrix<Real>& known,
-                  const Matrix<Real>& uncertainty) {
+template <class Value, class Cell, class Real>
+auto stored_state(const TrackState<Value>& state, const Cell& cell,
+                  const ComplexMatrix<Real>& known, const Matrix<Real>& uncertainty) {
     std::map<std::string, ComplexMatrix<Value>> stored;
     const auto add = [&](const char* name, const auto& table) {
         stored[name] = table.template cast<std::complex<Value>>();
@@ -25,13 +26,46 @@ auto stored_state(const TrackState<Value>& state, const ComplexMatrix<Real>& kno
     add("beam_channel", known);
     add("beam_uncertainty", uncertainty);
     add("version", Matrix<Value>::Constant(1, 1, state_version));
+    add("cell_pilots", cell.pilots());
+    add("cell_points", cell.antennas_per_point().template cast<Value>());
+    add("checksum", Matrix<Value>::Constant(1, 1, checksum_of(stored)));
     return stored;
 }
 
+/// A state without these tables is taken on trust.
+template <class Value, class Cell>
+void require_own_state(std::map<std::string, ComplexMatrix<Value>> stored, const Cell& cell) {
+    if (const auto sum = stored.extract("checksum");
+        sum && (sum.mapped().size() != 1 || sum.mapped()(0) != checksum_of(stored))) {
+        reject("state: it is damaged; expected the tables as they were saved, and no others");
+    }
+    const auto differs = [&](const char* name, const ComplexMatrix<Value>& own) {
+        const auto found = stored.find(name);
+        if (found == stored.end()) {
+            return false;
+        }
+        const ComplexMatrix<Value>& saved = found->second;
+        bool fits = saved.rows() == own.rows() && saved.cols() == own.cols();
+        for (Index k = 0; fits && k < own.cols(); ++k) {
+            // A device may have left, and one of the two may have been rounded to float.
+            fits = saved.col(k).isZero(0) || saved.col(k).isApprox(own.col(k), 1e-6);
+        }
+        return !fits;
+    };
+    using Entry = std::complex<Value>;
+    if (differs("cell_pilots", cell.pilots().template cast<Entry>())) {
+        reject("state: it was made for other pilots than the cell's");
+    }
+    if (differs("cell_points",
+                cell.antennas_per_point().template cast<Value>().template cast<Entry>())) {
+        reject("state: it was made for other antennas than the cell's");
+    }
+}
+
 /// `state` must have the sizes that are expected.
-template <class Value>
-void load_state(const std::map<std::string, ComplexMatrix<Value>>& stored, TrackState<Value>& state,
-                ComplexMatrix<Value>& known, Matrix<Value>& uncertainty) {
+template <class Value, class Cell>
+void load_state(const std::map<std::string, ComplexMatrix<Value>>& stored, const Cell& cell,
+                TrackState<Value>& state, ComplexMatrix<Value>& known, Matrix<Value>& uncertainty) {
     using State = TrackState<Value>;
     const auto load = [&](const char* name, auto& table) {
         const std::string label = std::string("state: ") + name;
@@ -53,6 +87,7 @@ void load_state(const std::map<std::string, ComplexMatrix<Value>>& stored, Track
         reject("state: it has format version ", version(0), ", and this release reads version ",
                state_version);
     }
+    require_own_state(stored, cell);
     State::for_each(state, load);
     load("learnt", state.learnt);
     known.resize(state.known.cols(), state.known.rows());

@@ -21,9 +21,10 @@ inline std::vector<Index> spread_slots(Index slots, Index most = pool_size) {
     std::vector<Index> chosen;
     for (Index j = 0; j < count; ++j) {
         const Index first = j * slots / count;
-        const auto length = static_cast<double>((j + 1) * slots / count - first);
-        chosen.push_back(first + static_cast<Index>(
-                                     length * std::fmod(static_cast<double>(j) * golden_ratio, 1)));
+        const Index length = (j + 1) * slots / count - first;
+        chosen.push_back(first +
+                         static_cast<Index>(static_cast<double>(length) *
+                                            std::fmod(static_cast<double>(j) * golden_ratio, 1)));
     }
     return chosen;
 }
