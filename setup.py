@@ -40,7 +40,7 @@ with ParallelCompile():
         version=version(),
         ext_modules=[Pybind11Extension(
             "grantfree._core",
-            ["runtime/engine_float.cpp", "runtime/engine_double.cpp",
+            ["runtime/engine_float.cpp", "runtime/engine_double.cpp", "runtime/light.cpp",
              "bindings/python/module.cpp"],
             include_dirs=["include", eigen()], extra_compile_args=cpu_flags(), cxx_std=17)],
         # Forced, since setuptools sees neither a changed header nor another CPU.

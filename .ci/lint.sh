@@ -11,7 +11,7 @@ dependencies=$( (pkg-config --cflags eigen3 hdf5 libzip; mpicxx --showme:compile
     /usr/bin/python3-config --includes) | sed 's/-I/-isystem /g')
 flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${dependencies//$'\n'/ }"
 flags+=" -I. -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DEIGEN_RUNTIME_NO_MALLOC"
-flags+=" -DGRANTFREE_BUILD=__FILE__" # any text
+flags+=" -DGRANTFREE_ENGINE_IS_LINKED -DGRANTFREE_BUILD=__FILE__" # any text
 flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
 
 # Parsing Eigen takes most of clang-tidy's time, so files are checked in groups. Clang's analyzer
@@ -19,11 +19,10 @@ flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1
 group_of() {
     case $1 in
     tests/unit/* | tests/support/reference.cpp) echo 1-tests ;;
-    examples/programs/common/* | examples/programs/detect/*) echo 2-detect ;;
+    runtime/io/*) echo 6-io ;;
+    runtime/* | bindings/*) echo 2-runtime ;;
     examples/programs/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
-    examples/programs/simulate/*) echo 4-simulate ;;
-    examples/programs/io/*) echo 6-io ;;
-    bindings/*) echo 2-bindings ;;
+    examples/programs/*) echo 4-programs ;;
     *) echo 5-examples ;;
     esac
 }
@@ -37,7 +36,7 @@ while read -r file; do
 #undef main
 #undef LLVMFuzzerTestOneInput
 END
-done < <(git ls-files --cached --others --exclude-standard '*.cpp')
+done < <(git ls-files --cached --others --exclude-standard '*.cpp' ':!runtime/light.cpp')
 
 echo '#include <Eigen/Core>' > "$work/eigen.hpp"
 # shellcheck disable=SC2086

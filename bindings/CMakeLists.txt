@@ -1,4 +1,4 @@
-# Both bindings are thin layers over core/, which compiles the detectors once for each precision.
+# Both bindings are thin layers over runtime/, which compiles the detectors once for each precision.
 # Each is built where its tools are found.
 
 include(../cmake/Python.cmake)
@@ -11,11 +11,6 @@ if(Python_FOUND)
   find_package(pybind11 2.10 CONFIG QUIET)
 endif()
 find_program(GRANTFREE_MKOCTFILE mkoctfile)
-
-add_library(grantfree_engine STATIC EXCLUDE_FROM_ALL ../runtime/engine_double.cpp ../runtime/engine_float.cpp)
-target_link_libraries(grantfree_engine PUBLIC grantfree_development)
-set_target_properties(grantfree_engine PROPERTIES POSITION_INDEPENDENT_CODE ON
-  CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 
 # Copies the files that match the patterns in a folder to the build, whenever they change.
 function(grantfree_copy_package target folder)
@@ -33,7 +28,7 @@ endfunction()
 
 if(pybind11_FOUND)
   pybind11_add_module(grantfree_python NO_EXTRAS python/module.cpp)
-  target_link_libraries(grantfree_python PRIVATE grantfree_engine)
+  target_link_libraries(grantfree_python PRIVATE grantfree_runtime)
   set_target_properties(grantfree_python PROPERTIES OUTPUT_NAME _core
     LIBRARY_OUTPUT_DIRECTORY "$<1:${PROJECT_BINARY_DIR}/python/grantfree>")
   grantfree_copy_package(grantfree_python python/grantfree *.py *.pyi py.typed)
@@ -48,7 +43,7 @@ if(GRANTFREE_MKOCTFILE)
   add_library(grantfree_mex MODULE matlab/grantfree_mex.cpp)
   target_include_directories(grantfree_mex SYSTEM PRIVATE "${octave_headers}")
   target_compile_definitions(grantfree_mex PRIVATE GRANTFREE_ENGINE_IS_LINKED)
-  target_link_libraries(grantfree_mex PRIVATE grantfree_engine)
+  target_link_libraries(grantfree_mex PRIVATE grantfree_runtime)
   target_link_options(grantfree_mex PRIVATE $<$<PLATFORM_ID:Darwin>:LINKER:-undefined,dynamic_lookup>)
   set_target_properties(grantfree_mex PROPERTIES PREFIX "" SUFFIX .mex
     LIBRARY_OUTPUT_DIRECTORY "$<1:${PROJECT_BINARY_DIR}/matlab>")

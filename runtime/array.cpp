@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
-namespace io {
+namespace runtime {
 
 std::string describe(const Shape& shape) {
     std::string text;
@@ -69,7 +69,8 @@ Array transposed(const Array& array) {
                  array.values,
                  array.kind,
                  array.open,
-                 !array.is_c_order};
+                 !array.is_c_order,
+                 array.can_skip};
     COrderWalk walk(array.shape);
     for (std::complex<double>& value : result.values) {
         value = array.values[walk.next()];
@@ -77,4 +78,4 @@ Array transposed(const Array& array) {
     return result;
 }
 
-} // namespace io
+} // namespace runtime

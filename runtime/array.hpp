@@ -1,4 +1,4 @@
-// A numeric array as it stands in a file, whatever the format.
+// A numeric array as it stands in a file of any format, or in the memory of another language.
 #pragma once
 
 #include <complex>
@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-namespace io {
+namespace runtime {
 
 /// The most values in one variable: 4 GiB once read.
 inline constexpr std::uint64_t value_limit = std::uint64_t{1} << 28U;
@@ -20,11 +20,19 @@ inline constexpr std::uint64_t streamed_value_limit = std::uint64_t{1} << 40U;
 /// Deflate cannot expand its input further than this.
 inline constexpr std::uint64_t deflate_ratio_limit = 1032;
 
+/// Bad input, as std::invalid_argument is from the library.
+struct Refusal : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
+/// Doubts that do not stop the work, for the front end to show.
+using Warnings = std::vector<std::string>;
+
 template <class... Parts>
 [[noreturn]] void fail(Parts... parts) {
     std::ostringstream message;
     (message << ... << parts);
-    throw std::runtime_error(message.str());
+    throw Refusal(message.str());
 }
 
 using Shape = std::vector<std::uint64_t>;
@@ -53,6 +61,7 @@ struct Array {
     /// In place of `values` for a long array: starts to give them. pieces.hpp reads both forms.
     std::function<ValueStream()> open = {};
     bool is_c_order = false; ///< of that stream: the last index runs fastest
+    bool can_skip = false;   ///< that stream passes over values if it is given no room for them
 
     std::uint64_t size() const {
         return open ? count_values(shape, streamed_value_limit) : values.size();
@@ -100,7 +109,7 @@ private:
 using Arrays = std::map<std::string, Array>;
 using Names = std::set<std::string>;
 
-/// NumPy files put the slot index first, MATLAB files last.
+/// NumPy puts the slot index first, MATLAB last.
 enum class Convention { numpy, matlab };
 
 struct Contents {
@@ -110,7 +119,11 @@ struct Contents {
     std::map<std::string, Shape> shapes; ///< where they can be told cheaply
     /// Plain HDF5 does not say whether its writer, like Julia, stores the axes in reverse.
     bool may_be_reversed = false;
+    bool is_file = true;
 };
+
+/// Reads the wanted arrays. Those also named `in_pieces` may be left where they are until needed.
+using Source = std::function<Contents(const Names& wanted, const Names& in_pieces)>;
 
 /// Runs `action`, and puts `context` before the message of an error from it.
 template <class Action>
@@ -119,7 +132,9 @@ auto within(const std::string& context, const Action& action) {
         return action();
     } catch (const std::runtime_error& error) {
         fail(context, ": ", error.what());
+    } catch (const std::invalid_argument& error) {
+        fail(context, ": ", error.what());
     }
 }
 
-} // namespace io
+} // namespace runtime

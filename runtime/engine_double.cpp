@@ -1,3 +1,29 @@
 #include "engine_impl.hpp"
 
-template struct binding::Engine<double>;
+#include <grantfree/learn/learn.hpp>
+
+namespace runtime {
+
+template struct Engine<double>;
+
+std::vector<DetectorKind> detector_kinds() {
+    std::vector<DetectorKind> kinds;
+    for (const auto& kind : grantfree::AnyDetector<double>::kinds()) {
+        kinds.push_back({kind.name, kind.help, kind.decision, kind.is_bayesian, kind.is_greedy,
+                         kind.may_diverge});
+    }
+    return kinds;
+}
+
+grantfree::DetectorOptions options_of(const std::string& name, const Settings& settings) {
+    return grantfree::AnyDetector<double>::options(kind_of(name).name, settings);
+}
+
+grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd& slots, int threads,
+                                   const Progress& progress) {
+    const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
+    return learn(declared_with<double>(recipe, options), slots, {options.bayes, threads}, progress)
+        .model();
+}
+
+} // namespace runtime

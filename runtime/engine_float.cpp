@@ -1,3 +1,3 @@
 #include "engine_impl.hpp"
 
-template struct binding::Engine<float>;
+template struct runtime::Engine<float>;

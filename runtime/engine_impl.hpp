@@ -1,87 +1,159 @@
 // Engine's definitions. Including this compiles every detector.
 #pragma once
 
-#include "detection_record.hpp"
-#include "options.hpp"
+#include "engine.hpp"
+#include "results.hpp"
+#include "variables.hpp"
 
 #include <grantfree/detect/any_detector.hpp>
 #include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/learn/learnt_detector.hpp>
 #include <grantfree/simulate/true_channel_lmmse.hpp>
 
 #include <mutex>
 
-namespace binding {
+namespace runtime {
+
+template <class Real>
+grantfree::DeclaredCell<Real> declared_with(const Recipe& recipe,
+                                            const grantfree::DetectorOptions& options) {
+    const auto& declared = recipe.cell.declared;
+    return declared.with_cell(options.applied_to(declared.cell().template cast<Real>()));
+}
+
+template <class Real>
+grantfree::BayesDetector<Real> learnt_detector(const Recipe& recipe) {
+    const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
+    return grantfree::LearntDetector<Real>(declared_with<Real>(recipe, options), *recipe.model,
+                                           options.bayes);
+}
+
+/// A detector other than auto gets the learnt numbers, and none of the remedies.
+template <class Real>
+grantfree::Cell<Real> cell_for(const Recipe& recipe) {
+    const Cell& declared = recipe.cell.declared.cell();
+    if (!recipe.model) {
+        return declared.cast<Real>();
+    }
+    const grantfree::Cell<Real> learnt = learnt_detector<Real>(recipe).cell();
+    return recipe.name == "auto" ? learnt : learnt.with_offsets(declared.offsets());
+}
+
+template <class Real>
+grantfree::AnyDetector<Real> any_detector(const Recipe& recipe) {
+    using Any = grantfree::AnyDetector<Real>;
+    return recipe.name == "auto" ? Any(learnt_detector<Real>(recipe))
+                                 : Any(cell_for<Real>(recipe), recipe.name, recipe.settings);
+}
 
 template <class Real>
 class TypedDetector final : public Detector {
     using Any = grantfree::AnyDetector<Real>;
 
 public:
-    TypedDetector(const Cell& cell, const std::string& name, const Settings& settings)
-        : detector_(cell.cast<Real>(), name, settings), is_bayesian_(Any::kind(name).is_bayesian),
-          may_diverge_(Any::kind(name).may_diverge) {}
+    explicit TypedDetector(const Recipe& given)
+        : Detector(given), detector_(any_detector<Real>(given)), kind_(kind_of(given.name)),
+          highest_(given.name == "auto" ? options_of(given.name, given.settings).active_count : 0),
+          is_complex_(is_complex(given.cell.declared.cell())) {}
 
-    Record detect(const DetectRequest& request) override {
-        Results<Real> results(detector_.cell(), request, is_bayesian_);
-        const View& slots = request.received;
-        grantfree::detail::require_at_least("threads", request.threads, 0);
-        if (slots.count == 1 || request.with_channel) {
-            const std::lock_guard lock(mutex_);
-            results.detect_in_order(detector_, copy_);
-            return results.finish(detector_, may_diverge_);
+    Outcome detect(Recording& slots, const Request& request) override {
+        std::unique_lock lock(mutex_);
+        if (!recipe.cell.has_antennas && slots.antennas() != detector_.cell().antennas()) {
+            resize(slots.antennas());
         }
-        grantfree::detail::BatchWorkers<Any> workers(own_copy(), slots.count, request.threads,
+        Results<Real> results(detector_.cell(), is_complex_, kind_, slots, request);
+        const auto run = [&](Any& detector, grantfree::detail::BatchWorkers<Any>* workers) {
+            const auto detect_piece = [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
+                if (workers == nullptr || !is_taken_whole(*workers, piece, batch)) {
+                    results.detect_in_order(detector, piece, first, batch, [] {});
+                }
+            };
+            return results.run(
+                workers != nullptr ? workers->piece() : 1, detect_piece, [&](const auto& batch) {
+                    return highest_ > 0 ? grantfree::decide_highest(batch.score, highest_)
+                                        : detector.decide(batch);
+                });
+        };
+        if (slots.count() == 1 || request.with_channel) {
+            return run(detector_, nullptr);
+        }
+        Any own = detector_;
+        lock.unlock();
+        grantfree::detail::BatchWorkers<Any> workers(own, slots.count(), request.threads,
                                                      request.progress);
-        Eigen::MatrixXcd copy;
-        for (Index first = 0; first < slots.count; first += workers.piece()) {
-            slots.with_matrices(
-                first, std::min(workers.piece(), slots.count - first), copy,
-                [&](const auto& piece) { workers.detect(piece, first, results.batch); });
-        }
-        return results.finish(detector_, may_diverge_);
+        return run(own, &workers);
     }
 
     double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
                      const Progress& progress) override {
-        return calibrate_threshold(own_copy(), false_alarm, options, progress);
+        recipe.cell.sized();
+        std::unique_lock lock(mutex_);
+        const Any own = detector_;
+        lock.unlock();
+        return calibrate_threshold(own, false_alarm, options, progress);
     }
 
-    Cell cell() override { return detector_.cell().template cast<double>(); }
+    Cell cell() override {
+        const std::lock_guard lock(mutex_);
+        return detector_.cell().template cast<double>();
+    }
 
 private:
-    Any own_copy() {
-        const std::lock_guard lock(mutex_);
-        return detector_;
+    /// False if it has a bad slot.
+    static bool is_taken_whole(grantfree::detail::BatchWorkers<Any>& workers,
+                               const Eigen::MatrixXcd& piece,
+                               grantfree::BatchDetection<Real>& batch) {
+        try {
+            workers.detect(piece, 0, batch);
+            return true;
+        } catch (const std::invalid_argument&) {
+            return false;
+        }
+    }
+
+    void resize(Index antennas) {
+        const Cell& open = recipe.cell.declared.cell();
+        grantfree::CellOptions options = open.options();
+        options.antennas_per_point.clear();
+        Recipe sized = recipe;
+        sized.cell.declared = Cell(open.pilots(), Eigen::MatrixXcd::Zero(open.devices(), antennas),
+                                   open.uncertainty(), open.noise_variance(), options);
+        detector_ = any_detector<Real>(sized);
     }
 
     // Recursive, since a progress report may run the user's signal handlers.
     std::recursive_mutex mutex_;
     Any detector_;
-    bool is_bayesian_;
-    bool may_diverge_;
-    Eigen::MatrixXcd copy_;
+    DetectorKind kind_;
+    Index highest_;
+    bool is_complex_;
 };
 
 template <class Real>
 class TypedTracker final : public Tracker {
 public:
-    explicit TypedTracker(grantfree::TrackingReceiver<Real> receiver)
-        : receiver_(std::move(receiver)), layout_(receiver_.cell()) {}
+    explicit TypedTracker(const Recipe& given)
+        : Tracker(given), receiver_(make_receiver(given)), layout_(receiver_.cell()),
+          kind_(kind_of(given.name)), is_complex_(is_complex(given.cell.declared.cell())) {}
 
-    Record detect(const DetectRequest& request) override {
+    Outcome detect(Recording& slots, const Request& request) override {
         const std::lock_guard lock(mutex_);
-        Results<Real> results(layout_, request, true);
-        const auto before =
-            request.received.count > 1 ? receiver_.state() : grantfree::ReceiverState{};
+        Results<Real> results(layout_, is_complex_, kind_, slots, request);
+        const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         try {
-            results.detect_in_order(receiver_, copy_);
+            return results.run(
+                grantfree::detail::batch_run,
+                [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
+                    results.detect_in_order(receiver_, piece, first, batch,
+                                            [&] { receiver_.age(); });
+                },
+                [&](const auto& batch) { return receiver_.decide(batch); });
         } catch (...) {
             if (!before.empty()) {
                 receiver_.restore(before);
             }
             throw;
         }
-        return results.finish(receiver_);
     }
 
     Cell cell() override {
@@ -99,26 +171,23 @@ public:
         record.put("misfit", status.misfit);
         record.put("is_losing_track", status.is_losing_track());
         record.put("frequency_offset", Rank::vector, receiver_.frequency_offset());
-        auto* present = record.add<Flag>("present", Rank::vector, layout_.devices());
+        Eigen::Array<bool, Eigen::Dynamic, 1> present(layout_.devices());
         for (Index k = 0; k < layout_.devices(); ++k) {
-            present[k] = static_cast<Flag>(receiver_.is_present(k));
+            present(k) = receiver_.is_present(k);
         }
+        record.put("present", Rank::vector, present);
         return record;
     }
 
     Record state() override {
         const std::lock_guard lock(mutex_);
-        Record record;
-        for (const auto& [name, table] : receiver_.state()) {
-            record.put(name, Rank::matrix, table);
-        }
-        return record;
+        return record_of(receiver_.state());
     }
 
-    void restore(const Views& state) override {
+    void restore(const Arrays& state) override {
         grantfree::ReceiverState tables;
         for (const auto& [name, table] : state) {
-            tables[name] = table.matrix(name.c_str());
+            tables[name] = matrix_of("state: " + name, table);
         }
         const std::lock_guard lock(mutex_);
         receiver_.restore(tables);
@@ -129,16 +198,16 @@ public:
         receiver_.age(slots);
     }
 
-    void add_estimate(Index device, const View& estimate, const View& variance) override {
+    void add_estimate(Index device, const Array& estimate, const Array& variance) override {
         const std::lock_guard lock(mutex_);
-        receiver_.add_estimate(device, estimate.matrix("estimate"),
-                               variance.real_matrix("variance"));
+        receiver_.add_estimate(device, matrix_of("estimate", estimate),
+                               real_matrix_of("variance", variance));
     }
 
-    Index join(const View& pilot, const View& gain, double activity, double power) override {
+    Index join(const Array& pilot, const Array& gain, double activity, double power) override {
         const std::lock_guard lock(mutex_);
-        const Index device =
-            receiver_.join(pilot.column("pilot"), gain.real_matrix("gain"), activity, power);
+        const Index device = receiver_.join(column_of("pilot", pilot), real_matrix_of("gain", gain),
+                                            activity, power);
         layout_ = receiver_.cell();
         return device;
     }
@@ -149,10 +218,28 @@ public:
     }
 
 private:
+    static grantfree::TrackingReceiver<Real> make_receiver(const Recipe& given) {
+        const bool is_auto = given.name == "auto";
+        grantfree::DetectorOptions options =
+            options_of(is_auto ? "robust" : given.name, detector_part(given.settings));
+        if (is_auto) {
+            options.bayes =
+                grantfree::detail::with_remedies(options.bayes, given.model->remedies());
+        }
+        grantfree::TrackerOptions tracking =
+            tracker_options(given.settings, given.cell.history_length);
+        if (given.gain) {
+            tracking.gain = *given.gain;
+        }
+        return grantfree::TrackingReceiver<Real>(options.applied_to(cell_for<Real>(given)),
+                                                 options.bayes, tracking);
+    }
+
     std::recursive_mutex mutex_;
     grantfree::TrackingReceiver<Real> receiver_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
-    Eigen::MatrixXcd copy_;
+    DetectorKind kind_;
+    bool is_complex_;
 };
 
 /// The user's own detector, which works in double.
@@ -169,76 +256,67 @@ struct ForeignDetector {
 };
 
 template <class Real>
-std::vector<Choice> Engine<Real>::detectors() {
-    std::vector<Choice> choices;
-    for (const auto& kind : grantfree::AnyDetector<Real>::kinds()) {
-        choices.push_back({kind.name, kind.help});
+grantfree::MonteCarlo<Real> trials_of(const Study& study) {
+    using namespace grantfree;
+    const Scenario& scenario = study.scenario;
+    if (!study.cells && !study.channels) {
+        return MonteCarlo<Real>(scenario, study.options);
     }
-    return choices;
-}
-
-template <class Real>
-std::unique_ptr<Detector> Engine<Real>::detector(const Cell& cell, const std::string& name,
-                                                 const Settings& settings) {
-    return std::make_unique<TypedDetector<Real>>(cell, name, settings);
-}
-
-template <class Real>
-std::unique_ptr<Tracker> Engine<Real>::tracker(const Cell& cell, const std::string& name,
-                                               Settings settings, const std::optional<View>& gain) {
-    using Any = grantfree::AnyDetector<Real>;
-    if (!Any::kind(name).is_bayesian) {
-        grantfree::detail::reject("detector: expected robust or bayes for tracking, got '", name,
-                                  "'");
-    }
-    Settings own;
-    for (const auto& row : tracker_settings()) {
-        own.insert(settings.extract(row.name));
-    }
-    grantfree::TrackerOptions tracking;
-    apply_settings(tracker_settings(), own, tracking);
-    if (gain) {
-        tracking.gain = gain->real_matrix("gain");
-    }
-    const grantfree::DetectorOptions options = Any::options(name, settings);
-    if (options.active_count > 0) {
-        grantfree::detail::reject(
-            "active_count: expected none for tracking, which decides by the odds");
-    }
-    return std::make_unique<TypedTracker<Real>>(grantfree::TrackingReceiver<Real>(
-        options.applied_to(cell.cast<Real>()), options.bayes, tracking));
-}
-
-template <class Real>
-std::vector<grantfree::Tally> Engine<Real>::run(const Study& study) {
-    using Drawn = grantfree::Cell<Real>;
-    const grantfree::Scenario& scenario = study.scenario;
-    const auto draw = [&](grantfree::Random& random) {
-        return study.cells(random.bits()).template cast<Real>();
+    const auto cells = [own = study.cells, file = study.channels, scenario](Random& random) {
+        return (own ? own(random.bits()) : draw_deployment(*file, scenario, random).cell)
+            .template cast<Real>();
     };
-    using Experiment = grantfree::MonteCarlo<Real>;
-    Experiment experiment =
-        study.cells ? Experiment(draw, study.options,
-                                 {scenario.power_spread_db, false, scenario.impairments})
-                    : Experiment(scenario, study.options);
+    const auto slots = [file = study.channels](const grantfree::Cell<Real>& cell, Random& random,
+                                               const SlotOptions& options) {
+        return file && file->truth ? draw_slot_over(cell, *file->truth, random, options)
+                                   : draw_slot(cell, random, options);
+    };
+    return MonteCarlo<Real>(cells, study.options,
+                            {scenario.power_spread_db, false, scenario.impairments}, slots);
+}
+
+template <class Real>
+std::unique_ptr<Detector> Engine<Real>::detector(const Recipe& recipe) {
+    return std::make_unique<TypedDetector<Real>>(recipe);
+}
+
+template <class Real>
+std::unique_ptr<Tracker> Engine<Real>::tracker(const Recipe& recipe) {
+    return std::make_unique<TypedTracker<Real>>(recipe);
+}
+
+template <class Real>
+Experiment Engine<Real>::experiment(const Study& study) {
+    using Drawn = grantfree::Cell<Real>;
+    constexpr Index lessons = 64; // as many as learning samples from a cell of 140 devices
+    grantfree::MonteCarlo<Real> runner = trials_of<Real>(study);
     for (const Entrant& entrant : study.entrants) {
+        const Settings settings = with_defaults(entrant.settings, study);
         if (entrant.prepare) {
-            experiment.add([&entrant](const Drawn& cell) {
-                return ForeignDetector<Real>{entrant.prepare(cell.template cast<double>())};
+            runner.add([prepare = entrant.prepare](const Drawn& cell) {
+                return ForeignDetector<Real>{prepare(cell.template cast<double>())};
             });
         } else if (entrant.name == "lmmse-full-csi") {
-            experiment.add(
-                [](const Drawn& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
+            runner.add([](const Drawn& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
         } else {
-            Settings settings = entrant.settings;
-            settings.emplace("seed", study.options.seed);
-            settings.emplace("power_range_db", scenario.power_spread_db);
-            experiment.add([&entrant, settings](const Drawn& cell) {
-                return grantfree::AnyDetector<Real>(cell, entrant.name, settings);
-            });
+            const bool learns = entrant.name == "auto";
+            const auto make = [=, name = entrant.name](const Drawn& cell, const auto& slots) {
+                if (!learns) {
+                    return grantfree::AnyDetector<Real>(cell, name, settings);
+                }
+                Recipe recipe{{cell.template cast<double>()}, name, settings};
+                recipe.model =
+                    learn_model(recipe, slots.template cast<std::complex<double>>(), 1, {});
+                return any_detector<Real>(recipe);
+            };
+            runner.add_learner(make, learns ? lessons : 0);
         }
     }
-    return experiment.report_to(study.progress).run();
+    runner.report_to(study.progress);
+    return {runner.cells(), runner.options().slots_per_cell,
+            [runner](Index first, Index end, Index stride) {
+                return runner.run_cells(first, end, stride);
+            }};
 }
 
-} // namespace binding
+} // namespace runtime

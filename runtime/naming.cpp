@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
-namespace app {
+namespace runtime {
 namespace {
 
 using NameList = std::vector<std::string>;
 
 /// The file's names that fit one variable best, within a struct or with an empty `scope` outside.
-NameList best_matches(const io::Names& held, const std::string& scope, const NameList& names,
+NameList best_matches(const Names& held, const std::string& scope, const NameList& names,
                       bool any_case) {
     std::map<std::size_t, NameList> by_rank;
     for (const std::string& name : held) {
@@ -16,7 +16,7 @@ NameList best_matches(const io::Names& held, const std::string& scope, const Nam
             const std::string own = name.substr(scope.size());
             if (own == names[i]) {
                 by_rank[i == 0 ? 0 : 1].push_back(name);
-            } else if (any_case && io::in_lower_case(own) == io::in_lower_case(names[i])) {
+            } else if (any_case && in_lower_case(own) == in_lower_case(names[i])) {
                 by_rank[i == 0 ? 2 : 3].push_back(name);
             }
         }
@@ -26,7 +26,7 @@ NameList best_matches(const io::Names& held, const std::string& scope, const Nam
 
 /// Takes out the structs that hold the first variable, and returns the one to look in, with its
 /// dot.
-std::string choose_scope(io::Names& held, const NameList& first, bool any_case) {
+std::string choose_scope(Names& held, const NameList& first, bool any_case) {
     NameList structs;
     for (const std::string& name : held) {
         const auto next = held.lower_bound(name + ".");
@@ -42,16 +42,16 @@ std::string choose_scope(io::Names& held, const NameList& first, bool any_case) 
         return "";
     }
     if (structs.size() > 1) {
-        io::fail(listed(structs, " and "), " each hold ", first.front(),
-                 "; save one, as in save(file, '-struct', '", structs.front(), "')");
+        fail(listed(structs, " and "), " each hold ", first.front(),
+             "; save one, as in save(file, '-struct', '", structs.front(), "')");
     }
     return structs.front() + ".";
 }
 
 } // namespace
 
-io::Names all_names(const VariableNames& variables) {
-    io::Names all;
+Names all_names(const VariableNames& variables) {
+    Names all;
     for (const auto& names : variables) {
         all.insert(names.begin(), names.end());
     }
@@ -69,14 +69,14 @@ std::string listed(const NameList& names, const char* separator) {
     return text.empty() ? "nothing" : text;
 }
 
-NamedContents read_variables(const io::Path& path, const VariableNames& variables, bool any_case,
-                             const io::Names& in_pieces) {
-    NamedContents named{io::read_arrays(path, {}), {}};
-    io::Names held = named.contents.names;
+NamedContents read_variables(const Source& source, const VariableNames& variables, bool any_case,
+                             const Names& in_pieces) {
+    NamedContents named{source({}, {}), {}};
+    Names held = named.contents.names;
     const std::string scope = choose_scope(held, variables.front(), any_case);
     std::map<std::string, NameList> chosen;
-    io::Names wanted;
-    io::Names streamed;
+    Names wanted;
+    Names streamed;
     for (const NameList& names : variables) {
         NameList matches = best_matches(held, scope, names, any_case);
         if (matches.empty()) {
@@ -95,12 +95,12 @@ NamedContents read_variables(const io::Path& path, const VariableNames& variable
         }
         chosen[names.front()] = matches;
     }
-    io::Arrays arrays = io::read_arrays(path, wanted, streamed).arrays;
+    Arrays arrays = source(wanted, streamed).arrays;
     for (const auto& [variable, matches] : chosen) {
         for (std::size_t i = 1; i < matches.size(); ++i) {
             if (arrays[matches[i]].values != arrays[matches.front()].values) {
-                io::fail(listed(matches, " and "), " could each be ", variable,
-                         ", and they differ; name the right one '", variable, "'");
+                fail(listed(matches, " and "), " could each be ", variable,
+                     ", and they differ; name the right one '", variable, "'");
             }
         }
         named.contents.arrays[variable] = std::move(arrays[matches.front()]);
@@ -109,4 +109,4 @@ NamedContents read_variables(const io::Path& path, const VariableNames& variable
     return named;
 }
 
-} // namespace app
+} // namespace runtime

@@ -1,47 +1,47 @@
-// Tries the readings that a scene file allows, and says what it leaves in doubt.
+// Tries the readings that a scene allows, and says what it leaves in doubt.
 #include "scene.hpp"
 
-namespace app {
+namespace runtime {
 namespace {
 
 /// Plain HDF5 is tried as NumPy stores it, and then as Julia does.
-Scene in_either_order(io::Contents contents) {
+Scene in_either_order(Contents contents, Needs needs) {
     try {
-        return scene_from(contents);
+        return scene_from(contents, needs);
     } catch (const std::runtime_error& error) {
         if (!contents.may_be_reversed) {
             throw;
         }
-        contents.convention = io::Convention::matlab;
+        contents.convention = Convention::matlab;
         for (auto& [name, array] : contents.arrays) {
-            array = io::transposed(array);
+            array = transposed(array);
         }
         try {
-            return scene_from(contents);
+            return scene_from(contents, needs);
         } catch (const std::runtime_error& reversed) {
             const std::string other = reversed.what();
-            io::fail(error.what(),
-                     other == error.what() ? "" : ". With the axes reversed: " + other);
+            fail(error.what(), other == error.what() ? "" : ". With the axes reversed: " + other);
         }
     }
 }
 
-Scene read_named_scene(const io::Path& path, bool any_case) {
+Scene read_named_scene(const Source& source, Needs needs, bool any_case) {
     NamedContents named =
-        read_variables(path, scene_variables(), any_case, {"received", "true_gamma"});
+        read_variables(source, scene_variables(), any_case, {"received", "true_gamma"});
     const auto unused = named.contents.shapes;
     const bool has_csi = named.contents.arrays.count("known_channel") +
                              named.contents.arrays.count("channel_history") >
                          0;
-    Scene scene = in_either_order(std::move(named.contents));
+    Scene scene = in_either_order(std::move(named.contents), needs);
+    const Cell& cell = scene.cell.declared.cell();
     for (const auto& [variable, name] : named.guessed) {
         scene.warnings.push_back(listed({name}, "") + " is taken as " + variable);
     }
-    const auto devices = static_cast<std::uint64_t>(scene.cell.devices());
-    const auto antennas = static_cast<std::uint64_t>(scene.cell.antennas());
+    const auto devices = static_cast<std::uint64_t>(cell.devices());
+    const auto antennas = static_cast<std::uint64_t>(cell.antennas());
     std::vector<std::string> alike;
     for (const auto& [name, shape] : unused) {
-        if (shape == io::Shape{devices, antennas} || shape == io::Shape{antennas, devices}) {
+        if (shape == Shape{devices, antennas} || shape == Shape{antennas, devices}) {
             alike.push_back(name);
         }
     }
@@ -50,7 +50,7 @@ Scene read_named_scene(const io::Path& path, bool any_case) {
             "the scene has no known_channel, so no CSI is used. Unused, and of its shape: " +
             listed(alike, ", ") + "; rename the one that is the channel");
     }
-    const Eigen::ArrayXd activity = scene.cell.activity();
+    const Eigen::ArrayXd activity = cell.activity();
     if ((activity == 0 || activity == 1).all()) {
         scene.warnings.emplace_back(
             "activity holds only 0 and 1, which decides every device in advance. It is the prior "
@@ -59,28 +59,22 @@ Scene read_named_scene(const io::Path& path, bool any_case) {
     return scene;
 }
 
-/// A name in another case may be something unrelated.
-Scene read_with_best_names(const io::Path& path) {
+} // namespace
+
+// A name in another case may be something unrelated.
+Scene read_scene(const Source& source, Needs needs) {
     try {
-        return read_named_scene(path, true);
+        return read_named_scene(source, needs, true);
     } catch (const std::runtime_error& error) {
         try {
-            Scene scene = read_named_scene(path, false);
+            Scene scene = read_named_scene(source, needs, false);
             scene.warnings.push_back(
                 std::string("names in another case are ignored, as with them: ") + error.what());
             return scene;
         } catch (const std::runtime_error&) {
-            io::fail(error.what());
+            fail(error.what());
         }
     }
 }
 
-} // namespace
-
-Scene read_scene(const io::Path& path) {
-    Scene scene = io::within(path.string(), [&] { return read_with_best_names(path); });
-    scene.received->source = path.string() + ": received";
-    return scene;
-}
-
-} // namespace app
+} // namespace runtime

@@ -1,59 +1,45 @@
-// The tracker's options by name, and the help on every table.
+// Detectors and options by name, and the help on them.
 #pragma once
 
-#include "engine.hpp"
+#include "naming.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
-#include <grantfree/simulate/scenario_settings.hpp>
+#include <grantfree/model/channel_tracker.hpp>
 
-namespace binding {
+namespace runtime {
 
-inline std::vector<grantfree::Setting<grantfree::TrackerOptions>> tracker_settings() {
-    using Options = grantfree::TrackerOptions;
-    using Range = grantfree::SettingRange;
-    using Value = grantfree::SettingValue;
-    constexpr auto unset = std::nullopt;
-    return {
-        {"correlation", "", Range::real(0, 1), unset,
-         "Of a channel between slots (default: learnt)",
-         [](Options& o, const Value& v) { o.correlation = v.number(); }},
-        {"scatter", "", Range::real(0, 1), unset,
-         "Fresh scatter over the root of the gain (default: learnt)",
-         [](Options& o, const Value& v) { o.scatter = v.number(); }},
-        {"min_log_odds", "", Range::non_negative(), Options{}.min_log_odds,
-         "Learn only from devices whose log-odds exceed this",
-         [](Options& o, const Value& v) { o.min_log_odds = v.number(); }},
-        {"initial_scatter_share", "", Range::real(0, 1), unset,
-         "Share of the first uncertainty that is taken to be scatter (default 0.5, or 0 with a "
-         "correlation)",
-         [](Options& o, const Value& v) { o.initial_scatter_share = v.number(); }},
-    };
-}
+/// A row of the library's table, without its code.
+struct DetectorKind {
+    std::string name;
+    std::string help;
+    std::string decision;
+    bool is_bayesian;
+    bool is_greedy;
+    bool may_diverge;
+};
 
-template <class Table>
-std::vector<Choice> choices_of(const Table& table) {
-    using grantfree::detail::message;
-    std::vector<Choice> choices;
-    for (const auto& row : table) {
-        std::string help = message(row.help, ". Takes ", row.range.description);
-        if (const auto& usual = row.default_value) {
-            const bool is_flag = row.range.type == grantfree::SettingRange::Type::boolean;
-            help += "; default " + (usual->is_word() ? usual->word()
-                                    : is_flag        ? (usual->number() != 0 ? "true" : "false")
-                                                     : message(usual->number()));
-        }
-        choices.push_back({row.name, help});
-    }
-    return choices;
-}
+std::vector<DetectorKind> detector_kinds();
+/// Those, and auto.
+std::vector<std::string> detector_names();
+/// For these two, auto is bayes.
+DetectorKind kind_of(const std::string& name);
+grantfree::DetectorOptions options_of(const std::string& name, const grantfree::Settings& settings);
 
-inline std::vector<Choice> choices(const std::string& table) {
-    grantfree::SettingRange::one_of({"detectors", "detector", "tracker", "scenario"})
-        .require("table", table);
-    return table == "detectors"  ? Engine<double>::detectors()
-           : table == "detector" ? choices_of(grantfree::detector_settings())
-           : table == "tracker"  ? choices_of(tracker_settings())
-                                 : choices_of(grantfree::scenario_settings());
-}
+std::vector<grantfree::Setting<grantfree::TrackerOptions>> tracker_settings();
+/// Each of these takes its own part of a tracker's settings.
+grantfree::Settings detector_part(grantfree::Settings settings);
+grantfree::TrackerOptions tracker_options(grantfree::Settings settings,
+                                          grantfree::Index history_length);
 
-} // namespace binding
+/// Names the settings that none of the detectors has a use for.
+void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::string>& detectors,
+                    bool cell_has_ranges, Warnings& warnings);
+
+/// A name in one of the library's tables, with its help.
+struct Choice {
+    std::string name;
+    std::string help;
+};
+std::vector<Choice> choices(const std::string& table);
+
+} // namespace runtime

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-namespace io {
+namespace runtime {
 
 bool is_read_in_pieces(const Names& names, const std::string& name, const Shape& shape) {
     return names.count(name) > 0 && count_values(shape, streamed_value_limit) >= 1U << 20U;
@@ -24,6 +24,20 @@ Array loaded(Array array) {
     return array;
 }
 
+Source source_of(Arrays arrays, Convention convention) {
+    return [arrays = std::move(arrays), convention](const Names& wanted, const Names& in_pieces) {
+        Contents contents{convention, {}, {}, {}, false, false};
+        for (const auto& [name, array] : arrays) {
+            contents.names.insert(name);
+            contents.shapes[name] = array.shape;
+            if (wanted.count(name) > 0) {
+                contents.arrays[name] = in_pieces.count(name) > 0 ? array : loaded(array);
+            }
+        }
+        return contents;
+    };
+}
+
 ValueStream stream_of(Array array, bool c_order) {
     if (array.open && array.is_c_order == c_order) {
         return array.open();
@@ -35,4 +49,4 @@ ValueStream stream_of(Array array, bool c_order) {
     };
 }
 
-} // namespace io
+} // namespace runtime

@@ -2,23 +2,23 @@
 #pragma once
 
 #include "record.hpp"
-#include "view.hpp"
+#include "variables.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
 
-namespace binding {
+namespace runtime {
 
 /// True where a value is not 0, so that a true γ serves too.
-inline grantfree::ActivityMask mask_from(const View& given, const char* name) {
-    const Eigen::MatrixXcd values = given.matrix(name);
+inline grantfree::ActivityMask mask_from(const Array& given, const char* name) {
+    const Eigen::MatrixXcd values = matrix_of(name, given);
     grantfree::detail::require_finite(name, values);
     return values.array() != std::complex<double>(0);
 }
 
-inline Record error_rates(const View& declared, const View& truth) {
+inline Record error_rates(const Array& declared, const Array& truth) {
     // Scores in place of decisions would make every device active.
     grantfree::detail::require_each(
-        "active", declared.real_matrix("active"),
+        "active", real_matrix_of("active", declared),
         {"decisions, true or false", [](double x) { return x == 0 || x == 1; }});
     const grantfree::ErrorCounts counts =
         grantfree::count_errors(mask_from(declared, "active"), mask_from(truth, "truth"));
@@ -33,19 +33,19 @@ inline Record error_rates(const View& declared, const View& truth) {
 }
 
 /// One for each false-alarm rate, in the same shape.
-inline Eigen::MatrixXd miss_rates_at(const View& score, const View& truth,
-                                     const View& false_alarms) {
-    const Eigen::MatrixXd scores = score.real_matrix("score");
+inline Eigen::MatrixXd miss_rates_at(const Array& score, const Array& truth,
+                                     const Array& false_alarms) {
+    const Eigen::MatrixXd scores = real_matrix_of("score", score);
     const grantfree::ActivityMask active = mask_from(truth, "truth");
-    Eigen::MatrixXd rates = false_alarms.real_matrix("false_alarm");
+    Eigen::MatrixXd rates = real_matrix_of("false_alarm", false_alarms);
     for (double& rate : rates.reshaped()) {
         rate = grantfree::miss_rate_at(scores, active, rate);
     }
     return rates;
 }
 
-inline double amplitude_mse(const View& gamma, const View& truth) {
-    return grantfree::amplitude_mse(gamma.matrix("gamma"), truth.matrix("truth"));
+inline double amplitude_mse(const Array& gamma, const Array& truth) {
+    return grantfree::amplitude_mse(matrix_of("gamma", gamma), matrix_of("truth", truth));
 }
 
-} // namespace binding
+} // namespace runtime

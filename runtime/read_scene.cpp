@@ -1,210 +1,217 @@
-#include "history.hpp"
+#include "pieces.hpp"
 #include "scene.hpp"
 #include "variables.hpp"
 
+#include <grantfree/model/channel_history.hpp>
+
 #include <algorithm>
 #include <array>
+#include <numeric>
 #include <utility>
 
-namespace app {
+namespace runtime {
 namespace {
 
-using ComplexMatrix = grantfree::ComplexMatrix<double>;
-using io::fail;
-
 class SceneReader : VariableReader {
+    using ComplexMatrix = Eigen::MatrixXcd;
+
 public:
-    explicit SceneReader(const io::Contents& contents)
-        : VariableReader(contents, scene_variables()) {}
+    SceneReader(const Contents& contents, Needs needs)
+        : VariableReader(contents, scene_variables()), needs_(needs),
+          pilots_(matrix("pilots", "pilot length x devices")),
+          has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
-    Scene read() const {
-        const ComplexMatrix pilots = matrix("pilots", "pilot length x devices");
-        const io::Array& received = required("received");
-        io::ValueStream samples = checked_samples(pilots, received);
-        const auto [length, antennas, slots] = slot_shape(received);
-        const auto history = read_history(*this, pilots.cols(), antennas);
-        const bool has_csi = history || find("known_channel") != nullptr;
-        ComplexMatrix channel = history   ? history->known
-                                : has_csi ? matrix("known_channel", "devices x antennas")
-                                          : ComplexMatrix();
-        check_fit(pilots, channel, received);
-
-        grantfree::CellOptions options;
-        read_optional("activity", options.activity);
-        read_optional("power", options.power);
-        read_optional("max_frequency_offset", options.offsets.max_frequency);
-        read_optional("frequency_centre", options.offsets.frequency_centre);
-        read_optional("max_delay", options.offsets.max_delay);
-        read_optional("delay_centre", options.offsets.delay_centre);
-        options.offsets.signatures = signatures(pilots.cols(), length);
-        options.antennas_per_point = antennas_per_point(antennas);
-        require_within_limits(pilots.cols(), antennas, length,
-                              static_cast<Index>(options.antennas_per_point.size()), slots);
-        if (!has_csi) {
-            channel.setZero(pilots.cols(), antennas);
+    Scene read() {
+        if (find("known_channel") != nullptr) {
+            channel_ = matrix("known_channel", "devices x antennas");
         }
-        std::optional<grantfree::Values> errors;
-        std::optional<grantfree::Values> noise;
-        if (history) {
-            errors = history->uncertainty;
-        } else if (find("uncertainty") != nullptr) {
-            errors =
-                uncertainty(pilots.cols(), static_cast<Index>(options.antennas_per_point.size()));
+        if (needs_ == Needs::slots || (channel_.size() == 0 && find("received") != nullptr)) {
+            received_.emplace(required("received"), contents().convention);
+            if (!pilots_.imag().isZero(0) || !channel_.imag().isZero(0)) {
+                received_->require_complex();
+            }
         }
-        if (find("noise_variance") != nullptr) {
-            noise = noise_variance(options.antennas_per_point);
-        }
-        const grantfree::DeclaredCell<double> declared(pilots, channel, errors, noise, options);
-        const auto reopen = [received, by_rows = is_numpy()] {
-            return io::stream_of(received, by_rows);
-        };
-        return {
-            declared,
-            declared.cell(),
-            slots,
-            std::make_unique<Recording>(std::move(samples), reopen, length, antennas, is_numpy()),
-            truth(pilots.cols(), slots),
-            history ? history->length : 0};
+        check_fit();
+        const Index antennas = count_antennas();
+        KnownCell cell{declared_cell(std::max<Index>(antennas, 1)), antennas > 0, history_length_};
+        const bool has_truth = contents().is_file && find("true_gamma") != nullptr;
+        auto active =
+            has_truth ? std::optional(truth(pilots_.cols(), received_->count())) : std::nullopt;
+        return {std::move(cell), std::move(received_), std::move(active), warnings_};
     }
 
 private:
-    void read_optional(const std::string& variable, grantfree::Values& values) const {
-        if (find(variable) != nullptr) {
-            values = real_values(variable);
+    /// 0 if nothing tells.
+    Index count_antennas() const {
+        if (received_ || channel_.size() > 0) {
+            return received_ ? received_->antennas() : channel_.cols();
         }
+        if (has_history_) {
+            return extent(required("channel_history"), is_numpy() ? 2 : 1);
+        }
+        constexpr double most = 1e9;
+        const double sum = find("antennas_per_point") ? real_values("antennas_per_point").sum() : 0;
+        return sum > 0 && sum < most ? static_cast<Index>(sum) : 0;
     }
 
-    /// Complex pilots or channels cannot give real samples, so those are I and Q in another form.
-    io::ValueStream checked_samples(const ComplexMatrix& pilots, const io::Array& received) const {
-        const auto has_imaginary = [](const auto& values) {
-            return std::any_of(values.begin(), values.end(),
-                               [](auto value) { return value.imag() != 0; });
-        };
-        // The first values nearly always tell. They are kept, since a file can be slow to open.
-        std::vector<std::complex<double>> first(std::min(received.size(), io::piece_size));
-        io::ValueStream rest = io::within("received", [&] {
-            io::ValueStream stream = io::stream_of(received, is_numpy());
-            stream(first.data(), first.size());
-            return stream;
-        });
-        const io::Array* channel = find("known_channel");
-        if (!has_imaginary(first) &&
-            (!pilots.imag().isZero(0) || (channel != nullptr && has_imaginary(channel->values)))) {
-            bool is_zero = true;
-            const bool is_real = io::for_each_piece(
-                io::stream_of(received, received.is_c_order), received.size(),
-                [&](const auto& piece) {
-                    is_zero = is_zero && std::all_of(piece.begin(), piece.end(),
-                                                     [](auto value) { return value == 0.0; });
-                    return !has_imaginary(piece);
-                });
-            if (is_real && !is_zero) {
-                refuse_real_samples(received);
+    grantfree::DeclaredCell<double> declared_cell(Index antennas) {
+        const Index devices = pilots_.cols();
+        grantfree::CellOptions options;
+        for (const auto& [name, values] :
+             {std::pair("activity", &options.activity), std::pair("power", &options.power),
+              std::pair("max_frequency_offset", &options.offsets.max_frequency),
+              std::pair("frequency_centre", &options.offsets.frequency_centre),
+              std::pair("max_delay", &options.offsets.max_delay),
+              std::pair("delay_centre", &options.offsets.delay_centre)}) {
+            if (find(name) != nullptr) {
+                *values = real_values(name);
             }
         }
-        return [rest, first, taken = std::size_t{0}](std::complex<double>* out,
-                                                     std::size_t count) mutable {
-            const std::size_t kept = std::min(count, first.size() - taken);
-            std::copy_n(first.data() + std::exchange(taken, taken + kept), kept, out);
-            if (count > kept) {
-                rest(out + kept, count - kept);
-            }
+        options.offsets.signatures = signatures();
+        options.antennas_per_point = antennas_per_point(antennas);
+        const auto points = static_cast<Index>(options.antennas_per_point.size());
+        if (contents().is_file) {
+            require_within_limits(devices, antennas, pilots_.rows(), points, received_->count());
+        }
+        const auto is_read = [&](const char* name) {
+            return needs_ == Needs::whole_cell || find(name) != nullptr;
         };
+        std::optional<grantfree::Values> errors;
+        std::optional<grantfree::Values> noise;
+        if (has_history_) {
+            auto csi =
+                grantfree::cell_csi_from_history(history(antennas), options.antennas_per_point);
+            channel_ = csi.known_channel;
+            errors = csi.uncertainty;
+        } else if (is_read("uncertainty")) {
+            errors = uncertainty(devices, points);
+        }
+        if (is_read("noise_variance")) {
+            noise = noise_variance(options.antennas_per_point);
+        }
+        if (channel_.size() == 0) {
+            channel_.setZero(devices, antennas);
+        }
+        return {pilots_, channel_, errors, noise, options};
     }
 
-    static void refuse_real_samples(const io::Array& received) {
-        refuse_split_parts("received", received);
-        fail("received: it is real, but must be complex as the pilots or channels are; combine the "
-             "parts as I + 1j * Q, after unpacking integers that hold both");
-    }
-
-    std::vector<ComplexMatrix> signatures(Index devices, Index length) const {
+    /// The matrices of a three-dimensional array, given which axes are their rows and columns.
+    static std::vector<ComplexMatrix> slices(const Array& array, std::size_t rows,
+                                             std::size_t columns) {
+        const std::array<Index, 3> steps{1, extent(array, 0), extent(array, 0) * extent(array, 1)};
+        const std::size_t other = 3 - rows - columns;
         std::vector<ComplexMatrix> result;
-        if (find("signatures") == nullptr) {
-            return result;
-        }
-        const io::Array& array = required("signatures");
-        if (array.shape.size() > 3 || extent(array, 0) != devices || extent(array, 1) != length) {
-            fail("signatures: expected devices x pilot length x signatures, ", devices, " x ",
-                 length, " x J, got ", io::describe(array.shape));
-        }
-        for (Index j = 0; j < extent(array, 2); ++j) {
-            result.emplace_back(
-                reshaped(array, devices).middleCols(j * length, length).transpose());
+        for (Index j = 0; j < extent(array, other); ++j) {
+            using Stride = Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>;
+            result.emplace_back(Eigen::Map<const ComplexMatrix, 0, Stride>(
+                array.values.data() + j * steps.at(other), extent(array, rows),
+                extent(array, columns), Stride(steps.at(columns), steps.at(rows))));
         }
         return result;
     }
 
-    /// T, M and N.
-    std::array<Index, 3> slot_shape(const io::Array& received) const {
-        if (static_cast<std::size_t>(extent(received, 0) * extent(received, 1) *
-                                     extent(received, 2)) != received.size() ||
-            (received.shape.size() < 2 && received.size() > 1)) {
-            refuse_split_parts("received", received);
-            fail("received: expected ", received_layout(), ", got ", io::describe(received.shape),
-                 "; reshape it");
+    std::vector<ComplexMatrix> history(Index antennas) {
+        const Array& array = required("channel_history");
+        const std::size_t first = is_numpy() ? 1 : 0;
+        history_length_ = extent(array, is_numpy() ? 0 : 2);
+        if (array.shape.size() != 3 || extent(array, first) != pilots_.cols() ||
+            extent(array, first + 1) != antennas || history_length_ < 2) {
+            fail("channel_history: expected at least 2 estimates, as ",
+                 is_numpy() ? "estimates x devices x antennas" : "devices x antennas x estimates",
+                 " with ", pilots_.cols(), " devices and ", antennas, " antennas, got ",
+                 describe(array.shape));
         }
-        if (slots_first(received)) {
-            return {extent(received, 1), extent(received, 2), extent(received, 0)};
-        }
-        return {extent(received, 0), extent(received, 1), extent(received, 2)};
+        return slices(array, first, first + 1);
     }
 
-    bool slots_first(const io::Array& received) const {
-        return is_numpy() && received.shape.size() >= 3;
-    }
-
-    const char* received_layout() const {
-        return is_numpy() ? "pilot length x antennas, or slots x pilot length x antennas"
-                          : "pilot length x antennas, or pilot length x antennas x slots";
+    /// Files have them as K×T×J, and the two languages as a stack of matrices like the pilots.
+    /// Where both fit, the source's own order is taken.
+    std::vector<ComplexMatrix> signatures() {
+        if (find("signatures") == nullptr) {
+            return {};
+        }
+        const Array& array = required("signatures");
+        struct Order {
+            std::size_t symbols;
+            std::size_t devices;
+            const char* name;
+        };
+        std::vector<Order> orders{{1, 0, "devices x pilot length x signatures"},
+                                  is_numpy() && array.shape.size() > 2
+                                      ? Order{1, 2, "signatures x pilot length x devices"}
+                                      : Order{0, 1, "pilot length x devices x signatures"}};
+        if (!contents().is_file) {
+            std::swap(orders[0], orders[1]);
+        }
+        const auto fits = [&](const Order& order) {
+            return array.shape.size() <= 3 && extent(array, order.symbols) == pilots_.rows() &&
+                   extent(array, order.devices) == pilots_.cols();
+        };
+        const auto taken = std::find_if(orders.begin(), orders.end(), fits);
+        if (taken == orders.end()) {
+            fail("signatures: expected ", orders[0].name, ", with ", pilots_.cols(),
+                 " devices and ", pilots_.rows(), " symbols, got ", describe(array.shape));
+        }
+        if (fits(orders[0]) && fits(orders[1]) && pilots_.cols() > 1) {
+            warnings_.push_back(
+                std::string("equal sizes hide the order of the signatures' axes; they "
+                            "are read as ") +
+                taken->name);
+        }
+        return slices(array, taken->symbols, taken->devices);
     }
 
     /// Any two of the three matrices share an extent, which shows the one that is transposed.
-    void check_fit(const ComplexMatrix& pilots, const ComplexMatrix& channel,
-                   const io::Array& received) const {
-        const std::array<Index, 3> slot = slot_shape(received);
+    void check_fit() const {
         // Bit 0 of `flips` transposes the pilots, bit 1 the channel, bit 2 the slots.
         const auto fits = [&](unsigned flips) {
             const auto turned = [flips](unsigned bit, Index rows, Index columns) {
                 return (flips & bit) != 0 ? std::pair(columns, rows) : std::pair(rows, columns);
             };
-            const auto s = turned(1, pilots.rows(), pilots.cols());
-            const auto g = turned(2, channel.rows(), channel.cols());
-            const auto y = turned(4, slot[0], slot[1]);
+            const auto s = turned(1, pilots_.rows(), pilots_.cols());
+            const auto g = turned(2, channel_.rows(), channel_.cols());
+            const auto y = received_ ? turned(4, received_->length(), received_->antennas())
+                                     : std::pair(s.first, g.second);
             return s.first == y.first &&
-                   (channel.size() == 0 || g == std::pair(s.second, y.second));
+                   (channel_.size() == 0 || g == std::pair(s.second, y.second));
         };
         if (fits(0)) {
             return;
         }
-        std::string remedy = received.shape.size() == 3
+        const bool is_stack = received_ && received_->is_stack();
+        std::string remedy = is_stack
                                  ? "check the sizes, and permute the axes of received if need be"
-                                 : "check the sizes";
+                                 : "check the sizes, and reshape what has the wrong ones";
         for (const unsigned flips : {7U, 6U, 5U, 3U, 4U, 2U, 1U}) { // the fewest flips come last
-            if (fits(flips)) {
-                remedy = std::string("transpose") + ((flips & 1U) != 0 ? " pilots" : "") +
-                         ((flips & 2U) != 0 ? " known_channel" : "") +
-                         ((flips & 4U) != 0 ? " received" : "") + " (without conjugating)";
+            remedy = fits(flips) ? transposes(flips, is_stack) : remedy;
+        }
+        if (received_ && (channel_.size() == 0 || channel_.rows() == pilots_.cols())) {
+            const std::string reordering = received_->reordering(pilots_.rows(), channel_.cols());
+            remedy = reordering.empty() ? remedy : reordering;
+        }
+        using grantfree::detail::message;
+        fail("the shapes do not fit: pilots is ", pilots_.rows(), " x ", pilots_.cols(),
+             " (expected pilot length x devices)",
+             channel_.size() == 0 ? ""
+                                  : message(", known_channel is ", channel_.rows(), " x ",
+                                            channel_.cols(), " (expected devices x antennas)"),
+             !received_ ? ""
+                        : message(", received is ", describe(received_->array().shape),
+                                  " (expected ", received_->layout(), ")"),
+             "; ", remedy);
+    }
+
+    std::string transposes(unsigned flips, bool is_stack) const {
+        std::string names;
+        std::string code;
+        for (const auto& [bit, name] :
+             {std::pair(1U, "pilots"), std::pair(2U, "known_channel"), std::pair(4U, "received")}) {
+            if ((flips & bit) != 0) {
+                names += std::string(" ") + name;
+                code = transposing(name, contents().convention, bit == 4 && is_stack);
             }
         }
-        // The other language's layout comes first: with equal sizes a transpose would fit too, and
-        // mix the slots up.
-        const std::size_t first = is_numpy() ? 0 : 1;
-        if (received.shape.size() == 3 && extent(received, first) == pilots.rows() &&
-            (channel.size() == 0 ||
-             (channel.rows() == pilots.cols() && channel.cols() == extent(received, first + 1)))) {
-            remedy = std::string("permute the axes of received, as in ") +
-                     (is_numpy() ? "np.transpose(Y, (2, 0, 1))" : "permute(Y, [2 3 1])");
-        }
-        const std::string channel_shape =
-            channel.size() == 0 ? ""
-                                : ", known_channel is " +
-                                      io::describe({static_cast<std::uint64_t>(channel.rows()),
-                                                    static_cast<std::uint64_t>(channel.cols())}) +
-                                      " (expected devices x antennas)";
-        fail("the shapes do not fit: pilots is ", pilots.rows(), " x ", pilots.cols(),
-             " (expected pilot length x devices)", channel_shape, ", received is ",
-             io::describe(received.shape), " (expected ", received_layout(), "); ", remedy);
+        return "transpose" + names + " (without conjugating, as in " + code + ")";
     }
 
     static grantfree::ActivityMask active_in(const Eigen::Ref<const ComplexMatrix>& gamma) {
@@ -214,28 +221,24 @@ private:
         return gamma.array() != std::complex<double>(0);
     }
 
-    std::optional<grantfree::ActivityMask> truth(Index devices, Index slots) const {
-        if (find("true_gamma") == nullptr) {
-            return std::nullopt;
-        }
-        const io::Array& array = required("true_gamma");
+    grantfree::ActivityMask truth(Index devices, Index slots) const {
+        const Array& array = required("true_gamma");
         if (!array.open || array.shape.size() != 2 ||
             extent(array, is_numpy() ? 1 : 0) != devices ||
             extent(array, is_numpy() ? 0 : 1) != slots) {
-            return active_in(truth_by_slot(io::loaded(array), devices, slots));
+            return active_in(truth_by_slot(loaded(array), devices, slots));
         }
         grantfree::ActivityMask active(devices, slots);
         ComplexMatrix gamma(devices, 1);
-        const io::ValueStream values = io::stream_of(array, is_numpy());
+        const ValueStream values = stream_of(array, is_numpy());
         for (Index n = 0; n < slots; ++n) {
-            io::within("true_gamma",
-                       [&] { values(gamma.data(), static_cast<std::size_t>(devices)); });
+            within("true_gamma", [&] { values(gamma.data(), static_cast<std::size_t>(devices)); });
             active.col(n) = active_in(gamma);
         }
         return active;
     }
 
-    ComplexMatrix truth_by_slot(const io::Array& array, Index devices, Index slots) const {
+    ComplexMatrix truth_by_slot(const Array& array, Index devices, Index slots) const {
         const auto values = reshaped(array, extent(array, 0));
         if (values.size() == devices && (values.rows() == 1 || values.cols() == 1)) {
             return values.reshaped().replicate(1, slots);
@@ -249,62 +252,29 @@ private:
             fail("true_gamma: expected ", devices, " values or ", is_numpy() ? slots : devices,
                  " x ", is_numpy() ? devices : slots,
                  is_numpy() ? " (slots x devices)" : " (devices x slots)", ", got ",
-                 io::describe(array.shape),
+                 describe(array.shape),
                  by_slot.rows() == slots && by_slot.cols() == devices ? "; transpose it" : "");
         }
         return by_slot;
     }
+
+    Needs needs_;
+    ComplexMatrix pilots_;
+    ComplexMatrix channel_; // empty without CSI
+    bool has_history_;
+    Index history_length_ = 0;
+    std::optional<Recording> received_;
+    Warnings warnings_;
 };
 
 } // namespace
 
-void require_within_limit(const char* what, Index first, Index second) {
-    if (static_cast<double>(first) * static_cast<double>(second) > io::value_limit) {
-        fail(what, " is ", first, " x ", second, ", over the limit of ", io::value_limit);
-    }
-}
-
-void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
-                           Index slots) {
-    const auto require = require_within_limit;
-    // Each point's share of a row is padded to whole SIMD registers.
-    constexpr Index padding = 16;
-    require("devices x antennas", devices, std::max(antennas, padding * points));
-    require("devices x pilot length", devices, pilot_length);
-    require("devices x slots", devices, slots);
-    require("pilot length x antennas", pilot_length, antennas);
-    require("pilot length squared x points", pilot_length * pilot_length, points);
-}
-
-io::Names scene_variable_names() {
-    return all_names(scene_variables());
-}
-
-Scene scene_from(const io::Contents& contents) {
+Scene scene_from(const Contents& contents, Needs needs) {
     try {
-        return SceneReader(contents).read();
+        return SceneReader(contents, needs).read();
     } catch (const std::invalid_argument& error) {
         fail(error.what());
     }
 }
 
-const VariableNames& scene_variables() {
-    static const VariableNames names{{"pilots", "S"},
-                                     {"known_channel", "G"},
-                                     {"uncertainty", "lambda", "lam"},
-                                     {"noise_variance", "sigma2"},
-                                     {"received", "Y"},
-                                     {"activity"},
-                                     {"power"},
-                                     {"true_gamma"},
-                                     {"antennas_per_point"},
-                                     {"max_frequency_offset"},
-                                     {"frequency_centre"},
-                                     {"max_delay"},
-                                     {"delay_centre"},
-                                     {"signatures"},
-                                     {"channel_history"}};
-    return names;
-}
-
-} // namespace app
+} // namespace runtime

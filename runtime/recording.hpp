@@ -1,64 +1,57 @@
-// A file's received slots, which are read in order, a few at a time.
+// Received slots in a file or in memory, read in order and a few at a time.
 #pragma once
 
-#include "pieces.hpp"
+#include "array.hpp"
 
 #include <grantfree/types.hpp>
 
-namespace app {
+namespace runtime {
+
+using grantfree::Index;
 
 class Recording {
 public:
-    /// @param samples  the first pass over the array
-    /// @param by_rows  each slot comes row after row, as NumPy has it
-    Recording(io::ValueStream samples, std::function<io::ValueStream()> reopen,
-              grantfree::Index length, grantfree::Index antennas, bool by_rows)
-        : samples_(std::move(samples)), reopen_(std::move(reopen)), by_rows_(by_rows),
-          slot_(antennas, length) {}
+    /// @param source  what an error names
+    Recording(Array received, Convention convention, std::string source = "received");
+
+    Index length() const { return length_; }
+    Index antennas() const { return antennas_; }
+    Index count() const { return count_; }
+    /// It has an axis for the slots, and so gets results that have one.
+    bool is_stack() const { return array_.shape.size() > 2; }
+    const Array& array() const { return array_; }
+    const char* layout() const;
+    void rename(const std::string& source) { source_ = source; }
+
+    /// Complex pilots or channels cannot give real samples, so those are I and Q in another form. A
+    /// complex array is looked into only when it is read.
+    void require_complex();
+    void require_shape(Index length, Index antennas) const;
+    /// Empty unless the other language's order of axes would fit. Any antennas do for 0.
+    std::string reordering(Index length, Index antennas) const;
 
     /// The next slots, side by side, until the next call.
-    const Eigen::MatrixXcd& read(grantfree::Index count) {
-        piece_.resize(slot_.cols(), slot_.rows() * count);
-        io::within(source, [&] {
-            for (grantfree::Index n = 0; n < count; ++n) {
-                read_slot(samples_, piece_, n);
-            }
-        });
-        return piece_;
-    }
-
-    /// The slots with these rising numbers, side by side. It does not move read() on.
-    Eigen::MatrixXcd pick(const std::vector<grantfree::Index>& numbers) {
-        const auto count = static_cast<grantfree::Index>(numbers.size());
-        Eigen::MatrixXcd picked(slot_.cols(), slot_.rows() * count);
-        io::within(source, [&] {
-            const io::ValueStream samples = reopen_();
-            for (grantfree::Index n = 0, kept = 0; kept < count; ++n) {
-                read_slot(samples, picked, kept);
-                kept += n == numbers.data()[kept] ? 1 : 0;
-            }
-        });
-        return picked;
-    }
-
-    /// What an error names.
-    std::string source = "received";
+    const Eigen::MatrixXcd& read(Index count);
+    /// The slots with these rising numbers. It does not move read() on.
+    Eigen::MatrixXcd pick(const std::vector<Index>& numbers);
+    void rewind() { stream_ = nullptr; }
 
 private:
-    void read_slot(const io::ValueStream& samples, Eigen::MatrixXcd& slots,
-                   grantfree::Index place) {
-        auto slot = slots.middleCols(place * slot_.rows(), slot_.rows());
-        samples(by_rows_ ? slot_.data() : slot.data(), static_cast<std::size_t>(slot.size()));
-        if (by_rows_) {
-            slot = slot_.transpose();
-        }
-    }
+    bool by_rows() const { return convention_ == Convention::numpy; }
+    void read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place);
+    /// Looks through the whole array unless these slots settle it.
+    void check_complex(const Eigen::MatrixXcd& some);
 
-    io::ValueStream samples_;
-    std::function<io::ValueStream()> reopen_;
-    bool by_rows_;
-    Eigen::MatrixXcd slot_; // transposed
+    Array array_;
+    Convention convention_;
+    std::string source_;
+    Index length_;
+    Index antennas_;
+    Index count_;
+    bool may_be_real_ = true;
+    ValueStream stream_;
+    Eigen::MatrixXcd transposed_slot_;
     Eigen::MatrixXcd piece_;
 };
 
-} // namespace app
+} // namespace runtime

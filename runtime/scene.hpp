@@ -1,39 +1,66 @@
-// A cell and its received slots, as scene files hold them.
+// A cell and its received slots, from named arrays. Files, Python and MATLAB all come through here.
 #pragma once
 
 #include "naming.hpp"
+#include "record.hpp"
 #include "recording.hpp"
 
 #include <grantfree/learn/declared_cell.hpp>
+#include <grantfree/model/settings.hpp>
 
-#include <memory>
 #include <optional>
 
-namespace app {
+namespace runtime {
 
-using grantfree::Index;
+using Cell = grantfree::Cell<double>;
+using grantfree::Settings;
 
-struct Scene {
+/// A cell, and what is known of where it came from.
+struct KnownCell {
     grantfree::DeclaredCell<double> declared;
-    /// The declared one, until a model has been learnt.
-    grantfree::Cell<double> cell;
-    Index slots;
-    std::unique_ptr<Recording> received;
-    /// K×N: where true_gamma is not 0.
-    std::optional<grantfree::ActivityMask> truth;
+    /// Without CSI and slots nothing may tell their number. The cell then has one.
+    bool has_antennas = true;
     /// How many past estimates the CSI was made from; 0 if it was given.
     Index history_length = 0;
-    /// What the file left in doubt, for the user to see.
-    std::vector<std::string> warnings = {};
+    /// The scenario's settings, if it was drawn.
+    Settings drawn_with = {};
+
+    /// Throws unless it has antennas.
+    const Cell& sized() const;
+    /// Throws unless it has all its numbers too.
+    const Cell& whole() const;
 };
 
-struct DrawnScene {
-    grantfree::Cell<double> cell;
-    /// T×(M·N): the slots side by side.
-    grantfree::ComplexMatrix<double> received;
-    /// K×N.
-    grantfree::ComplexMatrix<double> true_gamma;
+struct Scene {
+    KnownCell cell;
+    /// Unless the cell alone was needed.
+    std::optional<Recording> received = std::nullopt;
+    /// K×N: where a file's true_gamma is not 0.
+    std::optional<grantfree::ActivityMask> truth = std::nullopt;
+    Warnings warnings = {};
+
+    /// Throws if it has none.
+    Recording& slots();
 };
+
+enum class Needs {
+    whole_cell,
+    /// Which may leave out the numbers that a model has.
+    cell,
+    /// Likewise, with slots to learn them from.
+    slots,
+};
+
+/// The names that a scene's variables may have.
+const VariableNames& scene_variables();
+Scene read_scene(const Source& source, Needs needs);
+/// One reading of it. The arrays must be under their full names.
+Scene scene_from(const Contents& contents, Needs needs);
+
+/// The variables that build it again.
+Record describe(const KnownCell& known);
+
+bool is_complex(const Cell& cell);
 
 /// Throws if the product, which `what` names, is over the limit of values in memory.
 void require_within_limit(const char* what, Index first, Index second);
@@ -41,21 +68,4 @@ void require_within_limit(const char* what, Index first, Index second);
 void require_within_limits(Index devices, Index antennas, Index pilot_length, Index points,
                            Index slots);
 
-/// The names that a scene's variables may have.
-const VariableNames& scene_variables();
-io::Names scene_variable_names();
-/// The arrays must be under their full names.
-Scene scene_from(const io::Contents& contents);
-Scene read_scene(const io::Path& path);
-void write_scene(const io::Path& path, const DrawnScene& scene, io::MatVersion version);
-
-io::Array matrix_array(const grantfree::ComplexMatrix<double>& values, io::Array::Kind kind);
-
-/// Gives value i of slot n, where i counts through the slot in the order of the file's convention.
-using SlotValue = std::function<std::complex<double>(Index i, Index n)>;
-/// An array with an axis for the slots, as a file of that convention holds it. It asks for the
-/// values while it is written.
-io::Array per_slot_array(const std::vector<Index>& slot_shape, Index slots,
-                         io::Convention convention, io::Array::Kind kind, const SlotValue& value);
-
-} // namespace app
+} // namespace runtime

@@ -1,17 +1,18 @@
 #include "variables.hpp"
 
+#include "pieces.hpp"
+
 #include <algorithm>
 #include <numeric>
 
-namespace app {
+namespace runtime {
 namespace {
 
 using ComplexMatrix = grantfree::ComplexMatrix<double>;
 using grantfree::Index;
-using io::fail;
 
 /// Whether only the first two axes are longer than 1.
-bool is_flat(const io::Array& array) {
+bool is_flat(const Array& array) {
     return static_cast<std::size_t>(extent(array, 0) * extent(array, 1)) == array.values.size();
 }
 
@@ -22,21 +23,52 @@ bool has_equal_columns(const Values& values) {
 
 } // namespace
 
-void refuse_split_parts(const std::string& variable, const io::Array& array) {
-    if (array.kind != io::Array::Kind::complex && array.shape.size() > 2 &&
+Eigen::MatrixXcd matrix_of(const std::string& name, const Array& given, const char* meaning) {
+    const Array array = loaded(given);
+    if (!is_flat(array)) {
+        within(name, [&] { refuse_split_parts(array); });
+        fail(name, ": expected at most two dimensions (", meaning, "), got ", describe(array.shape),
+             "; reshape it");
+    }
+    return reshaped(array, extent(array, 0));
+}
+
+Eigen::MatrixXd real_matrix_of(const std::string& name, const Array& given) {
+    const Eigen::MatrixXcd values = matrix_of(name, given);
+    if ((values.imag().array() != 0).any()) {
+        fail(name, ": expected real values, got complex ones; take the real part or modulus");
+    }
+    return values.real();
+}
+
+Eigen::MatrixXcd column_of(const std::string& name, const Array& given) {
+    const Eigen::MatrixXcd values = matrix_of(name, given);
+    return values.rows() == 1 ? Eigen::MatrixXcd(values.transpose()) : values;
+}
+
+std::string transposing(const std::string& name, Convention convention, bool is_stack) {
+    if (convention == Convention::numpy) {
+        return is_stack ? "np.swapaxes(" + name + ", 1, 2)" : name + ".T";
+    }
+    return is_stack ? "permute(" + name + ", [2 1 3])" : name + ".'";
+}
+
+void refuse_split_parts(const Array& array) {
+    if (array.kind != Array::Kind::complex && array.shape.size() > 2 &&
         std::count(array.shape.begin(), array.shape.end(), 2) > 0) {
-        fail(variable, ": it is real and ", io::describe(array.shape),
-             ", but must be complex; if the axis of 2 holds I and Q, combine the parts as I + 1j * "
+        fail("expected complex values, but it is real and ", describe(array.shape),
+             "; if the axis of 2 holds I and Q, combine the parts as I + 1j * "
              "Q");
     }
 }
 
-Index extent(const io::Array& array, std::size_t axis) {
+Index extent(const Array& array, std::size_t axis) {
     return axis < array.shape.size() ? static_cast<Index>(array.shape[axis]) : 1;
 }
 
-Eigen::Map<const ComplexMatrix> reshaped(const io::Array& array, Index rows) {
-    return {array.values.data(), rows, static_cast<Index>(array.values.size()) / rows};
+Eigen::Map<const ComplexMatrix> reshaped(const Array& array, Index rows) {
+    return {array.values.data(), rows,
+            static_cast<Index>(array.values.size()) / std::max<Index>(rows, 1)};
 }
 
 const std::vector<std::string>& VariableReader::names_of(const std::string& variable) const {
@@ -44,47 +76,38 @@ const std::vector<std::string>& VariableReader::names_of(const std::string& vari
                          [&](const auto& names) { return names.front() == variable; });
 }
 
-const io::Array* VariableReader::find(const std::string& variable) const {
+const Array* VariableReader::find(const std::string& variable) const {
     const auto found = contents_.arrays.find(variable);
     return found != contents_.arrays.end() ? &found->second : nullptr;
 }
 
-const io::Array& VariableReader::required(const std::string& variable) const {
-    const io::Array* array = find(variable);
+const Array& VariableReader::required(const std::string& variable) const {
+    const Array* array = find(variable);
     if (array == nullptr) {
-        fail("the variable ", listed(names_of(variable), " or "), " is missing; the scene holds ",
+        const char* advice = is_numpy()
+                                 ? "np.savez(file, pilots=S, ...)"
+                                 : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')";
+        fail(variable, ": expected an array, but ", listed(names_of(variable), " or "),
+             " is missing; the scene holds ",
              listed({contents_.names.begin(), contents_.names.end()}, ", "),
-             ". Save each variable under its own name, as in ",
-             is_numpy() ? "np.savez(file, pilots=S, ...)"
-                        : "save(file, 'pilots', ...) or save(file, '-struct', 'scene')");
+             contents_.is_file
+                 ? std::string(". Save each variable under its own name, as in ") + advice
+                 : "");
     }
     if (array->size() == 0) {
-        fail(variable, ": it is empty (", io::describe(array->shape),
-             "); give it values, or leave it out if it is optional");
+        fail(variable, ": it is empty (", describe(array->shape),
+             "); expected values, or no such variable if it is optional");
     }
     return *array;
 }
 
 ComplexMatrix VariableReader::matrix(const std::string& variable, const char* meaning) const {
-    const io::Array& array = required(variable);
-    if ((array.shape.size() < 2 && array.values.size() != 1) || !is_flat(array)) {
-        refuse_split_parts(variable, array);
-        fail(variable, ": expected two dimensions (", meaning, "), got ", io::describe(array.shape),
-             "; reshape it");
-    }
-    return reshaped(array, extent(array, 0));
+    return matrix_of(variable, required(variable), meaning);
 }
 
 grantfree::Matrix<double> VariableReader::real_values(const std::string& variable) const {
-    const io::Array& array = required(variable);
-    const auto values = reshaped(array, extent(array, 0));
-    if (!is_flat(array)) {
-        fail(variable, ": expected at most two dimensions, got ", io::describe(array.shape));
-    }
-    if ((values.imag().array() != 0).any()) {
-        fail(variable, ": expected real values, got complex ones; take the real part or modulus");
-    }
-    return values.real();
+    const Array* array = find(variable);
+    return real_matrix_of(variable, array != nullptr ? *array : required(variable));
 }
 
 grantfree::Matrix<double> VariableReader::uncertainty(Index devices, Index points) const {
@@ -97,9 +120,9 @@ grantfree::Matrix<double> VariableReader::uncertainty(Index devices, Index point
         return values.diagonal();
     }
     if (points == 1 && !has_equal_columns(values)) {
-        fail("uncertainty: it has ", values.cols(),
-             " values for each device; if those are access "
-             "points, give antennas_per_point too, or else give one value for each device");
+        fail("uncertainty: expected one value for each device, got ", values.cols(),
+             "; if those are access "
+             "points, give antennas_per_point too");
     }
     return has_equal_columns(values) ? values.leftCols(1) : values;
 }
@@ -108,7 +131,7 @@ grantfree::Matrix<double>
 VariableReader::noise_variance(const std::vector<Index>& antennas_per_point) const {
     grantfree::Matrix<double> given = real_values("noise_variance");
     const auto points = static_cast<Index>(antennas_per_point.size());
-    if (given.size() == 1 || given.size() == points || std::min(given.rows(), given.cols()) > 1 ||
+    if (given.size() <= 1 || given.size() == points || std::min(given.rows(), given.cols()) > 1 ||
         !given.allFinite()) {
         return given;
     }
@@ -153,4 +176,4 @@ std::vector<Index> VariableReader::antennas_per_point(Index antennas) const {
     return counts;
 }
 
-} // namespace app
+} // namespace runtime

@@ -1,33 +1,44 @@
-// Checks the basic form of a file's variables.
+// Checks the basic form of variables, from a file or from another language.
 #pragma once
 
 #include "naming.hpp"
 
 #include <grantfree/types.hpp>
 
-namespace app {
+namespace runtime {
 
 /// 1 for an axis that the array does not have.
-grantfree::Index extent(const io::Array& array, std::size_t axis);
-Eigen::Map<const grantfree::ComplexMatrix<double>> reshaped(const io::Array& array,
+grantfree::Index extent(const Array& array, std::size_t axis);
+Eigen::Map<const grantfree::ComplexMatrix<double>> reshaped(const Array& array,
                                                             grantfree::Index rows);
 
+/// One dimension is a column. `meaning` spells the shape out.
+Eigen::MatrixXcd matrix_of(const std::string& name, const Array& given,
+                           const char* meaning = "a matrix");
+Eigen::MatrixXd real_matrix_of(const std::string& name, const Array& given);
+/// A row or a column, as a column. Any other shape is left for the library to refuse.
+Eigen::MatrixXcd column_of(const std::string& name, const Array& given);
+
+/// How that language swaps a matrix's two axes, or those of each of several slots.
+std::string transposing(const std::string& name, Convention convention, bool is_stack = false);
+
 /// Throws, with advice, if this is a real array with an axis for I and Q.
-void refuse_split_parts(const std::string& variable, const io::Array& array);
+void refuse_split_parts(const Array& array);
 
 /// For contents from read_variables(). Its functions take a variable's full name, and throw
-/// std::runtime_error.
+/// Refusal.
 class VariableReader {
 public:
-    VariableReader(const io::Contents& contents, const VariableNames& variables)
+    VariableReader(const Contents& contents, const VariableNames& variables)
         : contents_(contents), variables_(variables) {}
 
-    bool is_numpy() const { return contents_.convention == io::Convention::numpy; }
+    bool is_numpy() const { return contents_.convention == Convention::numpy; }
 
-    /// Null if the file does not have it.
-    const io::Array* find(const std::string& variable) const;
-    const io::Array& required(const std::string& variable) const;
-    /// `meaning` spells the shape out.
+    const Contents& contents() const { return contents_; }
+
+    /// Null if the source does not have it.
+    const Array* find(const std::string& variable) const;
+    const Array& required(const std::string& variable) const;
     grantfree::ComplexMatrix<double> matrix(const std::string& variable, const char* meaning) const;
     grantfree::Matrix<double> real_values(const std::string& variable) const;
     /// Also takes a diagonal matrix of devices x devices, and equal columns that no points explain.
@@ -35,14 +46,14 @@ public:
     /// Also takes a value for each antenna, or for points that are not given, if they are equal.
     grantfree::Matrix<double>
     noise_variance(const std::vector<grantfree::Index>& antennas_per_point) const;
-    /// All antennas at one point if the file does not say.
+    /// All antennas at one point if the source does not say.
     std::vector<grantfree::Index> antennas_per_point(grantfree::Index antennas) const;
 
 private:
     const std::vector<std::string>& names_of(const std::string& variable) const;
 
-    const io::Contents& contents_;
+    const Contents& contents_;
     const VariableNames& variables_;
 };
 
-} // namespace app
+} // namespace runtime

@@ -1,12 +1,15 @@
 // grantfree_mex(command, ...): the calls that the +grantfree package is written in.
-#include "../../runtime/cells.hpp"
 #include "../../runtime/options.hpp"
 #include "../../runtime/rates.hpp"
+#include "../../runtime/receiver.hpp"
+#include "../../runtime/study.hpp"
 #include "mex_arrays.hpp"
 
-// This file is all that mex or mkoctfile has to compile, unless the engine is built apart.
+// This file is all that mex or mkoctfile has to compile, unless the runtime is built apart.
 #ifndef GRANTFREE_ENGINE_IS_LINKED
-#include "../../runtime/engine_impl.hpp"
+#include "../../runtime/engine_double.cpp"
+#include "../../runtime/engine_float.cpp"
+#include "../../runtime/light.cpp"
 #endif
 
 #include <array>
@@ -14,7 +17,7 @@
 #include <random>
 #include <regex>
 
-namespace binding::matlab {
+namespace runtime::matlab {
 namespace {
 
 using grantfree::SettingRange;
@@ -38,8 +41,8 @@ public:
         auto* object =
             found == objects_.end() ? nullptr : dynamic_cast<Object*>(found->second.get());
         if (object == nullptr) {
-            reject("handle: it is stale. The object was deleted, or it comes from a file or from "
-                   "another process; make it again");
+            fail("handle: it is stale. The object was deleted, or it comes from a file or from "
+                 "another process; make it again");
         }
         return *object;
     }
@@ -91,67 +94,100 @@ std::uint64_t take_seed(Arguments& arguments, std::uint64_t usual) {
     return arguments.take("seed", range, usual).whole();
 }
 
-/// What Detector and Tracker both start from: a scene or four arrays, then a name and options.
-struct Construction {
-    Construction(Arguments& arguments, const char* usual_name) {
-        const std::vector<std::string>& names = cell_argument_names();
-        if (arguments.next_is_struct()) {
-            arrays = views_of("scene", arguments.next("scene"), [&](const std::string& field) {
-                return std::find(names.begin(), names.end(), field) != names.end();
-            });
-        } else {
-            for (std::size_t i = 0; i < 4; ++i) {
-                arrays.emplace(names[i], arguments.view(names[i].c_str()));
-            }
-        }
-        name = arguments.left() % 2 == 1 ? arguments.text("detector") : usual_name;
-        arguments.read_pairs();
-        for (const std::string& option : names) {
-            if (const mxArray* given = arguments.take(option)) {
-                arrays.insert_or_assign(option, view_of(option, given));
-            }
-        }
-        if (const mxArray* given = arguments.take("precision")) {
-            precision = text_from("precision", given);
-        }
-    }
-
-    Views arrays;
-    std::string name;
-    std::string precision = "double";
-};
-
-mxArray* new_detector(Arguments& arguments) {
-    const Construction given(arguments, "ml");
-    return handles().add(in_precision(given.precision, [&](auto engine) {
-        return engine.detector(cell_from(given.arrays), given.name, arguments.settings());
-    }));
+/// Of the call under way. They are raised last, since raising one may end the call.
+Warnings& warnings() {
+    static Warnings all;
+    return all;
 }
 
-mxArray* new_tracker(Arguments& arguments) {
-    const Construction given(arguments, "robust");
-    const mxArray* gain = arguments.take("gain");
-    return handles().add(in_precision(given.precision, [&](auto engine) {
-        return engine.tracker(cell_from(given.arrays), given.name, arguments.settings(),
-                              gain != nullptr ? std::optional(view_of("gain", gain))
-                                              : std::nullopt);
-    }));
+/// A word that is neither a detector nor an option is taken for whichever the count suggests.
+bool next_is_detector(const Arguments& arguments) {
+    const std::string word = arguments.next_word();
+    const std::vector<std::string> detectors = detector_names();
+    Names options = all_names(scene_variables());
+    options.insert({"precision", "model", "gain", "threads"});
+    for (const char* table : {"detector", "tracker"}) {
+        for (const Choice& row : choices(table)) {
+            options.insert(row.name);
+        }
+    }
+    return std::count(detectors.begin(), detectors.end(), word) > 0 ||
+           (arguments.left() % 2 == 1 && !arguments.next_is_struct() && options.count(word) == 0);
+}
+
+/// What Detector and Tracker both start from: a scene or four arrays, then a name and options.
+Recipe read_recipe(Arguments& arguments, bool tracks) {
+    const VariableNames& variables = scene_variables();
+    Arrays arrays;
+    if (arguments.next_is_struct()) {
+        arrays = arrays_of("scene", arguments.next("scene"), all_names(variables));
+    } else {
+        arrays.emplace("pilots", arguments.array("pilots"));
+        arrays.emplace("known_channel", arguments.array("known_channel"));
+        for (const char* variable : {"uncertainty", "noise_variance"}) {
+            if (const mxArray* given = arguments.next(variable); !mxIsEmpty(given)) {
+                arrays.emplace(variable, array_of(variable, given));
+            }
+        }
+    }
+    const std::string name = next_is_detector(arguments) ? arguments.text("detector") : "";
+    arguments.read_pairs();
+    for (const auto& names : variables) {
+        if (const mxArray* given = arguments.take(names.front())) {
+            arrays.insert_or_assign(names.front(), array_of(names.front(), given));
+        }
+    }
+    const mxArray* model = arguments.take("model");
+    Scene scene =
+        read_scene(source_of(arrays, Convention::matlab), model != nullptr ? Needs::cell
+                                                          : name == "auto" ? Needs::slots
+                                                                           : Needs::whole_cell);
+    Recipe recipe{scene.cell, name, {}, "double", tracks};
+    if (model != nullptr) {
+        recipe.model = model_from(arrays_of("model", model));
+    }
+    if (const mxArray* given = arguments.take("precision")) {
+        recipe.precision = text_from("precision", given);
+    }
+    if (const mxArray* given = tracks ? arguments.take("gain") : nullptr) {
+        recipe.gain = real_matrix_of("gain", array_of("gain", given));
+    }
+    const int threads = name == "auto" ? take_threads(arguments, 0) : 0;
+    recipe.settings = arguments.settings();
+    complete(recipe, scene, threads);
+    warnings() = scene.warnings;
+    return recipe;
+}
+
+mxArray* model_of(Arguments& arguments) {
+    const auto& model = handles().find<Receiver>(arguments).recipe.model;
+    if (!model) {
+        return mxCreateDoubleMatrix(0, 0, mxREAL);
+    }
+    mxArray* tables = to_matlab(record_of(model->state()));
+    mxSetFieldByNumber(tables, 0, mxAddField(tables, "text"),
+                       mxCreateString(model->text().c_str()));
+    return tables;
 }
 
 mxArray* detect(Arguments& arguments) {
     static const SettingRange flag = SettingRange::boolean();
     auto& receiver = handles().find<Receiver>(arguments);
-    DetectRequest request{arguments.view("received")};
+    Recording slots(arguments.array("received"), Convention::matlab);
     arguments.read_pairs();
+    Request request;
     if (const auto threshold = arguments.take("threshold", any_number(), "default");
         !threshold.is_word()) {
         request.threshold = threshold.number();
     }
     request.with_channel = arguments.take("channel", flag, false).count() != 0;
     request.with_probability = request.with_channel;
+    request.skips_bad_slots = arguments.take("skip_bad", flag, false).count() != 0;
     request.threads = take_threads(arguments, 1);
-    arguments.finish("the options threshold, channel or threads");
-    return to_matlab(receiver.detect(request));
+    arguments.finish("the options threshold, channel or threads, or skip_bad");
+    Outcome outcome = receiver.detect(slots, request);
+    warnings() = outcome.all_warnings();
+    return to_matlab(std::move(outcome.record));
 }
 
 mxArray* calibrate(Arguments& arguments) {
@@ -168,12 +204,11 @@ mxArray* calibrate(Arguments& arguments) {
 
 /// Devices count from 1 here.
 Index present_device(Arguments& arguments, Tracker& tracker) {
-    const Record status = tracker.status();
-    const auto& present = std::get<std::vector<Flag>>(status.fields.back().values);
+    const grantfree::ActivityMask present = tracker.status()["present"].mask();
     const SettingRange range = SettingRange::whole(1, static_cast<double>(present.size()));
     const Index device = checked(arguments, "device", range).count();
-    if (present.data()[device - 1] == Flag{0}) {
-        reject("device: expected one that is present, but ", device, " has left");
+    if (!present(device - 1)) {
+        fail("device: expected one that is present, but ", device, " has left");
     }
     return device - 1;
 }
@@ -181,15 +216,15 @@ Index present_device(Arguments& arguments, Tracker& tracker) {
 mxArray* add_estimate(Arguments& arguments) {
     auto& tracker = handles().find<Tracker>(arguments);
     const Index device = present_device(arguments, tracker);
-    const View estimate = arguments.view("estimate");
-    tracker.add_estimate(device, estimate, arguments.view("variance"));
+    const Array estimate = arguments.array("estimate");
+    tracker.add_estimate(device, estimate, arguments.array("variance"));
     return nullptr;
 }
 
 mxArray* join(Arguments& arguments) {
     auto& tracker = handles().find<Tracker>(arguments);
-    const View pilot = arguments.view("pilot");
-    const View gain = arguments.view("gain");
+    const Array pilot = arguments.array("pilot");
+    const Array gain = arguments.array("gain");
     arguments.read_pairs();
     const double activity = arguments.take("activity", any_number(), 0.1).number();
     const double power = arguments.take("power", any_number(), 1).number();
@@ -201,23 +236,17 @@ mxArray* join(Arguments& arguments) {
 mxArray* draw_scene(Arguments& arguments) {
     arguments.read_pairs();
     std::random_device entropy;
-    SlotRequest request;
-    request.count = arguments.take("slots", SettingRange::whole(1, 1e9), 1).count();
-    request.seed = take_seed(arguments, std::uint64_t{entropy()} << 32U | entropy());
-    const grantfree::Scenario scenario = scenario_from(arguments.settings());
-    const Cell cell = draw_cell(scenario, request.seed);
-    Record scene = describe(cell);
-    for (Field& field : draw_slots(cell, scenario, request, [](double) {}).fields) {
-        scene.fields.push_back(std::move(field));
-    }
-    return to_matlab(std::move(scene));
+    const Index slots = arguments.take("slots", SettingRange::whole(1, 1e9), 1).count();
+    const std::uint64_t seed = take_seed(arguments, std::uint64_t{entropy()} << 32U | entropy());
+    return to_matlab(
+        runtime::draw_scene({NamedScenario(arguments.settings()), {1, 0, seed}}, slots));
 }
 
 mxArray* miss_rate_at(Arguments& arguments) {
-    const View score = arguments.view("score");
-    const View truth = arguments.view("truth");
+    const Array score = arguments.array("score");
+    const Array truth = arguments.array("truth");
     Record record;
-    record.put("rates", Rank::matrix, miss_rates_at(score, truth, arguments.view("false_alarm")));
+    record.put("rates", Rank::matrix, miss_rates_at(score, truth, arguments.array("false_alarm")));
     return to_matlab(record.fields.front());
 }
 
@@ -236,8 +265,11 @@ using Command = mxArray* (*)(Arguments&);
 
 const std::map<std::string, Command>& commands() {
     static const std::map<std::string, Command> all{
-        {"new_detector", new_detector},
-        {"new_tracker", new_tracker},
+        {"new_detector",
+         [](Arguments& given) { return handles().add(make_detector(read_recipe(given, false))); }},
+        {"new_tracker",
+         [](Arguments& given) { return handles().add(make_tracker(read_recipe(given, true))); }},
+        {"model", model_of},
         {"detect", detect},
         {"calibrate", calibrate},
         {"add_estimate", add_estimate},
@@ -254,7 +286,7 @@ const std::map<std::string, Command>& commands() {
          [](Arguments&) { return mxCreateDoubleScalar(static_cast<double>(handles().count())); }},
         {"cell",
          [](Arguments& given) {
-             return to_matlab(describe(handles().find<Receiver>(given).cell()));
+             return to_matlab(describe(KnownCell{handles().find<Receiver>(given).cell()}));
          }},
         {"status",
          [](Arguments& given) { return to_matlab(handles().find<Tracker>(given).status()); }},
@@ -263,8 +295,7 @@ const std::map<std::string, Command>& commands() {
         {"restore",
          [](Arguments& given) -> mxArray* {
              auto& tracker = handles().find<Tracker>(given);
-             tracker.restore(
-                 views_of("state", given.next("state"), [](const auto&) { return true; }));
+             tracker.restore(arrays_of("state", given.next("state")));
              return nullptr;
          }},
         {"age",
@@ -281,13 +312,13 @@ const std::map<std::string, Command>& commands() {
          }},
         {"error_rates",
          [](Arguments& given) {
-             const View active = given.view("active");
-             return to_matlab(error_rates(active, given.view("truth")));
+             const Array active = given.array("active");
+             return to_matlab(error_rates(active, given.array("truth")));
          }},
         {"amplitude_mse",
          [](Arguments& given) {
-             const View gamma = given.view("gamma");
-             return mxCreateDoubleScalar(amplitude_mse(gamma, given.view("truth")));
+             const Array gamma = given.array("gamma");
+             return mxCreateDoubleScalar(amplitude_mse(gamma, given.array("truth")));
          }},
     };
     return all;
@@ -325,31 +356,37 @@ mxArray* run(int count, const mxArray** values, Failure& failure) {
         const std::string name = arguments.text("command");
         const auto command = commands().find(name);
         if (command == commands().end()) {
-            reject("command: '", name, "' is not one; use the functions of the grantfree package");
+            fail("command: '", name, "' is not one; use the functions of the grantfree package");
         }
-        return command->second(arguments);
+        warnings().clear();
+        mxArray* result = command->second(arguments);
+        std::transform(warnings().begin(), warnings().end(), warnings().begin(), counted_from_one);
+        return result;
     } catch (const std::invalid_argument& error) {
+        failure.set("grantfree:invalidArgument", counted_from_one(error.what()));
+    } catch (const Refusal& error) {
         failure.set("grantfree:invalidArgument", counted_from_one(error.what()));
     } catch (const std::bad_alloc&) {
         failure.set("grantfree:outOfMemory", "out of memory; check the sizes");
-    } catch (const std::logic_error& error) {
-        failure.set("grantfree:failed", error.what());
-    } catch (const std::runtime_error& error) {
+    } catch (const std::exception& error) {
         failure.set("grantfree:failed", error.what());
     }
     return nullptr;
 }
 
 } // namespace
-} // namespace binding::matlab
+} // namespace runtime::matlab
 
 // NOLINTNEXTLINE(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
 void mexFunction(int /*outputs*/, mxArray* results[], int inputs, const mxArray* arguments[]) {
-    binding::matlab::Failure failure;
-    if (mxArray* result = binding::matlab::run(inputs, arguments, failure)) {
+    runtime::matlab::Failure failure;
+    if (mxArray* result = runtime::matlab::run(inputs, arguments, failure)) {
         results[0] = result;
     }
     if (failure.identifier != nullptr) {
         mexErrMsgIdAndTxt(failure.identifier, "%s", failure.message.data());
+    }
+    for (const std::string& warning : runtime::matlab::warnings()) {
+        mexWarnMsgIdAndTxt("grantfree:doubt", "%s", warning.c_str());
     }
 }

@@ -1,8 +1,9 @@
-// MATLAB's values, to and from the core's types. It works with both layouts of complex arrays.
+// MATLAB's values, to and from the runtime's types. It works with both layouts of complex arrays.
 #pragma once
 
+#include "../../runtime/pieces.hpp"
 #include "../../runtime/record.hpp"
-#include "../../runtime/view.hpp"
+#include "../../runtime/variables.hpp"
 
 #include <grantfree/model/settings.hpp>
 
@@ -16,14 +17,12 @@
 #define GRANTFREE_INTERLEAVED
 #endif
 
-namespace binding::matlab {
-
-using grantfree::detail::reject;
+namespace runtime::matlab {
 
 inline std::string text_from(const std::string& name, const mxArray* given) {
     if (!mxIsChar(given) || mxGetM(given) > 1) {
-        reject(name, ": expected a word in quotes, got ", mxGetClassName(given), " of ",
-               mxGetM(given), " x ", mxGetN(given));
+        fail(name, ": expected a word in quotes, got ", mxGetClassName(given), " of ",
+             mxGetM(given), " x ", mxGetN(given));
     }
     char* letters = mxArrayToString(given);
     std::string text = letters != nullptr ? letters : "";
@@ -32,81 +31,76 @@ inline std::string text_from(const std::string& name, const mxArray* given) {
 }
 
 template <class Part>
-View view_as(const mxArray* given) {
+Array read_as(const mxArray* given) {
     const auto* real = static_cast<const Part*>(mxGetData(given));
 #ifdef GRANTFREE_INTERLEAVED
-    View view = View::of<Part>(real, mxIsComplex(given) ? real + 1 : nullptr);
-    view.row_stride = Index{sizeof(Part)} * (mxIsComplex(given) ? 2 : 1);
+    const void* imaginary = mxIsComplex(given) ? real + 1 : nullptr;
+    std::vector<std::int64_t> strides{std::int64_t{sizeof(Part)} * (mxIsComplex(given) ? 2 : 1)};
 #else
-    View view = View::of<Part>(real, mxIsComplex(given) ? mxGetImagData(given) : nullptr);
-    view.row_stride = sizeof(Part);
+    const void* imaginary = mxIsComplex(given) ? mxGetImagData(given) : nullptr;
+    std::vector<std::int64_t> strides{sizeof(Part)};
 #endif
-    return view;
-}
-
-inline View typed_view(const std::string& name, const mxArray* given) {
-    switch (mxGetClassID(given)) {
-    case mxDOUBLE_CLASS:
-        return view_as<double>(given);
-    case mxSINGLE_CLASS:
-        return view_as<float>(given);
-    case mxLOGICAL_CLASS:
-    case mxUINT8_CLASS:
-        return view_as<std::uint8_t>(given);
-    case mxINT8_CLASS:
-        return view_as<std::int8_t>(given);
-    case mxUINT16_CLASS:
-        return view_as<std::uint16_t>(given);
-    case mxINT16_CLASS:
-        return view_as<std::int16_t>(given);
-    case mxUINT32_CLASS:
-        return view_as<std::uint32_t>(given);
-    case mxINT32_CLASS:
-        return view_as<std::int32_t>(given);
-    case mxUINT64_CLASS:
-        return view_as<std::uint64_t>(given);
-    case mxINT64_CLASS:
-        return view_as<std::int64_t>(given);
-    default:
-        reject(name, ": expected an array of numbers, got ", mxGetClassName(given));
+    const Shape shape(mxGetDimensions(given),
+                      mxGetDimensions(given) + mxGetNumberOfDimensions(given));
+    while (strides.size() < shape.size()) {
+        strides.push_back(strides.back() * static_cast<std::int64_t>(shape[strides.size() - 1]));
     }
+    return strided_array<Part>(real, imaginary, shape, strides, Convention::matlab);
 }
 
-/// Of three dimensions the last counts the matrices.
-inline View view_of(const std::string& name, const mxArray* given) {
-    if (mxIsSparse(given)) {
-        // The interpreter frees the copy when the call ends.
-        mxArray* full = nullptr;
-        auto* sparse = const_cast<mxArray*>(given);
-        if (mexCallMATLABWithTrap(1, &full, 1, &sparse, "full") != nullptr || full == nullptr) {
-            reject(name, ": expected a matrix that fits in memory when it is made full");
+/// Reads the values where they lie, unless MATLAB has to convert them first.
+inline Array array_of(const std::string& name, const mxArray* given) {
+    if (!mxIsNumeric(given) && !mxIsLogical(given)) {
+        fail(name, ": expected an array of numbers, got ", mxGetClassName(given));
+    }
+    if (!mxIsSparse(given) && (mxIsDouble(given) || mxIsSingle(given))) {
+        return mxIsDouble(given) ? read_as<double>(given) : read_as<float>(given);
+    }
+    mxArray* copy = nullptr; // the interpreter frees it when the call ends
+    auto* argument = const_cast<mxArray*>(given);
+    if (mexCallMATLABWithTrap(1, &copy, 1, &argument, mxIsSparse(given) ? "full" : "double") !=
+            nullptr ||
+        copy == nullptr) {
+        fail(name, ": expected a matrix that fits in memory when it is made full");
+    }
+    return array_of(name, copy);
+}
+
+/// Calls use(name, value) for the fields of a struct, unless they are empty.
+template <class Use>
+void for_each_field(const char* name, const mxArray* given, const Use& use) {
+    if (!mxIsStruct(given) || mxGetNumberOfElements(given) != 1) {
+        fail(name, ": expected one struct, got ", mxGetClassName(given), " of ", mxGetM(given),
+             " x ", mxGetN(given));
+    }
+    for (int i = 0; i < mxGetNumberOfFields(given); ++i) {
+        if (const mxArray* value = mxGetFieldByNumber(given, 0, i);
+            value != nullptr && !mxIsEmpty(value)) {
+            use(std::string(mxGetFieldNameByNumber(given, i)), value);
         }
-        given = full;
     }
-    View view = typed_view(name, given);
-    const auto rank = mxGetNumberOfDimensions(given);
-    if (rank > 3) {
-        reject(name, ": expected at most three dimensions, got ", rank);
-    }
-    const mwSize* extents = mxGetDimensions(given);
-    view.is_stack = rank == 3;
-    view.rows = static_cast<Index>(extents[0]);
-    view.columns = static_cast<Index>(extents[1]);
-    view.count = view.is_stack ? static_cast<Index>(extents[2]) : 1;
-    view.column_stride = view.rows * view.row_stride;
-    view.matrix_stride = view.columns * view.column_stride;
-    return view;
+}
+
+/// A field that is not numeric is refused if it is one of `expected`, and otherwise left out.
+inline Arrays arrays_of(const char* name, const mxArray* given, const Names& expected = {}) {
+    Arrays arrays;
+    for_each_field(name, given, [&](const std::string& field, const mxArray* value) {
+        if (mxIsNumeric(value) || mxIsLogical(value) || expected.count(field) > 0) {
+            arrays.emplace(field, array_of(field, value));
+        }
+    });
+    return arrays;
 }
 
 inline grantfree::SettingValue setting_value(const std::string& name, const mxArray* given) {
     if (mxIsChar(given)) {
         return text_from(name, given);
     }
-    const View view = view_of(name, given);
-    if (view.rows * view.columns * view.count != 1) {
-        reject(name, ": expected one number or word, got ", mxGetM(given), " x ", mxGetN(given));
+    const Array array = array_of(name, given);
+    if (array.size() != 1) {
+        fail(name, ": expected one number or word, got ", mxGetM(given), " x ", mxGetN(given));
     }
-    const double number = view.real_matrix(name.c_str())(0);
+    const double number = real_matrix_of(name, array)(0);
     if (mxIsUint64(given)) {
         return *static_cast<const std::uint64_t*>(mxGetData(given));
     }
@@ -120,25 +114,35 @@ public:
 
     bool has_next() const { return next_ != end_; }
     bool next_is_struct() const { return has_next() && mxIsStruct(*next_); }
+    /// Empty unless it is a word.
+    std::string next_word() const {
+        return has_next() && mxIsChar(*next_) ? text_from("option name", *next_) : "";
+    }
     /// The values that are left, by position.
     Index left() const { return end_ - next_; }
 
     const mxArray* next(const char* name) {
         if (!has_next()) {
-            reject(name, ": expected a value, got none");
+            fail(name, ": expected a value, got none");
         }
         return *next_++;
     }
-    View view(const char* name) { return view_of(name, next(name)); }
+    Array array(const char* name) { return array_of(name, next(name)); }
     std::string text(const char* name) { return text_from(name, next(name)); }
 
-    /// Takes all that are left as pairs. An empty value stands for the default.
+    /// Takes all that are left as pairs, or structs of them. An empty value stands for the default.
     void read_pairs() {
-        while (has_next()) {
-            const std::string name = text("option name");
-            const mxArray* value = next(name.c_str());
+        const auto add = [this](const std::string& name, const mxArray* value) {
             if (!mxIsEmpty(value)) {
                 named_[name] = value;
+            }
+        };
+        while (has_next()) {
+            if (next_is_struct()) {
+                for_each_field("options", next("options"), add);
+            } else {
+                const std::string name = text("option name");
+                add(name, next(name.c_str()));
             }
         }
     }
@@ -173,9 +177,9 @@ public:
     /// Refuses whatever has not been taken.
     void finish(const char* expected = "no more arguments") const {
         if (has_next() || !named_.empty()) {
-            reject("expected ", expected, ", got ",
-                   has_next() ? grantfree::detail::message(left(), " more")
-                              : "'" + named_.begin()->first + "'");
+            fail("expected ", expected, ", got ",
+                 has_next() ? grantfree::detail::message(left(), " more")
+                            : "'" + named_.begin()->first + "'");
         }
     }
 
@@ -184,24 +188,6 @@ private:
     const mxArray** end_;
     std::map<std::string, const mxArray*> named_;
 };
-
-/// The fields of a struct that `is_wanted` names, unless they are empty.
-template <class Wanted>
-Views views_of(const char* name, const mxArray* given, const Wanted& is_wanted) {
-    if (!mxIsStruct(given) || mxGetNumberOfElements(given) != 1) {
-        reject(name, ": expected one struct, got ", mxGetClassName(given), " of ", mxGetM(given),
-               " x ", mxGetN(given));
-    }
-    Views views;
-    for (int i = 0; i < mxGetNumberOfFields(given); ++i) {
-        const std::string field = mxGetFieldNameByNumber(given, i);
-        const mxArray* value = mxGetFieldByNumber(given, 0, i);
-        if (is_wanted(field) && value != nullptr && !mxIsEmpty(value)) {
-            views.emplace(field, view_of(field, value));
-        }
-    }
-    return views;
-}
 
 template <class Real>
 inline constexpr mxClassID class_of = std::is_same_v<Real, float> ? mxSINGLE_CLASS : mxDOUBLE_CLASS;
@@ -277,4 +263,4 @@ inline mxArray* to_matlab(Record record) {
     return result;
 }
 
-} // namespace binding::matlab
+} // namespace runtime::matlab

@@ -1,17 +1,16 @@
 // grantfree._core: the calls that the Python package is written in. grantfree/_core.pyi lists them.
-#include "../../runtime/cells.hpp"
+#include "../../runtime/clock.hpp"
 #include "../../runtime/options.hpp"
 #include "../../runtime/rates.hpp"
+#include "../../runtime/receiver.hpp"
+#include "../../runtime/study.hpp"
 #include "numpy_arrays.hpp"
 
 #include <grantfree/version.hpp>
 
-#include <chrono>
-
-namespace binding::numpy {
+namespace runtime::numpy {
 namespace {
 
-using grantfree::Scenario;
 using grantfree::SettingRange;
 using grantfree::Tally;
 
@@ -24,7 +23,6 @@ auto without_gil(const Call& call) {
 
 /// Lets Ctrl-C stop a run. Taking the GIL can be slow, so it does so twenty times a second.
 Progress signal_check() {
-    using Clock = std::chrono::steady_clock;
     return [last = Clock::now()](double) mutable {
         if (Clock::now() - last > std::chrono::milliseconds(50)) {
             const py::gil_scoped_acquire held;
@@ -64,85 +62,111 @@ std::uint64_t seed_from(const py::handle& given) {
         .whole();
 }
 
-/// A Python object that any thread may copy and drop.
-std::shared_ptr<py::object> shared(py::object object) {
-    return {new py::object(std::move(object)), [](py::object* held) {
-                const py::gil_scoped_acquire lock;
-                delete held;
-            }};
-}
-
 /// prepare(cell) gives a function from a slot to its score and γ.
 Entrant python_entrant(const py::object& prepare) {
-    return {"", {}, [make = shared(prepare)](const Cell& cell) -> Entrant::Detect {
-                const py::gil_scoped_acquire held;
-                return [detect = shared((*make)(Cell(cell)))](const Eigen::MatrixXcd& received) {
-                    const py::gil_scoped_acquire lock;
-                    const py::tuple answer = (*detect)(to_python(Rank::matrix, received));
-                    Arrays arrays;
-                    const Eigen::MatrixXd score =
-                        arrays.view("score", answer[0]).real_matrix("detector's score");
-                    const Eigen::MatrixXcd gamma =
-                        arrays.view("gamma", answer[1]).matrix("detector's gamma");
-                    return grantfree::Detection<double>{gamma.reshaped(), score.reshaped()};
-                };
-            }};
+    return {
+        "", {}, [make = shared(prepare)](const Cell& cell) -> Entrant::Detect {
+            const py::gil_scoped_acquire held;
+            return [detect = shared((*make)(KnownCell{cell}))](const Eigen::MatrixXcd& received) {
+                const py::gil_scoped_acquire lock;
+                const py::tuple answer = (*detect)(to_python(Rank::matrix, received));
+                return grantfree::Detection<double>{
+                    matrix_of("detector's gamma", array_of("gamma", answer[1])).reshaped(),
+                    real_matrix_of("detector's score", array_of("score", answer[0])).reshaped()};
+            };
+        }};
+}
+
+Scene scene_of(const py::dict& variables, Needs needs) {
+    const Source source = source_of(arrays_of(variables), Convention::numpy);
+    Scene scene = without_gil([&] { return read_scene(source, needs); });
+    warn(std::exchange(scene.warnings, {}));
+    return scene;
+}
+
+Recipe recipe_of(Scene& scene, const std::string& name, const std::string& precision,
+                 const py::dict& options, const py::object& model, bool tracks, int threads = 1) {
+    Recipe recipe{scene.cell, name, settings_from(options), precision, tracks};
+    if (!model.is_none()) {
+        recipe.model = model_from(arrays_of(model));
+    }
+    without_gil([&] { complete(recipe, scene, threads, signal_check()); });
+    warn(scene.warnings);
+    return recipe;
 }
 
 void bind_cells(py::module_& core) {
-    py::class_<Cell>(core, "Cell")
-        .def(py::init([](const py::dict& arguments) {
-            Arrays arrays;
-            const Views views = arrays.views(arguments);
-            return without_gil([&] { return cell_from(views); });
+    py::class_<KnownCell>(core, "Cell")
+        .def(py::init([](const py::dict& variables, bool is_whole) {
+            return scene_of(variables, is_whole ? Needs::whole_cell : Needs::cell).cell;
         }))
-        .def("describe", [](const Cell& cell) { return to_python(describe(cell)); })
-        .def("snr", [](const Cell& cell) { return to_python(Rank::vector, cell.snr()); })
+        .def("describe", [](const KnownCell& cell) { return to_python(describe(cell)); })
+        .def("snr",
+             [](const KnownCell& cell) { return to_python(Rank::vector, cell.whole().snr()); })
         .def("large_scale_gain",
-             [](const Cell& cell) {
-                 return to_python(cell.points() > 1 ? Rank::matrix : Rank::vector,
-                                  cell.large_scale_gain());
+             [](const KnownCell& cell) {
+                 return to_python(cell.whole().points() > 1 ? Rank::matrix : Rank::vector,
+                                  cell.whole().large_scale_gain());
              })
-        .def("without_csi", &Cell::without_csi);
-    py::class_<Scenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
-        return scenario_from(settings_from(settings));
+        .def("without_csi",
+             [](const KnownCell& cell) { return KnownCell{cell.whole().without_csi()}; });
+    core.attr("variables") = all_names(scene_variables());
+    py::class_<NamedScenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
+        return NamedScenario(settings_from(settings));
     }));
-    core.def("draw_cell", [](const Scenario& scenario, const py::object& seed) {
+    core.def("draw_cell", [](const NamedScenario& scenario, const py::object& seed) {
         return without_gil([&, number = seed_from(seed)] { return draw_cell(scenario, number); });
     });
-    core.def("draw_slots", [](const Cell& cell, const Scenario& scenario, const py::object& count,
-                              const py::object& seed, const py::object& channel,
-                              bool keep_channel) {
-        Arrays arrays;
+    core.def("draw_slots", [](const KnownCell& cell, const NamedScenario& scenario,
+                              const py::object& count, const py::object& seed,
+                              const py::object& channel, bool keep_channel) {
         const SlotRequest request{
             count.is_none() ? std::nullopt : std::optional(whole("count", count)), seed_from(seed),
-            arrays.view_unless_none("channel", channel), keep_channel};
-        return to_python(
-            without_gil([&] { return draw_slots(cell, scenario, request, signal_check()); }));
+            channel.is_none() ? std::nullopt
+                              : std::optional(matrix_of("channel", array_of("channel", channel))),
+            keep_channel, signal_check()};
+        warn(ignored_settings(scenario, cell.drawn_with));
+        return to_python(without_gil([&] { return draw_slots(cell.whole(), scenario, request); }));
     });
 }
 
 void bind_detectors(py::module_& core) {
+    core.def("learn", [](const py::dict& variables, const py::dict& options,
+                         const py::object& threads) {
+        Scene scene = scene_of(variables, Needs::slots);
+        const Recipe recipe =
+            recipe_of(scene, "auto", "double", options, py::none(), false, thread_count(threads));
+        return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
+    });
+    core.def("model_text",
+             [](const py::dict& state) { return model_from(arrays_of(state)).text(); });
     py::class_<Receiver>(core, "Receiver")
         .def("detect",
              [](Receiver& receiver, const py::object& received, const py::object& threshold,
-                bool with_channel, const py::object& threads) {
-                 Arrays arrays;
-                 const DetectRequest request{arrays.view("received", received),
-                                             threshold.is_none()
-                                                 ? std::nullopt
-                                                 : std::optional(real("threshold", threshold)),
-                                             with_channel, thread_count(threads), signal_check()};
-                 return to_python(without_gil([&] { return receiver.detect(request); }));
+                bool with_channel, const py::object& threads, bool skip_bad) {
+                 Recording slots(array_of("received", received), Convention::numpy);
+                 const Request request{threshold.is_none()
+                                           ? std::nullopt
+                                           : std::optional(real("threshold", threshold)),
+                                       thread_count(threads),
+                                       signal_check(),
+                                       skip_bad,
+                                       with_channel,
+                                       true};
+                 Outcome outcome = without_gil([&] { return receiver.detect(slots, request); });
+                 warn(outcome.all_warnings());
+                 return to_python(std::move(outcome.record));
              })
-        .def("cell",
-             [](Receiver& receiver) { return without_gil([&] { return receiver.cell(); }); });
+        .def("cell", [](Receiver& receiver) {
+            return without_gil([&] { return KnownCell{receiver.cell()}; });
+        });
     py::class_<Detector, Receiver>(core, "Detector")
-        .def(py::init([](const Cell& cell, const std::string& name, const std::string& precision,
-                         const py::dict& options) {
-            return in_precision(precision, [&, settings = settings_from(options)](auto engine) {
-                return without_gil([&] { return engine.detector(cell, name, settings); });
-            });
+        .def(py::init([](const KnownCell& cell, const std::string& name,
+                         const std::string& precision, const py::dict& options,
+                         const py::object& model) {
+            Scene scene{cell};
+            const Recipe recipe = recipe_of(scene, name, precision, options, model, false);
+            return without_gil([&] { return make_detector(recipe); });
         }))
         .def("calibrate", [](Detector& detector, const py::object& false_alarm,
                              const py::object& slots, const py::object& power_spread_db,
@@ -157,14 +181,17 @@ void bind_detectors(py::module_& core) {
 }
 
 void bind_tracker(py::module_& core) {
+    using Given = const py::object&;
     py::class_<Tracker, Receiver>(core, "Tracker")
-        .def(py::init([](const Cell& cell, const std::string& name, const std::string& precision,
-                         const py::dict& options, const py::object& gain) {
-            Arrays arrays;
-            const std::optional<View> gains = arrays.view_unless_none("gain", gain);
-            return in_precision(precision, [&, settings = settings_from(options)](auto engine) {
-                return without_gil([&] { return engine.tracker(cell, name, settings, gains); });
-            });
+        .def(py::init([](const KnownCell& cell, const std::string& name,
+                         const std::string& precision, const py::dict& options, Given model,
+                         Given gain) {
+            Scene scene{cell};
+            Recipe recipe = recipe_of(scene, name, precision, options, model, true);
+            if (!gain.is_none()) {
+                recipe.gain = real_matrix_of("gain", array_of("gain", gain));
+            }
+            return without_gil([&] { return make_tracker(recipe); });
         }))
         .def("status",
              [](Tracker& tracker) {
@@ -176,33 +203,29 @@ void bind_tracker(py::module_& core) {
              })
         .def("restore",
              [](Tracker& tracker, const py::dict& state) {
-                 Arrays arrays;
-                 without_gil([&, tables = arrays.views(state)] { tracker.restore(tables); });
+                 without_gil([&, tables = arrays_of(state)] { tracker.restore(tables); });
              })
         .def("age",
-             [](Tracker& tracker, const py::object& slots) {
+             [](Tracker& tracker, Given slots) {
                  without_gil([&, count = whole("slots", slots)] { tracker.age(count); });
              })
         .def("add_estimate",
-             [](Tracker& tracker, const py::object& device, const py::object& estimate,
-                const py::object& variance) {
-                 Arrays arrays;
-                 const Index k = whole("device", device);
-                 const View values = arrays.view("estimate", estimate);
-                 const View error = arrays.view("variance", variance);
-                 without_gil([&] { tracker.add_estimate(k, values, error); });
+             [](Tracker& tracker, Given device, Given estimate, Given variance) {
+                 without_gil([&, k = whole("device", device),
+                              values = array_of("estimate", estimate),
+                              error = array_of("variance", variance)] {
+                     tracker.add_estimate(k, values, error);
+                 });
              })
         .def("join",
-             [](Tracker& tracker, const py::object& pilot, const py::object& gain,
-                const py::object& activity, const py::object& power) {
-                 Arrays arrays;
-                 const View symbols = arrays.view("pilot", pilot);
-                 const View gains = arrays.view("gain", gain);
-                 const double prior = real("activity", activity);
-                 const double nominal = real("power", power);
-                 return without_gil([&] { return tracker.join(symbols, gains, prior, nominal); });
+             [](Tracker& tracker, Given pilot, Given gain, Given activity, Given power) {
+                 return without_gil(
+                     [&, symbols = array_of("pilot", pilot), gains = array_of("gain", gain),
+                      prior = real("activity", activity), nominal = real("power", power)] {
+                         return tracker.join(symbols, gains, prior, nominal);
+                     });
              })
-        .def("leave", [](Tracker& tracker, const py::object& device) {
+        .def("leave", [](Tracker& tracker, Given device) {
             without_gil([&, k = whole("device", device)] { tracker.leave(k); });
         });
 }
@@ -213,19 +236,16 @@ py::tuple as_tuple(const grantfree::Estimate& estimate) {
 
 void bind_rates(py::module_& core) {
     core.def("error_rates", [](const py::object& active, const py::object& truth) {
-        Arrays arrays;
-        return to_python(error_rates(arrays.view("active", active), arrays.view("truth", truth)));
+        return to_python(error_rates(array_of("active", active), array_of("truth", truth)));
     });
-    core.def("miss_rates_at", [](const py::object& score, const py::object& truth,
-                                 const py::object& false_alarms) {
-        Arrays arrays;
-        return to_python(Rank::matrix,
-                         miss_rates_at(arrays.view("score", score), arrays.view("truth", truth),
-                                       arrays.view("false_alarm", false_alarms)));
-    });
+    core.def("miss_rates_at",
+             [](const py::object& score, const py::object& truth, const py::object& false_alarms) {
+                 return to_python(Rank::matrix,
+                                  miss_rates_at(array_of("score", score), array_of("truth", truth),
+                                                array_of("false_alarm", false_alarms)));
+             });
     core.def("amplitude_mse", [](const py::object& gamma, const py::object& truth) {
-        Arrays arrays;
-        return amplitude_mse(arrays.view("gamma", gamma), arrays.view("truth", truth));
+        return amplitude_mse(array_of("gamma", gamma), array_of("truth", truth));
     });
     py::class_<Tally>(core, "Tally")
         .def(py::init(&Tally::from_words))
@@ -248,40 +268,45 @@ void bind_rates(py::module_& core) {
 }
 
 void bind_monte_carlo(py::module_& core) {
-    core.def("monte_carlo", [](const py::list& detectors, const Scenario& scenario,
-                               const py::object& cells, const py::object& trials,
-                               const py::object& slots_per_cell, const py::object& seed,
-                               const py::object& threads, const std::string& precision) {
-        Study study{{},
-                    scenario,
-                    {},
-                    {whole("trials", trials), whole("slots_per_cell", slots_per_cell),
-                     seed_from(seed), thread_count(threads)},
-                    signal_check()};
-        for (const py::handle detector : detectors) {
-            if (py::isinstance<py::tuple>(detector)) {
-                const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
-                study.entrants.push_back({name, settings_from(options)});
-            } else {
-                study.entrants.push_back(python_entrant(detector.cast<py::object>()));
-            }
-        }
-        if (!cells.is_none()) {
-            study.cells = [draw = shared(cells)](std::uint64_t number) {
-                const py::gil_scoped_acquire held;
-                return (*draw)(number).cast<Cell>();
-            };
-        }
-        return in_precision(
-            precision, [&](auto engine) { return without_gil([&] { return engine.run(study); }); });
-    });
+    core.def("monte_carlo",
+             [](const py::list& detectors, const NamedScenario& scenario, const py::object& cells,
+                const py::object& fixed, const py::object& trials, const py::object& slots_per_cell,
+                const py::object& seed, const py::object& threads, const std::string& precision) {
+                 Study study{scenario,
+                             {whole("trials", trials), whole("slots_per_cell", slots_per_cell),
+                              seed_from(seed), thread_count(threads)},
+                             precision};
+                 study.progress = signal_check();
+                 for (const py::handle detector : detectors) {
+                     if (py::isinstance<py::tuple>(detector)) {
+                         const auto [name, options] =
+                             detector.cast<std::pair<std::string, py::dict>>();
+                         study.entrants.push_back({name, settings_from(options)});
+                     } else {
+                         study.entrants.push_back(python_entrant(detector.cast<py::object>()));
+                     }
+                 }
+                 if (!cells.is_none()) {
+                     study.cells = [draw = shared(cells)](std::uint64_t number) -> Cell {
+                         const py::gil_scoped_acquire held;
+                         return (*draw)(number).cast<KnownCell>().whole();
+                     };
+                 }
+                 warn(ignored_settings(study, py::isinstance<KnownCell>(fixed)
+                                                  ? fixed.cast<KnownCell>().drawn_with
+                                                  : Settings()));
+                 return without_gil([&] {
+                     const Experiment experiment = make_experiment(study);
+                     return experiment.run_cells(0, experiment.cells, 1);
+                 });
+             });
 }
 
 } // namespace
-} // namespace binding::numpy
+} // namespace runtime::numpy
 
 PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
-    using namespace binding::numpy;
+    using namespace runtime::numpy;
 #if PYBIND11_VERSION_HEX < 0x020C0000
     // It would misread the arrays' types.
     if (std::stoi(py::module_::import("numpy").attr("__version__").cast<std::string>()) >= 2) {
@@ -291,9 +316,16 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
 #endif
     core.attr("version") = grantfree::detail::message(
         GRANTFREE_VERSION_MAJOR, ".", GRANTFREE_VERSION_MINOR, ".", GRANTFREE_VERSION_PATCH);
+    py::register_exception_translator([](std::exception_ptr thrown) {
+        try {
+            std::rethrow_exception(std::move(thrown));
+        } catch (const runtime::Refusal& refusal) {
+            PyErr_SetString(PyExc_ValueError, refusal.what());
+        }
+    });
     core.def("choices", [](const std::string& table) {
         py::dict help;
-        for (const binding::Choice& choice : binding::choices(table)) {
+        for (const runtime::Choice& choice : runtime::choices(table)) {
             help[py::str(choice.name)] = choice.help;
         }
         return help;

@@ -1,8 +1,8 @@
-// NumPy arrays and Python values, to and from the core's types.
+// NumPy arrays and Python values, to and from the runtime's types.
 #pragma once
 
+#include "../../runtime/pieces.hpp"
 #include "../../runtime/record.hpp"
-#include "../../runtime/view.hpp"
 
 #include <grantfree/model/settings.hpp>
 
@@ -11,105 +11,107 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
-#include <optional>
+#include <memory>
 #include <vector>
 
-namespace binding::numpy {
+namespace runtime::numpy {
 
 namespace py = pybind11;
 
+/// A Python object that any thread may copy and drop.
+inline std::shared_ptr<py::object> shared(py::object object) {
+    return {new py::object(std::move(object)), [](py::object* held) {
+                const py::gil_scoped_acquire lock;
+                delete held;
+            }};
+}
+
 template <class Part>
-View view_as(const py::array& array) {
-    const auto* data = static_cast<const char*>(array.data());
-    return View::of<Part>(data, array.dtype().kind() == 'c' ? data + sizeof(Part) : nullptr);
+Array read_as(const py::array& given) {
+    const auto* data = static_cast<const char*>(given.data());
+    Array array =
+        strided_array<Part>(data, given.dtype().kind() == 'c' ? data + sizeof(Part) : nullptr,
+                            Shape(given.shape(), given.shape() + given.ndim()),
+                            {given.strides(), given.strides() + given.ndim()}, Convention::numpy);
+    array.open = [open = std::move(array.open), kept = shared(given)] { return open(); };
+    return array;
 }
 
-/// Unset for the rare types that NumPy has to convert first.
-inline std::optional<View> typed_view(const py::array& array) {
-    const py::dtype type = array.dtype();
-    if (type.byteorder() != '=' && type.byteorder() != '|') {
-        return std::nullopt;
+/// NumPy drops the masks of a list's items.
+inline bool has_gaps(const py::handle& given, int depth = 0) {
+    if (py::isinstance<py::list>(given) || py::isinstance<py::tuple>(given)) {
+        return depth < 3 && std::any_of(given.begin(), given.end(),
+                                        [=](py::handle item) { return has_gaps(item, depth + 1); });
     }
-    const auto is = [&](char kind, py::ssize_t size) {
-        return type.kind() == kind && type.itemsize() == size;
+    return py::hasattr(given, "_mask") &&
+           py::module_::import("numpy.ma").attr("is_masked")(given).cast<bool>();
+}
+
+inline py::array numeric(const std::string& name, const py::handle& given) {
+    const std::string type = Py_TYPE(given.ptr())->tp_name;
+    if (type != "numpy.ndarray" && has_gaps(given)) {
+        fail(name, ": expected every value, got a masked array with gaps");
+    }
+    std::string reason;
+    try {
+        py::array array = py::reinterpret_borrow<py::object>(given);
+        if (std::string("biufc").find(array.dtype().kind()) != std::string::npos) {
+            return array;
+        }
+        reason = " of " + std::string(py::str(array.dtype()));
+    } catch (const py::error_already_set& error) {
+        if (!error.matches(PyExc_Exception)) {
+            throw;
+        }
+        reason = ", which says: " + std::string(py::str(error.value()));
+    }
+    fail(name, ": expected an array of numbers, got ", type, reason);
+}
+
+/// Reads the values where they lie, unless NumPy has to convert their type first.
+inline Array array_of(const std::string& name, const py::handle& given) {
+    const py::array array = numeric(name, given);
+    const auto is = [type = array.dtype()](char kind, py::ssize_t size) {
+        return type.kind() == kind && type.itemsize() == size &&
+               (type.byteorder() == '=' || size == 1);
     };
-    using Found = std::optional<View>;
-    return is('c', 16) || is('f', 8)  ? view_as<double>(array)
-           : is('c', 8) || is('f', 4) ? view_as<float>(array)
-           : is('b', 1) || is('u', 1) ? view_as<std::uint8_t>(array)
-           : is('i', 1)               ? view_as<std::int8_t>(array)
-           : is('i', 2)               ? view_as<std::int16_t>(array)
-           : is('i', 4)               ? view_as<std::int32_t>(array)
-           : is('i', 8)               ? Found(view_as<std::int64_t>(array))
-                                      : std::nullopt;
+    return is('c', 16) || is('f', 8)  ? read_as<double>(array)
+           : is('c', 8) || is('f', 4) ? read_as<float>(array)
+           : is('b', 1) || is('u', 1) ? read_as<std::uint8_t>(array)
+           : is('i', 1)               ? read_as<std::int8_t>(array)
+           : is('i', 2)               ? read_as<std::int16_t>(array)
+           : is('i', 4)               ? read_as<std::int32_t>(array)
+           : is('i', 8)               ? read_as<std::int64_t>(array)
+                                      : read_as<double>(array.attr("astype")(
+                              array.dtype().kind() == 'c' ? "complex128" : "float64"));
 }
 
-/// Makes views, and keeps their arrays alive. It must go while the GIL is held.
-class Arrays {
-public:
-    /// One dimension is a column, and of three the first counts the matrices.
-    View view(const std::string& name, const py::handle& given) {
-        py::array array = numeric(name, given);
-        if (!typed_view(array)) {
-            array = array.attr("astype")("complex128");
+/// Without those that are None, and the header that scipy.io.loadmat adds.
+inline Arrays arrays_of(const py::dict& given) {
+    Arrays arrays;
+    for (const auto& [key, value] : given) {
+        if (const std::string name = py::str(key); !value.is_none() && name.rfind("__", 0) != 0) {
+            arrays.emplace(name, array_of(name, value));
         }
-        kept_.push_back(array);
-        View view = *typed_view(array);
-        const py::ssize_t rank = array.ndim();
-        if (rank > 3) {
-            grantfree::detail::reject(name, ": expected at most three dimensions, got ", rank);
-        }
-        view.is_stack = rank == 3;
-        const py::ssize_t first = view.is_stack ? 1 : 0;
-        if (view.is_stack) {
-            view.count = array.shape(0);
-            view.matrix_stride = array.strides(0);
-        }
-        if (rank >= 1) {
-            view.rows = array.shape(first);
-            view.row_stride = array.strides(first);
-        }
-        if (rank >= 2) {
-            view.columns = array.shape(first + 1);
-            view.column_stride = array.strides(first + 1);
-        }
-        return view;
     }
+    return arrays;
+}
 
-    std::optional<View> view_unless_none(const std::string& name, const py::handle& given) {
-        return given.is_none() ? std::nullopt : std::optional(view(name, given));
-    }
-
-    /// Those that are None are left out.
-    Views views(const py::dict& given) {
-        Views result;
-        for (const auto& [key, value] : given) {
-            if (!value.is_none()) {
-                const std::string name = py::str(key);
-                result.emplace(name, view(name, value));
-            }
+/// Attributed to the first caller outside the package.
+inline void warn(const Warnings& warnings) {
+    for (const std::string& warning : warnings) {
+        int level = 1;
+        for (py::object frame = py::module_::import("sys").attr("_getframe")();
+             !frame.is_none() &&
+             frame.attr("f_globals").attr("get")("__package__").equal(py::str("grantfree"));
+             frame = frame.attr("f_back")) {
+            ++level;
         }
-        return result;
-    }
-
-private:
-    static py::array numeric(const std::string& name, const py::handle& given) {
-        using grantfree::detail::reject;
-        const std::string type = Py_TYPE(given.ptr())->tp_name;
-        if (type != "numpy.ndarray" && py::hasattr(given, "mask") &&
-            py::module_::import("numpy.ma").attr("is_masked")(given).cast<bool>()) {
-            reject(name, ": expected every value, got a masked array with gaps");
+        if (PyErr_WarnEx(PyExc_UserWarning, warning.c_str(), level) != 0) {
+            throw py::error_already_set();
         }
-        py::array array = py::array::ensure(given);
-        if (!array || std::string("biufc").find(array.dtype().kind()) == std::string::npos) {
-            reject(name, ": expected an array of numbers, got ", type,
-                   array ? " of " + std::string(py::str(array.dtype())) : "");
-        }
-        return array;
     }
-
-    std::vector<py::array> kept_;
-};
+}
 
 inline grantfree::SettingValue setting_value(const std::string& name, const py::handle& given) {
     auto value = py::reinterpret_borrow<py::object>(given);
@@ -127,8 +129,7 @@ inline grantfree::SettingValue setting_value(const std::string& name, const py::
         }
         PyErr_Clear();
     } else if (!py::isinstance<py::float_>(value)) {
-        grantfree::detail::reject(name, ": expected one number or word, got ",
-                                  Py_TYPE(given.ptr())->tp_name);
+        fail(name, ": expected one number or word, got ", Py_TYPE(given.ptr())->tp_name);
     }
     return static_cast<double>(py::float_(value));
 }
@@ -187,4 +188,4 @@ py::object to_python(Rank rank, const Values& values) {
     return to_python(std::move(record))["values"];
 }
 
-} // namespace binding::numpy
+} // namespace runtime::numpy

@@ -27,31 +27,17 @@ if(NOT CMAKE_RUNTIME_OUTPUT_DIRECTORY)
   cmake_path(GET CMAKE_CURRENT_BINARY_DIR PARENT_PATH CMAKE_RUNTIME_OUTPUT_DIRECTORY)
 endif()
 
-add_library(grantfree_io STATIC
-  ${PROJECT_SOURCE_DIR}/runtime/array.cpp ${PROJECT_SOURCE_DIR}/runtime/io/files.cpp ${PROJECT_SOURCE_DIR}/runtime/io/mat.cpp ${PROJECT_SOURCE_DIR}/runtime/io/hdf5_file.cpp ${PROJECT_SOURCE_DIR}/runtime/io/mat5.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npy.cpp
-  ${PROJECT_SOURCE_DIR}/runtime/io/npy_folder.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npy_header.cpp ${PROJECT_SOURCE_DIR}/runtime/io/npz.cpp ${PROJECT_SOURCE_DIR}/runtime/pieces.cpp ${PROJECT_SOURCE_DIR}/runtime/io/staging.cpp)
-target_include_directories(grantfree_io PUBLIC . ${PROJECT_SOURCE_DIR})
-target_link_libraries(grantfree_io
-  PUBLIC grantfree_development ZLIB::ZLIB
-  PRIVATE PkgConfig::ZIP PkgConfig::MATIO)
+add_subdirectory("${PROJECT_SOURCE_DIR}/runtime/io" io)
 
-add_library(grantfree_scene STATIC
-  ${PROJECT_SOURCE_DIR}/runtime/channel_file.cpp ${PROJECT_SOURCE_DIR}/runtime/history.cpp ${PROJECT_SOURCE_DIR}/runtime/naming.cpp ${PROJECT_SOURCE_DIR}/runtime/open_scene.cpp
-  ${PROJECT_SOURCE_DIR}/runtime/read_scene.cpp common/setting_text.cpp ${PROJECT_SOURCE_DIR}/runtime/variables.cpp ${PROJECT_SOURCE_DIR}/runtime/io/write_scene.cpp)
-target_link_libraries(grantfree_scene PUBLIC grantfree_io)
-
-add_library(grantfree_detectors STATIC common/detectors_double.cpp common/detectors_float.cpp)
-target_link_libraries(grantfree_detectors PUBLIC grantfree_scene)
-
-add_executable(grantfree-detect
-  detect/arguments.cpp detect/fit_check.cpp detect/main.cpp ${PROJECT_SOURCE_DIR}/runtime/io/state_file.cpp
-  detect/summary.cpp detect/write_result.cpp)
-target_link_libraries(grantfree-detect PRIVATE grantfree_detectors CLI11::CLI11)
-
-add_executable(grantfree-simulate
-  simulate/arguments.cpp simulate/checkpoint.cpp simulate/launcher.cpp simulate/main.cpp
+add_executable(grantfree-detect detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/summary.cpp)
+add_executable(grantfree-simulate simulate/arguments.cpp simulate/launcher.cpp simulate/main.cpp
   simulate/plan.cpp simulate/results.cpp simulate/run.cpp)
-target_link_libraries(grantfree-simulate PRIVATE grantfree_detectors CLI11::CLI11)
+foreach(program IN ITEMS grantfree-detect grantfree-simulate)
+  target_sources(${program} PRIVATE common/setting_text.cpp)
+  target_include_directories(${program} PRIVATE .)
+  target_link_libraries(${program} PRIVATE grantfree_io CLI11::CLI11)
+  set_target_properties(${program} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endforeach()
 if(GRANTFREE_USE_MPI AND MPI_CXX_FOUND)
   target_sources(grantfree-simulate PRIVATE simulate/ranks_mpi.cpp)
   target_link_libraries(grantfree-simulate PRIVATE MPI::MPI_CXX)
@@ -60,7 +46,7 @@ else()
   target_sources(grantfree-simulate PRIVATE simulate/ranks_single.cpp)
 endif()
 
-grantfree_build_unoptimised(detect/arguments.cpp simulate/arguments.cpp)
+grantfree_build_unoptimised(detect/arguments.cpp simulate/arguments.cpp) # which also keeps them apart
 
 if(GRANTFREE_INSTALL)
   install(TARGETS grantfree-detect grantfree-simulate RUNTIME COMPONENT programs)

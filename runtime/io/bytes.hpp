@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <cstring>
 
-namespace io {
+namespace runtime::io {
 
 inline constexpr bool host_is_big_endian = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
 
@@ -29,4 +29,4 @@ double decode(const char* bytes, bool big_endian) {
     return static_cast<double>(from_bytes<Number>(bytes, big_endian));
 }
 
-} // namespace io
+} // namespace runtime::io

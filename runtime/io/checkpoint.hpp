@@ -1,15 +1,39 @@
 // The file that a long run resumes from. docs/programs.md gives the format.
 #pragma once
 
-#include "simulate/results.hpp"
+#include "formats.hpp"
 
-namespace app {
+#include <grantfree/simulate/tally.hpp>
+
+#include <array>
+
+namespace runtime::io {
+
+/// One setting, detector and false-alarm rate. Checkpoints store rows in this order of columns.
+struct Row {
+    enum Column : std::size_t {
+        miss_rate,
+        miss_low,
+        miss_high,
+        threshold,
+        active,
+        silent,
+        equal_error_rate,
+        equal_error_low,
+        equal_error_high,
+        mse,
+        mse_low,
+        mse_high,
+        column_count
+    };
+    std::array<double, column_count> values{};
+};
 
 struct RunState {
     /// Of the finished settings.
     std::vector<Row> rows;
     /// Of the setting under way.
-    Index cells_done = 0;
+    grantfree::Index cells_done = 0;
     std::vector<grantfree::Tally> tallies;
 };
 
@@ -19,18 +43,14 @@ struct Checkpoint {
     RunState state;
 };
 
-std::vector<std::string> identity_of(const SimulateArguments& arguments,
-                                     const std::vector<Setting>& settings);
-
 std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state);
 Checkpoint decode_checkpoint(const std::string& text);
 
 /// Whether the file is a checkpoint without a block size. Its Bayesian detector took devices one by
 /// one, without beams, and must go on doing so to reach the same result.
-bool predates_blocks(const io::Path& path);
+bool predates_blocks(const Path& path);
 
 /// Refuses a file that is damaged or comes from other settings.
-RunState load_checkpoint(const io::Path& path, const SimulateArguments& arguments,
-                         const std::vector<Setting>& settings);
+RunState load_checkpoint(const Path& path, const std::vector<std::string>& identity);
 
-} // namespace app
+} // namespace runtime::io

@@ -5,10 +5,11 @@
 #include "staging.hpp"
 
 #include <array>
+#include <charconv>
 #include <fstream>
 #include <string_view>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 struct WrongFormat {
@@ -46,6 +47,12 @@ std::string first_bytes(const Path& path) {
 }
 
 } // namespace
+
+std::string exact(double value) {
+    std::array<char, 32> text{};
+    return {text.data(),
+            std::to_chars(text.begin(), text.end(), value, std::chars_format::general).ptr};
+}
 
 std::string extension_of(const Path& path) {
     return in_lower_case(path.extension());
@@ -112,4 +119,4 @@ void write_arrays(const Path& path, const Arrays& arrays, MatVersion version,
     replace_whole(path, write, outdated);
 }
 
-} // namespace io
+} // namespace runtime::io

@@ -3,7 +3,7 @@
 
 #include "formats.hpp"
 
-namespace io {
+namespace runtime::io {
 
 enum class Format { npz, mat, npy_folder, csv };
 
@@ -23,4 +23,4 @@ Contents read_arrays(const Path& path, const Names& wanted, const Names& in_piec
 void write_arrays(const Path& path, const Arrays& arrays, MatVersion version,
                   const Names& related = {});
 
-} // namespace io
+} // namespace runtime::io

@@ -5,11 +5,12 @@
 
 #include <filesystem>
 
-namespace io {
+namespace runtime::io {
 
 using Path = std::filesystem::path;
 
-enum class MatVersion { v5, v7, v7_3 };
+/// The last is v7, or v7.3 for a variable that is too large for that.
+enum class MatVersion { v5, v7, v7_3, fitting };
 
 Contents read_npz(const Path& path, const Names& wanted, const Names& in_pieces);
 void write_npz(const Path& path, const Arrays& arrays);
@@ -18,9 +19,14 @@ Contents read_npy_folder(const Path& path, const Names& wanted, const Names& in_
 void write_npy_folder(const Path& path, const Arrays& arrays);
 
 Contents read_mat(const Path& path, const Names& wanted, const Names& in_pieces);
+/// Throws if the arrays are too large for a version that is named.
+MatVersion fitting_version(const Arrays& arrays, MatVersion asked);
 void write_mat(const Path& path, const Arrays& arrays, MatVersion version);
+
+/// The shortest text that reads back as the same number.
+std::string exact(double value);
 
 /// In lower case, with the dot.
 std::string extension_of(const Path& path);
 
-} // namespace io
+} // namespace runtime::io

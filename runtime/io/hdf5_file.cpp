@@ -14,7 +14,7 @@
 #include <memory>
 #include <utility>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 class Handle {
@@ -370,4 +370,4 @@ Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces
     return contents;
 }
 
-} // namespace io
+} // namespace runtime::io

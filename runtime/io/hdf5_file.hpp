@@ -4,7 +4,7 @@
 
 #include "formats.hpp"
 
-namespace io {
+namespace runtime::io {
 
 /// Call before anything uses HDF5, matio's v7.3 writer included.
 void configure_hdf5();
@@ -12,4 +12,4 @@ void configure_hdf5();
 Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
                    Convention convention);
 
-} // namespace io
+} // namespace runtime::io

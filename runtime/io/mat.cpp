@@ -9,7 +9,7 @@
 #include <fstream>
 #include <memory>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 using File = std::unique_ptr<mat_t, decltype(&Mat_Close)>;
@@ -98,16 +98,28 @@ Contents read_mat(const Path& path, const Names& wanted, const Names& in_pieces)
     return read_mat5(stream, std::filesystem::file_size(path), wanted, in_pieces, path);
 }
 
-void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
-    configure_hdf5();
-    silence_matio();
-    const bool hdf5 = version == MatVersion::v7_3;
+MatVersion fitting_version(const Arrays& arrays, MatVersion asked) {
     for (const auto& [name, array] : arrays) {
-        if (!hdf5 && array.size() * sizeof(std::complex<double>) >= (1U << 31U)) {
+        const std::uint64_t each = array.kind == Array::Kind::logical ? 1
+                                   : array.kind == Array::Kind::real  ? sizeof(double)
+                                                                      : 2 * sizeof(double);
+        if (asked == MatVersion::v7_3 || array.size() * each < (1U << 31U)) {
+            continue;
+        }
+        if (asked != MatVersion::fitting) {
             fail("'", name,
                  "' is over the 2 GiB that this .mat version holds; use --mat-version 7.3");
         }
+        return MatVersion::v7_3;
     }
+    return asked == MatVersion::fitting ? MatVersion::v7 : asked;
+}
+
+void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
+    configure_hdf5();
+    silence_matio();
+    version = fitting_version(arrays, version);
+    const bool hdf5 = version == MatVersion::v7_3;
     File file(Mat_CreateVer(path.c_str(), nullptr, hdf5 ? MAT_FT_MAT73 : MAT_FT_MAT5), Mat_Close);
     if (!file) {
         fail("creating the file failed; is the disk full?");
@@ -123,4 +135,4 @@ void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
     }
 }
 
-} // namespace io
+} // namespace runtime::io

@@ -6,7 +6,7 @@
 #include <memory>
 #include <utility>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 // Data types and array classes, from the MAT-file format specification.
@@ -355,4 +355,4 @@ Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted,
     return contents;
 }
 
-} // namespace io
+} // namespace runtime::io

@@ -8,7 +8,7 @@
 #include <filesystem>
 #include <istream>
 
-namespace io {
+namespace runtime::io {
 
 inline constexpr std::size_t mat_header_size = 128;
 
@@ -23,4 +23,4 @@ inline constexpr const char* not_numeric_advice =
 Contents read_mat5(std::istream& file, std::uint64_t size, const Names& wanted,
                    const Names& in_pieces = {}, const std::filesystem::path& path = {});
 
-} // namespace io
+} // namespace runtime::io

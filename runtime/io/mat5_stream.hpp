@@ -7,7 +7,7 @@
 
 #include <array>
 
-namespace io {
+namespace runtime::io {
 
 /// Where a variable lies in its file.
 struct Place {
@@ -105,4 +105,4 @@ private:
     std::array<char, 16384> input_{};
 };
 
-} // namespace io
+} // namespace runtime::io

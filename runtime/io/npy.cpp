@@ -7,7 +7,7 @@
 #include <cmath>
 #include <string_view>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 constexpr std::string_view magic = "\x93NUMPY";
@@ -82,9 +82,11 @@ public:
     }
 
     void take(char* buffer, std::uint64_t count) {
-        source_.read(buffer, count);
+        buffer != nullptr ? source_.read(buffer, count) : source_.skip(count);
         left_ -= count;
     }
+
+    bool can_skip() const { return static_cast<bool>(source_.skip); }
 
     void finish() const {
         if (source_.finish) {
@@ -136,10 +138,12 @@ public:
     }
 
     /// Without its values.
-    Array array() const { return {header_.shape, {}, dtype_.kind, {}, !header_.fortran_order}; }
+    Array array() const {
+        return {header_.shape, {}, dtype_.kind, {}, !header_.fortran_order, reader_.can_skip()};
+    }
 
     void operator()(std::complex<double>* values, std::size_t count) {
-        if (dtype_.code == "c16" && big_endian_ == host_is_big_endian) {
+        if (values == nullptr || (dtype_.code == "c16" && big_endian_ == host_is_big_endian)) {
             reader_.take(reinterpret_cast<char*>(values), count * dtype_.size);
         } else {
             const std::string bytes = reader_.take(count * dtype_.size, "data");
@@ -241,4 +245,4 @@ std::string_view NpyEncoder::next(std::size_t most) {
     return piece;
 }
 
-} // namespace io
+} // namespace runtime::io

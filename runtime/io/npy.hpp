@@ -6,7 +6,7 @@
 #include <functional>
 #include <string>
 
-namespace io {
+namespace runtime::io {
 
 struct ByteSource {
     std::uint64_t size = 0;
@@ -14,6 +14,8 @@ struct ByteSource {
     std::function<void(char* buffer, std::size_t count)> read;
     /// If it is set, it checks the source once all of it has been read.
     std::function<void()> finish = {};
+    /// If it is set, it passes over bytes faster than reading them would.
+    std::function<void(std::uint64_t count)> skip = {};
 };
 
 /// Checks the header against the source's size before allocating.
@@ -43,4 +45,4 @@ private:
     std::uint64_t size_;
 };
 
-} // namespace io
+} // namespace runtime::io

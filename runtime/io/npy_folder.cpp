@@ -6,7 +6,7 @@
 #include <fstream>
 #include <memory>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 ByteSource open_file(const Path& path) {
@@ -14,10 +14,15 @@ ByteSource open_file(const Path& path) {
     if (!*file || !std::filesystem::is_regular_file(path)) {
         fail("it is not a file that can be read; check its permissions");
     }
-    return {std::filesystem::file_size(path), [file](char* buffer, std::size_t count) {
+    return {std::filesystem::file_size(path),
+            [file](char* buffer, std::size_t count) {
                 if (!file->read(buffer, static_cast<std::streamsize>(count))) {
                     fail("reading it failed");
                 }
+            },
+            {},
+            [file](std::uint64_t count) {
+                file->seekg(static_cast<std::streamoff>(count), std::ios::cur);
             }};
 }
 
@@ -55,4 +60,4 @@ void write_npy_folder(const Path& path, const Arrays& arrays) {
     }
 }
 
-} // namespace io
+} // namespace runtime::io

@@ -2,7 +2,7 @@
 
 #include <charconv>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 class Parser {
@@ -128,4 +128,4 @@ NpyHeader parse_npy_header(std::string_view text) {
     return Parser(text).dictionary();
 }
 
-} // namespace io
+} // namespace runtime::io

@@ -5,7 +5,7 @@
 
 #include <string_view>
 
-namespace io {
+namespace runtime::io {
 
 inline constexpr const char* structured_advice =
     "it is a structured array of other fields than a real and an imaginary part; combine them, as "
@@ -20,4 +20,4 @@ struct NpyHeader {
 
 NpyHeader parse_npy_header(std::string_view text);
 
-} // namespace io
+} // namespace runtime::io

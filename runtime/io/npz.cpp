@@ -7,7 +7,7 @@
 #include <list>
 #include <memory>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 using Archive = std::unique_ptr<zip_t, decltype(&zip_discard)>;
@@ -50,11 +50,20 @@ ByteSource open_entry(const std::shared_ptr<zip_t>& archive, const zip_stat_t& e
                  "); copy or save it again");
         }
     };
-    return {entry.size, [read](char* buffer, std::size_t count) { read(buffer, count, count); },
-            [read] { // libzip compares the checksum on reaching the end
-                char beyond = 0;
-                read(&beyond, 1, 0);
-            }};
+    ByteSource source{entry.size,
+                      [read](char* buffer, std::size_t count) { read(buffer, count, count); },
+                      [read] { // libzip compares the checksum on reaching the end
+                          char beyond = 0;
+                          read(&beyond, 1, 0);
+                      }};
+    if (entry.comp_method == ZIP_CM_STORE) {
+        source.skip = [file](std::uint64_t count) {
+            if (zip_fseek(file.get(), static_cast<zip_int64_t>(count), SEEK_CUR) != 0) {
+                fail("its data is damaged; copy or save it again");
+            }
+        };
+    }
+    return source;
 }
 
 Shape entry_shape(const std::shared_ptr<zip_t>& archive, const zip_stat_t& entry) {
@@ -144,4 +153,4 @@ void write_npz(const Path& path, const Arrays& arrays) {
     }
 }
 
-} // namespace io
+} // namespace runtime::io

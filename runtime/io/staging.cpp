@@ -5,14 +5,17 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <future>
 #include <memory>
+#include <optional>
 #include <utility>
 
-namespace io {
+namespace runtime::io {
 namespace {
 
 namespace fs = std::filesystem;
@@ -34,10 +37,12 @@ fs::path resolved(const fs::path& path) {
 /// Holds back the signals that end a program, so that none leaves a write half done.
 class SignalPause {
 public:
+    static constexpr std::array<int, 3> signals{SIGHUP, SIGINT, SIGTERM};
+
     SignalPause() {
         sigset_t ending;
         sigemptyset(&ending);
-        for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
+        for (const int number : signals) {
             sigaddset(&ending, number);
         }
         pthread_sigmask(SIG_BLOCK, &ending, &before_);
@@ -73,6 +78,53 @@ public:
 private:
     SignalPause pause_;
     fs::path folder_;
+};
+
+/// While it lives, a signal that would end the program removes the stage and does so at once. The
+/// writing itself cannot be asked to stop: libraries do most of it in one call.
+class Abandoner {
+public:
+    explicit Abandoner(const fs::path& folder)
+        : watching_(std::async(std::launch::async, [folder, ended = end_.get_future()] {
+              while (ended.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout) {
+                  if (const int number = fatal_signal(); number != 0) {
+                      abandon(folder, number);
+                  }
+              }
+          })) {}
+    Abandoner(const Abandoner&) = delete;
+    Abandoner& operator=(const Abandoner&) = delete;
+    ~Abandoner() { end_.set_value(); }
+
+private:
+    /// One that is held back and has no handler, or 0.
+    static int fatal_signal() {
+        sigset_t pending;
+        sigpending(&pending);
+        for (const int number : SignalPause::signals) {
+            struct sigaction action {};
+            sigaction(number, nullptr, &action);
+            if (sigismember(&pending, number) == 1 && action.sa_handler == SIG_DFL) {
+                return number;
+            }
+        }
+        return 0;
+    }
+
+    static void abandon(const fs::path& folder, int number) {
+        // Under another name, the writer cannot add files to it meanwhile.
+        const fs::path doomed = folder.string() + "-";
+        std::error_code ignored;
+        fs::rename(folder, doomed, ignored);
+        fs::remove_all(doomed, ignored);
+        sigset_t only;
+        sigemptyset(&only);
+        sigaddset(&only, number);
+        pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+    }
+
+    std::promise<void> end_;
+    std::future<void> watching_;
 };
 
 void flush_to_disk(const fs::path& path) {
@@ -132,6 +184,7 @@ void replace_whole(const fs::path& target, const std::function<void(const fs::pa
         const fs::path place = resolved(target);
         const Stage stage(place);
         const fs::path fresh = stage / "new";
+        std::optional<Abandoner> abandoner(fresh.parent_path());
         write(fresh);
         const bool folder = fs::is_directory(fresh);
         require_replaceable(place, folder);
@@ -141,6 +194,7 @@ void replace_whole(const fs::path& target, const std::function<void(const fs::pa
             }
         }
         flush_to_disk(fresh);
+        abandoner.reset();
         if (folder && fs::exists(place)) {
             move_into_folder(fresh, place, outdated);
             flush_folder(place);
@@ -189,4 +243,4 @@ bool same_place(const fs::path& first, const fs::path& second) {
     return fs::equivalent(first, second, missing) || resolved(first) == resolved(second);
 }
 
-} // namespace io
+} // namespace runtime::io

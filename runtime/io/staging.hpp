@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-namespace io {
+namespace runtime::io {
 
 /// Calls write(path) with an unused path beside `target`, then flushes what it made, a file or a
 /// folder, and moves it into place. On any error `target` stays as it was. A folder that exists
@@ -27,4 +27,4 @@ void replace_text(const std::filesystem::path& target, std::string_view text);
 /// Whether two paths name one file, or would once it exists.
 bool same_place(const std::filesystem::path& first, const std::filesystem::path& second);
 
-} // namespace io
+} // namespace runtime::io

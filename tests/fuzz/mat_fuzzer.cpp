@@ -6,10 +6,10 @@ namespace {
 
 void parse_mat(const std::string& bytes) {
     std::istringstream file(bytes);
-    for (const std::string& name : io::read_mat5(file, bytes.size(), {}).names) {
+    for (const std::string& name : runtime::io::read_mat5(file, bytes.size(), {}).names) {
         std::istringstream again(bytes);
         try {
-            io::read_mat5(again, bytes.size(), {name});
+            runtime::io::read_mat5(again, bytes.size(), {name});
         } catch (const std::runtime_error&) {
             continue; // a struct is refused, and its fields come next
         }

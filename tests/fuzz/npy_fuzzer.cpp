@@ -6,7 +6,7 @@
 namespace {
 
 void parse_npy_scene(const std::string& bytes) {
-    io::Contents contents;
+    runtime::Contents contents;
     std::size_t position = 0;
     const auto read = [&](char* buffer, std::size_t count) {
         if (bytes.copy(buffer, count, position) != count) {
@@ -17,10 +17,10 @@ void parse_npy_scene(const std::string& bytes) {
     for (const char* name : {"pilots", "received", "uncertainty", "noise_variance", "known_channel",
                              "true_gamma", "antennas_per_point", "activity", "power"}) {
         if (position < bytes.size()) {
-            contents.arrays[name] = io::read_npy({bytes.size() - position, read});
+            contents.arrays[name] = runtime::io::read_npy({bytes.size() - position, read});
         }
     }
-    app::scene_from(contents);
+    runtime::scene_from(contents, runtime::Needs::slots);
 }
 
 } // namespace

@@ -95,5 +95,7 @@ def test_own_signatures_are_told_apart(tmp_path, detector):
     assert (result["active"] == active).all()
     assert (result["signature"] == truth)[active].all()
     path = save_npz(tmp_path, {**scene, "signatures": ways.T})
-    assert "12 x 5 x J, got 3 x 5 x 12" in refusal("grantfree-detect", path)
+    assert (detect(path, tmp_path, "--detector", detector)["score"] == result["score"]).all()
+    path = save_npz(tmp_path, {**scene, "signatures": ways[:, 1:]})
+    assert "12 devices and 5 symbols, got 12 x 4 x 3" in refusal("grantfree-detect", path)
     assert "too wide" in refusal("grantfree-detect", save_npz(tmp_path, scene), "--max-delay", 3)

@@ -3,6 +3,7 @@
 %   K devices send pilots of T symbols to M antennas. A slot is T x M, and N slots are T x M x N.
 %   This package is tested in Octave only.
 %
+%   learn         - A detector that learns its model from slots.
 %   Detector      - A detector, prepared for one cell.
 %   Tracker       - A receiver that keeps its own CSI fresh.
 %   options       - The names of the detectors, and all options.

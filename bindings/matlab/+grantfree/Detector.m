@@ -9,13 +9,15 @@ classdef Detector < handle
     %     lambda  their uncertainty: one value, K values or K x points; 0 is full CSI
     %     sigma2  noise variance per antenna and symbol: one value, or one per point
     %     scene   a struct with the fields pilots, known_channel, uncertainty and noise_variance,
-    %             and any of the cell's options, as grantfree.draw_scene gives
+    %             and any of the cell's options, as grantfree.draw_scene gives; or with those of
+    %             a scene file, where known_channel may be absent
     %     name    'ml' by default, 'bayes', 'robust' or another of grantfree.options('detectors')
     %
     %   The cell's options are activity (0.1), power (1), max_frequency_offset, frequency_centre,
     %   max_delay and delay_centre, each one value or K; antennas_per_point; and signatures,
     %   T x K x J.
     %   precision is 'double' or 'single'. grantfree.options('detector') lists the others.
+    %   Options may also come as a struct. Doubts are warnings with the identifier grantfree:doubt.
     %
     %   result = detector.detect(Y, option, value, ...)
     %
@@ -23,6 +25,7 @@ classdef Detector < handle
     %     sweeps, converged, misfit and a Bayesian evidence, each 1 x N; and whatever else it finds.
     %     threshold  active from this score (default: the detector's own rule)
     %     threads    for many slots; 0 is one per core (default 1)
+    %     skip_bad   true passes over a slot with NaN or infinity, flags it and warns
     %     channel    true also gives a Bayesian detector's channel estimates, K x M x N, and
     %                the probabilities, of which its score is the log-odds
     %
@@ -40,6 +43,10 @@ classdef Detector < handle
     %
     %   See also grantfree.Tracker, grantfree.options, grantfree.error_rates.
 
+    properties (SetAccess = private)
+        model % what grantfree.learn found, as a struct to save; otherwise empty
+    end
+
     properties (Hidden, Transient, SetAccess = private)
         id % not private, since Octave refuses to read those after `clear functions`
     end
@@ -47,6 +54,7 @@ classdef Detector < handle
     methods
         function self = Detector(varargin)
             self.id = grantfree_mex('new_detector', varargin{:});
+            self.model = grantfree_mex('model', self.id);
         end
 
         function result = detect(self, varargin)

@@ -1,24 +1,26 @@
 """Activity detection for grant-free massive MIMO with partial CSI.
 
-    cell = grantfree.Cell(pilots, known_channel, uncertainty, noise_variance, activity=0.1)
-    result = grantfree.Detector(cell, "bayes", power_range_db=3).detect(received)
+    detector = grantfree.learn(pilots, known_channel, received)
+    result = detector.detect(received)
     result.gamma, result.score, result.active
 
 K devices send pilots of T symbols to M antennas. A slot is T×M, and N slots are N×T×M. Arrays may
-have any numeric type and layout. Bad input raises ValueError.
+have any numeric type and layout. Bad input raises ValueError, and doubts are UserWarnings.
 """
 
 from . import _core
 from ._cell import Cell
-from ._detect import Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors
+from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors,
+                      learn)
+from ._model import Model
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
 from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
 
 __version__: str = _core.version
 __all__ = [
-    "Cell", "Detection", "Detector", "ErrorRates", "Estimate", "Roc", "Scenario", "Slots", "Tally",
-    "Tracker", "TrackerStatus", "amplitude_mse", "calibrate_threshold", "detectors", "draw_cell",
-    "draw_slots", "error_rates", "miss_rate_at", "monte_carlo",
+    "Cell", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "Roc", "Scenario", "Slots",
+    "Tally", "Tracker", "TrackerStatus", "amplitude_mse", "calibrate_threshold", "detectors",
+    "draw_cell", "draw_slots", "error_rates", "learn", "miss_rate_at", "monte_carlo",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

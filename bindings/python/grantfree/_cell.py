@@ -17,11 +17,12 @@ class Cell:
     """K devices with pilots of T symbols, heard on M antennas.
 
     Device k's channel is known_channel[k] + uncertainty[k] · CN(0, I). Any consistent units work.
-    A cell copies its arguments and never changes.
+    A cell copies its arguments and never changes. It takes a scene file's variables by any of their
+    names, as in Cell(**np.load(file)). grantfree.learn needs no uncertainty or noise_variance.
 
     Args:
         pilots: S, T×K.
-        known_channel: G, K×M. A zero row is a device without CSI.
+        known_channel: G, K×M. A zero row is a device without CSI, and None a cell without any.
         uncertainty: λ: one value, K values, or K×points. 0 is full CSI.
         noise_variance: σ² per antenna and symbol: one value, or one per point.
         activity: The probability that a device sends: one value or K.
@@ -32,18 +33,15 @@ class Cell:
         signatures: J×T×K: each pilot arrives as its column of one of these matrices.
     """
 
-    def __init__(self, pilots: ArrayLike, known_channel: ArrayLike, uncertainty: ArrayLike,
-                 noise_variance: ArrayLike, activity: ArrayLike = 0.1, power: ArrayLike = 1.0, *,
-                 antennas_per_point: ArrayLike | None = None,
-                 max_frequency_offset: ArrayLike = 0.0, frequency_centre: ArrayLike = 0.0,
-                 max_delay: ArrayLike = 0.0, delay_centre: ArrayLike = 0.0,
-                 signatures: ArrayLike | None = None) -> None:
+    def __init__(self, pilots: ArrayLike | None = None, known_channel: ArrayLike | None = None,
+                 uncertainty: ArrayLike | None = None, noise_variance: ArrayLike | None = None,
+                 activity: ArrayLike = 0.1, power: ArrayLike = 1.0,
+                 **others: ArrayLike | None) -> None:
+        for name in others.keys() - _core.variables:
+            raise TypeError(f"Cell() got an unexpected keyword argument {name!r}")
         self._cell = _core.Cell(dict(
             pilots=pilots, known_channel=known_channel, uncertainty=uncertainty,
-            noise_variance=noise_variance, activity=activity, power=power,
-            antennas_per_point=antennas_per_point, max_frequency_offset=max_frequency_offset,
-            frequency_centre=frequency_centre, max_delay=max_delay, delay_centre=delay_centre,
-            signatures=signatures))
+            noise_variance=noise_variance, activity=activity, power=power, **others), True)
 
     @classmethod
     def _wrap(cls, compiled: _core.Cell) -> Cell:
@@ -59,6 +57,11 @@ class Cell:
                 value.flags.writeable = False  # a change would not reach the detectors
         return arguments
 
+    def _given(self, name: str) -> Array:
+        if name not in self._arguments:
+            raise AttributeError(f"this cell was made without {name}")
+        return self._arguments[name]
+
     @property
     def pilots(self) -> Array:
         """S, T×K."""
@@ -67,17 +70,17 @@ class Cell:
     @property
     def known_channel(self) -> Array:
         """G, K×M."""
-        return self._arguments["known_channel"]
+        return self._given("known_channel")
 
     @property
     def uncertainty(self) -> Array:
         """λ: K values, or K×points in a cell-free network."""
-        return self._arguments["uncertainty"]
+        return self._given("uncertainty")
 
     @property
     def noise_variance(self) -> float | Array:
         """σ², or one for each point in a cell-free network."""
-        return self._arguments["noise_variance"]
+        return self._given("noise_variance")
 
     @property
     def activity(self) -> Array:
@@ -92,7 +95,7 @@ class Cell:
     @property
     def antennas_per_point(self) -> Array:
         """One count for each access point."""
-        return self._arguments["antennas_per_point"]
+        return self._given("antennas_per_point")
 
     @property
     def devices(self) -> int:
@@ -134,10 +137,11 @@ class Cell:
         return self.arguments()
 
     def __setstate__(self, arguments: dict[str, Array]) -> None:
-        self._cell = _core.Cell(arguments)
+        self._cell = _core.Cell(arguments, False)
 
     def __repr__(self) -> str:
-        return (f"<grantfree.Cell: {self.devices} devices, {self.antennas} antennas, "
+        antennas = getattr(self, "antennas", "any")
+        return (f"<grantfree.Cell: {self.devices} devices, {antennas} antennas, "
                 f"{self.pilot_length} pilot symbols>")
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._cell import Array, Cell, compiled
 from ._help import lists
+from ._model import Model, state_of
 
 Option = Union[float, str, bool, None]
 
@@ -39,6 +40,8 @@ class Detection:
         channel_variance: Their error per antenna, in the shape of the cell's uncertainty.
         activity: The mean prior activity, which learn_activity estimates. It comes with `channel`.
         evidence: ln p(Y) under a Bayesian detector's model. The better model has more.
+        interferers: How many foreign transmitters were found.
+        skipped: With skip_bad, if any slot was passed over: true for those.
     """
 
     gamma: Array
@@ -59,6 +62,8 @@ class Detection:
     channel_variance: Array | None = None
     activity: float | Array | None = None
     evidence: float | Array | None = None
+    interferers: float | Array | None = None
+    skipped: bool | Array | None = None
 
 
 def detectors() -> dict[str, str]:
@@ -82,16 +87,18 @@ class Detector:
 
     Args:
         cell: What the base station knows.
-        name: One of the names below.
+        name: One of the names below. The default is "ml", or with a model the learnt detector.
         precision: "double" or "float", for the arithmetic and the results.
+        model: From grantfree.learn, on a cell with the same devices and antennas.
     """
 
-    def __init__(self, cell: Cell, name: str = "ml", *, precision: str = "double",
-                 **options: Option) -> None:
-        self.__setstate__((cell, name, precision, options))
+    def __init__(self, cell: Cell, name: str = "", *, precision: str = "double",
+                 model: Model | None = None, **options: Option) -> None:
+        name = word("detector", name) or ("ml" if model is None else "auto")
+        self.__setstate__((cell, name, precision, options, state_of(model)))
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
-               channel: bool = False, threads: int = 1) -> Detection:
+               channel: bool = False, threads: int = 1, skip_bad: bool = False) -> Detection:
         """Finds the active devices. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
@@ -99,26 +106,57 @@ class Detector:
             threshold: Active from this score. None is the detector's own rule.
             channel: Also give a Bayesian detector's channel estimates. This uses one thread.
             threads: For a batch; 0 is one per core. The results do not depend on it.
+            skip_bad: Pass over a slot with NaN or infinity, flag it and warn, rather than raise.
         """
-        return Detection(**self._detector.detect(received, threshold, bool(channel), threads))
+        return Detection(**self._detector.detect(received, threshold, bool(channel), threads,
+                                                 bool(skip_bad)))
 
     @property
     def cell(self) -> Cell:
         """The cell that it was made for."""
-        return self._recipe[0]
+        return self._cell
 
-    def __getstate__(self) -> tuple[Cell, str, str, dict[str, Option]]:
-        return self._recipe
+    @property
+    def model(self) -> Model | None:
+        """What was learnt, if anything."""
+        return None if self._model is None else Model(self._model)
 
-    def __setstate__(self, recipe: tuple[Cell, str, str, dict[str, Option]]) -> None:
-        cell, name, precision, options = self._recipe = recipe
-        self._detector = _core.Detector(compiled(cell), word("detector", name),
-                                        word("precision", precision), options)
+    def __getstate__(self) -> tuple[Any, ...]:
+        return (self._cell, *self._recipe, self._model)
+
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        self._cell: Cell = saved[0]
+        self._recipe = (saved[1], word("precision", saved[2]), saved[3])
+        self._model = saved[4] if len(saved) > 4 else None
+        self._detector = _core.Detector(compiled(self._cell), *self._recipe, self._model)
 
     def __repr__(self) -> str:
-        cell, name, precision, options = self._recipe
+        name, precision, options = self._recipe
         given = "".join(f", {key}={value!r}" for key, value in options.items())
-        return f"grantfree.Detector({cell!r}, {name!r}, precision={precision!r}{given})"
+        return f"grantfree.Detector({self._cell!r}, {name!r}, precision={precision!r}{given})"
+
+
+def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
+          received: ArrayLike | None = None, *, precision: str = "double", threads: int = 0,
+          **options: Any) -> Detector:
+    """Learns the model from some slots, and gives the Bayesian detector for it.
+
+    Call it as learn(pilots, known_channel, received) or learn(cell, received). It takes a few dozen
+    slots from across `received`, N×T×M. print(detector.model) shows what it found.
+
+    Args:
+        threads: 0 is one per core. The result does not depend on it.
+        options: Those of Cell, which are where learning starts, and those of Detector.
+    """
+    variables: dict[str, Any] = dict(pilots=pilots, known_channel=known_channel, received=received)
+    if isinstance(pilots, Cell):
+        if known_channel is not None and received is not None:
+            raise ValueError("known_channel: expected none beside a cell, which has its own")
+        variables = dict(pilots.arguments(),
+                         received=known_channel if received is None else received)
+    variables.update({name: options.pop(name) for name in options.keys() & _core.variables})
+    cell, state = _core.learn(variables, options, threads)
+    return Detector(Cell._wrap(cell), precision=precision, model=Model(state), **options)
 
 
 def calibrate_threshold(detector: Detector, false_alarm: float, *, slots: int = 0,
@@ -169,22 +207,26 @@ class Tracker:
         name: "robust" or "bayes".
         precision: "double" or "float".
         gain: The long-run gain β: one value, K values or K×points. None is the cell's own.
+        model: From grantfree.learn. With the name "auto" its remedies are used too.
     """
 
     def __init__(self, cell: Cell, name: str = "robust", *, precision: str = "double",
-                 gain: ArrayLike | None = None, **options: Option) -> None:
+                 gain: ArrayLike | None = None, model: Model | None = None,
+                 **options: Option) -> None:
         self._recipe = (word("detector", name), word("precision", precision), options)
-        self._tracker = _core.Tracker(compiled(cell), *self._recipe, gain)
+        self._start = None if model is None else (cell, state_of(model))
+        self._tracker = _core.Tracker(compiled(cell), *self._recipe, state_of(model), gain)
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
-               channel: bool = False) -> Detection:
+               channel: bool = False, skip_bad: bool = False) -> Detection:
         """Detects the next slot, T×M, or the next N×T×M in order, and learns from them.
 
         A call that fails, or that Ctrl-C stops midway, changes nothing. A Ctrl-C in its last
         moments is raised only after the slots have been learnt. The arguments are those of
         Detector.detect.
         """
-        return Detection(**self._tracker.detect(received, threshold, bool(channel), 1))
+        return Detection(**self._tracker.detect(received, threshold, bool(channel), 1,
+                                                bool(skip_bad)))
 
     @property
     def cell(self) -> Cell:
@@ -223,9 +265,11 @@ class Tracker:
         self._tracker.restore(dict(state))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.cell, self._recipe, self.state()
+        return self.cell, self._recipe, self.state(), self._start
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        cell, self._recipe, state = saved
-        self._tracker = _core.Tracker(compiled(cell), *self._recipe, None)
-        self.restore(state)
+        self._recipe = saved[1]
+        self._start = saved[3] if len(saved) > 3 else None
+        cell, model = self._start or (saved[0], None)
+        self._tracker = _core.Tracker(compiled(cell), *self._recipe, model, None)
+        self.restore(saved[2])

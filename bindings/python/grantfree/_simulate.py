@@ -172,7 +172,8 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
         raise ValueError(f"detectors: expected a list or a dict, got {type(detectors).__name__}")
     given = detectors.values() if isinstance(detectors, Mapping) else detectors
     entrants = [_entrant(one) for one in given]
-    results = _core.monte_carlo(entrants, _compiled_scenario(scenario), _cell_source(cell), trials,
+    results = _core.monte_carlo(entrants, _compiled_scenario(scenario), _cell_source(cell),
+                                cell._cell if isinstance(cell, Cell) else None, trials,
                                 slots_per_cell, seed, threads, word("precision", precision))
     tallies = [Tally(tally, not isinstance(entrant, _OwnDetector) or entrant.has_gamma)
                for tally, entrant in zip(results, entrants)]

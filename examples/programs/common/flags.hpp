@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/arguments.hpp"
-#include "common/detectors.hpp"
 #include "common/program.hpp"
+#include "runtime/options.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/version.hpp>
@@ -84,7 +84,8 @@ inline void add_common_flags(CLI::App& program, CommonArguments& arguments, Coun
         program, "--threads", SettingRange::whole(0, 4096), "Threads; 0 is one per core (default)",
         [&](const SettingValue& value) { arguments.threads = static_cast<int>(value.count()); });
     const SettingRange versions = SettingRange::one_of({"5", "7", "7.3"});
-    add_flag(program, "--mat-version", versions, "Version of a written .mat file (default 7)",
+    add_flag(program, "--mat-version", versions,
+             "Version of a written .mat file (default 7, or 7.3 if it is too large for that)",
              [&arguments, versions](const SettingValue& value) {
                  arguments.mat_version = static_cast<io::MatVersion>(versions.position(value));
              });
@@ -103,15 +104,8 @@ inline void add_common_flags(CLI::App& program, CommonArguments& arguments, Coun
     for (const DetectorKind& kind : detector_kinds()) {
         footer += "\n  " + kind.name + ": " + kind.help;
     }
-    program.footer(footer + "\n");
-}
-
-inline std::vector<std::string> detector_names() {
-    std::vector<std::string> names;
-    for (const DetectorKind& kind : detector_kinds()) {
-        names.push_back(kind.name);
-    }
-    return names;
+    program.footer(footer +
+                   "\n  auto: bayes, with the numbers and remedies learnt from the slots\n");
 }
 
 /// Throws Exit after printing help or a usage error.

@@ -4,13 +4,13 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include <array>
-#include <charconv>
 #include <csignal>
+#include <cstdio>
 #include <exception>
 #include <iostream>
 #include <new>
 #include <string>
+#include <vector>
 
 namespace app {
 
@@ -20,8 +20,11 @@ struct Exit {
 };
 
 /// Leaves the exit status at 0.
-inline void warn(const std::string& message) {
-    std::cerr << "Warning: " << message << '\n';
+inline void warn(const std::vector<std::string>& messages) {
+    static_cast<void>(std::fflush(stdout));
+    for (const std::string& message : messages) {
+        std::cerr << "Warning: " << message << '\n';
+    }
 }
 
 /// Whether standard output is a pipe whose reader has gone.
@@ -51,13 +54,6 @@ int run_program(const char* name, const Work& work) noexcept {
         std::cerr << name << ": " << error.what() << '\n';
     }
     return 1;
-}
-
-/// The shortest text that reads back as the same number.
-inline std::string exact(double value) {
-    std::array<char, 32> text{};
-    return {text.data(),
-            std::to_chars(text.begin(), text.end(), value, std::chars_format::general).ptr};
 }
 
 } // namespace app

@@ -1,7 +1,7 @@
 // A progress bar with the time left, on stderr when that is a terminal.
 #pragma once
 
-#include "common/clock.hpp"
+#include "runtime/clock.hpp"
 
 #include <unistd.h>
 
@@ -25,7 +25,7 @@ public:
         if (!is_terminal_ || done <= first_) {
             return;
         }
-        const double elapsed = seconds_since(start_);
+        const double elapsed = runtime::seconds_since(start_);
         if (elapsed < (visible_ ? shown_at_ + 0.1 : delay_)) {
             return;
         }
@@ -48,7 +48,7 @@ public:
     }
 
 private:
-    Clock::time_point start_ = Clock::now();
+    runtime::Clock::time_point start_ = runtime::Clock::now();
     std::string label_;
     double delay_ = 0;
     double first_ = 0;
@@ -56,5 +56,12 @@ private:
     bool is_terminal_ = isatty(STDERR_FILENO) != 0;
     bool visible_ = false;
 };
+
+/// Calls work(progress) under a bar.
+template <class Work>
+auto with_bar(const char* label, const Work& work) {
+    ProgressBar bar(label);
+    return work([&bar](double done) { bar.show(done); });
+}
 
 } // namespace app

@@ -1,8 +1,8 @@
 #include "common/setting_text.hpp"
 
-#include "common/program.hpp"
-#include "runtime/array.hpp"
+#include "runtime/io/formats.hpp"
 
+#include <charconv>
 #include <cstdlib>
 
 namespace app {
@@ -10,6 +10,7 @@ namespace {
 
 using grantfree::SettingRange;
 using grantfree::SettingValue;
+using runtime::fail;
 
 std::string trimmed(const std::string& text) {
     const std::size_t first = text.find_first_not_of(" \t");
@@ -51,8 +52,7 @@ void append_run(const std::string& text, const SettingRange& range,
     const double step = parts.size() == 3 ? read(trimmed(parts[1])).number() : 1;
     const double steps = (last - first) / step + 1e-9;
     if (parts.size() > 3 || !std::isfinite(step) || !(steps >= 0 && steps < 1e5)) {
-        io::fail("expected first:last or first:step:last with 1 to 100000 values, got '", text,
-                 "'");
+        fail("expected first:last or first:step:last with 1 to 100000 values, got '", text, "'");
     }
     for (int i = 0; i <= static_cast<int>(steps); ++i) {
         // Rounded, so that 0.1:0.1:0.3 gives the numbers that 0.1,0.2,0.3 does.
@@ -70,7 +70,7 @@ SettingValue parse_value(const std::string& text, const SettingRange& range) {
     SettingValue value =
         range.type == SettingRange::Type::word ? trimmed(text) : read(trimmed(text));
     if (!range.contains(value)) {
-        io::fail("expected ", range.description, ", got '", text, "'");
+        fail("expected ", range.description, ", got '", text, "'");
     }
     return value;
 }
@@ -85,7 +85,7 @@ std::vector<SettingValue> parse_list(const std::string& text, const SettingRange
         }
     }
     if (values.empty()) {
-        io::fail("expected ", range.description, ", got '", text, "'");
+        fail("expected ", range.description, ", got '", text, "'");
     }
     return values;
 }
@@ -94,7 +94,7 @@ std::string value_text(const SettingValue& value, const SettingRange& range) {
     if (value.is_word()) {
         return value.word();
     }
-    return range.type == SettingRange::Type::real ? exact(value.number())
+    return range.type == SettingRange::Type::real ? runtime::io::exact(value.number())
                                                   : std::to_string(value.whole());
 }
 

@@ -36,29 +36,24 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
                     "An .npz or .mat file to resume from, if it exists, and to save in")
         ->needs(track)
         ->group("Tracking");
-    add_flag(program, "--correlation", SettingRange::real(0, 1),
-             "Of a channel between slots (default: learnt)",
-             [&](const SettingValue& value) { arguments.correlation = value.number(); })
-        ->needs(track)
-        ->group("Tracking");
-    add_flag(program, "--scatter", SettingRange::real(0, 1),
-             "Fresh scatter over the root of the gain (default: learnt)",
-             [&](const SettingValue& value) { arguments.scatter = value.number(); })
-        ->needs(track)
-        ->group("Tracking");
+    for (const auto& row : tracker_settings()) {
+        if (!row.flag.empty()) {
+            add_setting_flag(program, row, arguments.detector_settings, "Tracking", Count::one);
+            program.get_option(row.flag)->needs(track);
+        }
+    }
     add_common_flags(program, arguments, Count::one);
     parse_or_exit(program, argc, argv);
-    if (arguments.track && !arguments.detector.empty() && !arguments.is_bayesian()) {
-        throw Exit{program.exit(CLI::ValidationError(
-                       "--track", "expected --detector robust or bayes, or auto")) == 0
-                       ? 0
-                       : 2};
-    }
-    if (arguments.track && arguments.detector_settings.count("active_count") > 0) {
-        program.exit(
-            CLI::ValidationError("--track", "it decides by the odds; leave out --active-count"));
-        throw Exit{2};
-    }
+    const auto refuse_tracking = [&](bool is_wrong, const char* reason) {
+        if (arguments.track && is_wrong) {
+            program.exit(CLI::ValidationError("--track", reason));
+            throw Exit{2};
+        }
+    };
+    refuse_tracking(!arguments.detector.empty() && !kind_of(arguments.detector).is_bayesian,
+                    "expected --detector robust or bayes, or auto");
+    refuse_tracking(arguments.detector_settings.count("active_count") > 0,
+                    "it decides by the odds; leave out --active-count");
     return arguments;
 }
 

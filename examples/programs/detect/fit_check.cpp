@@ -3,13 +3,42 @@
 // slots drawn from the scene's own cell.
 #include "common/program.hpp"
 #include "detect/report.hpp"
+#include "runtime/io/scene_file.hpp"
+#include "runtime/options.hpp"
+#include "runtime/study.hpp"
 
-#include <cstdio>
+#include <grantfree/learn/remedies.hpp>
+#include <grantfree/simulate/metrics.hpp>
 
 namespace app {
 namespace {
 
 constexpr Index rehearsed_slots = 100;
+
+struct Rehearsal {
+    Eigen::ArrayXd misfit;
+    grantfree::ActivityMask declared;
+    grantfree::ActivityMask truth;
+};
+
+struct Seen {
+    const Run& run;
+    Cell cell;
+    Index slots;
+    grantfree::ActivityMask active;
+    grantfree::BayesOptions bayes;
+
+    Rehearsal rehearse() const {
+        grantfree::Scenario scenario;
+        scenario.power_spread_db = bayes.power_range_db;
+        const Record drawn = draw_slots(cell, scenario, {rehearsed_slots, ~std::uint64_t{0}});
+        Recording received(io::arrays_of(drawn, Convention::matlab)["received"],
+                           Convention::matlab);
+        const Record found = run.receiver->detect(received, {{}, run.request.threads}).record;
+        return {found["misfit"].real().transpose(), found["active"].mask(),
+                drawn["true_active"].mask()};
+    }
+};
 
 struct Limits {
     double misfit;
@@ -53,12 +82,14 @@ double usual_misfit_limit(const Limits& ideal, const Rehearsal& rehearsal) {
     return std::max(ideal.misfit, 1.25 * sorted(sorted.size() * 9 / 10));
 }
 
-Excess excess_over(const Limits& limits, const SceneResult& result) {
-    const Eigen::ArrayXd counts = counts_of(result.active);
+Excess excess_over(const Limits& limits, const Seen& scene) {
+    const Eigen::ArrayXd counts = counts_of(scene.active);
     Excess excess{0, (counts > limits.most).count(), (counts < limits.fewest).count()};
-    for (const auto& findings : result.findings) {
-        excess.poor_fit += findings.misfit > limits.misfit ? 1 : 0;
-        excess.jammed += findings.interferers() > limits.interferers ? 1 : 0;
+    const Record& result = scene.run.outcome.record;
+    excess.poor_fit = (result["misfit"].real() > limits.misfit).count();
+    if (result.has("interferers")) {
+        excess.jammed =
+            (result["interferers"].real() > static_cast<double>(limits.interferers)).count();
     }
     return excess;
 }
@@ -77,7 +108,7 @@ std::string rounded(double value) {
     return text.str();
 }
 
-std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult& result) {
+std::string symptoms(const Excess& excess, const Seen& scene) {
     std::string text;
     const auto add = [&](Index count, const std::string& what) {
         if (is_beyond_chance(count, scene.slots)) {
@@ -85,7 +116,7 @@ std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult
                     std::to_string(scene.slots) + " slots";
         }
     };
-    const std::string numbers = " (" + rounded(counts_of(result.active).mean()) +
+    const std::string numbers = " (" + rounded(counts_of(scene.active).mean()) +
                                 " a slot, against " + rounded(scene.cell.activity().sum()) + ")";
     add(excess.poor_fit, "the fit is poor");
     add(excess.jammed, "most of the signal is taken for interference");
@@ -95,7 +126,7 @@ std::string symptoms(const Excess& excess, const Scene& scene, const SceneResult
 }
 
 /// Axes of equal length can be swapped without a mismatch of shapes.
-std::string swappable_axes(const Scene& scene) {
+std::string swappable_axes(const Seen& scene) {
     const auto& cell = scene.cell;
     std::string text;
     const auto add = [&](Index first, Index second, const char* what) {
@@ -110,44 +141,40 @@ std::string swappable_axes(const Scene& scene) {
 }
 
 /// Where axes could be swapped, the slots together may show it although no single one does.
-void warn_of_swapped_axes(const Scene& scene, const SceneResult& result,
-                          std::optional<Rehearsal> done = std::nullopt) {
+void warn_of_swapped_axes(const Seen& scene, std::optional<Rehearsal> done = std::nullopt) {
     const std::string axes = swappable_axes(scene);
     const auto slots = static_cast<double>(scene.slots);
     const Eigen::ArrayXd activity = scene.cell.activity();
-    const double count = counts_of(result.active).mean();
+    const double count = counts_of(scene.active).mean();
     const auto most_misfits_exceed = [&](double limit) {
-        return slots >= 4 && 2 * excess_over({limit, 0, 0, 0}, result).poor_fit > scene.slots;
+        return slots >= 4 && 2 * excess_over({limit, 0, 0, 0}, scene).poor_fit > scene.slots;
     };
     const bool has_many =
         count > activity.sum() + 3 * std::sqrt((activity * (1 - activity)).sum() / slots);
     if (axes.empty() || !(has_many || most_misfits_exceed(1.4))) {
         return;
     }
-    const Rehearsal rehearsal = done ? *std::move(done) : result.rehearse(rehearsed_slots);
+    const Rehearsal rehearsal = done ? *std::move(done) : scene.rehearse();
     const Eigen::ArrayXd counts = counts_of(rehearsal.declared);
     const double error =
         std::sqrt((counts - counts.mean()).square().mean() * (1 / slots + 1.0 / rehearsed_slots));
     if ((has_many && count > std::max(1.3 * counts.mean(), counts.mean() + 2.5 * error)) ||
         most_misfits_exceed(usual_misfit_limit({1.4, 0, 0, 0}, rehearsal))) {
-        static_cast<void>(std::fflush(stdout));
-        warn("taken together the slots are far from the model, and equal sizes hide the order of "
-             "axes: " +
-             axes);
+        warn({"taken together the slots are far from the model, and equal sizes hide the order of "
+              "axes: " +
+              axes});
     }
 }
 
-std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
-                          const SceneResult& result) {
-    const grantfree::BayesOptions options =
-        arguments.is_bayesian() ? result.bayes : grantfree::BayesOptions{};
+std::string likely_causes(const Seen& scene) {
+    const grantfree::BayesOptions& options = scene.bayes;
     std::string text;
     const auto add = [&](bool applies, const std::string& cause) {
         text += applies ? "\n  - " + cause : "";
     };
     const std::string axes = swappable_axes(scene);
     add(!axes.empty(), "equal sizes hide the order of axes: " + axes);
-    add(arguments.detector != "auto",
+    add(scene.run.receiver->recipe.name != "auto",
         "wrong numbers, or any fault below: --detector auto learns them from the slots");
     add(!options.interference || options.moved_probability == 0,
         "a foreign transmitter, or devices that have moved: --detector robust");
@@ -165,74 +192,69 @@ std::string likely_causes(const DetectArguments& arguments, const Scene& scene,
 }
 
 /// The slots fit, but the detector's default decision does not suit their cell.
-void warn_of_unsuited_detector(const DetectArguments& arguments, const Scene& scene,
+void warn_of_unsuited_detector(const DetectArguments& arguments, const Seen& scene,
                                const Rehearsal& rehearsal) {
     const auto& cell = scene.cell;
     const auto errors = grantfree::count_errors(rehearsal.declared, rehearsal.truth);
     const Index samples = cell.antennas() * cell.pilot_length();
-    if (arguments.detector == "ml" && cell.devices() > samples && errors.miss_rate() > 0.95) {
-        warn("the cell has too many devices for ML, which fits a value to each of the " +
-             std::to_string(cell.devices()) + " from " + std::to_string(samples) +
-             " samples, and so declares almost none active; use --detector bayes");
+    if (scene.run.receiver->recipe.name == "ml" && cell.devices() > samples &&
+        errors.miss_rate() > 0.95) {
+        warn({"the cell has too many devices for ML, which fits a value to each of the " +
+              std::to_string(cell.devices()) + " from " + std::to_string(samples) +
+              " samples, and so declares almost none active; use --detector bayes"});
     }
     const Eigen::ArrayXd strength = cell.snr().cwiseProduct(cell.power());
     const bool uses_default = !arguments.threshold && !arguments.false_alarm;
     if (uses_default && errors.false_alarm_rate() > 0.05 &&
         strength.maxCoeff() > 100 * strength.minCoeff()) {
-        warn("the devices' gains differ widely, and on slots drawn from this cell the default "
-             "decision gives " +
-             rounded(100 * errors.false_alarm_rate()) +
-             "% false alarms; set the rate with --false-alarm 0.01, or use --detector bayes");
+        warn({"the devices' gains differ widely, and on slots drawn from this cell the default "
+              "decision gives " +
+              rounded(100 * errors.false_alarm_rate()) +
+              "% false alarms; set the rate with --false-alarm 0.01, or use --detector bayes"});
     }
 }
 
 } // namespace
 
-void warn_of_divergence(const SceneResult& result) {
-    const std::vector<grantfree::Status>& slots = result.status;
-    if (const auto count = std::count(slots.begin(), slots.end(), grantfree::Status::diverged);
-        count > 0) {
-        static_cast<void>(std::fflush(stdout));
-        warn("the detector diverged in " + std::to_string(count) + " of " +
-             std::to_string(slots.size()) +
-             " slots, whose results are not to be trusted; try --damping 0.3, or --detector bayes");
+void warn_of_poor_fit(const DetectArguments& arguments, const Run& run) {
+    const Recipe& recipe = run.receiver->recipe;
+    const Field& active = run.outcome.record["active"];
+    Seen scene{run, run.receiver->cell(), active.count, active.mask(),
+               options_of(recipe.name, detector_part(recipe.settings)).bayes};
+    if (recipe.model && recipe.name == "auto") {
+        scene.bayes = grantfree::detail::with_remedies(scene.bayes, recipe.model->remedies());
     }
-}
-
-void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
-                      const SceneResult& result) {
-    if (result.tracking) {
-        const grantfree::TrackerStatus& status = result.tracking->status;
-        if (status.is_losing_track()) {
-            static_cast<void>(std::fflush(stdout));
-            warn("the tracker is losing the channels: the detector expects to get " +
-                 rounded(100 * status.doubt) + "% of the active devices wrong, with a misfit of " +
-                 rounded(status.misfit) +
-                 ". Too many devices may be active for these antennas and pilots, or:" +
-                 likely_causes(arguments, scene, result));
+    if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {
+        const Record status = tracker->status();
+        if (status["is_losing_track"].mask().any()) {
+            warn({"the tracker is losing the channels: the detector expects to get " +
+                  rounded(100 * status["doubt"].at(0).real()) +
+                  "% of the active devices wrong, with a misfit of " +
+                  rounded(status["misfit"].at(0).real()) +
+                  ". Too many devices may be active for these antennas and pilots, or:" +
+                  likely_causes(scene)});
         }
         return;
     }
-    const Limits ideal = ideal_limits(scene.cell, result.bayes.learn_activity);
-    if (symptoms(excess_over(ideal, result), scene, result).empty()) {
-        warn_of_swapped_axes(scene, result);
+    const Limits ideal = ideal_limits(scene.cell, scene.bayes.learn_activity);
+    if (symptoms(excess_over(ideal, scene), scene).empty()) {
+        warn_of_swapped_axes(scene);
         return;
     }
-    static_cast<void>(std::fflush(stdout));
-    const Rehearsal rehearsal = result.rehearse(rehearsed_slots);
-    Excess excess = excess_over(widened(ideal, rehearsal), result);
+    const Rehearsal rehearsal = scene.rehearse();
+    Excess excess = excess_over(widened(ideal, rehearsal), scene);
     Limits usual = ideal;
     usual.misfit = usual_misfit_limit(ideal, rehearsal);
-    if (const Index unusual = excess_over(usual, result).poor_fit;
+    if (const Index unusual = excess_over(usual, scene).poor_fit;
         unusual >= 4 && 2 * unusual > scene.slots) {
         excess.poor_fit = unusual;
     }
-    const std::string found = symptoms(excess, scene, result);
+    const std::string found = symptoms(excess, scene);
     if (!found.empty()) {
-        warn("the slots do not fit the model: " + found +
-             ". Likely causes, and flags to try:" + likely_causes(arguments, scene, result));
+        warn({"the slots do not fit the model: " + found +
+              ". Likely causes, and flags to try:" + likely_causes(scene)});
     } else {
-        warn_of_swapped_axes(scene, result, rehearsal);
+        warn_of_swapped_axes(scene, rehearsal);
     }
     warn_of_unsuited_detector(arguments, scene, rehearsal);
 }

@@ -1,10 +1,11 @@
 // grantfree-detect: finds the active devices in the slots of a scene file.
 #include "common/program.hpp"
+#include "common/progress_bar.hpp"
 #include "detect/report.hpp"
+#include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
 #include "runtime/io/state_file.hpp"
-
-#include <grantfree/detect/decision.hpp>
+#include "runtime/options.hpp"
 
 namespace app {
 namespace {
@@ -12,94 +13,94 @@ namespace {
 void check_output(const DetectArguments& arguments) {
     const bool folder = io::output_format(arguments.output) == io::Format::npy_folder;
     if (io::same_place(arguments.output, arguments.scene)) {
-        io::fail("--output would overwrite the scene itself; choose another name");
+        fail("--output would overwrite the scene itself; choose another name");
     }
     io::require_writable(arguments.output, folder);
-}
-
-Decisions decide(const DetectArguments& arguments, const SceneResult& result) {
-    const auto from = [&](double threshold) {
-        return result.with_scores(
-            [=](const auto& score) { return grantfree::decide(score, threshold); });
-    };
-    if (result.calibrated_threshold) {
-        return {from(*result.calibrated_threshold), "score " + exact(*result.calibrated_threshold) +
-                                                        ", calibrated for false alarms of " +
-                                                        exact(*arguments.false_alarm)};
-    }
-    if (arguments.threshold) {
-        return {from(*arguments.threshold), "score " + exact(*arguments.threshold)};
-    }
-    return {result.active, result.rule};
 }
 
 void check_state(const DetectArguments& arguments) {
     const std::string extension = io::extension_of(arguments.state);
     if (extension != ".npz" && extension != ".mat") {
-        io::fail("--state: expected an .npz or .mat file, got ", arguments.state);
+        fail("--state: expected an .npz or .mat file, got ", arguments.state);
     }
     if (io::same_place(arguments.state, arguments.scene) ||
         (!arguments.output.empty() && io::same_place(arguments.state, arguments.output))) {
-        io::fail("--state names the scene or the output; choose another name");
+        fail("--state names the scene or the output; choose another name");
     }
     io::require_writable(arguments.state);
 }
 
-SceneResult track(const DetectArguments& arguments, const Scene& scene, const SceneJob& job) {
-    TrackingJob tracking;
-    tracking.options.correlation = arguments.correlation.value_or(tracking.options.correlation);
-    tracking.options.scatter = arguments.scatter;
-    if (const auto count = static_cast<double>(scene.history_length); count > 0) {
-        tracking.options.initial_scatter_share =
-            count / (count + 1); // the rest is the mean's error
+Run prepare(const DetectArguments& arguments, Scene& scene) {
+    Recipe recipe{scene.cell, arguments.detector, first_values(arguments.detector_settings),
+                  arguments.precision, arguments.track};
+    recipe.settings.emplace("seed", arguments.seed);
+    Run run;
+    auto start = Clock::now();
+    with_bar("Learning",
+             [&](const Progress& bar) { complete(recipe, scene, arguments.threads, bar); });
+    run.learn_seconds = seconds_since(start);
+    warn(scene.warnings);
+    run.request.threshold = arguments.threshold;
+    run.request.threads = arguments.threads;
+    run.request.skips_bad_slots = true;
+
+    start = Clock::now();
+    if (arguments.track) {
+        auto tracker = make_tracker(recipe);
+        if (std::filesystem::exists(arguments.state)) {
+            within("cannot resume from " + arguments.state + " (left as it is)",
+                   [&] { io::read_state(arguments.state, *tracker); });
+        }
+        run.receiver = std::move(tracker);
+    } else {
+        run.receiver = make_detector(recipe);
     }
-    if (std::filesystem::exists(arguments.state)) {
-        tracking.state = io::within("cannot resume from " + arguments.state + " (left as it is)",
-                                    [&] { return read_state(arguments.state, scene.cell); });
+    run.prepare_seconds = seconds_since(start);
+    if (arguments.false_alarm) {
+        run.request.threshold = with_bar("Calibrating", [&](const Progress& bar) {
+            const double spread_db = options_of(recipe.name, recipe.settings).bayes.power_range_db;
+            return dynamic_cast<Detector&>(*run.receiver)
+                .calibrate(*arguments.false_alarm,
+                           {0, spread_db, arguments.seed, arguments.threads}, bar);
+        });
     }
-    return arguments.precision == "float" ? Detectors<float>::track(scene, job, tracking)
-                                          : Detectors<double>::track(scene, job, tracking);
+    return run;
 }
 
-void detect_scene(DetectArguments arguments) {
+void detect_scene(const DetectArguments& arguments) {
     if (!arguments.output.empty()) {
         check_output(arguments);
     }
     if (!arguments.state.empty()) {
         check_state(arguments);
     }
-    Scene scene = read_scene(arguments.scene);
-    if (arguments.detector.empty()) {
-        arguments.detector = !scene.declared.is_complete() ? "auto"
-                             : arguments.track             ? "robust"
-                                                           : "ml";
-    }
-    for (const std::string& warning : scene.warnings) {
-        warn(warning);
-    }
-    SceneJob job{
-        arguments.detector, {{"seed", arguments.seed}}, arguments.false_alarm, arguments.threads};
-    for (const auto& [name, values] : arguments.detector_settings) {
-        job.settings.emplace(name, values.front());
-    }
-    if (arguments.detector == "auto" || !scene.declared.is_complete()) {
-        job.learnt = learn_scene(scene, job);
-    }
-    const SceneResult result = arguments.track ? track(arguments, scene, job)
-                               : arguments.precision == "float"
-                                   ? Detectors<float>::run(scene, job)
-                                   : Detectors<double>::run(scene, job);
-    const Decisions decisions = decide(arguments, result);
-    // The file first: a closed pipe on standard output must not lose it.
+    Scene scene = io::read_scene_file(arguments.scene);
     if (!arguments.output.empty()) {
-        write_result(arguments, result, decisions.active);
+        io::require_room(arguments.output, arguments.mat_version,
+                         scene.cell.declared.cell().devices(), scene.slots().count());
     }
-    if (result.tracking && !arguments.state.empty()) {
-        write_state(arguments.state, result.tracking->state, scene.cell, arguments.mat_version);
+    Run run = prepare(arguments, scene);
+    run.outcome = with_bar(arguments.track ? "Tracking" : "Detecting", [&](const Progress& bar) {
+        Request request = run.request;
+        request.progress = bar;
+        return run.receiver->detect(scene.slots(), request);
+    });
+    // The files first: a closed pipe on standard output must not lose them.
+    if (!arguments.output.empty()) {
+        io::write_result(arguments.output, run.outcome.record,
+                         arguments.track ? std::optional(run.receiver->cell()) : std::nullopt,
+                         arguments.mat_version);
     }
-    print_summary(arguments, scene, job.learnt, result, decisions);
-    warn_of_divergence(result);
-    warn_of_poor_fit(arguments, scene, result);
+    if (!arguments.state.empty()) {
+        io::write_state(arguments.state, dynamic_cast<Tracker&>(*run.receiver),
+                        arguments.mat_version);
+    }
+    print_summary(arguments, scene, run);
+    warn(run.outcome.warnings);
+    warn_of_poor_fit(arguments, run);
+    if (!run.outcome.skipped.empty()) {
+        fail(run.outcome.skipped);
+    }
 }
 
 } // namespace

@@ -1,27 +1,22 @@
-// What grantfree-detect prints and writes.
+// What grantfree-detect prints.
 #pragma once
 
-#include "common/detectors.hpp"
 #include "detect/arguments.hpp"
+#include "runtime/receiver.hpp"
 
 namespace app {
 
-struct Decisions {
-    grantfree::ActivityMask active;
-    std::string rule;
+struct Run {
+    std::unique_ptr<Receiver> receiver;
+    Request request;
+    Outcome outcome;
+    double learn_seconds = 0;
+    double prepare_seconds = 0;
 };
 
-void print_summary(const DetectArguments& arguments, const Scene& scene,
-                   const std::optional<Learnt>& learnt, const SceneResult& result,
-                   const Decisions& decisions);
-
-void warn_of_divergence(const SceneResult& result);
+void print_summary(const DetectArguments& arguments, const Scene& scene, const Run& run);
 
 /// Says on stderr when the slots do not behave as slots of their cell would.
-void warn_of_poor_fit(const DetectArguments& arguments, const Scene& scene,
-                      const SceneResult& result);
-
-void write_result(const DetectArguments& arguments, const SceneResult& result,
-                  const grantfree::ActivityMask& active);
+void warn_of_poor_fit(const DetectArguments& arguments, const Run& run);
 
 } // namespace app

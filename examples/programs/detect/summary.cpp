@@ -1,9 +1,9 @@
 #include "detect/report.hpp"
+#include "runtime/options.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
 
 #include <cstdio>
-#include <numeric>
 
 namespace app {
 namespace {
@@ -18,12 +18,13 @@ std::string range_of(const Eigen::MatrixXd& values) {
     return text.str();
 }
 
-void print_timing(const SceneResult& result, double slots) {
+void print_timing(const Run& run) {
+    const Record& result = run.outcome.record;
+    const auto slots = static_cast<double>(result["score"].count);
     std::printf("Time:      %.3g ms per slot, after %.3g ms to prepare\n",
-                1e3 * result.detect_seconds / slots, 1e3 * result.prepare_seconds);
-    const double sweeps = std::accumulate(result.sweeps.begin(), result.sweeps.end(), 0.0) / slots;
-    const auto converged =
-        std::count(result.status.begin(), result.status.end(), grantfree::Status::converged);
+                1e3 * run.outcome.seconds / slots, 1e3 * run.prepare_seconds);
+    const double sweeps = result["sweeps"].real().mean();
+    const Index converged = result["converged"].mask().count();
     if (sweeps > 0 && converged > 0) {
         std::printf("Sweeps:    %.3g per slot; %td of %.0f slots converged\n", sweeps, converged,
                     slots);
@@ -34,46 +35,37 @@ void print_timing(const SceneResult& result, double slots) {
     }
 }
 
-void print_findings(const SceneResult& result) {
-    const auto& slots = result.findings;
-    const auto mean = [&](const auto& of) {
-        double total = 0;
-        for (const auto& findings : slots) {
-            total += static_cast<double>(of(findings));
-        }
-        return total / static_cast<double>(slots.size());
+void print_findings(const Record& result) {
+    const auto per_slot = [&](const char* name) {
+        return result[name].real().colwise().sum().mean();
     };
-    if (const double misfit = mean([](const auto& found) { return found.misfit; }); misfit > 0) {
-        std::printf("Misfit:    %.3g on average; near 1 when the model holds\n", misfit);
+    if (per_slot("misfit") > 0) {
+        std::printf("Misfit:    %.3g on average; near 1 when the model holds\n",
+                    per_slot("misfit"));
     }
-    if (slots.front().interferer_power.size() > 0) {
+    if (result.has("interferers")) {
         std::printf("Foreign:   %.3g interferers per slot, with a total power of %.3g per antenna "
                     "and symbol\n",
-                    mean([](const auto& found) { return found.interferers(); }),
-                    mean([](const auto& found) { return found.interferer_power.sum(); }));
+                    per_slot("interferers"), per_slot("interferer_power"));
     }
-    if (slots.front().moved.size() > 0) {
-        std::printf("Moved:     %.3g active devices per slot\n",
-                    mean([](const auto& found) { return found.moved.sum(); }));
+    if (result.has("moved")) {
+        std::printf("Moved:     %.3g active devices per slot\n", per_slot("moved"));
     }
-    if (slots.front().receiver_phase.size() > 0) {
+    if (result.has("receiver_phase")) {
         std::printf("Phases:    the receiver's are off by %.3g rad rms\n",
-                    std::sqrt(mean([](const auto& found) {
-                        return found.receiver_phase.cwiseAbs2().mean();
-                    })));
+                    std::sqrt(result["receiver_phase"].real().square().mean()));
     }
 }
 
-void print_active_devices(const SceneResult& result, const grantfree::ActivityMask& active) {
+void print_active_devices(const Record& result, const grantfree::ActivityMask& active) {
     constexpr Index most_listed = 20;
     const Index count = active.col(0).count();
     const auto for_each_column = [&](const auto& use) {
-        result.findings.front().for_each(
-            [&](const char* name, const Eigen::VectorXd& values, bool is_per_device) {
-                if (is_per_device && values.size() > 0) {
-                    use(name, values);
-                }
-            });
+        for (const Field& field : result.fields) {
+            if (field.is_per_device) {
+                use(field);
+            }
+        }
     };
     if (active.cols() > 1) {
         std::printf("Active:    %.4g devices per slot\n",
@@ -83,18 +75,16 @@ void print_active_devices(const SceneResult& result, const grantfree::ActivityMa
                 active.cols() > 1 ? "the first slot" : "the slot");
     if (count > 0) {
         std::printf("  device   amplitude  phase (rad)       score");
-        for_each_column(
-            [](const char* name, const Eigen::VectorXd&) { std::printf("  %16s", name); });
+        for_each_column([](const Field& field) { std::printf("  %16s", field.name.c_str()); });
         std::printf("\n");
     }
     for (Index k = 0, listed = 0; k < active.rows() && listed < most_listed; ++k) {
         if (active(k, 0)) {
-            const auto gamma = result.gamma(k, 0);
+            const auto gamma = result["gamma"].at(k);
             std::printf("  %6td  %10.4g  %11.3f  %10.5g", k, std::abs(gamma), std::arg(gamma),
-                        result.score(k, 0));
-            for_each_column([k](const char*, const Eigen::VectorXd& values) {
-                std::printf("  %16.3f", values(k));
-            });
+                        result["score"].at(k).real());
+            for_each_column(
+                [k](const Field& field) { std::printf("  %16.3f", field.at(k).real()); });
             std::printf("\n");
             ++listed;
         }
@@ -104,7 +94,7 @@ void print_active_devices(const SceneResult& result, const grantfree::ActivityMa
     }
 }
 
-void print_errors(const SceneResult& result, const grantfree::ActivityMask& declared,
+void print_errors(const Field& scores, const grantfree::ActivityMask& declared,
                   const grantfree::ActivityMask& truth) {
     const auto errors = grantfree::count_errors(declared, truth);
     std::printf("\nMissed:       %td of %td active devices (%.3g)\n", errors.misses, errors.active,
@@ -115,48 +105,65 @@ void print_errors(const SceneResult& result, const grantfree::ActivityMask& decl
         // A rate means little until it stands for a few false alarms.
         if (errors.active > 0 && rate * static_cast<double>(errors.silent) >= 3) {
             std::printf("Miss rate with the threshold set for %g%% false alarms: %.4g\n",
-                        100 * rate, result.with_scores([&](const auto& score) {
+                        100 * rate, scores.with_reals([&](const auto& score) {
                             return grantfree::miss_rate_at(score, truth, rate);
                         }));
         }
     }
 }
 
+std::string decision_rule(const DetectArguments& arguments, const Run& run) {
+    if (run.request.threshold) {
+        return "score " + io::exact(*run.request.threshold) +
+               (arguments.false_alarm
+                    ? ", calibrated for false alarms of " + io::exact(*arguments.false_alarm)
+                    : "");
+    }
+    const Recipe& recipe = run.receiver->recipe;
+    const DetectorKind kind = kind_of(recipe.name);
+    const Index count = options_of(recipe.name, detector_part(recipe.settings)).active_count;
+    return count > 0 && !kind.is_greedy
+               ? "being among the " + std::to_string(count) + " highest scores"
+               : kind.decision;
+}
+
 } // namespace
 
-void print_summary(const DetectArguments& arguments, const Scene& scene,
-                   const std::optional<Learnt>& learnt, const SceneResult& result,
-                   const Decisions& decisions) {
-    const auto& cell = scene.declared.cell();
+void print_summary(const DetectArguments& arguments, const Scene& scene, const Run& run) {
+    const Recipe& recipe = run.receiver->recipe;
+    const Record& result = run.outcome.record;
+    const auto& declared = scene.cell.declared;
+    const Cell& cell = declared.cell();
+    const grantfree::ActivityMask active = result["active"].mask();
     std::printf("Scene:     %td devices, %td antennas", cell.devices(), cell.antennas());
     if (cell.points() > 1) {
         std::printf(" at %td points", cell.points());
     }
-    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), scene.slots,
-                scene.slots == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), active.cols(),
+                active.cols() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
     std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
                 range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
-                scene.declared.has_uncertainty() ? range_of(cell.uncertainty()).c_str()
-                                                 : "not given",
-                scene.declared.has_noise_variance() ? range_of(cell.noise_variance()).c_str()
-                                                    : "not given");
-    if (learnt) {
-        std::printf("%sLearning:  %.3g s%s\n", learnt->model.text().c_str(), learnt->seconds,
-                    arguments.detector == "auto" ? "" : "; only --detector auto uses the remedies");
+                declared.has_uncertainty() ? range_of(cell.uncertainty()).c_str() : "not given",
+                declared.has_noise_variance() ? range_of(cell.noise_variance()).c_str()
+                                              : "not given");
+    if (recipe.model) {
+        std::printf("%sLearning:  %.3g s%s\n", recipe.model->text().c_str(), run.learn_seconds,
+                    recipe.name == "auto" ? "" : "; only --detector auto uses the remedies");
     }
-    std::printf("Detector:  %s in %s; active from %s\n", arguments.detector.c_str(),
-                arguments.precision.c_str(), decisions.rule.c_str());
-    print_timing(result, static_cast<double>(scene.slots));
+    std::printf("Detector:  %s in %s; active from %s\n", recipe.name.c_str(),
+                recipe.precision.c_str(), decision_rule(arguments, run).c_str());
+    print_timing(run);
     print_findings(result);
-    if (result.tracking) {
+    if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {
+        const Record status = tracker->status();
         std::printf(
             "Tracking:  correlation %.6g and scatter %.3g; the uncertainty is now %.3g rms\n",
-            result.tracking->status.correlation, result.tracking->status.scatter,
-            std::sqrt(result.tracking->cell.uncertainty().cwiseAbs2().mean()));
+            status["correlation"].at(0).real(), status["scatter"].at(0).real(),
+            std::sqrt(tracker->cell().uncertainty().cwiseAbs2().mean()));
     }
-    print_active_devices(result, decisions.active);
+    print_active_devices(result, active);
     if (scene.truth) {
-        print_errors(result, decisions.active, *scene.truth);
+        print_errors(result["score"], active, *scene.truth);
     }
 }
 

@@ -17,9 +17,9 @@ int launched_ranks() {
     count = std::getenv("SLURM_STEP_NUM_TASKS");
     const int tasks = count != nullptr ? static_cast<int>(std::strtol(count, nullptr, 10)) : 1;
     if (tasks > 1 && std::getenv("PMIX_RANK") == nullptr) {
-        io::fail("srun started ", tasks,
-                 " tasks without PMI, so each would repeat the whole run; use "
-                 "srun --mpi=pmix or mpirun. For separate runs, unset SLURM_STEP_NUM_TASKS");
+        runtime::fail("srun started ", tasks,
+                      " tasks without PMI, so each would repeat the whole run; use "
+                      "srun --mpi=pmix or mpirun. For separate runs, unset SLURM_STEP_NUM_TASKS");
     }
     return tasks;
 }

@@ -1,7 +1,9 @@
 // grantfree-simulate: miss rates by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
+#include "runtime/io/checkpoint.hpp"
+#include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
-#include "simulate/checkpoint.hpp"
+#include "runtime/options.hpp"
 #include "simulate/run.hpp"
 
 namespace app {
@@ -9,22 +11,25 @@ namespace {
 
 void check_output(const SimulateArguments& arguments) {
     if (io::extension_of(arguments.output) != ".csv") {
-        io::fail("--output: expected a .csv file, got ", arguments.output);
+        fail("--output: expected a .csv file, got ", arguments.output);
     }
     if (!arguments.checkpoint.empty() && io::same_place(arguments.output, arguments.checkpoint)) {
-        io::fail("--output and --checkpoint name the same file");
+        fail("--output and --checkpoint name the same file");
     }
     io::require_writable(arguments.output);
 }
 
 void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& settings) {
     if (settings.size() != 1) {
-        io::fail("--save-scene: expected one value for each model flag, got ", settings.size(),
-                 " combinations");
+        fail("--save-scene: expected one value for each model flag, got ", settings.size(),
+             " combinations");
     }
-    write_scene(arguments.save_scene,
-                draw_scene(settings.front().model, arguments.seed, arguments.trials),
-                arguments.mat_version);
+    const std::string replaced = io::write_scene_file(
+        arguments.save_scene, draw_scene(settings.front().study, arguments.trials),
+        arguments.mat_version);
+    if (!replaced.empty()) {
+        warn({"overwrote " + replaced + " in " + arguments.save_scene});
+    }
     std::cout << "Wrote a scene of " << arguments.trials
               << (arguments.trials == 1 ? " slot" : " slots") << " to " << arguments.save_scene
               << '\n';
@@ -34,7 +39,7 @@ void adopt_older_defaults(SimulateArguments& arguments, const Ranks& ranks) {
     const bool may_differ =
         arguments.runs("bayes") && arguments.detector_settings.count("block_size") == 0;
     std::vector<std::int64_t> is_older{
-        ranks.is_root() && may_differ && predates_blocks(arguments.checkpoint_path()) ? 1 : 0};
+        ranks.is_root() && may_differ && io::predates_blocks(arguments.checkpoint_path()) ? 1 : 0};
     ranks.broadcast(is_older);
     if (is_older.front() != 0) {
         arguments.resumes_without_blocks = true;
@@ -56,6 +61,10 @@ void simulate(SimulateArguments arguments, const Ranks& ranks) {
         save_scene(arguments, settings);
     }
     if (arguments.save_scene.empty() || !arguments.output.empty()) {
+        Warnings unused;
+        warn_of_unused(first_values(arguments.detector_settings), arguments.detectors, false,
+                       unused);
+        warn(ranks.is_root() ? unused : Warnings());
         run_settings(arguments, settings, ranks);
     }
 }

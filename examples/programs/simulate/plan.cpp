@@ -1,6 +1,6 @@
 #include "simulate/plan.hpp"
 
-#include "common/program.hpp"
+#include "runtime/io/scene_file.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/simulate/scenario_settings.hpp>
@@ -82,8 +82,8 @@ constexpr std::array next_columns{"antenna_correlation",
 
 /// The later a row stands in its table, the faster it changes.
 template <class Table>
-grantfree::Settings pick(const Table& table, const SettingLists& lists, Combination& combination) {
-    grantfree::Settings settings;
+Settings pick(const Table& table, const SettingLists& lists, Combination& combination) {
+    Settings settings;
     for (auto row = table.rbegin(); row != table.rend(); ++row) {
         if (const auto given = lists.find(row->name); given != lists.end()) {
             settings.emplace(row->name, combination.pick(given->second));
@@ -93,7 +93,7 @@ grantfree::Settings pick(const Table& table, const SettingLists& lists, Combinat
 }
 
 template <class Table>
-void append_fields(const Table& table, const grantfree::Settings& settings, Fields& fields) {
+void append_fields(const Table& table, const Settings& settings, Columns& fields) {
     for (const auto& row : table) {
         const std::string usual =
             row.default_value ? value_text(*row.default_value, row.range) : "default";
@@ -104,12 +104,12 @@ void append_fields(const Table& table, const grantfree::Settings& settings, Fiel
     }
 }
 
-Field& field(Fields& fields, const std::string& name) {
+Column& field(Columns& fields, const std::string& name) {
     return *std::find_if(fields.begin(), fields.end(),
-                         [&](const Field& at) { return at.name == name; });
+                         [&](const Column& at) { return at.name == name; });
 }
 
-void put_old_columns_first(Fields& fields) {
+void put_old_columns_first(Columns& fields) {
     auto next = fields.begin();
     const auto put_next = [&](const char* name) {
         const auto found = fields.begin() + (&field(fields, name) - fields.data());
@@ -129,22 +129,20 @@ class Planner {
 public:
     explicit Planner(const SimulateArguments& arguments) : arguments_(arguments) {
         if (!arguments.channels.empty()) {
-            channels_ = read_channel_file(arguments.channels);
+            channels_ = io::read_channel_file(arguments.channels);
+            checksum_ = io::checksum_of(*channels_);
         }
     }
 
     Setting make(Combination& combination) {
         auto detector = pick(detector_table_, arguments_.detector_settings, combination);
         auto model = pick(model_table_, arguments_.model_settings, combination);
-        Setting setting{make_model(model), {}, {}};
-        detector.emplace("seed", arguments_.seed);
-        detector.emplace("power_range_db", setting.model.scenario.power_spread_db);
-        const auto prepare = arguments_.precision == "float" ? Detectors<float>::experiment
-                                                             : Detectors<double>::experiment;
-        setting.experiment = prepare(
-            setting.model,
-            {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads},
-            arguments_.detectors, detector);
+        Setting setting{make_study(model), {}, {}};
+        detector = with_defaults(detector, setting.study);
+        for (const std::string& name : arguments_.detectors) {
+            setting.study.entrants.push_back({name, detector});
+        }
+        setting.experiment = make_experiment(setting.study);
         append_fields(model_table_, model, setting.fields);
         append_fields(detector_table_, detector, setting.fields);
         complete_fields(setting);
@@ -153,8 +151,8 @@ public:
 
 private:
     /// Also makes `settings` say what is really used.
-    Model make_model(grantfree::Settings& settings) {
-        Model model;
+    Study make_study(Settings& settings) {
+        std::shared_ptr<const ChannelFile> channels;
         if (channels_) {
             const Index devices =
                 settings.emplace("devices", channels_->known.rows()).first->second.count();
@@ -164,7 +162,7 @@ private:
                 selection = std::make_shared<const ChannelFile>(
                     select_devices(*channels_, devices, settings.count("lambda") > 0));
             }
-            model.channels = selection;
+            channels = selection;
         }
         if (const auto points = settings.find("points");
             points != settings.end() && points->second.count() == 0) {
@@ -172,29 +170,32 @@ private:
                 settings.erase(name);
             }
         }
-        grantfree::apply_settings(model_table_, settings, model.scenario);
-        const grantfree::Scenario& scenario = model.scenario;
+        const NamedScenario scenario(settings);
         const Index points = scenario.geometry ? scenario.geometry->points : 1;
         require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
                               std::min(points, scenario.antennas), 1);
-        return model;
+        return {scenario,
+                {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads},
+                arguments_.precision,
+                {},
+                channels};
     }
 
     void complete_fields(Setting& setting) const {
-        Fields& fields = setting.fields;
+        Columns& fields = setting.fields;
         fields.push_back({"precision", arguments_.precision});
         fields.push_back({"trials", std::to_string(arguments_.trials)});
         fields.push_back({"slots_per_cell", std::to_string(setting.experiment.slots_per_cell)});
-        fields.push_back({"channels", channels_ ? channels_->checksum : "", channels_.has_value()});
-        if (!setting.model.scenario.geometry) {
+        fields.push_back({"channels", checksum_, channels_.has_value()});
+        if (!setting.study.scenario.geometry) {
             for (const char* name : geometry_settings) {
                 field(fields, name).text.clear();
             }
         }
-        if (channels_ && setting.model.channels->uncertainty) {
+        if (channels_ && setting.study.channels->uncertainty) {
             field(fields, "lambda").text = "file";
         }
-        if (setting.model.scenario.has_fixed_channels()) {
+        if (setting.study.scenario.has_fixed_channels()) {
             field(fields, "lambda").text.clear();
         }
         if (arguments_.runs("bayes")) {
@@ -210,10 +211,30 @@ private:
     std::vector<grantfree::Setting<grantfree::DetectorOptions>> detector_table_ =
         grantfree::detector_settings();
     std::optional<ChannelFile> channels_;
+    std::string checksum_;
     std::map<Index, std::shared_ptr<const ChannelFile>> selections_; // by number of devices
 };
 
 } // namespace
+
+std::vector<std::string> identity_of(const SimulateArguments& arguments,
+                                     const std::vector<Setting>& settings) {
+    std::vector<std::string> identity{"detector=", "false_alarm="};
+    for (const std::string& name : arguments.detectors) {
+        identity[0] += (&name == arguments.detectors.data() ? "" : ",") + name;
+    }
+    for (const double& rate : arguments.false_alarms) {
+        identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + io::exact(rate);
+    }
+    for (const Setting& setting : settings) {
+        for (const Column& field : setting.fields) {
+            if (field.identifies) {
+                identity.push_back(field.name + "=" + field.text);
+            }
+        }
+    }
+    return identity;
+}
 
 std::vector<Setting> plan_settings(const SimulateArguments& arguments) {
     constexpr std::size_t most_settings = 100000;
@@ -227,7 +248,7 @@ std::vector<Setting> plan_settings(const SimulateArguments& arguments) {
         }
         settings.push_back(std::move(setting));
     }
-    io::fail("the model flags make over ", most_settings, " combinations; shorten their lists");
+    fail("the model flags make over ", most_settings, " combinations; shorten their lists");
 }
 
 } // namespace app

@@ -31,9 +31,10 @@ Ranks::Ranks() {
         MPI_Comm_size(MPI_COMM_WORLD, &count_);
         if (count_ != launched_ranks()) {
             MPI_Finalize();
-            io::fail("the launcher started ", launched_ranks(), " ranks but MPI sees ", count_,
-                     ", so each would repeat the whole run; use the mpirun of the MPI that this "
-                     "was built with");
+            runtime::fail(
+                "the launcher started ", launched_ranks(), " ranks but MPI sees ", count_,
+                ", so each would repeat the whole run; use the mpirun of the MPI that this "
+                "was built with");
         }
     }
 }

@@ -6,7 +6,7 @@ namespace app {
 
 Ranks::Ranks() {
     if (launched_ranks() > 1) {
-        io::fail(
+        runtime::fail(
             "this build has no MPI, so every rank would repeat the whole run; install Open MPI "
             "and build again");
     }

@@ -1,7 +1,5 @@
 #include "simulate/results.hpp"
 
-#include "common/program.hpp"
-
 #include <cmath>
 #include <cstdio>
 
@@ -11,7 +9,7 @@ namespace {
 /// The main model fields, and any other that changes within the run.
 std::string title(const std::vector<Setting>& settings, std::size_t index) {
     constexpr std::size_t always_shown = 6;
-    const Fields& fields = settings[index].fields;
+    const Columns& fields = settings[index].fields;
     std::string text;
     for (std::size_t i = 0; i < fields.size(); ++i) {
         const bool varies =
@@ -98,12 +96,12 @@ std::string results_csv(const SimulateArguments& arguments, const std::vector<Se
     for (const Setting& setting : settings) {
         for (const std::string& detector : arguments.detectors) {
             for (const double false_alarm : arguments.false_alarms) {
-                text += detector + ',' + exact(false_alarm);
+                text += detector + ',' + io::exact(false_alarm);
                 const auto& values = (row++)->values;
                 for (std::size_t i = 0; i < values.size(); ++i) {
                     const bool is_count = i == Row::active || i == Row::silent;
                     text += ',' + (is_count ? std::to_string(std::llround(values.at(i)))
-                                            : exact(values.at(i)));
+                                            : io::exact(values.at(i)));
                 }
                 for (const auto& field : setting.fields) {
                     text += ',' + field.text;

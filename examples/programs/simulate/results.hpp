@@ -1,31 +1,12 @@
 // A run's results, as a table and as CSV.
 #pragma once
 
+#include "runtime/io/checkpoint.hpp"
 #include "simulate/plan.hpp"
-
-#include <array>
 
 namespace app {
 
-/// One setting, detector and false-alarm rate. Checkpoints store rows in this order of columns.
-struct Row {
-    enum Column : std::size_t {
-        miss_rate,
-        miss_low,
-        miss_high,
-        threshold,
-        active,
-        silent,
-        equal_error_rate,
-        equal_error_low,
-        equal_error_high,
-        mse,
-        mse_low,
-        mse_high,
-        column_count
-    };
-    std::array<double, column_count> values{};
-};
+using io::Row;
 
 /// By detector, then by false-alarm rate.
 std::vector<Row> summarise(const std::vector<grantfree::Tally>& tallies,

@@ -1,10 +1,9 @@
 #include "simulate/run.hpp"
 
-#include "common/clock.hpp"
 #include "common/program.hpp"
 #include "common/progress_bar.hpp"
 #include "runtime/io/staging.hpp"
-#include "simulate/checkpoint.hpp"
+#include "simulate/results.hpp"
 
 #include <atomic>
 #include <functional>
@@ -76,7 +75,7 @@ public:
             io::require_writable(checkpoint_);
         }
         if (std::filesystem::exists(checkpoint_)) {
-            state_ = load_checkpoint(checkpoint_, arguments, settings);
+            resume();
             std::cerr << "Resuming from " << checkpoint_.string() << " at "
                       << static_cast<int>(100 * share_done()) << "%\n";
         }
@@ -92,6 +91,21 @@ public:
     }
 
 private:
+    void resume() {
+        try {
+            state_ = io::load_checkpoint(checkpoint_, identity_);
+            const std::size_t each = arguments_.detectors.size() * arguments_.false_alarms.size();
+            if (state_.rows.size() % each != 0 || finished() > settings_.size() ||
+                state_.tallies.size() != arguments_.detectors.size() || state_.cells_done < 0 ||
+                state_.cells_done > settings_.front().experiment.cells) {
+                fail("it is truncated or damaged");
+            }
+        } catch (const std::runtime_error& error) {
+            fail("cannot resume from ", checkpoint_.string(), ": ", error.what(),
+                 "; delete it to start again, or name another file with --checkpoint");
+        }
+    }
+
     void work() {
         const StopWatcher watcher([this] {
             const std::lock_guard lock(state_mutex_);
@@ -185,7 +199,7 @@ private:
     const Ranks& ranks_;
     std::vector<std::string> identity_;
     io::Path checkpoint_;
-    RunState state_;
+    io::RunState state_;
     std::mutex state_mutex_; // held to change or save it while the watcher runs
     Index cells_per_worker_ = 1;
     Clock::time_point last_save_ = Clock::now();

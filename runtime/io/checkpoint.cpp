@@ -1,13 +1,12 @@
-#include "simulate/checkpoint.hpp"
-
-#include "common/program.hpp"
+#include "checkpoint.hpp"
 
 #include <zlib.h>
 
+#include <charconv>
 #include <fstream>
 #include <sstream>
 
-namespace app {
+namespace runtime::io {
 namespace {
 
 constexpr const char* signature = "grantfree-checkpoint";
@@ -19,7 +18,7 @@ std::string checksum_line(const std::string& body) {
 }
 
 [[noreturn]] void damaged() {
-    io::fail("it is truncated or damaged");
+    fail("it is truncated or damaged");
 }
 
 /// Words between white space. Nothing is allocated for a count until its items have been read.
@@ -76,10 +75,10 @@ bool same_word(const std::string& saved, const std::string& wanted) {
                                saved == sweeps + exact(std::stod(wanted.substr(sweeps.size()))));
 }
 
-std::string read_text(const io::Path& path) {
+std::string read_text(const Path& path) {
     std::ifstream file(path, std::ios::binary);
     if (!file) {
-        io::fail("it cannot be read");
+        fail("it cannot be read");
     }
     std::ostringstream text;
     text << file.rdbuf();
@@ -90,44 +89,15 @@ void require_same(const std::vector<std::string>& saved, const std::vector<std::
     const auto [old, now] =
         std::mismatch(saved.begin(), saved.end(), wanted.begin(), wanted.end(), same_word);
     if (old != saved.end() && now != wanted.end()) {
-        io::fail("it was made with other settings (", *old, ", but now ", *now, ")");
+        fail("it was made with other settings (", *old, ", but now ", *now, ")");
     }
     if (saved.size() != wanted.size()) {
-        io::fail("it was made with other settings (",
-                 old != saved.end() ? *old + ", but now not" : "now also " + *now, ")");
-    }
-}
-
-void require_consistent(const RunState& state, const SimulateArguments& arguments,
-                        const std::vector<Setting>& settings) {
-    const std::size_t per_setting = arguments.detectors.size() * arguments.false_alarms.size();
-    if (state.rows.size() % per_setting != 0 || state.rows.size() > per_setting * settings.size() ||
-        state.tallies.size() != arguments.detectors.size() || state.cells_done < 0 ||
-        state.cells_done > settings.front().experiment.cells) {
-        damaged();
+        fail("it was made with other settings (",
+             old != saved.end() ? *old + ", but now not" : "now also " + *now, ")");
     }
 }
 
 } // namespace
-
-std::vector<std::string> identity_of(const SimulateArguments& arguments,
-                                     const std::vector<Setting>& settings) {
-    std::vector<std::string> identity{"detector=", "false_alarm="};
-    for (const std::string& name : arguments.detectors) {
-        identity[0] += (&name == arguments.detectors.data() ? "" : ",") + name;
-    }
-    for (const double& rate : arguments.false_alarms) {
-        identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + exact(rate);
-    }
-    for (const Setting& setting : settings) {
-        for (const Field& field : setting.fields) {
-            if (field.identifies) {
-                identity.push_back(field.name + "=" + field.text);
-            }
-        }
-    }
-    return identity;
-}
 
 std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state) {
     std::ostringstream text;
@@ -157,12 +127,12 @@ std::string encode_checkpoint(const std::vector<std::string>& identity, const Ru
 
 Checkpoint decode_checkpoint(const std::string& text) {
     if (text.rfind(signature, 0) != 0) {
-        io::fail("it is not a grantfree checkpoint");
+        fail("it is not a grantfree checkpoint");
     }
     Words words(text);
     if (const auto version = words.count(signature); version != format_version) {
-        io::fail("it has format version ", version, ", and this program reads version ",
-                 format_version);
+        fail("it has format version ", version, ", and this program reads version ",
+             format_version);
     }
     const std::size_t body_size = std::min(text.size(), text.rfind("crc32 "));
     if (text.substr(body_size) != checksum_line(text.substr(0, body_size))) {
@@ -177,14 +147,14 @@ Checkpoint decode_checkpoint(const std::string& text) {
             value = words.number<double>();
         }
     }
-    checkpoint.state.cells_done = static_cast<Index>(words.count("cells_done"));
+    checkpoint.state.cells_done = static_cast<grantfree::Index>(words.count("cells_done"));
     for (auto left = words.count("tallies"); left > 0; --left) {
         checkpoint.state.tallies.push_back(read_tally(words));
     }
     return checkpoint;
 }
 
-bool predates_blocks(const io::Path& path) {
+bool predates_blocks(const Path& path) {
     try {
         const std::vector<std::string> identity = decode_checkpoint(read_text(path)).identity;
         return std::none_of(identity.begin(), identity.end(), [](const std::string& word) {
@@ -195,17 +165,10 @@ bool predates_blocks(const io::Path& path) {
     }
 }
 
-RunState load_checkpoint(const io::Path& path, const SimulateArguments& arguments,
-                         const std::vector<Setting>& settings) {
-    try {
-        Checkpoint checkpoint = decode_checkpoint(read_text(path));
-        require_same(checkpoint.identity, identity_of(arguments, settings));
-        require_consistent(checkpoint.state, arguments, settings);
-        return std::move(checkpoint.state);
-    } catch (const std::runtime_error& error) {
-        io::fail("cannot resume from ", path.string(), ": ", error.what(),
-                 "; delete it to start again, or name another file with --checkpoint");
-    }
+RunState load_checkpoint(const Path& path, const std::vector<std::string>& identity) {
+    Checkpoint checkpoint = decode_checkpoint(read_text(path));
+    require_same(checkpoint.identity, identity);
+    return std::move(checkpoint.state);
 }
 
-} // namespace app
+} // namespace runtime::io

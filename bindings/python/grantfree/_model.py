@@ -1,0 +1,42 @@
+"""What learning found."""
+
+from __future__ import annotations
+
+from typing import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._cell import Array
+
+
+class Model:
+    """The numbers and remedies that grantfree.learn found. Print it to read them.
+
+    Args:
+        state: What state() gave, or numpy.load of it.
+    """
+
+    def __init__(self, state: Mapping[str, ArrayLike]) -> None:
+        if not isinstance(state, Mapping):
+            raise ValueError(f"model: expected a grantfree.Model, got {type(state).__name__}")
+        self._text = _core.model_text(dict(state))
+        self._state = {name: np.array(table) for name, table in state.items()}
+
+    def state(self) -> dict[str, Array]:
+        """For numpy.savez(path, **state). Later versions read it."""
+        return {name: table.copy() for name, table in self._state.items()}
+
+    def __reduce__(self) -> tuple[type[Model], tuple[dict[str, Array]]]:
+        return Model, (self._state,)
+
+    def __repr__(self) -> str:
+        return self._text.rstrip()
+
+
+def state_of(model: Model | None) -> dict[str, Array] | None:
+    """What stands behind an optional argument that must be a Model."""
+    if model is None:
+        return None
+    return (model if isinstance(model, Model) else Model(model)).state()

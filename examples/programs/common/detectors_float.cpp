@@ -1,3 +1,0 @@
-#include "common/detectors_impl.hpp"
-
-template struct app::Detectors<float>;

@@ -1,0 +1,191 @@
+#include "scene_file.hpp"
+
+#include "staging.hpp"
+
+#include <zlib.h>
+
+namespace runtime::io {
+namespace {
+
+Source file_source(const Path& path) {
+    return [path](const Names& wanted, const Names& in_pieces) {
+        return read_arrays(path, wanted, in_pieces);
+    };
+}
+
+/// Files leave out how the search went, and the misfit of a detector that has none.
+std::vector<const Field*> fields_to_write(const Record& result) {
+    std::vector<const Field*> fields;
+    for (const Field& field : result.fields) {
+        if (field.name != "sweeps" && field.name != "converged" &&
+            (field.name != "misfit" || !field.real().isZero(0))) {
+            fields.push_back(&field);
+        }
+    }
+    return fields;
+}
+
+Array array_of(const Field& field, Convention convention, bool is_stack) {
+    const std::size_t type = field.values.index();
+    Array array{{},
+                {},
+                type == 0  ? Array::Kind::logical
+                : type < 4 ? Array::Kind::real
+                           : Array::Kind::complex};
+    const bool by_rows = array.is_c_order = convention == Convention::numpy;
+    if (field.rank != Rank::scalar || is_stack) {
+        array.shape.push_back(static_cast<std::uint64_t>(field.rows));
+    }
+    if (field.rank == Rank::matrix) {
+        array.shape.push_back(static_cast<std::uint64_t>(field.columns));
+    }
+    if (is_stack) {
+        array.shape.insert(by_rows ? array.shape.begin() : array.shape.end(),
+                           static_cast<std::uint64_t>(field.count));
+    }
+    array.open = [&field, turns = by_rows && field.columns > 1] {
+        return [&field, turns, i = Index{0}, n = Index{0}](std::complex<double>* out,
+                                                           std::size_t count) mutable {
+            for (; count > 0; --count) {
+                *out++ =
+                    field.at(turns ? i % field.columns * field.rows + i / field.columns : i, n);
+                if (++i == field.rows * field.columns) {
+                    i = 0;
+                    ++n;
+                }
+            }
+        };
+    };
+    return array;
+}
+
+void write_csv(const Path& path, const Record& result) {
+    const Field& gamma = result["gamma"];
+    const Field& score = result["score"];
+    const Field& active = result["active"];
+    std::string text = "slot,device,active,score,amplitude,phase,gamma_real,gamma_imag";
+    std::vector<const Field*> columns;
+    for (const Field* field : fields_to_write(result)) {
+        if (field->rank == Rank::scalar || field->is_per_device) {
+            text += ',' + field->name;
+            columns.push_back(field);
+        }
+    }
+    text += '\n';
+    Index n = -1; // the heading
+    write_pieces(path, [&]() -> std::string_view {
+        if (n >= 0) {
+            text.clear();
+        }
+        for (Index k = 0; n >= 0 && n < gamma.count && k < gamma.rows; ++k) {
+            const auto value = gamma.at(k, n);
+            text += std::to_string(n) + ',' + std::to_string(k);
+            for (const double part :
+                 {active.at(k, n).real(), score.at(k, n).real(), std::abs(value), std::arg(value),
+                  value.real(), value.imag()}) {
+                text += ',' + exact(part);
+            }
+            for (const Field* column : columns) {
+                text += ',' + exact(column->at(k, n).real());
+            }
+            text += '\n';
+        }
+        ++n;
+        return text;
+    });
+}
+
+} // namespace
+
+Scene read_scene_file(const Path& path) {
+    Scene scene =
+        within(path.string(), [&] { return read_scene(file_source(path), Needs::slots); });
+    scene.received->rename(path.string() + ": received");
+    return scene;
+}
+
+std::string write_scene_file(const Path& path, const Record& scene, MatVersion version) {
+    const Format format = output_format(path);
+    if (format == Format::csv) {
+        fail("cannot write ", path.string(), ": a scene needs .npz, .mat or a folder");
+    }
+    Arrays arrays = arrays_of(scene, convention_of(format));
+    arrays.erase("true_active");
+    if (scene["antennas_per_point"].rows == 1) {
+        arrays.erase("antennas_per_point");
+    }
+    std::string replaced;
+    for (const std::string& name : all_names(scene_variables())) {
+        if (std::filesystem::exists(path / (name + ".npy"))) {
+            if (arrays.count(name) == 0) {
+                fail("cannot write ", path.string(), ": the folder holds ", name,
+                     ".npy, which would be read as part of the new scene; choose another");
+            }
+            replaced += (replaced.empty() ? "" : ", ") + name + ".npy";
+        }
+    }
+    write_arrays(path, arrays, version);
+    return replaced;
+}
+
+ChannelFile read_channel_file(const Path& path) {
+    return within(path.string(), [&] { return read_channels(file_source(path)); });
+}
+
+std::string checksum_of(const ChannelFile& file) {
+    uLong sum = 0;
+    const auto add = [&sum](const auto& values) {
+        sum = crc32_z(sum, reinterpret_cast<const Bytef*>(values.data()),
+                      static_cast<std::size_t>(values.size()) * sizeof(*values.data()));
+    };
+    add(file.known);
+    add(file.antennas_per_point);
+    if (file.truth) {
+        add(*file.truth);
+    }
+    if (file.has_own_uncertainty) {
+        add(*file.uncertainty);
+    }
+    return std::to_string(sum);
+}
+
+Arrays arrays_of(const Record& record, Convention convention) {
+    Arrays arrays;
+    for (const Field& field : record.fields) {
+        arrays[field.name] = array_of(field, convention, field.is_stack);
+    }
+    return arrays;
+}
+
+void require_room(const Path& path, MatVersion version, Index devices, Index slots) {
+    if (output_format(path) == Format::mat) {
+        const Shape shape{static_cast<std::uint64_t>(devices), static_cast<std::uint64_t>(slots)};
+        const Array gamma{shape, {}, Array::Kind::complex, [] { return ValueStream(); }};
+        within("cannot write " + path.string(), [&] {
+            fitting_version({{"gamma", gamma}}, version);
+        });
+    }
+}
+
+void write_result(const Path& path, const Record& result, const std::optional<Cell>& tracked,
+                  MatVersion version) {
+    const Format format = output_format(path);
+    if (format == Format::csv) {
+        replace_whole(path, [&](const Path& fresh) { write_csv(fresh, result); });
+        return;
+    }
+    Record csi;
+    if (tracked) {
+        csi.put("tracked_channel", Rank::matrix, tracked->known_channel());
+        csi.put("tracked_uncertainty", Rank::matrix, tracked->uncertainty());
+    }
+    Arrays arrays = arrays_of(csi, convention_of(format));
+    for (const Field* field : fields_to_write(result)) {
+        arrays[field->name] = array_of(*field, convention_of(format), true);
+    }
+    Names related = result_names();
+    related.insert({"tracked_channel", "tracked_uncertainty"});
+    write_arrays(path, arrays, version, related);
+}
+
+} // namespace runtime::io

@@ -1,0 +1,27 @@
+// Scenes, channels and results as files.
+#pragma once
+
+#include "../channel_file.hpp"
+#include "../receiver.hpp"
+#include "files.hpp"
+
+namespace runtime::io {
+
+Scene read_scene_file(const Path& path);
+/// Returns the names of the files that it replaced in a folder.
+std::string write_scene_file(const Path& path, const Record& scene, MatVersion version);
+
+ChannelFile read_channel_file(const Path& path);
+/// To tell one file's channels from another's in results and checkpoints.
+std::string checksum_of(const ChannelFile& file);
+
+/// They ask the record for their values while they are written.
+Arrays arrays_of(const Record& record, Convention convention);
+
+/// Throws now what write_result would throw for results of this size.
+void require_room(const Path& path, MatVersion version, Index devices, Index slots);
+/// In any format; CSV has a row for each slot and device, and so only what belongs to those.
+void write_result(const Path& path, const Record& result, const std::optional<Cell>& tracked,
+                  MatVersion version);
+
+} // namespace runtime::io

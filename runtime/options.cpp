@@ -1,0 +1,119 @@
+#include "options.hpp"
+
+#include <grantfree/simulate/scenario_settings.hpp>
+
+namespace runtime {
+namespace {
+
+template <class Table>
+std::vector<Choice> choices_of(const Table& table) {
+    using grantfree::detail::message;
+    std::vector<Choice> choices;
+    for (const auto& row : table) {
+        std::string help = message(row.help, ". Takes ", row.range.description);
+        if (const auto& usual = row.default_value) {
+            const bool is_flag = row.range.type == grantfree::SettingRange::Type::boolean;
+            help += "; default " + (usual->is_word() ? usual->word()
+                                    : is_flag        ? (usual->number() != 0 ? "true" : "false")
+                                                     : message(usual->number()));
+        }
+        choices.push_back({row.name, help});
+    }
+    return choices;
+}
+
+} // namespace
+
+std::vector<grantfree::Setting<grantfree::TrackerOptions>> tracker_settings() {
+    using Options = grantfree::TrackerOptions;
+    using Range = grantfree::SettingRange;
+    using Value = grantfree::SettingValue;
+    constexpr auto unset = std::nullopt;
+    return {
+        {"correlation", "--correlation", Range::real(0, 1), unset,
+         "Of a channel between slots (default: learnt)",
+         [](Options& o, const Value& v) { o.correlation = v.number(); }},
+        {"scatter", "--scatter", Range::real(0, 1), unset,
+         "Fresh scatter over the root of the gain (default: learnt)",
+         [](Options& o, const Value& v) { o.scatter = v.number(); }},
+        {"min_log_odds", "", Range::non_negative(), Options{}.min_log_odds,
+         "Learn only from devices whose log-odds exceed this",
+         [](Options& o, const Value& v) { o.min_log_odds = v.number(); }},
+        {"initial_scatter_share", "", Range::real(0, 1), unset,
+         "Share of the first uncertainty that is taken to be scatter (default 0.5, or 0 with a "
+         "correlation)",
+         [](Options& o, const Value& v) { o.initial_scatter_share = v.number(); }},
+    };
+}
+
+DetectorKind kind_of(const std::string& name) {
+    const std::vector<DetectorKind> kinds = detector_kinds();
+    const auto names = grantfree::SettingRange::one_of(detector_names());
+    names.require("detector", name);
+    return kinds.data()[names.position(name == "auto" ? "bayes" : name)];
+}
+
+std::vector<std::string> detector_names() {
+    std::vector<std::string> names;
+    for (const DetectorKind& kind : detector_kinds()) {
+        names.push_back(kind.name);
+    }
+    names.emplace_back("auto");
+    return names;
+}
+
+grantfree::Settings detector_part(grantfree::Settings settings) {
+    for (const auto& row : tracker_settings()) {
+        settings.erase(row.name);
+    }
+    return settings;
+}
+
+grantfree::TrackerOptions tracker_options(grantfree::Settings settings,
+                                          grantfree::Index history_length) {
+    for (const auto& row : grantfree::detector_settings()) {
+        settings.erase(row.name);
+    }
+    if (const auto count = static_cast<double>(history_length); count > 0) {
+        // The rest is the error of their mean.
+        settings.emplace("initial_scatter_share", count / (count + 1));
+    }
+    grantfree::TrackerOptions options;
+    apply_settings(tracker_settings(), settings, options);
+    return options;
+}
+
+void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::string>& detectors,
+                    bool cell_has_ranges, Warnings& warnings) {
+    for (const auto& row : grantfree::detector_settings()) {
+        const auto uses_it = [&](const std::string& name) {
+            return std::count(row.users.begin(), row.users.end(), name == "auto" ? "bayes" : name) >
+                   0;
+        };
+        if (row.users.empty() || std::any_of(detectors.begin(), detectors.end(), uses_it)) {
+            continue;
+        }
+        const std::string effect =
+            " no effect on " + listed(detectors, " or ") + ", only on " + listed(row.users, ", ");
+        if (settings.count(row.name) > 0) {
+            warnings.push_back(row.name + " (" + row.flag + ") has" + effect);
+        } else if (cell_has_ranges && row.name == "max_delay") {
+            warnings.push_back("the cell's ranges of offsets have" + effect);
+        }
+    }
+}
+
+std::vector<Choice> choices(const std::string& table) {
+    grantfree::SettingRange::one_of({"detectors", "detector", "tracker", "scenario"})
+        .require("table", table);
+    std::vector<Choice> detectors;
+    for (const DetectorKind& kind : detector_kinds()) {
+        detectors.push_back({kind.name, kind.help});
+    }
+    return table == "detectors"  ? detectors
+           : table == "detector" ? choices_of(grantfree::detector_settings())
+           : table == "tracker"  ? choices_of(tracker_settings())
+                                 : choices_of(grantfree::scenario_settings());
+}
+
+} // namespace runtime

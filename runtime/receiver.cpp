@@ -1,0 +1,58 @@
+#include "engine.hpp"
+#include "variables.hpp"
+
+#include <grantfree/learn/detail/slot_sample.hpp>
+
+namespace runtime {
+
+void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress) {
+    const bool lacks_numbers = !recipe.cell.declared.is_complete();
+    if (recipe.name.empty()) {
+        recipe.name = lacks_numbers || recipe.model ? "auto" : recipe.tracks ? "robust" : "ml";
+    }
+    in_precision(recipe.precision, [](auto) { return 0; });
+    const Settings settings = recipe.tracks ? detector_part(recipe.settings) : recipe.settings;
+    const grantfree::DetectorOptions options = options_of(recipe.name, settings);
+    if (recipe.tracks && !kind_of(recipe.name).is_bayesian) {
+        fail("detector: expected robust or bayes for tracking, or auto, got '", recipe.name, "'");
+    }
+    if (recipe.tracks && options.active_count > 0) {
+        fail("active_count: expected none for tracking, which decides by the odds");
+    }
+    const grantfree::detail::WhitenedCell<double>& cell = whitened_of(recipe.cell.declared.cell());
+    warn_of_unused(settings, {recipe.name}, cell.arrivals && cell.arrivals->grid() > 1,
+                   scene.warnings);
+    if ((recipe.name == "auto" || lacks_numbers) && !recipe.model) {
+        const auto chosen = grantfree::detail::spread_slots(scene.slots().count());
+        recipe.model = learn_model(recipe, scene.slots().pick(chosen), threads, progress);
+    }
+}
+
+std::unique_ptr<Detector> make_detector(const Recipe& recipe) {
+    return in_precision(recipe.precision, [&](auto engine) { return engine.detector(recipe); });
+}
+
+std::unique_ptr<Tracker> make_tracker(const Recipe& recipe) {
+    recipe.cell.sized();
+    return in_precision(recipe.precision, [&](auto engine) { return engine.tracker(recipe); });
+}
+
+grantfree::LearntModel model_from(const Arrays& stored) {
+    grantfree::ModelState tables;
+    for (const auto& [name, table] : stored) {
+        if (name != "text") {
+            tables[name] = real_matrix_of("model: " + name, table);
+        }
+    }
+    return grantfree::LearntModel(tables);
+}
+
+Names result_names() {
+    Names names{"gamma",       "score",    "active",   "misfit",
+                "interferers", "diverged", "evidence", "skipped"};
+    grantfree::Findings<double>{}.for_each(
+        [&](const char* name, auto&&...) { names.insert(name); });
+    return names;
+}
+
+} // namespace runtime

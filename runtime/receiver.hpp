@@ -1,0 +1,117 @@
+// The library's detectors and tracker, with the precision chosen at run time. Threads may share
+// these objects: calls that change one take turns.
+#pragma once
+
+#include "scene.hpp"
+
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/learn/learnt_model.hpp>
+#include <grantfree/simulate/calibration.hpp>
+
+#include <memory>
+#include <optional>
+
+namespace runtime {
+
+using grantfree::Progress;
+
+/// All that a receiver is made from.
+struct Recipe {
+    KnownCell cell;
+    /// Empty for the default.
+    std::string name;
+    /// The detector's, and for a tracker those of tracker_settings() too.
+    Settings settings = {};
+    std::string precision = "double";
+    bool tracks = false;
+    /// For `auto`, and for any detector on a cell that leaves numbers out.
+    std::optional<grantfree::LearntModel> model = std::nullopt;
+    /// A tracker's long-run gain.
+    std::optional<Eigen::MatrixXd> gain = std::nullopt;
+};
+
+/// Chooses the default detector, refuses what cannot be made, warns of settings without effect, and
+/// learns from the scene's slots if a model is needed.
+void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress = {});
+
+struct Request {
+    /// Active from this score. Unset is the detector's own rule.
+    std::optional<double> threshold = std::nullopt;
+    int threads = 1;
+    Progress progress = {};
+    /// Flag a slot that is refused in `skipped`, and go on. Otherwise the call fails.
+    bool skips_bad_slots = false;
+    /// Only from a Bayesian detector.
+    bool with_channel = false;
+    bool with_probability = false;
+};
+
+struct Outcome {
+    Record record;
+    Warnings warnings = {};
+    /// Names the slots that were skipped, if any, and why.
+    std::string skipped = {};
+    /// Without the reading.
+    double seconds = 0;
+
+    Warnings all_warnings() const {
+        Warnings all = warnings;
+        all.insert(all.begin(), skipped.empty() ? 0 : 1, skipped);
+        return all;
+    }
+};
+
+/// Every name that an Outcome's record may have.
+Names result_names();
+
+class Receiver {
+public:
+    explicit Receiver(Recipe made_from) : recipe(std::move(made_from)) {}
+    Receiver(const Receiver&) = delete;
+    Receiver& operator=(const Receiver&) = delete;
+    virtual ~Receiver() = default;
+
+    virtual Outcome detect(Recording& slots, const Request& request) = 0;
+    /// With the numbers that it works with now.
+    virtual Cell cell() = 0;
+
+    const Recipe recipe;
+};
+
+class Detector : public Receiver {
+public:
+    using Receiver::Receiver;
+    virtual double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
+                             const Progress& progress) = 0;
+};
+
+/// A batch that fails, or is stopped, changes nothing.
+class Tracker : public Receiver {
+public:
+    using Receiver::Receiver;
+    virtual Record status() = 0;
+    virtual Record state() = 0;
+    virtual void restore(const Arrays& state) = 0;
+    virtual void age(Index slots) = 0;
+    virtual void add_estimate(Index device, const Array& estimate, const Array& variance) = 0;
+    virtual Index join(const Array& pilot, const Array& gain, double activity, double power) = 0;
+    virtual void leave(Index device) = 0;
+};
+
+/// The recipe must be complete.
+std::unique_ptr<Detector> make_detector(const Recipe& recipe);
+std::unique_ptr<Tracker> make_tracker(const Recipe& recipe);
+
+grantfree::LearntModel model_from(const Arrays& stored);
+
+/// Stored tables, which have no axis for slots.
+template <class Tables>
+Record record_of(const Tables& tables) {
+    Record record;
+    for (const auto& [name, table] : tables) {
+        record.put(name, Rank::matrix, table);
+    }
+    return record;
+}
+
+} // namespace runtime

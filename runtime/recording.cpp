@@ -1,0 +1,129 @@
+#include "recording.hpp"
+
+#include "pieces.hpp"
+#include "variables.hpp"
+
+#include <utility>
+
+namespace runtime {
+
+Recording::Recording(Array received, Convention convention, std::string source)
+    : array_(std::move(received)), convention_(convention), source_(std::move(source)) {
+    const std::size_t first = by_rows() && is_stack() ? 1 : 0;
+    length_ = extent(array_, first);
+    antennas_ = extent(array_, first + 1);
+    count_ = extent(array_, first == 1 ? 0 : 2);
+    if (static_cast<std::uint64_t>(length_ * antennas_ * count_) != array_.size()) {
+        within(source_, [&] {
+            refuse_split_parts(array_);
+            fail("expected at most three dimensions (", layout(), "), got ", describe(array_.shape),
+                 "; reshape it");
+        });
+    }
+}
+
+const char* Recording::layout() const {
+    return by_rows() ? "pilot length x antennas, or slots x pilot length x antennas"
+                     : "pilot length x antennas, or pilot length x antennas x slots";
+}
+
+void Recording::require_complex() {
+    may_be_real_ = false;
+    if (array_.kind != Array::Kind::complex) {
+        within(source_, [&] { check_complex({}); });
+    }
+}
+
+void Recording::check_complex(const Eigen::MatrixXcd& some) {
+    const auto has_imaginary = [](auto value) { return value.imag() != 0; };
+    if (std::exchange(may_be_real_, true) ||
+        std::any_of(some.data(), some.data() + some.size(), has_imaginary)) {
+        return;
+    }
+    bool is_zero = true;
+    const bool is_real =
+        for_each_piece(stream_of(array_, array_.is_c_order), array_.size(), [&](const auto& piece) {
+            is_zero = is_zero && std::all_of(piece.begin(), piece.end(),
+                                             [](auto value) { return value == 0.0; });
+            return std::none_of(piece.begin(), piece.end(), has_imaginary);
+        });
+    if (is_real && !is_zero) {
+        refuse_split_parts(array_);
+        fail("it is real, but must be complex as the pilots or channels are; expected I + 1j * Q, "
+             "after unpacking integers that hold both");
+    }
+}
+
+std::string Recording::reordering(Index length, Index antennas) const {
+    const std::size_t first = by_rows() ? 0 : 1;
+    if (array_.shape.size() != 3 || extent(array_, first) != length ||
+        (antennas > 0 && extent(array_, first + 1) != antennas)) {
+        return "";
+    }
+    return std::string("permute the axes of received, as in ") +
+           (by_rows() ? "np.moveaxis(Y, -1, 0)" : "permute(Y, [2 3 1])");
+}
+
+void Recording::require_shape(Index length, Index antennas) const {
+    if (length_ == length && antennas_ == antennas) {
+        return;
+    }
+    // The other language's order comes first: a transpose may fit too, and would mix the slots up.
+    std::string remedy = reordering(length, antennas);
+    if (remedy.empty() && length_ == antennas && antennas_ == length) {
+        remedy =
+            "transpose it without conjugating, as in " + transposing("Y", convention_, is_stack());
+    }
+    fail(source_, ": expected ", is_stack() ? "slots of " : "", length, " x ", antennas,
+         " (pilot length x antennas), got ",
+         is_stack() ? std::to_string(count_) + " slots of " : "", length_, " x ", antennas_,
+         remedy.empty() ? "" : "; ", remedy);
+}
+
+void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place) {
+    auto slot = slots.middleCols(place * antennas_, antennas_);
+    transposed_slot_.resize(by_rows() ? antennas_ : 0, length_);
+    stream(by_rows() ? transposed_slot_.data() : slot.data(),
+           static_cast<std::size_t>(slot.size()));
+    if (by_rows()) {
+        slot = transposed_slot_.transpose();
+    }
+}
+
+const Eigen::MatrixXcd& Recording::read(Index count) {
+    piece_.resize(length_, antennas_ * count);
+    within(source_, [&] {
+        if (!stream_) {
+            stream_ = stream_of(array_, by_rows());
+        }
+        for (Index n = 0; n < count; ++n) {
+            read_slot(stream_, piece_, n);
+        }
+        check_complex(piece_);
+    });
+    return piece_;
+}
+
+Eigen::MatrixXcd Recording::pick(const std::vector<Index>& numbers) {
+    Eigen::MatrixXcd picked(length_, antennas_ * static_cast<Index>(numbers.size()));
+    within(source_, [&] {
+        const ValueStream stream = stream_of(array_, by_rows());
+        const bool skips = array_.open && array_.can_skip && array_.is_c_order == by_rows();
+        Index next = 0;
+        Index place = 0;
+        for (const Index wanted : numbers) {
+            if (skips && next < wanted) {
+                stream(nullptr, static_cast<std::size_t>((wanted - next) * length_ * antennas_));
+                next = wanted;
+            }
+            for (; next <= wanted; ++next) {
+                read_slot(stream, picked, place);
+            }
+            ++place;
+        }
+        check_complex(picked);
+    });
+    return picked;
+}
+
+} // namespace runtime

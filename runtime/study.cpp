@@ -1,0 +1,134 @@
+#include "engine.hpp"
+
+#include <grantfree/simulate/scenario_settings.hpp>
+
+namespace runtime {
+namespace {
+
+/// Those that the scenario drew with this cell, or none if each slot draws its own.
+Eigen::MatrixXcd fixed_channels(const Cell& cell, const grantfree::Scenario& scenario,
+                                std::uint64_t seed) {
+    if (!scenario.has_fixed_channels()) {
+        return {};
+    }
+    grantfree::Random random(seed);
+    auto drawn = grantfree::draw_deployment(scenario, random);
+    if (drawn.cell.devices() != cell.devices() || drawn.cell.antennas() != cell.antennas() ||
+        drawn.cell.known_channel() != cell.known_channel()) {
+        fail(
+            "seed: with estimate_snr_db or shift the true channels belong to the cell, so expected "
+            "the scenario and seed that drew it, or a channel");
+    }
+    return std::move(drawn.true_channel);
+}
+
+} // namespace
+
+NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
+    if (auto other = settings.extract("uncertainty")) {
+        other.key() = "lambda";
+        if (!settings.insert(std::move(other)).inserted) {
+            fail("uncertainty: expected it or lambda, got both");
+        }
+    }
+    grantfree::apply_settings<Scenario>(grantfree::scenario_settings(), settings, *this);
+    grantfree::detail::check(*this);
+}
+
+Experiment make_experiment(const Study& study) {
+    return in_precision(study.precision, [&](auto engine) { return engine.experiment(study); });
+}
+
+Settings with_defaults(Settings settings, const Study& study) {
+    settings.emplace("seed", study.options.seed);
+    settings.emplace("power_range_db", study.scenario.power_spread_db);
+    return settings;
+}
+
+KnownCell draw_cell(const NamedScenario& scenario, std::uint64_t seed) {
+    grantfree::Random random(seed);
+    return {grantfree::draw_cell(scenario, random), true, 0, scenario.settings};
+}
+
+Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
+                  const SlotRequest& request) {
+    const Index count = request.count.value_or(1);
+    grantfree::SettingRange::whole(0, 1e9).require("slots", count);
+    const Eigen::MatrixXcd over =
+        request.channel ? *request.channel : fixed_channels(cell, scenario, request.seed);
+    const grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel,
+                                         scenario.impairments};
+    Record record(count, request.count.has_value());
+    const auto put = [&](const grantfree::Slot<double>& slot, Index n) {
+        record.put("received", Rank::matrix, slot.received, n);
+        record.put("true_gamma", Rank::vector, slot.gamma, n);
+        record.put("true_active", Rank::vector, slot.active(), n);
+        if (request.keep_channel) {
+            record.put("true_channel", Rank::matrix, slot.channel, n);
+        }
+    };
+    // Even no slots have a shape.
+    for (Index n = 0; n < std::max<Index>(count, 1); ++n) {
+        grantfree::Random random(request.seed, 0, static_cast<std::uint64_t>(n) + 1);
+        put(request.channel || over.size() > 0 ? draw_slot_over(cell, over, random, options)
+                                               : draw_slot(cell, random, options),
+            n);
+        if (request.progress) {
+            request.progress(static_cast<double>(n) / static_cast<double>(count + 1));
+        }
+    }
+    return record;
+}
+
+Record draw_scene(const Study& study, Index slots) {
+    grantfree::Random random(study.options.seed);
+    const grantfree::Deployment<double> drawn =
+        study.channels ? draw_deployment(*study.channels, study.scenario, random)
+                       : grantfree::draw_deployment(study.scenario, random);
+    SlotRequest request{slots, study.options.seed};
+    if (drawn.true_channel.size() > 0) {
+        request.channel = drawn.true_channel;
+    }
+    Record scene = describe(KnownCell{drawn.cell});
+    scene.append(draw_slots(drawn.cell, study.scenario, request));
+    return scene;
+}
+
+Warnings ignored_settings(const NamedScenario& scenario, const Settings& drawn_with) {
+    Warnings warnings;
+    const Settings& given = scenario.settings;
+    std::vector<std::string> of_cell;
+    std::vector<std::string> of_slots;
+    for (const auto& row : grantfree::scenario_settings()) {
+        const auto now = given.find(row.name);
+        const auto before = drawn_with.find(row.name);
+        const bool was_drawn = before != drawn_with.end();
+        if (!row.users.empty() && was_drawn && now == given.end()) {
+            of_slots.push_back(row.name);
+        } else if (row.users.empty() && now != given.end() &&
+                   (!was_drawn || before->second.number() != now->second.number() ||
+                    before->second.word() != now->second.word())) {
+            of_cell.push_back(row.name);
+        }
+    }
+    if (!of_cell.empty()) {
+        warnings.push_back("the scenario's " + listed(of_cell, ", ") +
+                           " has no effect: that belongs to the cell, and the cell is given");
+    }
+    if (!of_slots.empty()) {
+        warnings.push_back(listed(of_slots, ", ") +
+                           " had no effect on draw_cell: that belongs to the slots, so give the "
+                           "scenario here too");
+    }
+    return warnings;
+}
+
+Warnings ignored_settings(const Study& study, const Settings& drawn_with) {
+    Warnings warnings = study.cells ? ignored_settings(study.scenario, drawn_with) : Warnings();
+    for (const Entrant& entrant : study.entrants) {
+        warn_of_unused(entrant.settings, {entrant.name}, false, warnings);
+    }
+    return warnings;
+}
+
+} // namespace runtime
