@@ -33,6 +33,12 @@ def test_every_detector_and_the_tracker_give_what_the_program_gives(scenes):
     octave("check_detectors; check_tracker", scenes)
 
 
+def test_learning_gives_what_the_program_gives(scenes):
+    succeed("grantfree-detect", scenes / "scene.mat", "--detector", "auto", "--output",
+            scenes / "auto.mat")
+    octave("check_learn", scenes)
+
+
 @pytest.mark.parametrize("script", ["arrays", "rates", "refusals", "handles", "memory", "help"])
 def test_script(scenes, script):
     octave(f"check_{script}", scenes)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+import numpy as np
 import pytest
 from support import command, make_scene, read_csv, refusal, run, save_npz, succeed
 
@@ -60,3 +61,59 @@ def test_overwriting_a_folders_arrays_is_said(tmp_path):
     flags = [*SMALL, "--trials", 1, "--save-scene", tmp_path]
     assert run("grantfree-simulate", *flags).stderr == ""
     assert "pilots.npy" in run("grantfree-simulate", *flags).stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--detector", "auto"], ["--track"]])
+def test_a_bad_slot_costs_only_itself(tmp_path, flags):
+    scene = make_scene(300)
+    sound = tmp_path / "sound.npz"
+    succeed("grantfree-detect", save_npz(tmp_path, scene), *flags, "--output", sound)
+    scene["received"][299, 0, 0] = np.nan
+    state = ["--state", tmp_path / "state.npz"] * ("--track" in flags)
+    done = run("grantfree-detect", save_npz(tmp_path, scene), *flags, *state, "--output",
+               tmp_path / "result.npz")
+    assert done.returncode == 1 and "slot 299" in done.stderr and "Skipped 1 of 300" in done.stderr
+    result = np.load(tmp_path / "result.npz")
+    assert list(np.flatnonzero(result["skipped"])) == [299] and not result["active"][299].any()
+    assert (result["active"][:299] == np.load(sound)["active"][:299]).all()
+    assert np.isfinite(result["score"]).all() and (tmp_path / "state.npz").exists() == bool(state)
+
+
+def unreadable_slots(folder, devices, slots):
+    """Every slot would be refused, so any other refusal came before the work."""
+    scene = dict(pilots=np.ones((1, devices)), uncertainty=1, noise_variance=1,
+                 received=np.full((slots, 1, 1), np.nan, "c8"))
+    return save_npz(folder, scene)
+
+
+def test_a_rate_that_cannot_be_resolved_is_refused_first(tmp_path):
+    assert "lowest rate" in refusal("grantfree-detect", unreadable_slots(tmp_path, 5, 3),
+                                    "--false-alarm", 1e-8)
+
+
+def test_a_result_too_large_for_the_mat_version_is_refused_first(tmp_path):
+    arguments = [unreadable_slots(tmp_path, 500, 270000), "--output", tmp_path / "r.mat"]
+    message = refusal("grantfree-detect", *arguments, "--mat-version", 7)
+    assert "gamma" in message and "7.3" in message and "NaN" not in message
+
+
+def test_ctrl_c_during_a_write_leaves_no_part_of_a_file(tmp_path):
+    generator = np.random.default_rng(1)
+    scene = dict(pilots=generator.standard_normal((2, 500)), uncertainty=1, noise_variance=1,
+                 known_channel=generator.standard_normal((500, 1)),
+                 received=generator.standard_normal((20000, 2, 1)))
+    arguments = [save_npz(tmp_path, scene), "--detector", "mf", "--output", tmp_path / "r.csv"]
+    with subprocess.Popen(command("grantfree-detect", *arguments)) as process:
+        while process.poll() is None and not list(tmp_path.glob(".grantfree-*/new")):
+            time.sleep(0.005)
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == -signal.SIGINT
+    assert [path.name for path in tmp_path.iterdir()] == ["scene.npz"]
+
+
+def test_flags_without_effect_are_named(tmp_path):
+    scene = save_npz(tmp_path, make_scene())
+    assert "(--interference) has no effect" in run("grantfree-detect", scene, "--interference").stderr
+    flags = [*SMALL, "--trials", 2, "--max-delay", 0.2, "--detector"]
+    assert "no effect on 'amp'" in run("grantfree-simulate", *flags, "amp").stderr
+    assert run("grantfree-simulate", *flags, "amp,ml").stderr == ""
