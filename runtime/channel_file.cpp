@@ -33,27 +33,4 @@ ChannelFile read_channels(const Source& source) {
     return file;
 }
 
-ChannelFile select_devices(ChannelFile file, grantfree::Index devices, bool ignore_uncertainty) {
-    const grantfree::Index held = file.known.rows();
-    if (devices > held) {
-        fail("--devices: expected at most the ", held, " that --channels holds, got ", devices);
-    }
-    const auto select = [&](auto& table) {
-        for (grantfree::Index k = 0; k < devices; ++k) {
-            table.row(k) = table.row(k * held / devices);
-        }
-        table.conservativeResize(devices, table.cols());
-    };
-    select(file.known);
-    if (file.truth) {
-        select(*file.truth);
-    }
-    if (ignore_uncertainty) {
-        file.uncertainty.reset();
-    } else if (file.uncertainty) {
-        select(*file.uncertainty);
-    }
-    return file;
-}
-
 } // namespace runtime

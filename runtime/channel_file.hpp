@@ -7,14 +7,13 @@
 
 namespace runtime {
 
+using MeasuredChannels = grantfree::MeasuredChannels<double>;
+
 /// Its uncertainty is the source's own, or measured between the two channels.
-struct ChannelFile : grantfree::MeasuredChannels<double> {
+struct ChannelFile : MeasuredChannels {
     bool has_own_uncertainty = false;
 };
 
 ChannelFile read_channels(const Source& source);
-
-/// The same with `devices` evenly spaced rows. With `ignore_uncertainty`, without its λ.
-ChannelFile select_devices(ChannelFile file, grantfree::Index devices, bool ignore_uncertainty);
 
 } // namespace runtime

@@ -9,8 +9,7 @@ namespace runtime {
 
 template <class Real>
 struct Engine {
-    static std::unique_ptr<Detector> detector(const Recipe& recipe);
-    static std::unique_ptr<Tracker> tracker(const Recipe& recipe);
+    static std::unique_ptr<Receiver> receiver(const Recipe& recipe);
     static Experiment experiment(const Study& study);
 };
 

@@ -10,8 +10,6 @@
 #include <grantfree/learn/learnt_detector.hpp>
 #include <grantfree/simulate/true_channel_lmmse.hpp>
 
-#include <mutex>
-
 namespace runtime {
 
 template <class Real>
@@ -57,7 +55,7 @@ public:
           is_complex_(is_complex(given.cell.declared.cell())) {}
 
     Outcome detect(Recording& slots, const Request& request) override {
-        std::unique_lock lock(mutex_);
+        std::unique_lock lock(mutex);
         if (!recipe.cell.has_antennas && slots.antennas() != detector_.cell().antennas()) {
             resize(slots.antennas());
         }
@@ -87,14 +85,14 @@ public:
     double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
                      const Progress& progress) override {
         recipe.cell.sized();
-        std::unique_lock lock(mutex_);
+        std::unique_lock lock(mutex);
         const Any own = detector_;
         lock.unlock();
         return calibrate_threshold(own, false_alarm, options, progress);
     }
 
     Cell cell() override {
-        const std::lock_guard lock(mutex_);
+        const std::lock_guard lock(mutex);
         return detector_.cell().template cast<double>();
     }
 
@@ -121,8 +119,6 @@ private:
         detector_ = any_detector<Real>(sized);
     }
 
-    // Recursive, since a progress report may run the user's signal handlers.
-    std::recursive_mutex mutex_;
     Any detector_;
     DetectorKind kind_;
     Index highest_;
@@ -133,11 +129,10 @@ template <class Real>
 class TypedTracker final : public Tracker {
 public:
     explicit TypedTracker(const Recipe& given)
-        : Tracker(given), receiver_(make_receiver(given)), layout_(receiver_.cell()),
+        : Tracker(given), receiver_(tracking_receiver(given)), layout_(receiver_.cell()),
           kind_(kind_of(given.name)), is_complex_(is_complex(given.cell.declared.cell())) {}
 
     Outcome detect(Recording& slots, const Request& request) override {
-        const std::lock_guard lock(mutex_);
         Results<Real> results(layout_, is_complex_, kind_, slots, request);
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         try {
@@ -156,13 +151,9 @@ public:
         }
     }
 
-    Cell cell() override {
-        const std::lock_guard lock(mutex_);
-        return receiver_.cell().template cast<double>();
-    }
+    Cell cell() override { return receiver_.cell().template cast<double>(); }
 
     Record status() override {
-        const std::lock_guard lock(mutex_);
         const grantfree::TrackerStatus status = receiver_.status();
         Record record;
         record.put("correlation", status.correlation);
@@ -179,46 +170,34 @@ public:
         return record;
     }
 
-    Record state() override {
-        const std::lock_guard lock(mutex_);
-        return record_of(receiver_.state());
-    }
+    Record state() override { return record_of(receiver_.state()); }
 
     void restore(const Arrays& state) override {
         grantfree::ReceiverState tables;
         for (const auto& [name, table] : state) {
             tables[name] = matrix_of("state: " + name, table);
         }
-        const std::lock_guard lock(mutex_);
         receiver_.restore(tables);
     }
 
-    void age(Index slots) override {
-        const std::lock_guard lock(mutex_);
-        receiver_.age(slots);
+    void age(Index slots) override { receiver_.age(slots); }
+
+    void add_estimate(Index device, const Eigen::MatrixXcd& estimate,
+                      const Eigen::MatrixXd& variance) override {
+        receiver_.add_estimate(device, estimate, variance);
     }
 
-    void add_estimate(Index device, const Array& estimate, const Array& variance) override {
-        const std::lock_guard lock(mutex_);
-        receiver_.add_estimate(device, matrix_of("estimate", estimate),
-                               real_matrix_of("variance", variance));
-    }
-
-    Index join(const Array& pilot, const Array& gain, double activity, double power) override {
-        const std::lock_guard lock(mutex_);
-        const Index device = receiver_.join(column_of("pilot", pilot), real_matrix_of("gain", gain),
-                                            activity, power);
+    Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
+               double power) override {
+        const Index device = receiver_.join(pilot, gain, activity, power);
         layout_ = receiver_.cell();
         return device;
     }
 
-    void leave(Index device) override {
-        const std::lock_guard lock(mutex_);
-        receiver_.leave(device);
-    }
+    void leave(Index device) override { receiver_.leave(device); }
 
 private:
-    static grantfree::TrackingReceiver<Real> make_receiver(const Recipe& given) {
+    static grantfree::TrackingReceiver<Real> tracking_receiver(const Recipe& given) {
         const bool is_auto = given.name == "auto";
         grantfree::DetectorOptions options =
             options_of(is_auto ? "robust" : given.name, detector_part(given.settings));
@@ -235,7 +214,6 @@ private:
                                                  options.bayes, tracking);
     }
 
-    std::recursive_mutex mutex_;
     grantfree::TrackingReceiver<Real> receiver_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
@@ -276,12 +254,11 @@ grantfree::MonteCarlo<Real> trials_of(const Study& study) {
 }
 
 template <class Real>
-std::unique_ptr<Detector> Engine<Real>::detector(const Recipe& recipe) {
-    return std::make_unique<TypedDetector<Real>>(recipe);
-}
-
-template <class Real>
-std::unique_ptr<Tracker> Engine<Real>::tracker(const Recipe& recipe) {
+std::unique_ptr<Receiver> Engine<Real>::receiver(const Recipe& recipe) {
+    if (!recipe.tracks) {
+        return std::make_unique<TypedDetector<Real>>(recipe);
+    }
+    recipe.cell.sized();
     return std::make_unique<TypedTracker<Real>>(recipe);
 }
 

@@ -1,6 +1,7 @@
 // The files that hold no detector, compiled together, since parsing Eigen takes most of their time.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "array.cpp"
+#include "calls.cpp"
 #include "channel_file.cpp"
 #include "naming.cpp"
 #include "open_scene.cpp"

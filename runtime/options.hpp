@@ -4,7 +4,6 @@
 #include "naming.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
-#include <grantfree/model/channel_tracker.hpp>
 
 namespace runtime {
 
@@ -25,7 +24,7 @@ std::vector<std::string> detector_names();
 DetectorKind kind_of(const std::string& name);
 grantfree::DetectorOptions options_of(const std::string& name, const grantfree::Settings& settings);
 
-std::vector<grantfree::Setting<grantfree::TrackerOptions>> tracker_settings();
+using grantfree::tracker_settings;
 /// Each of these takes its own part of a tracker's settings.
 grantfree::Settings detector_part(grantfree::Settings settings);
 grantfree::TrackerOptions tracker_options(grantfree::Settings settings,

@@ -28,13 +28,8 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
     }
 }
 
-std::unique_ptr<Detector> make_detector(const Recipe& recipe) {
-    return in_precision(recipe.precision, [&](auto engine) { return engine.detector(recipe); });
-}
-
-std::unique_ptr<Tracker> make_tracker(const Recipe& recipe) {
-    recipe.cell.sized();
-    return in_precision(recipe.precision, [&](auto engine) { return engine.tracker(recipe); });
+std::unique_ptr<Receiver> make_receiver(const Recipe& recipe) {
+    return in_precision(recipe.precision, [&](auto engine) { return engine.receiver(recipe); });
 }
 
 grantfree::LearntModel model_from(const Arrays& stored) {

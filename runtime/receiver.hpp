@@ -1,5 +1,4 @@
-// The library's detectors and tracker, with the precision chosen at run time. Threads may share
-// these objects: calls that change one take turns.
+// The library's detectors and tracker, with the precision chosen at run time.
 #pragma once
 
 #include "scene.hpp"
@@ -9,6 +8,7 @@
 #include <grantfree/simulate/calibration.hpp>
 
 #include <memory>
+#include <mutex>
 #include <optional>
 
 namespace runtime {
@@ -53,12 +53,6 @@ struct Outcome {
     std::string skipped = {};
     /// Without the reading.
     double seconds = 0;
-
-    Warnings all_warnings() const {
-        Warnings all = warnings;
-        all.insert(all.begin(), skipped.empty() ? 0 : 1, skipped);
-        return all;
-    }
 };
 
 /// Every name that an Outcome's record may have.
@@ -76,6 +70,9 @@ public:
     virtual Cell cell() = 0;
 
     const Recipe recipe;
+    /// A detector locks it itself, and the caller of a tracker that threads share. Recursive, since
+    /// a progress report may run the user's signal handlers.
+    std::recursive_mutex mutex;
 };
 
 class Detector : public Receiver {
@@ -93,14 +90,15 @@ public:
     virtual Record state() = 0;
     virtual void restore(const Arrays& state) = 0;
     virtual void age(Index slots) = 0;
-    virtual void add_estimate(Index device, const Array& estimate, const Array& variance) = 0;
-    virtual Index join(const Array& pilot, const Array& gain, double activity, double power) = 0;
+    virtual void add_estimate(Index device, const Eigen::MatrixXcd& estimate,
+                              const Eigen::MatrixXd& variance) = 0;
+    virtual Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
+                       double power) = 0;
     virtual void leave(Index device) = 0;
 };
 
 /// The recipe must be complete.
-std::unique_ptr<Detector> make_detector(const Recipe& recipe);
-std::unique_ptr<Tracker> make_tracker(const Recipe& recipe);
+std::unique_ptr<Receiver> make_receiver(const Recipe& recipe);
 
 grantfree::LearntModel model_from(const Arrays& stored);
 

@@ -33,7 +33,7 @@ struct Study {
     std::string precision = "double";
     std::vector<Entrant> entrants = {};
     /// In place of the scenario's channels.
-    std::shared_ptr<const ChannelFile> channels = {};
+    std::shared_ptr<const MeasuredChannels> channels = {};
     /// In place of the scenario's cells. It gets a seed.
     std::function<Cell(std::uint64_t)> cells = {};
     grantfree::Progress progress = {};

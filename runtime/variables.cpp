@@ -41,11 +41,6 @@ Eigen::MatrixXd real_matrix_of(const std::string& name, const Array& given) {
     return values.real();
 }
 
-Eigen::MatrixXcd column_of(const std::string& name, const Array& given) {
-    const Eigen::MatrixXcd values = matrix_of(name, given);
-    return values.rows() == 1 ? Eigen::MatrixXcd(values.transpose()) : values;
-}
-
 std::string transposing(const std::string& name, Convention convention, bool is_stack) {
     if (convention == Convention::numpy) {
         return is_stack ? "np.swapaxes(" + name + ", 1, 2)" : name + ".T";

@@ -16,8 +16,6 @@ Eigen::Map<const grantfree::ComplexMatrix<double>> reshaped(const Array& array,
 Eigen::MatrixXcd matrix_of(const std::string& name, const Array& given,
                            const char* meaning = "a matrix");
 Eigen::MatrixXd real_matrix_of(const std::string& name, const Array& given);
-/// A row or a column, as a column. Any other shape is left for the library to refuse.
-Eigen::MatrixXcd column_of(const std::string& name, const Array& given);
 
 /// How that language swaps a matrix's two axes, or those of each of several slots.
 std::string transposing(const std::string& name, Convention convention, bool is_stack = false);

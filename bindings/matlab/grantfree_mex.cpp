@@ -1,7 +1,6 @@
 // grantfree_mex(command, ...): the calls that the +grantfree package is written in.
+#include "../../runtime/calls.hpp"
 #include "../../runtime/options.hpp"
-#include "../../runtime/rates.hpp"
-#include "../../runtime/receiver.hpp"
 #include "../../runtime/study.hpp"
 #include "mex_arrays.hpp"
 
@@ -20,8 +19,6 @@
 namespace runtime::matlab {
 namespace {
 
-using grantfree::SettingRange;
-
 /// The objects behind the handles. A handle is a number that is looked up, never an address.
 class Handles {
 public:
@@ -35,16 +32,13 @@ public:
         return handle;
     }
 
-    template <class Object>
-    Object& find(Arguments& arguments) const {
+    Receiver& find(Arguments& arguments) const {
         const auto found = objects_.find(number_of(arguments.next("handle")));
-        auto* object =
-            found == objects_.end() ? nullptr : dynamic_cast<Object*>(found->second.get());
-        if (object == nullptr) {
+        if (found == objects_.end()) {
             fail("handle: it is stale. The object was deleted, or it comes from a file or from "
                  "another process; make it again");
         }
-        return *object;
+        return *found->second;
     }
 
     /// A stale handle has nothing left to free.
@@ -72,26 +66,9 @@ Handles& handles() {
     return all;
 }
 
-const SettingRange& any_number() {
-    static const SettingRange range{SettingRange::Type::real, "a number", -HUGE_VAL, HUGE_VAL};
-    return range;
-}
-
-grantfree::SettingValue checked(Arguments& arguments, const char* name, const SettingRange& range) {
-    grantfree::SettingValue value = setting_value(name, arguments.next(name));
-    range.require(name, value);
-    return value;
-}
-
-int take_threads(Arguments& arguments, int usual) {
-    static const SettingRange range = SettingRange::whole(0, 4096);
-    return static_cast<int>(arguments.take("threads", range, usual).count());
-}
-
-std::uint64_t take_seed(Arguments& arguments, std::uint64_t usual) {
-    const SettingRange range{SettingRange::Type::whole, "a whole number from 0 to 2^64 - 1", 0,
-                             0x1p64};
-    return arguments.take("seed", range, usual).whole();
+grantfree::SettingValue take_number(Arguments& arguments, const char* name, std::uint64_t usual) {
+    const mxArray* given = arguments.take(name);
+    return given == nullptr ? usual : checked(name, setting_value(name, given));
 }
 
 /// Of the call under way. They are raised last, since raising one may end the call.
@@ -152,7 +129,8 @@ Recipe read_recipe(Arguments& arguments, bool tracks) {
     if (const mxArray* given = tracks ? arguments.take("gain") : nullptr) {
         recipe.gain = real_matrix_of("gain", array_of("gain", given));
     }
-    const int threads = name == "auto" ? take_threads(arguments, 0) : 0;
+    const int threads =
+        name == "auto" ? static_cast<int>(take_number(arguments, "threads", 0).count()) : 0;
     recipe.settings = arguments.settings();
     complete(recipe, scene, threads);
     warnings() = scene.warnings;
@@ -160,7 +138,7 @@ Recipe read_recipe(Arguments& arguments, bool tracks) {
 }
 
 mxArray* model_of(Arguments& arguments) {
-    const auto& model = handles().find<Receiver>(arguments).recipe.model;
+    const auto& model = handles().find(arguments).recipe.model;
     if (!model) {
         return mxCreateDoubleMatrix(0, 0, mxREAL);
     }
@@ -170,84 +148,45 @@ mxArray* model_of(Arguments& arguments) {
     return tables;
 }
 
-mxArray* detect(Arguments& arguments) {
-    static const SettingRange flag = SettingRange::boolean();
-    auto& receiver = handles().find<Receiver>(arguments);
-    Recording slots(arguments.array("received"), Convention::matlab);
-    arguments.read_pairs();
-    Request request;
-    if (const auto threshold = arguments.take("threshold", any_number(), "default");
-        !threshold.is_word()) {
-        request.threshold = threshold.number();
+mxArray* call(const Command& command, Arguments& arguments) {
+    Call converted{Convention::matlab,
+                   command.needs_receiver ? &handles().find(arguments) : nullptr};
+    const auto convert = [&](const Parameter& parameter, const mxArray* value) {
+        if (parameter.kind == Parameter::Kind::tables) {
+            converted.arrays = arrays_of(parameter.name.c_str(), value);
+        } else if (parameter.kind == Parameter::Kind::array) {
+            converted.arrays[parameter.name] = array_of(parameter.name, value);
+        } else {
+            converted.values.emplace(parameter.name, setting_value(parameter.name, value));
+        }
+    };
+    for (const Parameter& parameter : command.required) {
+        convert(parameter, arguments.next(parameter.name.c_str()));
     }
-    request.with_channel = arguments.take("channel", flag, false).count() != 0;
-    request.with_probability = request.with_channel;
-    request.skips_bad_slots = arguments.take("skip_bad", flag, false).count() != 0;
-    request.threads = take_threads(arguments, 1);
-    arguments.finish("the options threshold, channel or threads, or skip_bad");
-    Outcome outcome = receiver.detect(slots, request);
-    warnings() = outcome.all_warnings();
-    return to_matlab(std::move(outcome.record));
-}
-
-mxArray* calibrate(Arguments& arguments) {
-    auto& detector = handles().find<Detector>(arguments);
-    const double false_alarm = checked(arguments, "false_alarm", any_number()).number();
     arguments.read_pairs();
-    const grantfree::CalibrationOptions options{
-        arguments.take("slots", SettingRange::whole(0, 1e15), 0).count(),
-        arguments.take("power_spread_db", any_number(), 0).number(), take_seed(arguments, 1),
-        take_threads(arguments, 0)};
-    arguments.finish("the options slots, power_spread_db, seed or threads");
-    return mxCreateDoubleScalar(detector.calibrate(false_alarm, options, {}));
-}
-
-/// Devices count from 1 here.
-Index present_device(Arguments& arguments, Tracker& tracker) {
-    const grantfree::ActivityMask present = tracker.status()["present"].mask();
-    const SettingRange range = SettingRange::whole(1, static_cast<double>(present.size()));
-    const Index device = checked(arguments, "device", range).count();
-    if (!present(device - 1)) {
-        fail("device: expected one that is present, but ", device, " has left");
+    std::vector<std::string> names;
+    for (const Parameter& option : command.options) {
+        names.push_back(option.name);
+        if (const mxArray* value = arguments.take(option.name)) {
+            convert(option, value);
+        }
     }
-    return device - 1;
-}
-
-mxArray* add_estimate(Arguments& arguments) {
-    auto& tracker = handles().find<Tracker>(arguments);
-    const Index device = present_device(arguments, tracker);
-    const Array estimate = arguments.array("estimate");
-    tracker.add_estimate(device, estimate, arguments.array("variance"));
-    return nullptr;
-}
-
-mxArray* join(Arguments& arguments) {
-    auto& tracker = handles().find<Tracker>(arguments);
-    const Array pilot = arguments.array("pilot");
-    const Array gain = arguments.array("gain");
-    arguments.read_pairs();
-    const double activity = arguments.take("activity", any_number(), 0.1).number();
-    const double power = arguments.take("power", any_number(), 1).number();
-    arguments.finish("the options activity or power");
-    return mxCreateDoubleScalar(
-        static_cast<double>(tracker.join(pilot, gain, activity, power) + 1));
+    arguments.finish(listed(names, ", "));
+    Record result = command.run(converted);
+    warnings() = converted.warnings;
+    return result.fields.empty() ? nullptr
+           : result.has("value") ? to_matlab(result["value"])
+                                 : to_matlab(std::move(result));
 }
 
 mxArray* draw_scene(Arguments& arguments) {
     arguments.read_pairs();
     std::random_device entropy;
-    const Index slots = arguments.take("slots", SettingRange::whole(1, 1e9), 1).count();
-    const std::uint64_t seed = take_seed(arguments, std::uint64_t{entropy()} << 32U | entropy());
+    const Index slots = take_number(arguments, "slots", 1).count();
+    const auto seed =
+        take_number(arguments, "seed", std::uint64_t{entropy()} << 32U | entropy()).whole();
     return to_matlab(
         runtime::draw_scene({NamedScenario(arguments.settings()), {1, 0, seed}}, slots));
-}
-
-mxArray* miss_rate_at(Arguments& arguments) {
-    const Array score = arguments.array("score");
-    const Array truth = arguments.array("truth");
-    Record record;
-    record.put("rates", Rank::matrix, miss_rates_at(score, truth, arguments.array("false_alarm")));
-    return to_matlab(record.fields.front());
 }
 
 mxArray* help_on(Arguments& arguments) {
@@ -260,68 +199,20 @@ mxArray* help_on(Arguments& arguments) {
     return help;
 }
 
-/// A command that has no result gives null.
-using Command = mxArray* (*)(Arguments&);
-
-const std::map<std::string, Command>& commands() {
-    static const std::map<std::string, Command> all{
-        {"new_detector",
-         [](Arguments& given) { return handles().add(make_detector(read_recipe(given, false))); }},
-        {"new_tracker",
-         [](Arguments& given) { return handles().add(make_tracker(read_recipe(given, true))); }},
-        {"model", model_of},
-        {"detect", detect},
-        {"calibrate", calibrate},
-        {"add_estimate", add_estimate},
-        {"join", join},
-        {"draw_scene", draw_scene},
-        {"miss_rate_at", miss_rate_at},
-        {"options", help_on},
-        {"delete",
-         [](Arguments& given) -> mxArray* {
-             handles().remove(given.next("handle"));
-             return nullptr;
-         }},
-        {"live_handles",
-         [](Arguments&) { return mxCreateDoubleScalar(static_cast<double>(handles().count())); }},
-        {"cell",
-         [](Arguments& given) {
-             return to_matlab(describe(KnownCell{handles().find<Receiver>(given).cell()}));
-         }},
-        {"status",
-         [](Arguments& given) { return to_matlab(handles().find<Tracker>(given).status()); }},
-        {"state",
-         [](Arguments& given) { return to_matlab(handles().find<Tracker>(given).state()); }},
-        {"restore",
-         [](Arguments& given) -> mxArray* {
-             auto& tracker = handles().find<Tracker>(given);
-             tracker.restore(arrays_of("state", given.next("state")));
-             return nullptr;
-         }},
-        {"age",
-         [](Arguments& given) -> mxArray* {
-             auto& tracker = handles().find<Tracker>(given);
-             tracker.age(checked(given, "slots", SettingRange::whole(0, 1e15)).count());
-             return nullptr;
-         }},
-        {"leave",
-         [](Arguments& given) -> mxArray* {
-             auto& tracker = handles().find<Tracker>(given);
-             tracker.leave(present_device(given, tracker));
-             return nullptr;
-         }},
-        {"error_rates",
-         [](Arguments& given) {
-             const Array active = given.array("active");
-             return to_matlab(error_rates(active, given.array("truth")));
-         }},
-        {"amplitude_mse",
-         [](Arguments& given) {
-             const Array gamma = given.array("gamma");
-             return mxCreateDoubleScalar(amplitude_mse(gamma, given.array("truth")));
-         }},
-    };
-    return all;
+/// Null for a command that has no result.
+mxArray* dispatch(const std::string& name, Arguments& arguments) {
+    if (name == "new_detector" || name == "new_tracker") {
+        return handles().add(make_receiver(read_recipe(arguments, name == "new_tracker")));
+    }
+    if (name == "delete") {
+        handles().remove(arguments.next("handle"));
+        return nullptr;
+    }
+    return name == "live_handles" ? mxCreateDoubleScalar(static_cast<double>(handles().count()))
+           : name == "model"      ? model_of(arguments)
+           : name == "draw_scene" ? draw_scene(arguments)
+           : name == "options"    ? help_on(arguments)
+                                  : call(command_named(name), arguments);
 }
 
 /// The library counts slots, devices, rows and columns from 0, and MATLAB from 1.
@@ -353,13 +244,8 @@ struct Failure {
 mxArray* run(int count, const mxArray** values, Failure& failure) {
     try {
         Arguments arguments(count, values);
-        const std::string name = arguments.text("command");
-        const auto command = commands().find(name);
-        if (command == commands().end()) {
-            fail("command: '", name, "' is not one; use the functions of the grantfree package");
-        }
         warnings().clear();
-        mxArray* result = command->second(arguments);
+        mxArray* result = dispatch(arguments.text("command"), arguments);
         std::transform(warnings().begin(), warnings().end(), warnings().begin(), counted_from_one);
         return result;
     } catch (const std::invalid_argument& error) {

@@ -153,17 +153,6 @@ public:
         return found ? found.mapped() : nullptr;
     }
 
-    grantfree::SettingValue take(const char* name, const grantfree::SettingRange& range,
-                                 const grantfree::SettingValue& usual) {
-        const mxArray* given = take(name);
-        if (given == nullptr) {
-            return usual;
-        }
-        grantfree::SettingValue value = setting_value(name, given);
-        range.require(name, value);
-        return value;
-    }
-
     /// All named values that are left.
     grantfree::Settings settings() {
         grantfree::Settings result;
@@ -175,11 +164,9 @@ public:
     }
 
     /// Refuses whatever has not been taken.
-    void finish(const char* expected = "no more arguments") const {
-        if (has_next() || !named_.empty()) {
-            fail("expected ", expected, ", got ",
-                 has_next() ? grantfree::detail::message(left(), " more")
-                            : "'" + named_.begin()->first + "'");
+    void finish(const std::string& options) const {
+        if (!named_.empty()) {
+            fail("expected the options ", options, ", got '", named_.begin()->first, "'");
         }
     }
 

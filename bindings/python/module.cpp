@@ -1,9 +1,9 @@
 // grantfree._core: the calls that the Python package is written in. grantfree/_core.pyi lists them.
+#include "../../runtime/calls.hpp"
 #include "../../runtime/clock.hpp"
 #include "../../runtime/options.hpp"
-#include "../../runtime/rates.hpp"
-#include "../../runtime/receiver.hpp"
 #include "../../runtime/study.hpp"
+#include "../../runtime/variables.hpp"
 #include "numpy_arrays.hpp"
 
 #include <grantfree/version.hpp>
@@ -11,8 +11,8 @@
 namespace runtime::numpy {
 namespace {
 
-using grantfree::SettingRange;
 using grantfree::Tally;
+using Given = const py::object&;
 
 /// Everything that may take long, or wait for another thread, goes through this.
 template <class Call>
@@ -34,32 +34,32 @@ Progress signal_check() {
     };
 }
 
-grantfree::SettingValue checked(const char* name, const py::handle& given,
-                                const SettingRange& range) {
-    grantfree::SettingValue value = setting_value(name, given);
-    range.require(name, value);
-    return value;
+grantfree::SettingValue number(const char* name, Given given) {
+    return checked(name, setting_value(name, given));
 }
 
-Index whole(const char* name, const py::handle& given) {
-    static const SettingRange range = SettingRange::whole(0, 1e15);
-    return checked(name, given, range).count();
-}
-
-int thread_count(const py::handle& given) {
-    static const SettingRange range = SettingRange::whole(0, 4096);
-    return static_cast<int>(checked("threads", given, range).count());
-}
-
-double real(const char* name, const py::handle& given) {
-    static const SettingRange range{SettingRange::Type::real, "a number", -HUGE_VAL, HUGE_VAL};
-    return checked(name, given, range).number();
-}
-
-std::uint64_t seed_from(const py::handle& given) {
-    return checked("seed", given,
-                   {SettingRange::Type::whole, "a whole number from 0 to 2^64 - 1", 0, 0x1p64})
-        .whole();
+py::object call(const std::string& name, Receiver* receiver, const py::kwargs& given) {
+    const Command& command = command_named(name);
+    Call converted{Convention::numpy, receiver, signal_check()};
+    const auto convert = [&](const Parameter& parameter) {
+        const py::object value = given[parameter.name.c_str()];
+        if (parameter.kind == Parameter::Kind::tables) {
+            converted.arrays = arrays_of(value);
+        } else if (parameter.kind == Parameter::Kind::array) {
+            converted.arrays[parameter.name] = array_of(parameter.name, value);
+        } else {
+            converted.values.emplace(parameter.name, setting_value(parameter.name, value));
+        }
+    };
+    std::for_each(command.required.begin(), command.required.end(), convert);
+    for (const Parameter& option : command.options) {
+        if (!given.attr("get")(option.name).is_none()) {
+            convert(option);
+        }
+    }
+    const py::dict result = to_python(without_gil([&] { return command.run(converted); }));
+    warn(converted.warnings);
+    return result.attr("get")("value", result);
 }
 
 /// prepare(cell) gives a function from a slot to its score and γ.
@@ -80,19 +80,76 @@ Entrant python_entrant(const py::object& prepare) {
 Scene scene_of(const py::dict& variables, Needs needs) {
     const Source source = source_of(arrays_of(variables), Convention::numpy);
     Scene scene = without_gil([&] { return read_scene(source, needs); });
-    warn(std::exchange(scene.warnings, {}));
+    const Warnings doubts = std::exchange(scene.warnings, {});
+    warn(needs == Needs::cell ? Warnings() : doubts); // such a cell has been read before
     return scene;
 }
 
-Recipe recipe_of(Scene& scene, const std::string& name, const std::string& precision,
-                 const py::dict& options, const py::object& model, bool tracks, int threads = 1) {
-    Recipe recipe{scene.cell, name, settings_from(options), precision, tracks};
+std::unique_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string& name,
+                                        const std::string& precision, const py::dict& options,
+                                        Given model, bool tracks, Given gain) {
+    Scene scene{cell};
+    Recipe recipe{cell, name, settings_from(options), precision, tracks};
     if (!model.is_none()) {
         recipe.model = model_from(arrays_of(model));
     }
-    without_gil([&] { complete(recipe, scene, threads, signal_check()); });
+    if (!gain.is_none()) {
+        recipe.gain = real_matrix_of("gain", array_of("gain", gain));
+    }
+    complete(recipe, scene, 1);
     warn(scene.warnings);
-    return recipe;
+    return without_gil([&] { return runtime::make_receiver(recipe); });
+}
+
+py::tuple learn(const py::dict& variables, const py::dict& options, Given threads) {
+    Scene scene = scene_of(variables, Needs::slots);
+    Recipe recipe{scene.cell, "auto", settings_from(options)};
+    const auto count = static_cast<int>(number("threads", threads).count());
+    without_gil([&] { complete(recipe, scene, count, signal_check()); });
+    return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
+}
+
+py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count, Given seed,
+              Given channel, bool keep_channel) {
+    const SlotRequest request{
+        count.is_none() ? std::nullopt : std::optional(number("count", count).count()),
+        number("seed", seed).whole(),
+        channel.is_none() ? std::nullopt
+                          : std::optional(matrix_of("channel", array_of("channel", channel))),
+        keep_channel, signal_check()};
+    warn(ignored_settings(scenario, cell.drawn_with));
+    return to_python(without_gil([&] { return draw_slots(cell.whole(), scenario, request); }));
+}
+
+/// @param fixed  the cell, if `cells` always gives the same
+std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& scenario,
+                               Given cells, const KnownCell* fixed, Given trials,
+                               Given slots_per_cell, Given seed, Given threads,
+                               const std::string& precision) {
+    Study study{scenario,
+                {number("trials", trials).count(), number("slots_per_cell", slots_per_cell).count(),
+                 number("seed", seed).whole(),
+                 static_cast<int>(number("threads", threads).count())},
+                precision};
+    study.progress = signal_check();
+    for (const py::handle detector : detectors) {
+        if (py::isinstance<py::tuple>(detector)) {
+            const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
+            study.entrants.push_back({name, settings_from(options)});
+        } else {
+            study.entrants.push_back(python_entrant(detector.cast<py::object>()));
+        }
+    }
+    if (!cells.is_none()) {
+        study.cells = [source = shared(cells)](std::uint64_t cell_seed) -> Cell {
+            const py::gil_scoped_acquire held;
+            return (*source)(cell_seed).cast<KnownCell>().whole();
+        };
+    }
+    warn(ignored_settings(study, fixed != nullptr ? fixed->drawn_with : Settings()));
+    const py::gil_scoped_release released;
+    const Experiment experiment = make_experiment(study);
+    return experiment.run_cells(0, experiment.cells, 1);
 }
 
 void bind_cells(py::module_& core) {
@@ -114,139 +171,17 @@ void bind_cells(py::module_& core) {
     py::class_<NamedScenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
         return NamedScenario(settings_from(settings));
     }));
-    core.def("draw_cell", [](const NamedScenario& scenario, const py::object& seed) {
-        return without_gil([&, number = seed_from(seed)] { return draw_cell(scenario, number); });
+    core.def("draw_cell", [](const NamedScenario& scenario, Given seed) {
+        return without_gil(
+            [&, own = number("seed", seed).whole()] { return draw_cell(scenario, own); });
     });
-    core.def("draw_slots", [](const KnownCell& cell, const NamedScenario& scenario,
-                              const py::object& count, const py::object& seed,
-                              const py::object& channel, bool keep_channel) {
-        const SlotRequest request{
-            count.is_none() ? std::nullopt : std::optional(whole("count", count)), seed_from(seed),
-            channel.is_none() ? std::nullopt
-                              : std::optional(matrix_of("channel", array_of("channel", channel))),
-            keep_channel, signal_check()};
-        warn(ignored_settings(scenario, cell.drawn_with));
-        return to_python(without_gil([&] { return draw_slots(cell.whole(), scenario, request); }));
-    });
-}
-
-void bind_detectors(py::module_& core) {
-    core.def("learn", [](const py::dict& variables, const py::dict& options,
-                         const py::object& threads) {
-        Scene scene = scene_of(variables, Needs::slots);
-        const Recipe recipe =
-            recipe_of(scene, "auto", "double", options, py::none(), false, thread_count(threads));
-        return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
-    });
-    core.def("model_text",
-             [](const py::dict& state) { return model_from(arrays_of(state)).text(); });
-    py::class_<Receiver>(core, "Receiver")
-        .def("detect",
-             [](Receiver& receiver, const py::object& received, const py::object& threshold,
-                bool with_channel, const py::object& threads, bool skip_bad) {
-                 Recording slots(array_of("received", received), Convention::numpy);
-                 const Request request{threshold.is_none()
-                                           ? std::nullopt
-                                           : std::optional(real("threshold", threshold)),
-                                       thread_count(threads),
-                                       signal_check(),
-                                       skip_bad,
-                                       with_channel,
-                                       true};
-                 Outcome outcome = without_gil([&] { return receiver.detect(slots, request); });
-                 warn(outcome.all_warnings());
-                 return to_python(std::move(outcome.record));
-             })
-        .def("cell", [](Receiver& receiver) {
-            return without_gil([&] { return KnownCell{receiver.cell()}; });
-        });
-    py::class_<Detector, Receiver>(core, "Detector")
-        .def(py::init([](const KnownCell& cell, const std::string& name,
-                         const std::string& precision, const py::dict& options,
-                         const py::object& model) {
-            Scene scene{cell};
-            const Recipe recipe = recipe_of(scene, name, precision, options, model, false);
-            return without_gil([&] { return make_detector(recipe); });
-        }))
-        .def("calibrate", [](Detector& detector, const py::object& false_alarm,
-                             const py::object& slots, const py::object& power_spread_db,
-                             const py::object& seed, const py::object& threads) {
-            const grantfree::CalibrationOptions options{whole("slots", slots),
-                                                        real("power_spread_db", power_spread_db),
-                                                        seed_from(seed), thread_count(threads)};
-            return without_gil([&, rate = real("false_alarm", false_alarm)] {
-                return detector.calibrate(rate, options, signal_check());
-            });
-        });
-}
-
-void bind_tracker(py::module_& core) {
-    using Given = const py::object&;
-    py::class_<Tracker, Receiver>(core, "Tracker")
-        .def(py::init([](const KnownCell& cell, const std::string& name,
-                         const std::string& precision, const py::dict& options, Given model,
-                         Given gain) {
-            Scene scene{cell};
-            Recipe recipe = recipe_of(scene, name, precision, options, model, true);
-            if (!gain.is_none()) {
-                recipe.gain = real_matrix_of("gain", array_of("gain", gain));
-            }
-            return without_gil([&] { return make_tracker(recipe); });
-        }))
-        .def("status",
-             [](Tracker& tracker) {
-                 return to_python(without_gil([&] { return tracker.status(); }));
-             })
-        .def("state",
-             [](Tracker& tracker) {
-                 return to_python(without_gil([&] { return tracker.state(); }));
-             })
-        .def("restore",
-             [](Tracker& tracker, const py::dict& state) {
-                 without_gil([&, tables = arrays_of(state)] { tracker.restore(tables); });
-             })
-        .def("age",
-             [](Tracker& tracker, Given slots) {
-                 without_gil([&, count = whole("slots", slots)] { tracker.age(count); });
-             })
-        .def("add_estimate",
-             [](Tracker& tracker, Given device, Given estimate, Given variance) {
-                 without_gil([&, k = whole("device", device),
-                              values = array_of("estimate", estimate),
-                              error = array_of("variance", variance)] {
-                     tracker.add_estimate(k, values, error);
-                 });
-             })
-        .def("join",
-             [](Tracker& tracker, Given pilot, Given gain, Given activity, Given power) {
-                 return without_gil(
-                     [&, symbols = array_of("pilot", pilot), gains = array_of("gain", gain),
-                      prior = real("activity", activity), nominal = real("power", power)] {
-                         return tracker.join(symbols, gains, prior, nominal);
-                     });
-             })
-        .def("leave", [](Tracker& tracker, Given device) {
-            without_gil([&, k = whole("device", device)] { tracker.leave(k); });
-        });
 }
 
 py::tuple as_tuple(const grantfree::Estimate& estimate) {
     return py::make_tuple(estimate.value, estimate.low, estimate.high);
 }
 
-void bind_rates(py::module_& core) {
-    core.def("error_rates", [](const py::object& active, const py::object& truth) {
-        return to_python(error_rates(array_of("active", active), array_of("truth", truth)));
-    });
-    core.def("miss_rates_at",
-             [](const py::object& score, const py::object& truth, const py::object& false_alarms) {
-                 return to_python(Rank::matrix,
-                                  miss_rates_at(array_of("score", score), array_of("truth", truth),
-                                                array_of("false_alarm", false_alarms)));
-             });
-    core.def("amplitude_mse", [](const py::object& gamma, const py::object& truth) {
-        return amplitude_mse(array_of("gamma", gamma), array_of("truth", truth));
-    });
+void bind_tally(py::module_& core) {
     py::class_<Tally>(core, "Tally")
         .def(py::init(&Tally::from_words))
         .def("to_words", &Tally::to_words)
@@ -265,41 +200,6 @@ void bind_rates(py::module_& core) {
             }
             return points;
         });
-}
-
-void bind_monte_carlo(py::module_& core) {
-    core.def("monte_carlo",
-             [](const py::list& detectors, const NamedScenario& scenario, const py::object& cells,
-                const py::object& fixed, const py::object& trials, const py::object& slots_per_cell,
-                const py::object& seed, const py::object& threads, const std::string& precision) {
-                 Study study{scenario,
-                             {whole("trials", trials), whole("slots_per_cell", slots_per_cell),
-                              seed_from(seed), thread_count(threads)},
-                             precision};
-                 study.progress = signal_check();
-                 for (const py::handle detector : detectors) {
-                     if (py::isinstance<py::tuple>(detector)) {
-                         const auto [name, options] =
-                             detector.cast<std::pair<std::string, py::dict>>();
-                         study.entrants.push_back({name, settings_from(options)});
-                     } else {
-                         study.entrants.push_back(python_entrant(detector.cast<py::object>()));
-                     }
-                 }
-                 if (!cells.is_none()) {
-                     study.cells = [draw = shared(cells)](std::uint64_t number) -> Cell {
-                         const py::gil_scoped_acquire held;
-                         return (*draw)(number).cast<KnownCell>().whole();
-                     };
-                 }
-                 warn(ignored_settings(study, py::isinstance<KnownCell>(fixed)
-                                                  ? fixed.cast<KnownCell>().drawn_with
-                                                  : Settings()));
-                 return without_gil([&] {
-                     const Experiment experiment = make_experiment(study);
-                     return experiment.run_cells(0, experiment.cells, 1);
-                 });
-             });
 }
 
 } // namespace
@@ -331,10 +231,14 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
         return help;
     });
     bind_cells(core);
-    bind_detectors(core);
-    bind_tracker(core);
-    bind_rates(core);
-    bind_monte_carlo(core);
+    bind_tally(core);
+    py::class_<runtime::Receiver>(core, "Receiver").def(py::init(&runtime::numpy::make_receiver));
+    core.def("call", call)
+        .def("learn", learn)
+        .def("draw_slots", draw)
+        .def("monte_carlo", monte_carlo);
+    core.def("model_text",
+             [](const py::dict& state) { return runtime::model_from(arrays_of(state)).text(); });
 }
 
 // A wheel built for one CPU may have been copied to another, so the way in uses no newer

@@ -1,6 +1,7 @@
 #include "staging.hpp"
 
 #include "../array.hpp"
+#include "../watcher.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -10,7 +11,6 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
-#include <future>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -80,52 +80,25 @@ private:
     fs::path folder_;
 };
 
-/// While it lives, a signal that would end the program removes the stage and does so at once. The
+/// If a signal that would end the program is held back, removes the stage and lets it through. The
 /// writing itself cannot be asked to stop: libraries do most of it in one call.
-class Abandoner {
-public:
-    explicit Abandoner(const fs::path& folder)
-        : watching_(std::async(std::launch::async, [folder, ended = end_.get_future()] {
-              while (ended.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout) {
-                  if (const int number = fatal_signal(); number != 0) {
-                      abandon(folder, number);
-                  }
-              }
-          })) {}
-    Abandoner(const Abandoner&) = delete;
-    Abandoner& operator=(const Abandoner&) = delete;
-    ~Abandoner() { end_.set_value(); }
-
-private:
-    /// One that is held back and has no handler, or 0.
-    static int fatal_signal() {
-        sigset_t pending;
-        sigpending(&pending);
-        for (const int number : SignalPause::signals) {
-            struct sigaction action {};
-            sigaction(number, nullptr, &action);
-            if (sigismember(&pending, number) == 1 && action.sa_handler == SIG_DFL) {
-                return number;
-            }
+bool abandon_on_signal(const fs::path& stage) {
+    sigset_t pending;
+    sigpending(&pending);
+    for (const int number : SignalPause::signals) {
+        struct sigaction action {};
+        sigaction(number, nullptr, &action);
+        if (sigismember(&pending, number) == 1 && action.sa_handler == SIG_DFL) {
+            // Under another name, the writer cannot add files to it meanwhile.
+            const fs::path doomed = stage.string() + "-";
+            std::error_code ignored;
+            fs::rename(stage, doomed, ignored);
+            fs::remove_all(doomed, ignored);
+            pthread_sigmask(SIG_UNBLOCK, &pending, nullptr);
         }
-        return 0;
     }
-
-    static void abandon(const fs::path& folder, int number) {
-        // Under another name, the writer cannot add files to it meanwhile.
-        const fs::path doomed = folder.string() + "-";
-        std::error_code ignored;
-        fs::rename(folder, doomed, ignored);
-        fs::remove_all(doomed, ignored);
-        sigset_t only;
-        sigemptyset(&only);
-        sigaddset(&only, number);
-        pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
-    }
-
-    std::promise<void> end_;
-    std::future<void> watching_;
-};
+    return false;
+}
 
 void flush_to_disk(const fs::path& path) {
     const int descriptor = open(path.c_str(), O_RDONLY);
@@ -184,7 +157,7 @@ void replace_whole(const fs::path& target, const std::function<void(const fs::pa
         const fs::path place = resolved(target);
         const Stage stage(place);
         const fs::path fresh = stage / "new";
-        std::optional<Abandoner> abandoner(fresh.parent_path());
+        std::optional<Watcher> watcher([&] { return abandon_on_signal(fresh.parent_path()); });
         write(fresh);
         const bool folder = fs::is_directory(fresh);
         require_replaceable(place, folder);
@@ -194,7 +167,7 @@ void replace_whole(const fs::path& target, const std::function<void(const fs::pa
             }
         }
         flush_to_disk(fresh);
-        abandoner.reset();
+        watcher.reset();
         if (folder && fs::exists(place)) {
             move_into_folder(fresh, place, outdated);
             flush_folder(place);

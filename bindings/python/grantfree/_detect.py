@@ -108,8 +108,9 @@ class Detector:
             threads: For a batch; 0 is one per core. The results do not depend on it.
             skip_bad: Pass over a slot with NaN or infinity, flag it and warn, rather than raise.
         """
-        return Detection(**self._detector.detect(received, threshold, bool(channel), threads,
-                                                 bool(skip_bad)))
+        return Detection(**_core.call(
+            "detect", self._receiver, received=received, threshold=threshold, threads=threads,
+            channel=bool(channel), skip_bad=bool(skip_bad)))
 
     @property
     def cell(self) -> Cell:
@@ -128,7 +129,8 @@ class Detector:
         self._cell: Cell = saved[0]
         self._recipe = (saved[1], word("precision", saved[2]), saved[3])
         self._model = saved[4] if len(saved) > 4 else None
-        self._detector = _core.Detector(compiled(self._cell), *self._recipe, self._model)
+        self._receiver = _core.Receiver(compiled(self._cell), *self._recipe, self._model, False,
+                                        None)
 
     def __repr__(self) -> str:
         name, precision, options = self._recipe
@@ -170,7 +172,8 @@ def calibrate_threshold(detector: Detector, false_alarm: float, *, slots: int = 
     """
     if not isinstance(detector, Detector):
         raise ValueError(f"detector: expected a grantfree.Detector, got {type(detector).__name__}")
-    return detector._detector.calibrate(false_alarm, slots, power_spread_db, seed, threads)
+    return float(_core.call("calibrate", detector._receiver, false_alarm=false_alarm, slots=slots,
+                            power_spread_db=power_spread_db, seed=seed, threads=threads))
 
 
 @dataclass(eq=False)
@@ -215,7 +218,7 @@ class Tracker:
                  **options: Option) -> None:
         self._recipe = (word("detector", name), word("precision", precision), options)
         self._start = None if model is None else (cell, state_of(model))
-        self._tracker = _core.Tracker(compiled(cell), *self._recipe, state_of(model), gain)
+        self._receiver = _core.Receiver(compiled(cell), *self._recipe, state_of(model), True, gain)
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
                channel: bool = False, skip_bad: bool = False) -> Detection:
@@ -225,44 +228,47 @@ class Tracker:
         moments is raised only after the slots have been learnt. The arguments are those of
         Detector.detect.
         """
-        return Detection(**self._tracker.detect(received, threshold, bool(channel), 1,
-                                                bool(skip_bad)))
+        return Detection(**_core.call("detect", self._receiver, received=received,
+                                      threshold=threshold, channel=bool(channel),
+                                      skip_bad=bool(skip_bad)))
 
     @property
     def cell(self) -> Cell:
         """The CSI for the coming slot."""
-        return Cell._wrap(self._tracker.cell())
+        return Cell._wrap(_core.Cell(_core.call("cell", self._receiver), False))
 
     def status(self) -> TrackerStatus:
         """What it has learnt of the channels, and whether it is losing track."""
-        return TrackerStatus(**self._tracker.status())
+        return TrackerStatus(**_core.call("status", self._receiver))
 
     def age(self, slots: int = 1) -> None:
         """Ages the CSI over slots that were not detected."""
-        self._tracker.age(slots)
+        _core.call("age", self._receiver, slots=slots)
 
     def add_estimate(self, device: int, estimate: ArrayLike, variance: ArrayLike) -> None:
         """Takes a channel estimate from elsewhere: M values, and their error per antenna."""
-        self._tracker.add_estimate(device, estimate, variance)
+        _core.call("add_estimate", self._receiver, device=device, estimate=estimate,
+                   variance=variance)
 
     def join(self, pilot: ArrayLike, gain: ArrayLike, activity: float = 0.1,
              power: float = 1.0) -> int:
         """Adds a device without CSI, and returns its index: the lowest vacant one, or a new one."""
-        return self._tracker.join(pilot, gain, activity, power)
+        return int(_core.call("join", self._receiver, pilot=pilot, gain=gain, activity=activity,
+                              power=power))
 
     def leave(self, device: int) -> None:
         """Makes a device's index vacant. The others keep theirs."""
-        self._tracker.leave(device)
+        _core.call("leave", self._receiver, device=device)
 
     def state(self) -> dict[str, Array]:
         """All that it has learnt, for numpy.savez(path, **state). Later versions read it."""
-        return self._tracker.state()
+        return dict(_core.call("state", self._receiver))
 
     def restore(self, state: Mapping[str, ArrayLike]) -> None:
         """Goes on as the tracker that gave this state would, given the same pilots and options."""
         if not isinstance(state, Mapping):
             raise ValueError(f"state: expected what state() gave, got {type(state).__name__}")
-        self._tracker.restore(dict(state))
+        _core.call("restore", self._receiver, state=dict(state))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self.cell, self._recipe, self.state(), self._start
@@ -271,5 +277,5 @@ class Tracker:
         self._recipe = saved[1]
         self._start = saved[3] if len(saved) > 3 else None
         cell, model = self._start or (saved[0], None)
-        self._tracker = _core.Tracker(compiled(cell), *self._recipe, model, None)
+        self._receiver = _core.Receiver(compiled(cell), *self._recipe, model, True, None)
         self.restore(saved[2])

@@ -24,7 +24,7 @@ class ErrorRates(NamedTuple):
 
 def error_rates(active: ArrayLike, truth: ArrayLike) -> ErrorRates:
     """Compares decisions, K or N×K, with the truth: a mask or the true γ, of the same shape."""
-    return ErrorRates(**_core.error_rates(active, truth))
+    return ErrorRates(**_core.call("error_rates", None, active=active, truth=truth))
 
 
 @overload
@@ -38,13 +38,14 @@ def miss_rate_at(score: ArrayLike, truth: ArrayLike,
 
 def miss_rate_at(score: ArrayLike, truth: ArrayLike, false_alarm: ArrayLike) -> float | Array:
     """The miss rate at the threshold that gives this false-alarm rate; several give a ROC curve."""
-    rates = _core.miss_rates_at(score, truth, false_alarm).reshape(np.shape(false_alarm))
+    rates: Array = _core.call("miss_rate_at", None, score=score, truth=truth,
+                              false_alarm=false_alarm).reshape(np.shape(false_alarm))
     return rates if rates.ndim else float(rates)
 
 
 def amplitude_mse(gamma: ArrayLike, true_gamma: ArrayLike) -> float:
     """The paper's MSE: the mean of (|gamma| − |true_gamma|)²."""
-    return _core.amplitude_mse(gamma, true_gamma)
+    return float(_core.call("amplitude_mse", None, gamma=gamma, truth=true_gamma))
 
 
 class Estimate(NamedTuple):

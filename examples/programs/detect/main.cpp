@@ -45,15 +45,10 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.skips_bad_slots = true;
 
     start = Clock::now();
-    if (arguments.track) {
-        auto tracker = make_tracker(recipe);
-        if (std::filesystem::exists(arguments.state)) {
-            within("cannot resume from " + arguments.state + " (left as it is)",
-                   [&] { io::read_state(arguments.state, *tracker); });
-        }
-        run.receiver = std::move(tracker);
-    } else {
-        run.receiver = make_detector(recipe);
+    run.receiver = make_receiver(recipe);
+    if (std::filesystem::exists(arguments.state)) {
+        within("cannot resume from " + arguments.state + " (left as it is)",
+               [&] { io::read_state(arguments.state, dynamic_cast<Tracker&>(*run.receiver)); });
     }
     run.prepare_seconds = seconds_since(start);
     if (arguments.false_alarm) {

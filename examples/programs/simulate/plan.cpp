@@ -26,59 +26,19 @@ private:
 };
 
 /// The columns of the first release. Scripts and checkpoints rely on this order.
-constexpr std::array first_columns{"devices",
-                                   "antennas",
-                                   "pilot_length",
-                                   "activity",
-                                   "lambda",
-                                   "snr_db",
-                                   "lambda_spread",
-                                   "power_spread_db",
-                                   "pilots",
-                                   "points",
-                                   "side",
-                                   "height",
-                                   "reference_distance",
-                                   "path_loss_exponent",
-                                   "shadowing_db",
-                                   "strongest_points",
-                                   "precision",
-                                   "init",
-                                   "sweeps",
-                                   "tolerance",
-                                   "order",
-                                   "damping",
-                                   "power_range_db",
-                                   "learn_activity",
-                                   "trials",
-                                   "slots_per_cell",
-                                   "seed"};
+constexpr const char* first_columns =
+    "devices antennas pilot_length activity lambda snr_db lambda_spread power_spread_db pilots "
+    "points side height reference_distance path_loss_exponent shadowing_db strongest_points "
+    "precision init sweeps tolerance order damping power_range_db learn_activity trials "
+    "slots_per_cell seed ";
 
 /// The columns that came next. Any others follow these.
-constexpr std::array next_columns{"antenna_correlation",
-                                  "angular_spread_deg",
-                                  "moved_share",
-                                  "interferers",
-                                  "interferer_db",
-                                  "interferer_step_db",
-                                  "interferer_kind",
-                                  "antenna_phase_rms",
-                                  "free_running",
-                                  "frequency_offset",
-                                  "delay",
-                                  "block_size",
-                                  "beams",
-                                  "beam_width_db",
-                                  "interference",
-                                  "moved_probability",
-                                  "receiver_phase",
-                                  "max_frequency_offset",
-                                  "max_delay",
-                                  "error_shape",
-                                  "channels",
-                                  "active_devices",
-                                  "power_levels",
-                                  "active_count"};
+constexpr const char* next_columns =
+    "antenna_correlation angular_spread_deg moved_share interferers interferer_db "
+    "interferer_step_db interferer_kind antenna_phase_rms free_running frequency_offset delay "
+    "block_size beams beam_width_db interference moved_probability receiver_phase "
+    "max_frequency_offset max_delay error_shape channels active_devices power_levels "
+    "active_count ";
 
 /// The later a row stands in its table, the faster it changes.
 template <class Table>
@@ -111,15 +71,14 @@ Column& field(Columns& fields, const std::string& name) {
 
 void put_old_columns_first(Columns& fields) {
     auto next = fields.begin();
-    const auto put_next = [&](const char* name) {
-        const auto found = fields.begin() + (&field(fields, name) - fields.data());
-        std::rotate(next++, found, found + 1);
-    };
-    for (const char* name : first_columns) {
-        field(fields, name).identifies = true;
-        put_next(name);
+    for (const char* names : {first_columns, next_columns}) {
+        std::istringstream words(names);
+        for (std::string name; words >> name;) {
+            const auto found = fields.begin() + (&field(fields, name) - fields.data());
+            found->identifies = found->identifies || names == first_columns;
+            std::rotate(next++, found, found + 1);
+        }
     }
-    std::for_each(next_columns.begin(), next_columns.end(), put_next);
 }
 
 constexpr std::array geometry_settings{"side", "height", "reference_distance", "path_loss_exponent",
@@ -152,15 +111,17 @@ public:
 private:
     /// Also makes `settings` say what is really used.
     Study make_study(Settings& settings) {
-        std::shared_ptr<const ChannelFile> channels;
+        std::shared_ptr<const MeasuredChannels> channels;
         if (channels_) {
             const Index devices =
                 settings.emplace("devices", channels_->known.rows()).first->second.count();
             settings.emplace("antennas", channels_->known.cols());
             auto& selection = selections_[devices];
             if (!selection) {
-                selection = std::make_shared<const ChannelFile>(
-                    select_devices(*channels_, devices, settings.count("lambda") > 0));
+                auto chosen = channels_->select(devices);
+                chosen.uncertainty =
+                    settings.count("lambda") > 0 ? std::nullopt : chosen.uncertainty;
+                selection = std::make_shared<const MeasuredChannels>(std::move(chosen));
             }
             channels = selection;
         }
@@ -212,7 +173,7 @@ private:
         grantfree::detector_settings();
     std::optional<ChannelFile> channels_;
     std::string checksum_;
-    std::map<Index, std::shared_ptr<const ChannelFile>> selections_; // by number of devices
+    std::map<Index, std::shared_ptr<const MeasuredChannels>> selections_; // by number of devices
 };
 
 } // namespace

@@ -3,11 +3,10 @@
 #include "common/program.hpp"
 #include "common/progress_bar.hpp"
 #include "runtime/io/staging.hpp"
+#include "runtime/watcher.hpp"
 #include "simulate/results.hpp"
 
 #include <atomic>
-#include <functional>
-#include <future>
 #include <mutex>
 #include <thread>
 
@@ -21,27 +20,6 @@ void request_stop(int number) {
     stop_signal = number;
     static_cast<void>(std::signal(number, SIG_DFL));
 }
-
-/// Acts as soon as a stop is asked for: mpirun kills a second later, maybe before the round ends.
-class StopWatcher {
-public:
-    explicit StopWatcher(const std::function<void()>& act)
-        : watching_(std::async(std::launch::async, [act, ended = end_.get_future()] {
-              while (ended.wait_for(std::chrono::milliseconds(20)) == std::future_status::timeout) {
-                  if (stop_signal != 0) {
-                      act();
-                      return;
-                  }
-              }
-          })) {}
-    StopWatcher(const StopWatcher&) = delete;
-    StopWatcher& operator=(const StopWatcher&) = delete;
-    ~StopWatcher() { end_.set_value(); }
-
-private:
-    std::promise<void> end_;
-    std::future<void> watching_; // its failure is dropped: the last save reports its own
-};
 
 /// Cells first to end − 1 of one setting, dealt out over the ranks. None means the run is over.
 struct Round {
@@ -107,9 +85,14 @@ private:
     }
 
     void work() {
-        const StopWatcher watcher([this] {
+        // mpirun kills a second after its signal, maybe before the round ends.
+        const Watcher watcher([this] {
+            if (stop_signal == 0) {
+                return false;
+            }
             const std::lock_guard lock(state_mutex_);
             save();
+            return true;
         });
         ProgressBar bar(share_done());
         while (finished() < settings_.size() && stop_signal == 0) {

@@ -123,6 +123,20 @@ struct Setting {
     /// What it has an effect on: the detectors by name, or "slots" for a scenario's setting that
     /// does not shape the cell. Empty is every detector, or the cell.
     std::vector<std::string> users = {};
+
+    /// The help, with the range and the default.
+    std::string description() const {
+        std::string text = help + ". Takes " + range.description;
+        if (!default_value) {
+            return text;
+        }
+        const double usual = default_value->number();
+        const char* truth = usual != 0 ? "true" : "false";
+        return text + "; default " +
+               (default_value->is_word()                    ? default_value->word()
+                : range.type == SettingRange::Type::boolean ? truth
+                                                            : detail::message(usual));
+    }
 };
 
 /// Sets the given options, and leaves the others as they are. An unknown name or a value out of

@@ -24,6 +24,26 @@ struct MeasuredChannels {
     std::optional<Matrix<Real>> uncertainty = std::nullopt;
     /// As in CellOptions.
     std::vector<Index> antennas_per_point = {};
+
+    /// The same with so many evenly spaced rows.
+    MeasuredChannels select(Index devices) const {
+        const Index held = known.rows();
+        if (devices < 1 || devices > held) {
+            detail::reject("devices: expected at most the ", held, " that the channels hold, got ",
+                           devices);
+        }
+        std::vector<Index> rows;
+        for (Index k = 0; k < devices; ++k) {
+            rows.push_back(k * held / devices);
+        }
+        const auto pick = [&](const auto& table) {
+            return table(rows, Eigen::indexing::all).eval();
+        };
+        return {pick(known),
+                truth ? std::optional<ComplexMatrix<Real>>(pick(*truth)) : std::nullopt,
+                uncertainty ? std::optional<Matrix<Real>>(pick(*uncertainty)) : std::nullopt,
+                antennas_per_point};
+    }
 };
 
 namespace detail {

@@ -1,0 +1,202 @@
+#include "calls.hpp"
+
+#include "variables.hpp"
+
+#include <grantfree/simulate/metrics.hpp>
+
+namespace runtime {
+namespace {
+
+using grantfree::SettingRange;
+
+grantfree::SettingValue given(const Call& call, const char* name, double usual = 0) {
+    return call.values.count(name) > 0 ? checked(name, call.values.at(name)) : usual;
+}
+
+Eigen::MatrixXcd complex_argument(const Call& call, const char* name) {
+    return matrix_of(name, call.arrays.at(name));
+}
+
+Eigen::MatrixXd real_argument(const Call& call, const char* name) {
+    return real_matrix_of(name, call.arrays.at(name));
+}
+
+template <class... Value>
+Record single(const Value&... value) {
+    Record record;
+    record.put("value", value...);
+    return record;
+}
+
+template <class Kind>
+Kind& receiver_as(const Call& call) {
+    return dynamic_cast<Kind&>(*call.receiver);
+}
+
+/// MATLAB counts devices from 1.
+Index device_of(const Call& call) {
+    if (call.convention == Convention::numpy) {
+        return given(call, "device").count();
+    }
+    const grantfree::ActivityMask present = receiver_as<Tracker>(call).status()["present"].mask();
+    SettingRange::whole(1, static_cast<double>(present.size()))
+        .require("device", call.values.at("device"));
+    const Index device = given(call, "device").count();
+    if (!present(device - 1)) {
+        fail("device: expected one that is present, but ", device, " has left");
+    }
+    return device - 1;
+}
+
+Record detect(Call& call) {
+    Recording slots(call.arrays.at("received"), call.convention);
+    Request request{std::nullopt, static_cast<int>(given(call, "threads", 1).count()),
+                    call.progress, given(call, "skip_bad").number() != 0,
+                    given(call, "channel").number() != 0};
+    if (call.values.count("threshold") > 0) {
+        request.threshold = given(call, "threshold").number();
+    }
+    request.with_probability = request.with_channel || call.convention == Convention::numpy;
+    Outcome outcome = call.receiver->detect(slots, request);
+    call.warnings = outcome.warnings;
+    call.warnings.insert(call.warnings.begin(), outcome.skipped.empty() ? 0 : 1, outcome.skipped);
+    return std::move(outcome.record);
+}
+
+Record calibrate(Call& call) {
+    const grantfree::CalibrationOptions options{
+        given(call, "slots").count(), given(call, "power_spread_db").number(),
+        given(call, "seed", 1).whole(), static_cast<int>(given(call, "threads").count())};
+    return single(receiver_as<Detector>(call).calibrate(given(call, "false_alarm").number(),
+                                                        options, call.progress));
+}
+
+Record join(Call& call) {
+    const Eigen::MatrixXcd pilot = complex_argument(call, "pilot");
+    const Index device = receiver_as<Tracker>(call).join(
+        pilot.rows() == 1 ? Eigen::MatrixXcd(pilot.transpose()) : pilot,
+        real_argument(call, "gain"), given(call, "activity", 0.1).number(),
+        given(call, "power", 1).number());
+    return single(device + (call.convention == Convention::matlab ? 1 : 0));
+}
+
+/// True where a value is not 0, so that a true γ serves too.
+grantfree::ActivityMask mask_argument(const Call& call, const char* name) {
+    const Eigen::MatrixXcd values = complex_argument(call, name);
+    grantfree::detail::require_finite(name, values);
+    return values.array() != std::complex<double>(0);
+}
+
+Record error_rates(Call& call) {
+    // Scores in place of decisions would make every device active.
+    grantfree::detail::require_each(
+        "active", real_argument(call, "active"),
+        {"decisions, true or false", [](double x) { return x == 0 || x == 1; }});
+    const auto counts =
+        grantfree::count_errors(mask_argument(call, "active"), mask_argument(call, "truth"));
+    Record record;
+    record.put("active", counts.active);
+    record.put("silent", counts.silent);
+    record.put("misses", counts.misses);
+    record.put("false_alarms", counts.false_alarms);
+    record.put("miss_rate", counts.miss_rate());
+    record.put("false_alarm_rate", counts.false_alarm_rate());
+    return record;
+}
+
+Record miss_rates(Call& call) {
+    const Eigen::MatrixXd scores = real_argument(call, "score");
+    const grantfree::ActivityMask active = mask_argument(call, "truth");
+    Eigen::MatrixXd rates = real_argument(call, "false_alarm");
+    for (double& rate : rates.reshaped()) {
+        rate = grantfree::miss_rate_at(scores, active, rate);
+    }
+    return single(Rank::matrix, rates);
+}
+
+Record mean_squared_error(Call& call) {
+    return single(
+        grantfree::amplitude_mse(complex_argument(call, "gamma"), complex_argument(call, "truth")));
+}
+
+Record restore(Call& call) {
+    receiver_as<Tracker>(call).restore(call.arrays);
+    return Record();
+}
+
+Record age(Call& call) {
+    receiver_as<Tracker>(call).age(given(call, "slots").count());
+    return Record();
+}
+
+Record add_estimate(Call& call) {
+    receiver_as<Tracker>(call).add_estimate(device_of(call), complex_argument(call, "estimate"),
+                                            real_argument(call, "variance"));
+    return Record();
+}
+
+Record leave(Call& call) {
+    receiver_as<Tracker>(call).leave(device_of(call));
+    return Record();
+}
+
+} // namespace
+
+grantfree::SettingValue checked(const std::string& name, const grantfree::SettingValue& value) {
+    static const SettingRange number{SettingRange::Type::real, "a number", -HUGE_VAL, HUGE_VAL};
+    static const SettingRange count = SettingRange::whole(0, 1e15);
+    static const std::map<std::string, SettingRange> ranges{
+        {"threads", SettingRange::whole(0, 4096)},
+        {"seed", {SettingRange::Type::whole, "a whole number from 0 to 2^64 - 1", 0, 0x1p64}},
+        {"channel", SettingRange::boolean()},
+        {"skip_bad", SettingRange::boolean()},
+        {"slots", count},
+        {"device", count},
+        {"count", count},
+        {"trials", count},
+        {"slots_per_cell", count}};
+    (ranges.count(name) > 0 ? ranges.at(name) : number).require(name, value);
+    return value;
+}
+
+const Command& command_named(const std::string& name) {
+    constexpr auto array = Parameter::Kind::array;
+    static const std::map<std::string, Command> commands{
+        {"detect",
+         {true,
+          {{"received", array}},
+          {{"threshold"}, {"channel"}, {"threads"}, {"skip_bad"}},
+          detect}},
+        {"calibrate",
+         {true,
+          {{"false_alarm"}},
+          {{"slots"}, {"power_spread_db"}, {"seed"}, {"threads"}},
+          calibrate}},
+        {"cell",
+         {true, {}, {}, [](Call& call) { return describe(KnownCell{call.receiver->cell()}); }}},
+        {"status", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).status(); }}},
+        {"state", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).state(); }}},
+        {"restore", {true, {{"state", Parameter::Kind::tables}}, {}, restore}},
+        {"age", {true, {{"slots"}}, {}, age}},
+        {"add_estimate",
+         {true, {{"device"}, {"estimate", array}, {"variance", array}}, {}, add_estimate}},
+        {"join", {true, {{"pilot", array}, {"gain", array}}, {{"activity"}, {"power"}}, join}},
+        {"leave", {true, {{"device"}}, {}, leave}},
+        {"error_rates", {false, {{"active", array}, {"truth", array}}, {}, error_rates}},
+        {"miss_rate_at",
+         {false, {{"score", array}, {"truth", array}, {"false_alarm", array}}, {}, miss_rates}},
+        {"amplitude_mse", {false, {{"gamma", array}, {"truth", array}}, {}, mean_squared_error}}};
+    if (commands.count(name) == 0) {
+        fail("command: '", name, "' is not one; use the functions of the grantfree package");
+    }
+    return commands.at(name);
+}
+
+Record Command::run(Call& call) const {
+    auto* tracker = dynamic_cast<Tracker*>(call.receiver);
+    const auto lock = tracker != nullptr ? std::unique_lock(tracker->mutex)
+                                         : std::unique_lock<std::recursive_mutex>();
+    return work(call);
+}
+
+} // namespace runtime
