@@ -39,6 +39,13 @@ using ComplexMatrix = Matrix<std::complex<Real>>;
 /// True where a device is active: one row a device, one column a slot.
 using ActivityMask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
 
+/// A measured value with its 95% confidence interval.
+struct Estimate {
+    double value = 0;
+    double low = 0;
+    double high = 0;
+};
+
 namespace detail {
 
 /// double, as a type that depends on a template's parameter. Eigen expressions written in it are

@@ -195,6 +195,11 @@ public:
 private:
     friend struct detail::BatchRunner<AnyDetector>;
     friend struct detail::PowerRange<AnyDetector>;
+    friend struct detail::Rebuild<AnyDetector>;
+
+    AnyDetector(const AnyDetector& other, const detail::CellChange<Real>& change)
+        : cell_(change(other.cell_)), power_range_db_(other.power_range_db_),
+          highest_(other.highest_), held_(other.held_->rebuilt(change)) {}
 
     AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell)
         : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
@@ -224,6 +229,13 @@ namespace detail {
 template <class Real>
 struct PowerRange<AnyDetector<Real>> {
     static double of(const AnyDetector<Real>& detector) { return detector.power_range_db_; }
+};
+
+template <class Real>
+struct Rebuild<AnyDetector<Real>> {
+    static AnyDetector<Real> of(const AnyDetector<Real>& detector, const CellChange<Real>& change) {
+        return {detector, change};
+    }
 };
 
 template <class Real>

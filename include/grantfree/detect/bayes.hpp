@@ -27,6 +27,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/batch/rebuild.hpp>
 #include <grantfree/detail/bayes/run_search.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -177,12 +178,14 @@ protected:
     /// Works on `declared` with corrections. `cell` is the nearest that a cell comes to that.
     BayesDetector(const Cell<Real>& cell, const BayesOptions& options, const Cell<Real>& declared,
                   const detail::Corrections& corrections, bool expects_moves)
-        : cell_(cell), options_(detail::checked(options)), expects_moves_(expects_moves) {
+        : cell_(cell), declared_(declared), options_(detail::checked(options)),
+          expects_moves_(expects_moves) {
         set_cell(cell, declared, corrections);
     }
 
 private:
     friend class TrackingReceiver<Real>;
+    friend struct detail::Rebuild<BayesDetector>;
 
     template <class Work>
     using Propagation = detail::Propagation<Work, BayesOptions>;
@@ -218,6 +221,8 @@ private:
             in_double_.reset();
         }
         cell_ = cell;
+        declared_ = declared;
+        corrections_ = corrections;
         const Index devices = cell.devices();
         result_.findings = {};
         if (whitened().arrivals) {
@@ -281,6 +286,8 @@ private:
     }
 
     Cell<Real> cell_;
+    Cell<Real> declared_;
+    detail::Corrections corrections_;
     BayesOptions options_;
     bool expects_moves_;
     std::optional<Propagation<Real>> in_own_precision_;
@@ -288,6 +295,16 @@ private:
     Vector<Index> detected_; // the devices whose channel the result estimates
     Index detected_count_ = 0;
     BayesDetection<Real> result_;
+};
+
+template <class Real>
+struct detail::Rebuild<BayesDetector<Real>> {
+    static BayesDetector<Real> of(const BayesDetector<Real>& detector,
+                                  const CellChange<Real>& change) {
+        const Cell<Real> declared = change(detector.declared_);
+        return {detector.corrections_.empty() ? declared : change(detector.cell_),
+                detector.options_, declared, detector.corrections_, detector.expects_moves_};
+    }
 };
 
 } // namespace grantfree

@@ -19,6 +19,7 @@
 
 #include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/baselines/pursuit.hpp>
+#include <grantfree/detail/batch/rebuild.hpp>
 #include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
@@ -119,6 +120,17 @@ private:
     Index count_;
     detail::Pursuit<Real> pursuit_;
     std::vector<detail::PointTerms> terms_;
+};
+
+/// It keeps the number of devices to choose.
+template <class Real>
+struct detail::Rebuild<ClmpDetector<Real>> {
+    static ClmpDetector<Real> of(const ClmpDetector<Real>& detector,
+                                 const CellChange<Real>& change) {
+        return ClmpDetector<Real>(change(detector.cell()),
+                                  {pursuit_count(detector.options().active_count,
+                                                 whitened_of(detector.cell()).activity)});
+    }
 };
 
 } // namespace grantfree

@@ -30,7 +30,7 @@ template <class Real>
 class LinearDetector {
 public:
     explicit LinearDetector(const Cell<Real>& cell, Initializer kind = Initializer::lmmse)
-        : cell_(cell), estimate_(detail::prepare_initializer(cell, kind)),
+        : cell_(cell), kind_(kind), estimate_(detail::prepare_initializer(cell, kind)),
           slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
           gamma_(ComplexVector<double>::Zero(cell.devices())) {
         report(gamma_, true);
@@ -56,6 +56,7 @@ public:
     }
 
     const Cell<Real>& cell() const { return cell_; }
+    Initializer options() const { return kind_; }
 
 private:
     friend struct detail::BatchRunner<LinearDetector>;
@@ -71,6 +72,7 @@ private:
     }
 
     Cell<Real> cell_;
+    Initializer kind_;
     detail::InitialEstimate<Real> estimate_;
     detail::SplitMatrix<Real> slot_;
     ComplexVector<double> gamma_;

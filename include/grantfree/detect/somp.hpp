@@ -17,6 +17,7 @@
 
 #include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/baselines/pursuit.hpp>
+#include <grantfree/detail/batch/rebuild.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 
@@ -105,6 +106,17 @@ private:
     Vector<Index> chosen_;
     detail::SplitMatrix<Work> overlaps_;
     detail::SplitMatrix<Work> rows_;
+};
+
+/// It keeps the number of devices to choose.
+template <class Real>
+struct detail::Rebuild<SompDetector<Real>> {
+    static SompDetector<Real> of(const SompDetector<Real>& detector,
+                                 const CellChange<Real>& change) {
+        return SompDetector<Real>(change(detector.cell()),
+                                  {pursuit_count(detector.options().active_count,
+                                                 whitened_of(detector.cell()).activity)});
+    }
 };
 
 } // namespace grantfree

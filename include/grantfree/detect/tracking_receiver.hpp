@@ -110,6 +110,13 @@ public:
     /// A copy of the CSI for the coming slot.
     Cell<Real> cell() const { return tracker_.current_cell(tracker_.filter_); }
 
+    /// A detector that would take the coming slot as this does, and learns nothing.
+    BayesDetector<Real> detector() const {
+        BayesOptions options = options_;
+        options.error_shape = tracker_.filter_.state().learnt(State::error_shape);
+        return BayesDetector<Real>(cell(), options);
+    }
+
     /// All that it has learnt.
     ReceiverState state() const {
         const Cell<Real> chosen = detector_ ? beam_cell_ : cell();

@@ -63,6 +63,9 @@ private:
     LearntModel model_;
 };
 
+template <class Real>
+struct detail::Rebuild<LearntDetector<Real>> : detail::Rebuild<BayesDetector<Real>> {};
+
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>

@@ -17,13 +17,6 @@
 
 namespace grantfree {
 
-/// A measured value with its 95% confidence interval.
-struct Estimate {
-    double value = 0;
-    double low = 0;
-    double high = 0;
-};
-
 struct RocPoint {
     double false_alarm = 0;
     /// The score from which a device is declared active.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/batch/batch_runner.hpp>
+#include <grantfree/detail/batch/rebuild.hpp>
 
 #include <memory>
 #include <type_traits>
@@ -22,7 +23,10 @@ public:
     HeldDetector& operator=(const HeldDetector&) = delete;
     virtual ~HeldDetector() = default;
 
+    using Change = CellChange<typename decltype(Result::score)::Scalar>;
+
     virtual std::unique_ptr<HeldDetector> clone() const = 0;
+    virtual std::unique_ptr<HeldDetector> rebuilt(const Change& change) const = 0;
     virtual const Result& detect(const SlotsRef<float>& received) = 0;
     virtual const Result& detect(const SlotsRef<double>& received) = 0;
     virtual void detect(const SlotRun<SlotsRef<float>>& run, Batch& batch) = 0;
@@ -38,6 +42,11 @@ public:
 
     std::unique_ptr<HeldDetector<Result, Batch>> clone() const override {
         return std::make_unique<Holder>(runner_.detector);
+    }
+    std::unique_ptr<HeldDetector<Result, Batch>>
+    rebuilt(const typename Holder::Change& change) const override {
+        auto other = Rebuild<Detector>::of(runner_.detector, change);
+        return std::make_unique<Holder<Result, Batch, decltype(other)>>(std::move(other));
     }
     const Result& detect(const SlotsRef<float>& received) override {
         return runner_.detector.detect(received);
