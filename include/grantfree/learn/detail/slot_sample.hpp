@@ -13,6 +13,9 @@ namespace grantfree::detail {
 /// A fault in one slot of a hundred is in the pool nine times out of ten.
 inline constexpr Index pool_size = 256;
 
+/// A slot this far above the median is a glitch.
+inline constexpr double absurd_power = 1e12;
+
 /// One slot from each of so many equal stretches, rising. Its place within the stretch varies, so
 /// that nothing periodic is missed. A pool of a pool is itself.
 inline std::vector<Index> spread_slots(Index slots, Index most = pool_size) {
@@ -41,7 +44,6 @@ struct Lesson {
 /// Quietest first. It leaves out slots that are all zeros, not finite, or absurdly loud.
 template <class Real, class Slots>
 std::vector<Lesson<Real>> pool_of(const Slots& slots, Index antennas) {
-    constexpr double absurd_power = 1e12; // over the median
     std::vector<Lesson<Real>> pool;
     std::vector<double> powers;
     bool any_is_finite = false;
