@@ -21,6 +21,8 @@
 #include <grantfree/detect/nnls.hpp>
 #include <grantfree/detect/somp.hpp>
 #include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/learn/false_alarms.hpp>
+#include <grantfree/learn/health.hpp>
 #include <grantfree/learn/learn.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/model/channel_history.hpp>
