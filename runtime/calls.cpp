@@ -30,7 +30,11 @@ Record single(const Value&... value) {
 
 template <class Kind>
 Kind& receiver_as(const Call& call) {
-    return dynamic_cast<Kind&>(*call.receiver);
+    auto* receiver = dynamic_cast<Kind*>(call.receiver);
+    if (receiver == nullptr) {
+        fail("handle: it is stale, or that of another kind of object");
+    }
+    return *receiver;
 }
 
 /// MATLAB counts devices from 1.
@@ -57,6 +61,8 @@ Record detect(Call& call) {
         request.threshold = given(call, "threshold").number();
     }
     request.with_probability = request.with_channel || call.convention == Convention::numpy;
+    request.learner =
+        slots.count() > 1 && given(call, "check", 1).number() != 0 ? "grantfree.learn" : "";
     Outcome outcome = call.receiver->detect(slots, request);
     call.warnings = outcome.warnings;
     call.warnings.insert(call.warnings.begin(), outcome.skipped.empty() ? 0 : 1, outcome.skipped);
@@ -67,8 +73,30 @@ Record calibrate(Call& call) {
     const grantfree::CalibrationOptions options{
         given(call, "slots").count(), given(call, "power_spread_db").number(),
         given(call, "seed", 1).whole(), static_cast<int>(given(call, "threads").count())};
-    return single(receiver_as<Detector>(call).calibrate(given(call, "false_alarm").number(),
-                                                        options, call.progress));
+    std::optional<Recording> slots;
+    if (call.arrays.count("received") > 0) {
+        slots.emplace(call.arrays.at("received"), call.convention);
+    }
+    const Threshold found =
+        threshold_for(given(call, "false_alarm").number(), receiver_as<Detector>(call),
+                      slots ? &*slots : nullptr, options, call.progress);
+    if (slots && !found.measured_rate) {
+        call.warnings.emplace_back("the slots are too few for this rate, so the threshold is from "
+                                   "drawn ones, and holds only as far as the cell's model does");
+    }
+    return single(found.score);
+}
+
+Record false_alarm_rate(Call& call) {
+    Recording slots(call.arrays.at("received"), call.convention);
+    const grantfree::FalseAlarms alarms = receiver_as<Detector>(call).measure(
+        slots,
+        {1e-3, given(call, "seed", 1).whole(), static_cast<int>(given(call, "threads").count())},
+        call.progress);
+    const grantfree::Estimate rate = call.values.count("threshold") > 0
+                                         ? alarms.rate(given(call, "threshold").number())
+                                         : alarms.rate();
+    return single(Rank::vector, Eigen::Vector3d(rate.value, rate.low, rate.high));
 }
 
 Record join(Call& call) {
@@ -150,6 +178,7 @@ grantfree::SettingValue checked(const std::string& name, const grantfree::Settin
         {"seed", {SettingRange::Type::whole, "a whole number from 0 to 2^64 - 1", 0, 0x1p64}},
         {"channel", SettingRange::boolean()},
         {"skip_bad", SettingRange::boolean()},
+        {"check", SettingRange::boolean()},
         {"slots", count},
         {"device", count},
         {"count", count},
@@ -165,13 +194,15 @@ const Command& command_named(const std::string& name) {
         {"detect",
          {true,
           {{"received", array}},
-          {{"threshold"}, {"channel"}, {"threads"}, {"skip_bad"}},
+          {{"threshold"}, {"channel"}, {"threads"}, {"skip_bad"}, {"check"}},
           detect}},
         {"calibrate",
          {true,
           {{"false_alarm"}},
-          {{"slots"}, {"power_spread_db"}, {"seed"}, {"threads"}},
+          {{"received", array}, {"slots"}, {"power_spread_db"}, {"seed"}, {"threads"}},
           calibrate}},
+        {"false_alarm_rate",
+         {true, {{"received", array}}, {{"threshold"}, {"seed"}, {"threads"}}, false_alarm_rate}},
         {"cell",
          {true, {}, {}, [](Call& call) { return describe(KnownCell{call.receiver->cell()}); }}},
         {"status", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).status(); }}},

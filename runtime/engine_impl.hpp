@@ -1,6 +1,7 @@
 // Engine's definitions. Including this compiles every detector.
 #pragma once
 
+#include "checkup.hpp"
 #include "engine.hpp"
 #include "results.hpp"
 #include "variables.hpp"
@@ -11,6 +12,13 @@
 #include <grantfree/simulate/true_channel_lmmse.hpp>
 
 namespace runtime {
+
+using grantfree::detail::BatchWorkers;
+using grantfree::detail::checked_slots;
+using grantfree::detail::DecoyPlan;
+using grantfree::detail::DecoyTally;
+using grantfree::detail::Question;
+using grantfree::detail::spread_slots;
 
 template <class Real>
 grantfree::DeclaredCell<Real> declared_with(const Recipe& recipe,
@@ -56,30 +64,70 @@ public:
 
     Outcome detect(Recording& slots, const Request& request) override {
         std::unique_lock lock(mutex);
-        if (!recipe.cell.has_antennas && slots.antennas() != detector_.cell().antennas()) {
-            resize(slots.antennas());
-        }
+        fit_antennas(slots);
         Results<Real> results(detector_.cell(), is_complex_, kind_, slots, request);
-        const auto run = [&](Any& detector, grantfree::detail::BatchWorkers<Any>* workers) {
+        const auto run = [&](Any& detector, BatchWorkers<Any>* workers) {
+            const auto sampled =
+                spread_slots(request.learner.empty() ? 0 : slots.count(), checked_slots);
+            Eigen::MatrixXcd sample;
             const auto detect_piece = [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
                 if (workers == nullptr || !is_taken_whole(*workers, piece, batch)) {
                     results.detect_in_order(detector, piece, first, batch, [] {});
                 }
+                results.keep(sampled, piece, first, sample);
             };
-            return results.run(
+            Outcome outcome = results.run(
                 workers != nullptr ? workers->piece() : 1, detect_piece, [&](const auto& batch) {
                     return highest_ > 0 ? grantfree::decide_highest(batch.score, highest_)
                                         : detector.decide(batch);
                 });
+            if (!sampled.empty()) {
+                checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
+                    const Cell given = recipe.model ? recipe.cell.declared.cell()
+                                                    : detector.cell().template cast<double>();
+                    return examine(detector, given, sample, question, request.threads);
+                });
+            }
+            return outcome;
         };
         if (slots.count() == 1 || request.with_channel) {
             return run(detector_, nullptr);
         }
         Any own = detector_;
         lock.unlock();
-        grantfree::detail::BatchWorkers<Any> workers(own, slots.count(), request.threads,
-                                                     request.progress);
+        BatchWorkers<Any> workers(own, slots.count(), request.threads, request.progress);
         return run(own, &workers);
+    }
+
+    grantfree::FalseAlarms measure(Recording& slots, const grantfree::DecoyOptions& options,
+                                   const Progress& progress) override {
+        constexpr Index piece = 4096;
+        std::unique_lock lock(mutex);
+        fit_antennas(slots);
+        const Any own = detector_;
+        lock.unlock();
+        slots.require_shape(own.cell().pilot_length(), own.cell().antennas(), is_complex_);
+        const auto run = [&](const DecoyPlan& plan, bool reports) {
+            const std::vector<Index> chosen = spread_slots(slots.count(), plan.slots);
+            DecoyTally tally;
+            for (Index first = 0; first < plan.slots; first += piece) {
+                DecoyPlan part = plan;
+                part.slots = std::min(piece, plan.slots - first);
+                const Progress report = [&](double done) {
+                    progress((static_cast<double>(first) + done * static_cast<double>(part.slots)) /
+                             static_cast<double>(plan.slots));
+                };
+                tally.merge(run_decoys(
+                    grantfree::detail::rebuilder(own), own.cell(),
+                    slots.pick({chosen.begin() + first, chosen.begin() + first + part.slots}), part,
+                    options.seed + static_cast<std::uint64_t>(first), options.threads,
+                    reports && progress ? report : Progress()));
+            }
+            return tally;
+        };
+        const DecoyPlan plan =
+            grantfree::detail::plan_decoys(own.cell(), slots.count(), options.lowest_rate);
+        return std::make_from_tuple<grantfree::FalseAlarms>(follow_plan(plan, run));
     }
 
     double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
@@ -98,8 +146,7 @@ public:
 
 private:
     /// False if it has a bad slot.
-    static bool is_taken_whole(grantfree::detail::BatchWorkers<Any>& workers,
-                               const Eigen::MatrixXcd& piece,
+    static bool is_taken_whole(BatchWorkers<Any>& workers, const Eigen::MatrixXcd& piece,
                                grantfree::BatchDetection<Real>& batch) {
         try {
             workers.detect(piece, 0, batch);
@@ -109,7 +156,12 @@ private:
         }
     }
 
-    void resize(Index antennas) {
+    /// A cell without CSI may leave their number to the slots.
+    void fit_antennas(const Recording& slots) {
+        const Index antennas = slots.antennas();
+        if (recipe.cell.has_antennas || antennas == detector_.cell().antennas()) {
+            return;
+        }
         const Cell& open = recipe.cell.declared.cell();
         grantfree::CellOptions options = open.options();
         options.antennas_per_point.clear();
@@ -122,11 +174,14 @@ private:
     Any detector_;
     DetectorKind kind_;
     Index highest_;
+    Checkup checkup_;
     bool is_complex_;
 };
 
 template <class Real>
 class TypedTracker final : public Tracker {
+    using Stretch = grantfree::detail::Stretch<grantfree::AnyDetector<Real>>;
+
 public:
     explicit TypedTracker(const Recipe& given)
         : Tracker(given), receiver_(tracking_receiver(given)), layout_(receiver_.cell()),
@@ -135,14 +190,34 @@ public:
     Outcome detect(Recording& slots, const Request& request) override {
         Results<Real> results(layout_, is_complex_, kind_, slots, request);
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
+        // Each stretch is checked with the CSI of its time.
+        constexpr Index piece = grantfree::detail::batch_run / 2;
+        const auto sampled =
+            spread_slots(request.learner.empty() ? 0 : (slots.count() + piece - 1) / piece,
+                         checked_slots / piece);
+        std::vector<Stretch> stretches;
+        const auto detect_piece = [&](const Eigen::MatrixXcd& some, Index first, auto& batch) {
+            const bool is_sampled = std::count(sampled.begin(), sampled.end(), first / piece) > 0;
+            if (is_sampled) {
+                stretches.push_back({grantfree::AnyDetector<Real>(receiver_.detector()), {}});
+            }
+            results.detect_in_order(receiver_, some, first, batch, [&] { receiver_.age(); });
+            if (is_sampled) {
+                std::vector<Index> numbers(static_cast<std::size_t>(batch.score.cols()));
+                std::iota(numbers.begin(), numbers.end(), first);
+                results.keep(numbers, some, first, stretches.back().slots);
+            }
+        };
         try {
-            return results.run(
-                grantfree::detail::batch_run,
-                [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
-                    results.detect_in_order(receiver_, piece, first, batch,
-                                            [&] { receiver_.age(); });
-                },
-                [&](const auto& batch) { return receiver_.decide(batch); });
+            Outcome outcome = results.run(
+                piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
+            if (!sampled.empty()) {
+                checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
+                    return examine(stretches, recipe.cell.declared.cell(), question,
+                                   request.threads);
+                });
+            }
+            return outcome;
         } catch (...) {
             if (!before.empty()) {
                 receiver_.restore(before);
@@ -217,6 +292,7 @@ private:
     grantfree::TrackingReceiver<Real> receiver_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
+    Checkup checkup_;
     bool is_complex_;
 };
 

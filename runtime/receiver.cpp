@@ -32,6 +32,22 @@ std::unique_ptr<Receiver> make_receiver(const Recipe& recipe) {
     return in_precision(recipe.precision, [&](auto engine) { return engine.receiver(recipe); });
 }
 
+Threshold threshold_for(double false_alarm, Detector& detector, Recording* slots,
+                        const grantfree::CalibrationOptions& options, const Progress& progress) {
+    grantfree::detail::require("false_alarm", false_alarm, grantfree::detail::inside_zero_one);
+    if (slots != nullptr &&
+        false_alarm >= grantfree::detail::plan_decoys(detector.cell(), slots->count(), false_alarm)
+                           .lowest_rate) {
+        const auto alarms =
+            detector.measure(*slots, {false_alarm, options.seed, options.threads}, progress);
+        if (false_alarm >= alarms.lowest_rate()) {
+            const double score = alarms.threshold(false_alarm);
+            return {score, alarms.rate(score)};
+        }
+    }
+    return {detector.calibrate(false_alarm, options, progress), std::nullopt};
+}
+
 grantfree::LearntModel model_from(const Arrays& stored) {
     grantfree::ModelState tables;
     for (const auto& [name, table] : stored) {

@@ -4,6 +4,8 @@
 #include "scene.hpp"
 
 #include <grantfree/detect/batch.hpp>
+#include <grantfree/learn/false_alarms.hpp>
+#include <grantfree/learn/health_report.hpp>
 #include <grantfree/learn/learnt_model.hpp>
 #include <grantfree/simulate/calibration.hpp>
 
@@ -44,6 +46,10 @@ struct Request {
     /// Only from a Bayesian detector.
     bool with_channel = false;
     bool with_probability = false;
+    /// Check the run's health, and name this as the way to a learnt model. Empty is no check.
+    std::string learner = {};
+    /// The rate that the threshold was set for.
+    std::optional<double> false_alarm = std::nullopt;
 };
 
 struct Outcome {
@@ -53,6 +59,8 @@ struct Outcome {
     std::string skipped = {};
     /// Without the reading.
     double seconds = 0;
+    std::optional<grantfree::Health> health = std::nullopt;
+    double check_seconds = 0;
 };
 
 /// Every name that an Outcome's record may have.
@@ -80,7 +88,19 @@ public:
     using Receiver::Receiver;
     virtual double calibrate(double false_alarm, const grantfree::CalibrationOptions& options,
                              const Progress& progress) = 0;
+    virtual grantfree::FalseAlarms measure(Recording& slots, const grantfree::DecoyOptions& options,
+                                           const Progress& progress) = 0;
 };
+
+struct Threshold {
+    double score;
+    /// On the recording. Unset if it is from drawn slots.
+    std::optional<grantfree::Estimate> measured_rate;
+};
+
+/// From the recording, if there is one and it is long enough for that rate.
+Threshold threshold_for(double false_alarm, Detector& detector, Recording* slots,
+                        const grantfree::CalibrationOptions& options, const Progress& progress);
 
 /// A batch that fails, or is stopped, changes nothing.
 class Tracker : public Receiver {

@@ -64,7 +64,10 @@ std::string Recording::reordering(Index length, Index antennas) const {
            (by_rows() ? "np.moveaxis(Y, -1, 0)" : "permute(Y, [2 3 1])");
 }
 
-void Recording::require_shape(Index length, Index antennas) const {
+void Recording::require_shape(Index length, Index antennas, bool is_complex) {
+    if (is_complex) {
+        require_complex();
+    }
     if (length_ == length && antennas_ == antennas) {
         return;
     }
@@ -107,9 +110,13 @@ const Eigen::MatrixXcd& Recording::read(Index count) {
 Eigen::MatrixXcd Recording::pick(const std::vector<Index>& numbers) {
     Eigen::MatrixXcd picked(length_, antennas_ * static_cast<Index>(numbers.size()));
     within(source_, [&] {
-        const ValueStream stream = stream_of(array_, by_rows());
+        Index& next = next_to_pick_;
+        if (!picking_ || (!numbers.empty() && numbers.front() < next)) {
+            picking_ = stream_of(array_, by_rows());
+            next = 0;
+        }
+        const ValueStream& stream = picking_;
         const bool skips = array_.open && array_.can_skip && array_.is_c_order == by_rows();
-        Index next = 0;
         Index place = 0;
         for (const Index wanted : numbers) {
             if (skips && next < wanted) {

@@ -26,7 +26,7 @@ public:
     /// Complex pilots or channels cannot give real samples, so those are I and Q in another form. A
     /// complex array is looked into only when it is read.
     void require_complex();
-    void require_shape(Index length, Index antennas) const;
+    void require_shape(Index length, Index antennas, bool is_complex);
     /// Empty unless the other language's order of axes would fit. Any antennas do for 0.
     std::string reordering(Index length, Index antennas) const;
 
@@ -50,6 +50,8 @@ private:
     Index count_;
     bool may_be_real_ = true;
     ValueStream stream_;
+    ValueStream picking_;
+    Index next_to_pick_ = 0;
     Eigen::MatrixXcd transposed_slot_;
     Eigen::MatrixXcd piece_;
 };

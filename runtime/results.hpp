@@ -19,10 +19,7 @@ public:
             Recording& slots, const Request& request)
         : devices_(cell.devices()), has_points_(cell.points() > 1), kind_(kind), slots_(slots),
           request_(request), outcome_{Record(slots.count(), slots.is_stack())} {
-        if (is_complex) {
-            slots.require_complex();
-        }
-        slots.require_shape(cell.pilot_length(), cell.antennas());
+        slots.require_shape(cell.pilot_length(), cell.antennas(), is_complex);
         grantfree::detail::require_at_least("threads", request.threads, 0);
         if (std::isnan(request.threshold.value_or(0))) {
             fail("threshold: expected a number, got NaN");
@@ -86,6 +83,19 @@ public:
             if (request_.progress && first + n + 1 < slots_.count()) {
                 request_.progress(static_cast<double>(first + n + 1) /
                                   static_cast<double>(slots_.count()));
+            }
+        }
+    }
+
+    /// Appends to `sample` the piece's slots that have one of these numbers, and hold something.
+    void keep(const std::vector<Index>& numbers, const Eigen::MatrixXcd& piece, Index first,
+              Eigen::MatrixXcd& sample) const {
+        for (const Index n : numbers) {
+            if (n >= first && (n - first) * slots_.antennas() < piece.cols() &&
+                !slot(piece, n - first).isZero(0) &&
+                !std::binary_search(skipped_.begin(), skipped_.end(), n)) {
+                sample.conservativeResize(piece.rows(), sample.cols() + slots_.antennas());
+                sample.rightCols(slots_.antennas()) = slot(piece, n - first);
             }
         }
     }

@@ -29,7 +29,7 @@ endif()
 
 add_subdirectory("${PROJECT_SOURCE_DIR}/runtime/io" io)
 
-add_executable(grantfree-detect detect/arguments.cpp detect/fit_check.cpp detect/main.cpp detect/summary.cpp)
+add_executable(grantfree-detect detect/arguments.cpp detect/main.cpp detect/summary.cpp)
 add_executable(grantfree-simulate simulate/arguments.cpp simulate/launcher.cpp simulate/main.cpp
   simulate/plan.cpp simulate/results.cpp simulate/run.cpp)
 foreach(program IN ITEMS grantfree-detect grantfree-simulate)

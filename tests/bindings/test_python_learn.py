@@ -103,3 +103,25 @@ def test_a_state_is_checked_as_in_the_program(scene, cell, scenes, tmp_path):
         grantfree.Tracker(cell.replace(pilots=cell.pilots[::-1])).restore(state)
     with pytest.raises(ValueError, match="damaged"):
         grantfree.Tracker(cell).restore({**state, "beam_channel": 2 * state["beam_channel"]})
+
+
+def test_the_threshold_is_measured_on_recorded_slots(scene, cell, scenes, tmp_path):
+    detector, received = grantfree.Detector(cell, "bayes"), scene["received"]
+    threshold = grantfree.calibrate_threshold(detector, 0.02, received)
+    assert f"score {threshold!r}" in succeed("grantfree-detect", scenes / "scene.npz", "--detector",
+                                             "bayes", "--false-alarm", 0.02)
+    rate = grantfree.false_alarm_rate(detector, received, threshold)
+    assert rate.low < 0.02 < rate.high and grantfree.false_alarm_rate(detector, received).high < 0.01
+    with pytest.warns(UserWarning, match="too few"):
+        drawn = grantfree.calibrate_threshold(detector, 0.02, received[:3])
+    assert drawn == grantfree.calibrate_threshold(detector, 0.02)
+
+
+@pytest.mark.parametrize("kind", [grantfree.Detector, grantfree.Tracker])
+def test_a_slip_is_named_in_any_batch_and_in_no_single_slot(scene, cell, kind):
+    receiver, slipped = kind(cell, "robust"), scene["received"][:5].conj()
+    receiver.detect(scene["received"])
+    with pytest.warns(UserWarning, match="received is conjugated"):
+        receiver.detect(slipped)
+    receiver.detect(slipped[0])
+    receiver.detect(slipped, check=False)

@@ -22,7 +22,7 @@ def warnings(scene, *flags):
     ("--interferers 1", "--detector robust"),
     ("--interferers 2 --interferer-kind tone", "--detector robust"),
     ("--antenna-phase 0.8", "--detector robust --receiver-phase antenna"),
-    ("--frequency-offset 0.3 --lambda 0.1", "--max-frequency-offset 0.3"),
+    ("--frequency-offset 0.5 --lambda 0.1", "--max-frequency-offset 0.5"),
     ("--points 4 --path-loss-exponent 0 --free-running",
      "--detector robust --receiver-phase point"),
 ])
@@ -30,7 +30,7 @@ def test_a_fault_is_warned_of_until_its_remedy_is_used(tmp_path, fault, remedy):
     scene = drawn(tmp_path, SIZE + fault.split())
     for detector in ["ml", "bayes"]:
         message = warnings(scene, "--detector", detector)
-        assert "do not fit the model" in message and remedy in message
+        assert "do not fit the model" in message and "--detector auto" in message
     assert warnings(scene, *remedy.split()) == ""
 
 

@@ -26,13 +26,18 @@ classdef Detector < handle
     %     threshold  active from this score (default: the detector's own rule)
     %     threads    for many slots; 0 is one per core (default 1)
     %     skip_bad   true passes over a slot with NaN or infinity, flags it and warns
+    %     check      false leaves out the warning about a batch that is detected badly
     %     channel    true also gives a Bayesian detector's channel estimates, K x M x N, and
     %                the probabilities, of which its score is the log-odds
     %
-    %   threshold = detector.calibrate(false_alarm, option, value, ...)
+    %   threshold = detector.calibrate(false_alarm, Y, option, value, ...)
     %
-    %     The threshold that gives this false-alarm rate on slots drawn from the cell. The options
-    %     are slots, power_spread_db, seed and threads.
+    %     The threshold that gives this false-alarm rate on recorded slots. Without Y, or with too
+    %     few, it draws slots from the cell. The options are slots, power_spread_db, seed and threads.
+    %
+    %   rate = detector.false_alarm_rate(Y, option, value, ...)
+    %
+    %     The rate on recorded slots, and its 95% interval. The options are threshold, seed and threads.
     %
     %   Example:
     %     detector = grantfree.Detector(S, G, lambda, sigma2, 'bayes', 'power_range_db', 3);
@@ -63,8 +68,16 @@ classdef Detector < handle
         end
 
         function threshold = calibrate(self, varargin)
-            % CALIBRATE The threshold that gives a false-alarm rate on slots drawn from the cell.
+            % CALIBRATE The threshold that gives a false-alarm rate.
+            if nargin > 2 && isnumeric(varargin{2})
+                varargin = [varargin(1), {'received'}, varargin(2:end)];
+            end
             threshold = grantfree_mex('calibrate', self.id, varargin{:});
+        end
+
+        function rate = false_alarm_rate(self, varargin)
+            % FALSE_ALARM_RATE The rate on recorded slots, and the two ends of its interval.
+            rate = grantfree_mex('false_alarm_rate', self.id, varargin{:});
         end
 
         function delete(self)

@@ -11,7 +11,7 @@ have any numeric type and layout. Bad input raises ValueError, and doubts are Us
 from . import _core
 from ._cell import Cell
 from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors,
-                      learn)
+                      false_alarm_rate, learn)
 from ._model import Model
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
 from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
@@ -20,7 +20,8 @@ __version__: str = _core.version
 __all__ = [
     "Cell", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "Roc", "Scenario", "Slots",
     "Tally", "Tracker", "TrackerStatus", "amplitude_mse", "calibrate_threshold", "detectors",
-    "draw_cell", "draw_slots", "error_rates", "learn", "miss_rate_at", "monte_carlo",
+    "draw_cell", "draw_slots", "error_rates", "false_alarm_rate", "learn", "miss_rate_at",
+    "monte_carlo",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

@@ -11,6 +11,7 @@ from . import _core
 from ._cell import Array, Cell, compiled
 from ._help import lists
 from ._model import Model, state_of
+from ._rates import Estimate
 
 Option = Union[float, str, bool, None]
 
@@ -98,7 +99,8 @@ class Detector:
         self.__setstate__((cell, name, precision, options, state_of(model)))
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
-               channel: bool = False, threads: int = 1, skip_bad: bool = False) -> Detection:
+               channel: bool = False, threads: int = 1, skip_bad: bool = False,
+               check: bool = True) -> Detection:
         """Finds the active devices. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
@@ -107,10 +109,11 @@ class Detector:
             channel: Also give a Bayesian detector's channel estimates. This uses one thread.
             threads: For a batch; 0 is one per core. The results do not depend on it.
             skip_bad: Pass over a slot with NaN or infinity, flag it and warn, rather than raise.
+            check: Warn if a batch is detected badly, and say why. One slot is never checked.
         """
         return Detection(**_core.call(
             "detect", self._receiver, received=received, threshold=threshold, threads=threads,
-            channel=bool(channel), skip_bad=bool(skip_bad)))
+            channel=bool(channel), skip_bad=bool(skip_bad), check=bool(check)))
 
     @property
     def cell(self) -> Cell:
@@ -161,19 +164,34 @@ def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
     return Detector(Cell._wrap(cell), precision=precision, model=Model(state), **options)
 
 
-def calibrate_threshold(detector: Detector, false_alarm: float, *, slots: int = 0,
-                        power_spread_db: float = 0, seed: int = 1, threads: int = 0) -> float:
-    """The threshold that gives this false-alarm rate on slots drawn from the detector's cell.
+def _receiver_of(detector: Detector) -> _core.Receiver:
+    if not isinstance(detector, Detector):
+        raise ValueError(f"detector: expected a grantfree.Detector, got {type(detector).__name__}")
+    return detector._receiver
+
+
+def calibrate_threshold(detector: Detector, false_alarm: float, received: ArrayLike | None = None,
+                        *, slots: int = 0, power_spread_db: float = 0, seed: int = 1,
+                        threads: int = 0) -> float:
+    """The threshold that gives this false-alarm rate.
 
     Args:
+        received: Recorded slots, N×T×M, to measure it on. Without them, or with too few, slots are
+            drawn from the detector's cell, and it holds only as far as that model does.
         slots: How many to draw. 0 chooses enough for 4000 false alarms.
         power_spread_db: Of the drawn devices. 0 follows the detector's power_range_db.
         threads: 0 is one per core. The result does not depend on it.
     """
-    if not isinstance(detector, Detector):
-        raise ValueError(f"detector: expected a grantfree.Detector, got {type(detector).__name__}")
-    return float(_core.call("calibrate", detector._receiver, false_alarm=false_alarm, slots=slots,
-                            power_spread_db=power_spread_db, seed=seed, threads=threads))
+    return float(_core.call("calibrate", _receiver_of(detector), false_alarm=false_alarm,
+                            received=received, slots=slots, power_spread_db=power_spread_db,
+                            seed=seed, threads=threads))
+
+
+def false_alarm_rate(detector: Detector, received: ArrayLike, threshold: float | None = None, *,
+                     seed: int = 1, threads: int = 0) -> Estimate:
+    """The rate on recorded slots, N×T×M, at this threshold or at the detector's own decision."""
+    return Estimate(*_core.call("false_alarm_rate", _receiver_of(detector), received=received,
+                                threshold=threshold, seed=seed, threads=threads).tolist())
 
 
 @dataclass(eq=False)
@@ -221,7 +239,7 @@ class Tracker:
         self._receiver = _core.Receiver(compiled(cell), *self._recipe, state_of(model), True, gain)
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
-               channel: bool = False, skip_bad: bool = False) -> Detection:
+               channel: bool = False, skip_bad: bool = False, check: bool = True) -> Detection:
         """Detects the next slot, T×M, or the next N×T×M in order, and learns from them.
 
         A call that fails, or that Ctrl-C stops midway, changes nothing. A Ctrl-C in its last
@@ -230,7 +248,7 @@ class Tracker:
         """
         return Detection(**_core.call("detect", self._receiver, received=received,
                                       threshold=threshold, channel=bool(channel),
-                                      skip_bad=bool(skip_bad)))
+                                      skip_bad=bool(skip_bad), check=bool(check)))
 
     @property
     def cell(self) -> Cell:

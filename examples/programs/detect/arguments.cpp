@@ -18,8 +18,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         [&](const SettingValue& value) { arguments.threshold = value.number(); });
     auto* false_alarm =
         add_flag(program, "--false-alarm", rate(),
-                 "Calibrate the threshold for this rate, on slots simulated from the scene's "
-                 "cell and --power-range",
+                 "Set the threshold for this rate, from the recording itself if it is long enough",
                  [&](const SettingValue& value) { arguments.false_alarm = value.number(); })
             ->excludes(threshold);
     program.add_option("--output", arguments.output,

@@ -43,6 +43,8 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.threshold = arguments.threshold;
     run.request.threads = arguments.threads;
     run.request.skips_bad_slots = true;
+    run.request.learner = "--detector auto";
+    run.request.false_alarm = arguments.false_alarm;
 
     start = Clock::now();
     run.receiver = make_receiver(recipe);
@@ -52,12 +54,14 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     }
     run.prepare_seconds = seconds_since(start);
     if (arguments.false_alarm) {
-        run.request.threshold = with_bar("Calibrating", [&](const Progress& bar) {
-            const double spread_db = options_of(recipe.name, recipe.settings).bayes.power_range_db;
-            return dynamic_cast<Detector&>(*run.receiver)
-                .calibrate(*arguments.false_alarm,
-                           {0, spread_db, arguments.seed, arguments.threads}, bar);
+        const double spread_db = options_of(recipe.name, recipe.settings).bayes.power_range_db;
+        const Threshold threshold = with_bar("Calibrating", [&](const Progress& bar) {
+            return threshold_for(*arguments.false_alarm, dynamic_cast<Detector&>(*run.receiver),
+                                 &scene.slots(), {0, spread_db, arguments.seed, arguments.threads},
+                                 bar);
         });
+        run.request.threshold = threshold.score;
+        run.measured_rate = threshold.measured_rate;
     }
     return run;
 }
@@ -92,7 +96,6 @@ void detect_scene(const DetectArguments& arguments) {
     }
     print_summary(arguments, scene, run);
     warn(run.outcome.warnings);
-    warn_of_poor_fit(arguments, run);
     if (!run.outcome.skipped.empty()) {
         fail(run.outcome.skipped);
     }

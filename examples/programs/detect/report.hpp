@@ -10,13 +10,11 @@ struct Run {
     std::unique_ptr<Receiver> receiver;
     Request request;
     Outcome outcome;
+    std::optional<grantfree::Estimate> measured_rate;
     double learn_seconds = 0;
     double prepare_seconds = 0;
 };
 
 void print_summary(const DetectArguments& arguments, const Scene& scene, const Run& run);
-
-/// Says on stderr when the slots do not behave as slots of their cell would.
-void warn_of_poor_fit(const DetectArguments& arguments, const Run& run);
 
 } // namespace app

@@ -152,7 +152,19 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     }
     std::printf("Detector:  %s in %s; active from %s\n", recipe.name.c_str(),
                 recipe.precision.c_str(), decision_rule(arguments, run).c_str());
+    if (arguments.false_alarm) {
+        std::printf("Threshold: %s\n", run.measured_rate
+                                           ? "from decoys in the recording's own slots"
+                                           : "from drawn slots, as the recording is too short for "
+                                             "this rate; it holds as far as the model does");
+    }
     print_timing(run);
+    if (const auto& health = run.outcome.health; health && health->slots > 0) {
+        const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
+        std::printf(
+            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %.3g ms\n",
+            value, low, high, 1e3 * run.outcome.check_seconds);
+    }
     print_findings(result);
     if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {
         const Record status = tracker->status();

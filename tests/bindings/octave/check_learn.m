@@ -23,6 +23,13 @@ other = setfield(scene, 'pilots', flipud(S));
 assert_refused(@() foreign.restore(own.state()), 'other pilots');
 
 warning('off', 'backtrace');
+bayes = grantfree.Detector(scene, 'bayes');
+threshold = bayes.calibrate(0.02, Y);
+rate = bayes.false_alarm_rate(Y, 'threshold', threshold);
+assert(rate(2) < 0.02 && 0.02 < rate(3) && threshold ~= bayes.calibrate(0.02));
+bayes.detect(conj(Y(:, :, 1:5)));
+assert(~isempty(strfind(lastwarn(), 'received is conjugated')));
+
 Y(1, 1, 7) = NaN;
 result = again.detect(10 * Y, 'skip_bad', true);
 [message, id] = lastwarn();

@@ -1,0 +1,51 @@
+// When the library's health check runs, and on which slots.
+#pragma once
+
+#include "clock.hpp"
+#include "receiver.hpp"
+
+#include <grantfree/learn/health.hpp>
+
+namespace runtime {
+
+/// A receiver that gets batch after batch is checked again when its results change, or the check
+/// has become a small share of the work. In between the last verdict stands.
+class Checkup {
+public:
+    /// examine(question) gives the Health.
+    template <class Examine>
+    void conclude(const Recipe& recipe, const Request& request, Outcome& outcome,
+                  const Examine& examine) {
+        constexpr Index slots_between = 16 * grantfree::detail::checked_slots;
+        const auto start = Clock::now();
+        const Field& active = outcome.record["active"];
+        const double declared = active.real().sum() / static_cast<double>(active.count);
+        const double misfit = outcome.record["misfit"].real().mean();
+        const std::lock_guard lock(mutex_);
+        const double chance = 4 * std::sqrt((1 + declared_) / static_cast<double>(active.count));
+        if (!health_ || (slots_since_ += active.count) >= slots_between ||
+            request.threshold != threshold_ || std::abs(misfit - misfit_) > 0.2 * misfit_ ||
+            std::abs(declared - declared_) > chance) {
+            health_ = examine(grantfree::detail::Question{request.threshold, request.false_alarm,
+                                                          recipe.name == "auto"});
+            std::tie(slots_since_, threshold_, declared_, misfit_) =
+                std::tuple(0, request.threshold, declared, misfit);
+        }
+        if (outcome.health = health_; health_->cause != grantfree::Cause::none) {
+            outcome.warnings.push_back(
+                (recipe.tracks ? "the tracker is losing the channels: " : "") +
+                health_->warning(request.learner));
+        }
+        outcome.check_seconds += seconds_since(start);
+    }
+
+private:
+    std::mutex mutex_;
+    std::optional<grantfree::Health> health_;
+    Index slots_since_ = 0;
+    std::optional<double> threshold_;
+    double declared_ = 0;
+    double misfit_ = 0;
+};
+
+} // namespace runtime
