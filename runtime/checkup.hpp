@@ -21,13 +21,20 @@ public:
         const Field& active = outcome.record["active"];
         const double declared = active.real().sum() / static_cast<double>(active.count);
         const double misfit = outcome.record["misfit"].real().mean();
+        double excuses = 0;
+        for (const char* name : {"moved", "interferers"}) {
+            excuses +=
+                outcome.record.has(name) ? outcome.record[name].real().colwise().sum().mean() : 0;
+        }
         const std::lock_guard lock(mutex_);
         const double chance = 4 * std::sqrt((1 + declared_) / static_cast<double>(active.count));
         if (!health_ || (slots_since_ += active.count) >= slots_between ||
             request.threshold != threshold_ || std::abs(misfit - misfit_) > 0.2 * misfit_ ||
-            std::abs(declared - declared_) > chance) {
+            std::abs(declared - declared_) > chance ||
+            std::abs(excuses - excuses_) > 1 + excuses_ / 2) {
             health_ = examine(grantfree::detail::Question{request.threshold, request.false_alarm,
                                                           recipe.name == "auto"});
+            excuses_ = excuses;
             std::tie(slots_since_, threshold_, declared_, misfit_) =
                 std::tuple(0, request.threshold, declared, misfit);
         }
@@ -46,6 +53,7 @@ private:
     std::optional<double> threshold_;
     double declared_ = 0;
     double misfit_ = 0;
+    double excuses_ = 0; // moved devices and interferers in a slot
 };
 
 } // namespace runtime

@@ -97,8 +97,8 @@ def octave_folder(tmp_path_factory):
         for key in scene.keys() & stacks:
             scene[key] = np.moveaxis(scene[key], 0, 2) if scene[key].ndim > 2 else scene[key]
         scipy.io.savemat(folder / f"{name}.mat", scene)
-    subprocess.run(["octave-cli", "--norc", "--no-history", "--path", os.environ["GRANTFREE_MATLAB"],
-                    "--eval", OCTAVE], cwd=folder, check=True, timeout=300)
+    subprocess.run(["octave-cli", "--norc", "--no-history", "--eval", OCTAVE, "--path",
+                    os.environ["GRANTFREE_MATLAB"]], cwd=folder, check=True, timeout=300)
     return folder
 
 

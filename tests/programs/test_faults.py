@@ -22,7 +22,7 @@ def warnings(scene, *flags):
     ("--interferers 1", "--detector robust"),
     ("--interferers 2 --interferer-kind tone", "--detector robust"),
     ("--antenna-phase 0.8", "--detector robust --receiver-phase antenna"),
-    ("--frequency-offset 0.5 --lambda 0.1", "--max-frequency-offset 0.5"),
+    ("--frequency-offset 0.5 --lambda 0.1", "--detector bayes --max-frequency-offset 0.5"),
     ("--points 4 --path-loss-exponent 0 --free-running",
      "--detector robust --receiver-phase point"),
 ])

@@ -17,7 +17,7 @@ def scene(tmp_path_factory):
 
 
 def first(scene, slots):
-    return {**scene, "received": scene["received"][:slots], "true_gamma": scene["true_gamma"][:slots]}
+    return {**scene, **{name: scene[name][:slots] for name in ["received", "true_gamma"]}}
 
 
 def false_alarms(summary):

@@ -16,7 +16,8 @@ def scene(tmp_path_factory):
 
 @pytest.mark.parametrize("absent", [["uncertainty"], ["uncertainty", "noise_variance"]])
 def test_auto_is_the_default_without_a_number(tmp_path, scene, absent):
-    path = save_npz(tmp_path, {**scene, **dict.fromkeys(absent), "received": 10 * scene["received"]})
+    path = save_npz(tmp_path, {**scene, **dict.fromkeys(absent),
+                    "received": 10 * scene["received"]})
     done = run("grantfree-detect", path, "--output", tmp_path / "result.npz")
     assert done.stderr == "" and "Detector:  auto" in done.stdout
     assert done.stdout.count("not given") == len(absent)

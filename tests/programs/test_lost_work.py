@@ -113,7 +113,8 @@ def test_ctrl_c_during_a_write_leaves_no_part_of_a_file(tmp_path):
 
 def test_flags_without_effect_are_named(tmp_path):
     scene = save_npz(tmp_path, make_scene())
-    assert "(--interference) has no effect" in run("grantfree-detect", scene, "--interference").stderr
+    message = run("grantfree-detect", scene, "--interference").stderr
+    assert "(--interference) has no effect" in message
     flags = [*SMALL, "--trials", 2, "--max-delay", 0.2, "--detector"]
     assert "no effect on 'amp'" in run("grantfree-simulate", *flags, "amp").stderr
     assert run("grantfree-simulate", *flags, "amp,ml").stderr == ""

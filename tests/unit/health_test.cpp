@@ -6,7 +6,7 @@ using namespace support;
 
 namespace {
 
-Scenario small_cell(double uncertainty = 0.5) {
+Scenario busy_cell(double uncertainty = 0.5) {
     return sized(160, 24, 8, uncertainty, 10, 0.1);
 }
 
@@ -35,7 +35,7 @@ TEST_CASE("Decoys give the false-alarm rate that was asked for", "[health]") {
     const std::string kind =
         GENERATE("white", "correlated", "pool", "cell-free", "offsets", "no CSI");
     INFO(kind);
-    Scenario scenario = small_cell();
+    Scenario scenario = busy_cell();
     scenario.antenna_correlation = kind == "correlated" ? 0.9 : 0;
     scenario.pilots = kind == "pool" ? PilotKind::pool : PilotKind::gaussian;
     scenario.impairments.frequency_offset = kind == "offsets" ? 0.2 : 0;
@@ -54,7 +54,7 @@ TEST_CASE("Decoys give the false-alarm rate that was asked for", "[health]") {
 }
 
 TEST_CASE("Decoys hold where drawn slots do not", "[health]") {
-    Recording recording = record(small_cell(), 120);
+    Recording recording = record(busy_cell(), 120);
     const BayesDetector understated(recording.cell.with_csi(recording.cell.known_channel(), 0.1));
     const double drawn = calibrate_threshold(understated, 0.01, {200});
     CHECK(count_errors(decide(detect_batch(understated, recording.slots).score, drawn),
@@ -86,7 +86,7 @@ TEST_CASE("The interval covers the rate at a threshold", "[health]") {
     int covered = 0;
     double width = 0;
     for (std::uint64_t seed = 1; seed <= 10; ++seed) {
-        const Recording recording = record(small_cell(), 100, seed);
+        const Recording recording = record(busy_cell(), 100, seed);
         const BayesDetector detector(recording.cell);
         const Estimate rate = measure_false_alarms(detector, recording.slots, {0.02}).rate(-6);
         const double truth =
@@ -101,7 +101,7 @@ TEST_CASE("The interval covers the rate at a threshold", "[health]") {
 
 TEST_CASE("Decoys do not depend on threads, pass over bad slots, and say when slots are too few",
           "[health]") {
-    Recording recording = record(small_cell(), 40);
+    Recording recording = record(busy_cell(), 40);
     const BayesDetector detector(recording.cell);
     const auto make = [](const Cell<double>& cell) { return BayesDetector(cell); };
     const double threshold =
@@ -122,7 +122,7 @@ TEST_CASE("Decoys do not depend on threads, pass over bad slots, and say when sl
 }
 
 TEST_CASE("A sound run is not warned of, busy or idle", "[health]") {
-    Scenario scenario = small_cell(0.3);
+    Scenario scenario = busy_cell(0.3);
     scenario.antenna_correlation = GENERATE(0.0, 0.6);
     const Cell<double> cell = record(scenario, 1).cell;
     scenario.activity = GENERATE(0.1, 0.005, 0.0);

@@ -20,7 +20,7 @@ class Model:
 
     def __init__(self, state: Mapping[str, ArrayLike]) -> None:
         if not isinstance(state, Mapping):
-            raise ValueError(f"model: expected a grantfree.Model, got {type(state).__name__}")
+            raise ValueError(f"state: expected what Model.state() gave, got {type(state).__name__}")
         self._text = _core.model_text(dict(state))
         self._state = {name: np.array(table) for name, table in state.items()}
 
@@ -39,4 +39,6 @@ def state_of(model: Model | None) -> dict[str, Array] | None:
     """What stands behind an optional argument that must be a Model."""
     if model is None:
         return None
-    return (model if isinstance(model, Model) else Model(model)).state()
+    if not isinstance(model, Model):
+        raise ValueError(f"model: expected a grantfree.Model, got {type(model).__name__}")
+    return model.state()

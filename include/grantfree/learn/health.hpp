@@ -32,6 +32,21 @@ struct HealthOptions {
     int threads = 1;
 };
 
+namespace detail {
+
+/// A slip is looked for in the channels as they were given, and not in what learning has left of
+/// them.
+template <class Detector>
+const auto& given_cell(const Detector& detector) {
+    return detector.cell();
+}
+template <class Real>
+const Cell<Real>& given_cell(const LearntDetector<Real>& detector) {
+    return detector.declared().cell();
+}
+
+} // namespace detail
+
 /// It looks at up to 128 slots from across those given, and five can show a slip. For a tracking
 /// receiver, pass its detector() and the slots that come next.
 /// @param detector  as for measure_false_alarms()
@@ -49,12 +64,8 @@ Health check_health(const Detector& detector, const Eigen::MatrixBase<Slots>& sl
     detail::require("threshold", options.threshold.value_or(0),
                     {"a number", [](double x) { return !std::isnan(x); }});
     detail::require("false_alarm", options.false_alarm.value_or(0.5), detail::inside_zero_one);
-    Cell<Real> given = detector.cell();
-    if constexpr (is_learnt) {
-        given = detector.declared().cell();
-    }
     return detail::examine(
-        detector, given.template cast<Work>(),
+        detector, detail::given_cell(detector).template cast<Work>(),
         detail::gather_slots(slots, antennas, chosen.data(), chosen.data() + chosen.size()),
         {options.threshold, options.false_alarm, is_learnt}, options.threads);
 }

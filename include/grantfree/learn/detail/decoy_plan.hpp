@@ -88,7 +88,7 @@ DecoyTally run_decoys(const Rebuilder& rebuild, const Cell<Real>& cell, const Sl
                       const DecoyPlan& plan, std::uint64_t seed, int threads,
                       const ProgressReport& report) {
     // Fresh decoys need a new detector, which costs ML as much as two hundred slots.
-    constexpr Index wanted_draws = 24;
+    constexpr Index wanted_draws = 48;
     constexpr Index together = 256;
     const Index antennas = cell.antennas();
     const std::vector<Index> chosen =
@@ -101,7 +101,7 @@ DecoyTally run_decoys(const Rebuilder& rebuild, const Cell<Real>& cell, const Sl
     const auto plain = rebuild([](const Cell<Real>& own) { return own; });
     const auto draw = [&](int worker, Index job) {
         const Decoys<Real> decoys(cell, Generator(seed, static_cast<std::uint64_t>(job)),
-                                  plan.spacing);
+                                  job % blocks * plan.passes + job / blocks, plan.spacing);
         const auto detector = rebuild([&](const Cell<Real>& own) { return decoys.added_to(own); });
         const Index end = (job % blocks + 1) * count / blocks;
         for (Index first = job % blocks * count / blocks; first < end && !progress.is_stopped();

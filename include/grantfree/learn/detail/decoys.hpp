@@ -34,8 +34,9 @@ std::vector<Index> possible_donors(const Cell<Real>& cell) {
 template <class Real>
 class Decoys {
 public:
-    /// One donor is drawn from each `spacing` devices of similar strength.
-    Decoys(const Cell<Real>& cell, Generator random, Index spacing = devices_per_decoy)
+    /// One of each `spacing` devices of similar strength is a donor. They take turns, since a few
+    /// weak ones can raise most of the false alarms.
+    Decoys(const Cell<Real>& cell, Generator random, Index turn, Index spacing = devices_per_decoy)
         : devices_(cell.devices()) {
         const std::vector<Index> candidates = possible_donors(cell);
         const auto size = static_cast<Index>(candidates.size());
@@ -43,7 +44,7 @@ public:
         for (Index j = 0; j < count; ++j) {
             const Index first = j * size / count;
             donors_.push_back(
-                candidates.data()[first + below((j + 1) * size / count - first, random)]);
+                candidates.data()[first + (turn + j) % ((j + 1) * size / count - first)]);
         }
         draw_pilots(cell, candidates, random);
         draw_channels(cell, random);

@@ -77,7 +77,9 @@ public:
                       signs_.match.significance(),
                       signs_.slots};
         const bool has_csi = !whitened_of(cell_).with_csi.empty();
-        const bool relies_on_csi = signs_.known_share > 0.25;
+        // Only ML and the Bayesian detector, which give a misfit, can do without what a learnt
+        // model drops.
+        const bool relies_on_csi = has_csi && (signs_.known_share > 0.25 || signs_.misfit == 0);
         const bool is_unmatched = has_csi && signs_.match.significance() < sure_deviations;
         const bool is_suspect = relies_on_csi && signs_.match.significance() < 2 * clear_match;
         if (signs_.slots == 0 || (!has_symptoms() && !is_suspect)) {

@@ -57,7 +57,8 @@ public:
         passes_.resize(first + static_cast<std::size_t>(draws));
         parallel_for(worker_count(threads, draws), draws, [&](int, Index draw) {
             const std::size_t place = first + static_cast<std::size_t>(draw);
-            const Decoys<Real> decoys(cell, Generator(own_seed, place));
+            const Decoys<Real> decoys(cell, Generator(own_seed, place),
+                                      static_cast<Index>(place) + 1);
             const auto decoyed = Rebuild<Detector>::of(
                 detector, [&](const Cell<Real>& own) { return decoys.added_to(own); });
             passes_[place] = pass_over(decoyed, cell, decoys, slots, draws > 1 ? 1 : threads);
