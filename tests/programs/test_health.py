@@ -35,11 +35,12 @@ def test_the_rate_holds_under_a_wrong_model_if_the_recording_is_long_enough(scen
 
 
 def test_the_summary_estimates_false_alarms_without_the_truth(scene, tmp_path):
-    flags = ["--detector", "bayes", "--threshold", -7]
+    flags = ["--detector", "bayes", "--threshold", -16]
     truth = false_alarms(succeed("grantfree-detect", save_npz(tmp_path, scene), *flags))
     done = run("grantfree-detect", save_npz(tmp_path, {**scene, "true_gamma": None}), *flags)
     found = re.search(r"estimated false-alarm rate (\S+) \((\S+) to (\S+)\)", done.stdout)
-    assert float(found[2]) < truth < float(found[3]) < 4 * truth and done.stderr == ""
+    assert float(found[2]) < truth < float(found[3]) and done.stderr == ""
+    assert truth / 2 < float(found[1]) < 2 * truth
 
 
 @pytest.mark.parametrize("flags", ["", "--detector robust", "--detector auto", "--track"])

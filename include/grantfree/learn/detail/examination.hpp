@@ -251,7 +251,8 @@ private:
 
     void match_channels(const Cell<Work>& cell, const ComplexMatrix<Work>& slots,
                         const DecoyPass<Work>& pass) {
-        constexpr Index enough_slots = 32;
+        const Index enough_slots =
+            powers_.empty() ? 16 : 2; // later stretches only add to the first
         ChannelMatch<Work> match(nominal_pilots(cell), cell.known_channel(),
                                  cell.antennas_per_point(), white_share(cell));
         const double expected = expected_energy(cell);
