@@ -138,6 +138,18 @@ public:
     Index interferers() const { return interferers_.count(); }
     bool is_an_interferer_left() { return interferers_.is_one_left(beams_, sites_); }
 
+    /// Whether several devices seem to have moved at once, and are a far larger share than the
+    /// prior's.
+    bool are_moves_implausible() const {
+        if (options_.moved_probability == 0) {
+            return false;
+        }
+        const auto moved = static_cast<double>(beliefs_.probability.dot(beliefs_.moved_if_active));
+        const auto active = static_cast<double>(beliefs_.probability.sum());
+        return moved > 1.5 && moved > (0.25 + options_.moved_probability) * active &&
+               !whitened().with_csi.empty();
+    }
+
     /// Every run must end with them allowed; see ActivityPosterior::allow_moves.
     void allow_moves(bool allowed) {
         if (allowed != allows_moves_ && options_.moved_probability > 0) {

@@ -43,6 +43,7 @@ public:
             admit_all_interferers(plan);
         }
         admit_moves_early();
+        doubt_many_moves();
     }
 
 private:
@@ -91,8 +92,7 @@ private:
         if (is_in_doubt() && first_misfit_ < hopeless_misfit && options_.block_size == 0 &&
             plan.damping > slow_damping) {
             plan.damping = slow_damping;
-            const double most = std::numeric_limits<int>::max();
-            run(plan, static_cast<int>(std::min(slow_sweeps * options_.max_sweeps, most)), 0);
+            run(plan, slow_run_sweeps(), 0);
         }
     }
 
@@ -104,6 +104,21 @@ private:
             plan.allows_moves = true;
             run(plan, options_.max_sweeps, remedy_margin * samples_);
         }
+    }
+
+    /// In a slot with far fewer senders than the prior expects, the first sweep silences all
+    /// devices. The signal of one that has moved is then shared out among those that are visited
+    /// next.
+    void doubt_many_moves() {
+        if (has_many_moves_ && options_.tolerance > 0 && options_.block_size == 0 &&
+            best_plan_.damping > slow_damping) {
+            run({slow_damping, best_plan_.most_interferers, true}, slow_run_sweeps(), 0);
+        }
+    }
+
+    int slow_run_sweeps() const {
+        const double most = std::numeric_limits<int>::max();
+        return static_cast<int>(std::min(slow_sweeps * options_.max_sweeps, most));
     }
 
     bool is_in_doubt() const {
@@ -141,6 +156,7 @@ private:
         }
         keep_(assessment);
         best_evidence_ = assessment.evidence;
+        has_many_moves_ = slot_.are_moves_implausible();
         return has_run_ = true;
     }
 
@@ -157,6 +173,7 @@ private:
     double best_evidence_ = 0;
     double first_misfit_ = 0; // before it allowed the moves that it held back
     bool is_interferer_left_ = false;
+    bool has_many_moves_ = false;
 };
 
 } // namespace grantfree::detail
