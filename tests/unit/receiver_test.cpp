@@ -176,8 +176,8 @@ TEMPLATE_TEST_CASE("A receiver resumes exactly, and allocates nothing", "[tracki
     }
     state["error"](0) = -1;
     CHECK_REFUSED(resumed.restore(state), "state");
-    state["version"](0) = 2;
-    CHECK_REFUSED(resumed.restore(state), "format version 2");
+    state["version"](0) = 3;
+    CHECK_REFUSED(resumed.restore(state), "format version 3");
     CHECK(resumed.state() == unbroken.state());
 }
 

@@ -28,7 +28,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/batch/rebuild.hpp>
-#include <grantfree/detail/bayes/run_search.hpp>
+#include <grantfree/detail/bayes/engine.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
@@ -134,9 +134,6 @@ inline const BayesOptions& checked(const BayesOptions& options) {
 
 } // namespace detail
 
-template <class Real>
-class TrackingReceiver;
-
 /// Prepare one per cell and thread; detect() then allocates nothing.
 template <class Real>
 class BayesDetector {
@@ -152,11 +149,7 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        with_propagation([&](auto& slot) {
-            slot.load(received);
-            propagate(slot);
-        });
-        return result_;
+        return engine_.detect(received, KnownChannels{cell_});
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -172,129 +165,55 @@ public:
     }
 
     const Cell<Real>& cell() const { return cell_; }
-    const BayesOptions& options() const { return options_; }
+    const BayesOptions& options() const { return engine_.options(); }
 
 protected:
     /// Works on `declared` with corrections. `cell` is the nearest that a cell comes to that.
     BayesDetector(const Cell<Real>& cell, const BayesOptions& options, const Cell<Real>& declared,
                   const detail::Corrections& corrections, bool expects_moves)
-        : cell_(cell), declared_(declared), options_(detail::checked(options)),
-          expects_moves_(expects_moves) {
+        : cell_(cell), declared_(declared), engine_(detail::checked(options), expects_moves) {
         set_cell(cell, declared, corrections);
     }
 
 private:
-    friend class TrackingReceiver<Real>;
     friend struct detail::Rebuild<BayesDetector>;
 
-    template <class Work>
-    using Propagation = detail::Propagation<Work, BayesOptions>;
+    struct KnownChannels {
+        const Cell<Real>& cell;
 
-    template <class Use>
-    void with_propagation(const Use& use) {
-        if (in_double_) {
-            use(*in_double_);
-        } else {
-            use(*in_own_precision_);
+        void operator()(detail::DeviceList list, BayesDetection<Real>& result) const {
+            for (Index m = 0; m < cell.antennas(); ++m) {
+                const std::complex<Real>* known = &cell.known_channel()(0, m);
+                std::complex<Real>* estimates = &result.channel(0, m);
+                for (Index j = 0; j < list.count; ++j) {
+                    estimates[list.devices[j]] = known[list.devices[j]];
+                }
+            }
+            for (Index j = 0; j < list.count; ++j) {
+                result.channel_variance.row(list.devices[j]) =
+                    cell.uncertainty().row(list.devices[j]).cwiseAbs2();
+            }
         }
-    }
-
-    template <class Work>
-    void propagate(Propagation<Work>& slot) {
-        const auto keep = [&](const detail::Assessment& assessment) {
-            slot.report(assessment, result_);
-            slot.report_channels(list_detected(), result_);
-        };
-        detail::RunSearch(slot, keep, expects_moves_).find_best();
-    }
+    };
 
     void set_cell(const Cell<Real>& cell, const Cell<Real>& declared,
                   const detail::Corrections& corrections) {
-        if (needs_double(detail::CellAccess::whitened(cell))) {
-            prepare<double>(in_double_,
-                            std::make_shared<detail::WhitenedCell<double>>(
-                                detail::CellAccess::values(declared)),
-                            corrections);
-            in_own_precision_.reset();
+        if (detail::needs_double(whitened_of(cell), options().power_range_db)) {
+            engine_.set_cell(std::make_shared<const detail::WhitenedCell<double>>(
+                                 detail::CellAccess::values(declared)),
+                             corrections, cell);
         } else {
-            prepare(in_own_precision_, detail::CellAccess::shared(declared), corrections);
-            in_double_.reset();
+            engine_.set_cell(detail::CellAccess::shared(declared), corrections, cell);
         }
         cell_ = cell;
         declared_ = declared;
         corrections_ = corrections;
-        const Index devices = cell.devices();
-        result_.findings = {};
-        if (whitened().arrivals) {
-            whitened().arrivals->resize(result_.findings, devices);
-        }
-        detected_.setZero(devices);
-        detected_count_ = 0;
-        result_.gamma.setZero(devices);
-        result_.score.setZero(devices);
-        result_.probability.setZero(devices);
-        result_.findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
-        result_.findings.interferer_power.setZero(options_.interference ? cell.pilot_length() : 0);
-        result_.findings.receiver_phase.setZero(
-            options_.receiver_phase == ReceiverPhase::known ? 0 : cell.antennas());
-        result_.channel = cell.known_channel();
-        result_.channel_variance = cell.uncertainty().cwiseAbs2();
-    }
-
-    /// Float cannot tell a device's own variance from the noise when it is 50 dB above it, or 35 dB
-    /// with signatures.
-    bool needs_double(const detail::WhitenedCell<Real>& cell) const {
-        return std::is_same_v<Real, float> &&
-               cell.largest_gain * std::pow(10.0, options_.power_range_db / 10) >
-                   (cell.arrivals ? 3e3 : 1e5);
-    }
-
-    template <class Work>
-    void prepare(std::optional<Propagation<Work>>& propagation,
-                 const std::shared_ptr<const detail::WhitenedCell<Work>>& cell,
-                 const detail::Corrections& corrections) {
-        if (propagation && !propagation->is_moved_from()) {
-            propagation->set_cell(cell, corrections);
-        } else {
-            propagation.emplace(cell, options_, corrections);
-        }
-    }
-
-    const detail::WhitenedCell<Real>& whitened() const {
-        return detail::CellAccess::whitened(cell_);
-    }
-
-    /// Also gives the last slot's devices their known channels back.
-    detail::DeviceList list_detected() {
-        for (Index m = 0; m < cell_.antennas(); ++m) {
-            const std::complex<Real>* known = &cell_.known_channel()(0, m);
-            std::complex<Real>* estimates = &result_.channel(0, m);
-            for (Index j = 0; j < detected_count_; ++j) {
-                estimates[detected_(j)] = known[detected_(j)];
-            }
-        }
-        for (const Index k : detected_.head(detected_count_)) {
-            result_.channel_variance.row(k) = cell_.uncertainty().row(k).cwiseAbs2();
-        }
-        detected_count_ = 0;
-        for (const Index k : whitened().visible) {
-            if (result_.score(k) > 0) {
-                detected_(detected_count_++) = k;
-            }
-        }
-        return {detected_.data(), detected_count_};
     }
 
     Cell<Real> cell_;
     Cell<Real> declared_;
     detail::Corrections corrections_;
-    BayesOptions options_;
-    bool expects_moves_;
-    std::optional<Propagation<Real>> in_own_precision_;
-    std::optional<Propagation<double>> in_double_;
-    Vector<Index> detected_; // the devices whose channel the result estimates
-    Index detected_count_ = 0;
-    BayesDetection<Real> result_;
+    detail::BayesEngine<Real, BayesOptions, BayesDetection<Real>> engine_;
 };
 
 template <class Real>
@@ -303,7 +222,8 @@ struct detail::Rebuild<BayesDetector<Real>> {
                                   const CellChange<Real>& change) {
         const Cell<Real> declared = change(detector.declared_);
         return {detector.corrections_.empty() ? declared : change(detector.cell_),
-                detector.options_, declared, detector.corrections_, detector.expects_moves_};
+                detector.options(), declared, detector.corrections_,
+                detector.engine_.expects_moves()};
     }
 };
 

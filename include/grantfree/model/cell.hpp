@@ -215,11 +215,6 @@ struct CellAccess {
     static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
         return cell.data_->whitened;
     }
-    /// Only for a cell that no caller has a copy of.
-    template <class Real>
-    static CellValues<Real>& own_values(Cell<Real>& cell) {
-        return const_cast<CellValues<Real>&>(cell.data_->values);
-    }
     template <class Real>
     static std::shared_ptr<const WhitenedCell<Real>> shared(const Cell<Real>& cell) {
         return {cell.data_, &cell.data_->whitened};

@@ -82,20 +82,11 @@ public:
 
     bool is_moved_from() const { return !cell_; }
 
-    /// These three change the cell in place, for an owner that shares it with nobody.
-    void reload_channel(Index k, const Complex* known) {
-        own_cell().reload_channel(k, known);
-        beams_.reload_channel(whitened(), k);
-    }
-    /// variance(k, i) is λ² in the user's units.
-    template <class Variance>
-    void reload_errors(const Variance& variance, double error_shape) {
+    /// After the cell's owner has changed device k's known channel in place.
+    void reload_channel(Index k) { beams_.reload_channel(whitened(), k); }
+    /// Likewise for all devices' λ².
+    void reload_errors(double error_shape) {
         beams_.shape_errors(error_shape);
-        for (Index k = 0; k < whitened().devices; ++k) {
-            for (Index i = 0; i < whitened().point_count(); ++i) {
-                own_cell().reload_error(k, i, variance(k, i));
-            }
-        }
         beams_.reload_errors(whitened());
         sites_.reload_priors(beams_);
     }
@@ -114,6 +105,7 @@ public:
         whitened().whiten(received, received_);
     }
 
+    const WhitenedCell<Real>& whitened() const { return *cell_; }
     const BeamCell<Real>& cell() const { return beams_; }
     const Options& options() const { return options_; }
 
@@ -275,10 +267,6 @@ public:
     }
 
 private:
-    const WhitenedCell<Real>& whitened() const { return *cell_; }
-
-    WhitenedCell<Real>& own_cell() { return const_cast<WhitenedCell<Real>&>(*cell_); }
-
     using ReceiverPhase = decltype(Options::receiver_phase);
 
     bool has_phases() const { return options_.receiver_phase != ReceiverPhase::known; }

@@ -10,12 +10,17 @@ namespace grantfree::detail {
 /// In the order of their names, as little-endian doubles by columns.
 template <class Tables>
 double checksum_of(const Tables& tables) {
-    static constexpr auto remainders = [] {
-        std::array<std::uint32_t, 256> table{};
-        for (std::uint32_t byte = 0; byte < table.size(); ++byte) {
-            table[byte] = byte;
-            for (int bit = 0; bit < 8; ++bit) {
-                table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
+    // Table i has the remainders of a byte that i more follow, so a whole double is taken at a
+    // time.
+    static const auto remainders = [] {
+        std::array<std::array<std::uint32_t, 256>, 8> table{};
+        for (std::uint32_t byte = 0; byte < 256; ++byte) {
+            std::uint32_t rest = byte;
+            for (auto& row : table) {
+                for (int bit = 0; bit < 8; ++bit) {
+                    rest = (rest >> 1U) ^ ((rest & 1U) * 0xEDB88320U);
+                }
+                row[byte] = rest;
             }
         }
         return table;
@@ -27,8 +32,10 @@ double checksum_of(const Tables& tables) {
             for (const double part : {value.real() + 0.0, value.imag() + 0.0}) {
                 std::uint64_t bits = 0;
                 std::memcpy(&bits, &part, sizeof bits);
-                for (int byte = 0; byte < 8; ++byte, bits >>= 8U) {
-                    sum = (sum >> 8U) ^ remainders[(sum ^ bits) & 0xFFU];
+                bits ^= sum;
+                sum = 0;
+                for (auto row = remainders.rbegin(); row != remainders.rend(); ++row, bits >>= 8U) {
+                    sum ^= (*row)[bits & 0xFFU];
                 }
             }
         }

@@ -2,38 +2,29 @@
 // trouble.
 #pragma once
 
-#include <grantfree/detail/tracking/channel_filter.hpp>
+#include <grantfree/detail/cell/whitened_cell.hpp>
+#include <grantfree/detail/tracking/track_state.hpp>
 
 #include <algorithm>
-#include <type_traits>
 
 namespace grantfree::detail {
 
-/// A caller's own kind of result may have only score, channel and channel_variance.
-template <class Result, class = void>
-inline constexpr bool has_findings = false;
-template <class Result>
-inline constexpr bool
-    has_findings<Result, std::void_t<decltype(Result::findings), decltype(Result::probability)>> =
-        true;
-
 /// A running mean, and the variance of new sightings about it. That stays wide for an offset that
 /// is new in each slot.
-template <class Value>
-void note_frequency(TrackState<Value>& state, Index k, double seen, double reach) {
-    using State = TrackState<Value>;
-    const double count = ++state.notes(State::frequency_count, k);
-    const double weight = std::max(1 / count, 0.25);
-    const double miss = seen - state.notes(State::frequency, k);
-    Value& variance = state.notes(State::frequency_variance, k);
-    variance = count == 1 ? reach * reach : variance + weight * (miss * miss - variance);
-    state.notes(State::frequency, k) += weight * miss;
+inline void note_frequency(DeviceNotes& notes, double seen, double reach) {
+    constexpr double least_weight = 0.25; // oscillators wander
+    const double weight = std::max(1 / static_cast<double>(++notes.frequency_count), least_weight);
+    const double miss = seen - notes.frequency;
+    double& variance = notes.frequency_variance;
+    variance =
+        notes.frequency_count == 1 ? reach * reach : variance + weight * (miss * miss - variance);
+    notes.frequency += weight * miss;
 }
 
-template <class Value, class Real, class Result>
-void note_trouble(TrackState<Value>& state, const WhitenedCell<Real>& cell,
-                  const Result& detection) {
-    using State = TrackState<Value>;
+template <class Real, class Result>
+void note_trouble(CellNotes& notes, const WhitenedCell<Real>& cell, const Result& detection) {
+    constexpr double weight = 0.01;      // about the last hundred slots
+    constexpr double largest_misfit = 5; // so that one glitch is not trouble
     double wrong = 0;
     double active = 1;
     for (Index k = 0; k < detection.probability.size(); ++k) {
@@ -41,30 +32,21 @@ void note_trouble(TrackState<Value>& state, const WhitenedCell<Real>& cell,
         wrong += std::min(probability, 1 - probability);
         active += cell.activity(k);
     }
-    state.learnt(State::doubt) += 0.01 * (wrong / active - state.learnt(State::doubt));
-    state.learnt(State::misfit) +=
-        0.01 * (std::min(detection.findings.misfit, 5.0) - state.learnt(State::misfit));
+    notes.doubt += weight * (wrong / active - notes.doubt);
+    notes.misfit += weight * (std::min(detection.findings.misfit, largest_misfit) - notes.misfit);
+    const double excuses = static_cast<double>(detection.findings.interferers()) +
+                           static_cast<double>(detection.findings.moved.sum());
+    notes.excuses += weight * (excuses - notes.excuses);
 }
 
-template <class Value, class Real, class Result>
-void take_slot(ChannelFilter<Value>& filter, const WhitenedCell<Real>& cell,
-               const Result& detection) {
-    if constexpr (has_findings<Result>) {
-        const auto& findings = detection.findings;
-        for (Index k = 0; cell.arrivals && k < findings.frequency_offset.size(); ++k) {
-            if (filter.is_sure(cell, detection, k)) {
-                note_frequency(filter.state(), k, static_cast<double>(findings.frequency_offset(k)),
-                               cell.arrivals->frequency.reach.data()[k]);
-                filter.mark_changed(k);
-            }
-        }
-        note_trouble(filter.state(), cell, detection);
-        filter.update(cell, detection, [&](Index k) {
-            return k < findings.moved.size() ? static_cast<double>(findings.moved(k)) : 0;
-        });
-    } else {
-        filter.update(cell, detection, [](Index) { return 0.0; });
-    }
+/// A fault without its remedy ends up as scatter, as misfit, or as interferers and moves that are
+/// not there. From 1 on, any of them is worth a look.
+inline double strain_of(const CellNotes& notes, double scatter) {
+    constexpr double telling_scatter = 0.02;
+    constexpr double telling_misfit = 0.2;
+    constexpr double telling_excuses = 0.3;
+    return scatter / telling_scatter + std::max(notes.misfit - 1, 0.0) / telling_misfit +
+           notes.excuses / telling_excuses;
 }
 
 } // namespace grantfree::detail
