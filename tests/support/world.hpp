@@ -12,6 +12,8 @@ struct Dynamics {
     double move_rate = 0;
     double fade_rate = 0;
     double power_spread_db = 0;
+    /// A factor on every device's activity.
+    double traffic = 1;
 };
 
 struct Outcome {
@@ -42,6 +44,38 @@ public:
 
     const Cell<double>& cell() const { return cell_; }
 
+    /// From now on. New parts of the channels get this correlation between antennas.
+    void change(const Dynamics& dynamics, double antenna_correlation = 0) {
+        for (Index k = 0; k < cell_.devices(); ++k) {
+            channel(k);
+        }
+        dynamics_ = dynamics;
+        antenna_correlation_ = antenna_correlation;
+    }
+
+    /// Another device takes the index. A zero pilot is none.
+    void replace(Index k, const Eigen::VectorXcd& pilot) {
+        Eigen::MatrixXcd pilots = cell_.pilots();
+        pilots.col(k) = pilot;
+        CellOptions options = cell_.options();
+        Eigen::VectorXd activity = cell_.activity();
+        activity(k) = pilot.isZero(0) ? 0 : 0.1;
+        options.activity = activity;
+        cell_ = {pilots, cell_.known_channel(), cell_.uncertainty(), cell_.noise_variance(),
+                 options};
+        slow_.row(k) = fresh(k);
+        last_(k) = now_;
+    }
+
+    /// With estimates of the present channels, as good as the first ones.
+    Cell<double> measured_cell() {
+        Eigen::MatrixXcd known(cell_.devices(), cell_.antennas());
+        for (Index k = 0; k < cell_.devices(); ++k) {
+            known.row(k) = 0.91 * channel(k) + 0.286 * fresh(k);
+        }
+        return cell_.with_csi(known, cell_.uncertainty());
+    }
+
     /// The slow part, brought up to the present slot.
     Eigen::RowVectorXcd channel(Index k) {
         const auto slots = static_cast<double>(now_ - std::exchange(last_(k), now_));
@@ -62,7 +96,7 @@ public:
                           Eigen::VectorXcd::Zero(cell_.devices()),
                           {}};
         for (Index k = 0; k < cell_.devices(); ++k) {
-            if (random_.uniform() < cell_.activity()(k)) {
+            if (random_.uniform() < dynamics_.traffic * cell_.activity()(k)) {
                 slot.gamma(k) =
                     random_.phase() *
                     std::pow(10, dynamics_.power_spread_db * (2 * random_.uniform() - 1) / 20);
