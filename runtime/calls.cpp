@@ -13,6 +13,10 @@ grantfree::SettingValue given(const Call& call, const char* name, double usual =
     return call.values.count(name) > 0 ? checked(name, call.values.at(name)) : usual;
 }
 
+std::optional<double> if_given(const Call& call, const char* name) {
+    return call.values.count(name) > 0 ? std::optional(given(call, name).number()) : std::nullopt;
+}
+
 Eigen::MatrixXcd complex_argument(const Call& call, const char* name) {
     return matrix_of(name, call.arrays.at(name));
 }
@@ -54,12 +58,9 @@ Index device_of(const Call& call) {
 
 Record detect(Call& call) {
     Recording slots(call.arrays.at("received"), call.convention);
-    Request request{std::nullopt, static_cast<int>(given(call, "threads", 1).count()),
-                    call.progress, given(call, "skip_bad").number() != 0,
-                    given(call, "channel").number() != 0};
-    if (call.values.count("threshold") > 0) {
-        request.threshold = given(call, "threshold").number();
-    }
+    Request request{if_given(call, "threshold"),
+                    static_cast<int>(given(call, "threads", 1).count()), call.progress,
+                    given(call, "skip_bad").number() != 0, given(call, "channel").number() != 0};
     request.with_probability = request.with_channel || call.convention == Convention::numpy;
     request.learner =
         slots.count() > 1 && given(call, "check", 1).number() != 0 ? "grantfree.learn" : "";
@@ -104,7 +105,8 @@ Record join(Call& call) {
     const Index device = receiver_as<Tracker>(call).join(
         pilot.rows() == 1 ? Eigen::MatrixXcd(pilot.transpose()) : pilot,
         real_argument(call, "gain"), given(call, "activity", 0.1).number(),
-        given(call, "power", 1).number());
+        given(call, "power", 1).number(),
+        {if_given(call, "frequency_centre"), if_given(call, "delay_centre")});
     return single(device + (call.convention == Convention::matlab ? 1 : 0));
 }
 
@@ -211,7 +213,11 @@ const Command& command_named(const std::string& name) {
         {"age", {true, {{"slots"}}, {}, age}},
         {"add_estimate",
          {true, {{"device"}, {"estimate", array}, {"variance", array}}, {}, add_estimate}},
-        {"join", {true, {{"pilot", array}, {"gain", array}}, {{"activity"}, {"power"}}, join}},
+        {"join",
+         {true,
+          {{"pilot", array}, {"gain", array}},
+          {{"activity"}, {"power"}, {"frequency_centre"}, {"delay_centre"}},
+          join}},
         {"leave", {true, {{"device"}}, {}, leave}},
         {"error_rates", {false, {{"active", array}, {"truth", array}}, {}, error_rates}},
         {"miss_rate_at",

@@ -12,11 +12,13 @@ namespace runtime {
 /// has become a small share of the work. In between the last verdict stands.
 class Checkup {
 public:
+    /// Whatever the results of so many more slots.
+    bool is_due(Index slots) const { return !health_ || slots_since_ + slots >= slots_between; }
+
     /// examine(question) gives the Health.
     template <class Examine>
     void conclude(const Recipe& recipe, const Request& request, Outcome& outcome,
                   const Examine& examine) {
-        constexpr Index slots_between = 16 * grantfree::detail::checked_slots;
         const auto start = Clock::now();
         const Field& active = outcome.record["active"];
         const double declared = active.real().sum() / static_cast<double>(active.count);
@@ -28,9 +30,8 @@ public:
         }
         const std::lock_guard lock(mutex_);
         const double chance = 4 * std::sqrt((1 + declared_) / static_cast<double>(active.count));
-        if (!health_ || (slots_since_ += active.count) >= slots_between ||
-            request.threshold != threshold_ || std::abs(misfit - misfit_) > 0.2 * misfit_ ||
-            std::abs(declared - declared_) > chance ||
+        if (is_due(active.count) || request.threshold != threshold_ ||
+            std::abs(misfit - misfit_) > 0.2 * misfit_ || std::abs(declared - declared_) > chance ||
             std::abs(excuses - excuses_) > 1 + excuses_ / 2) {
             health_ = examine(grantfree::detail::Question{request.threshold, request.false_alarm,
                                                           recipe.name == "auto"});
@@ -38,6 +39,7 @@ public:
             std::tie(slots_since_, threshold_, declared_, misfit_) =
                 std::tuple(0, request.threshold, declared, misfit);
         }
+        slots_since_ += active.count;
         if (outcome.health = health_; health_->cause != grantfree::Cause::none) {
             outcome.warnings.push_back(
                 (recipe.tracks ? "the tracker is losing the channels: " : "") +
@@ -47,6 +49,8 @@ public:
     }
 
 private:
+    static constexpr Index slots_between = 16 * grantfree::detail::checked_slots;
+
     std::mutex mutex_;
     std::optional<grantfree::Health> health_;
     Index slots_since_ = 0;

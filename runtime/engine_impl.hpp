@@ -194,7 +194,7 @@ public:
         constexpr Index piece = grantfree::detail::batch_run / 2;
         const auto sampled =
             spread_slots(request.learner.empty() ? 0 : (slots.count() + piece - 1) / piece,
-                         checked_slots / piece);
+                         checkup_.is_due(slots.count()) ? checked_slots / piece : 1);
         std::vector<Stretch> stretches;
         const auto detect_piece = [&](const Eigen::MatrixXcd& some, Index first, auto& batch) {
             const bool is_sampled = std::count(sampled.begin(), sampled.end(), first / piece) > 0;
@@ -248,11 +248,15 @@ public:
     Record state() override { return record_of(receiver_.state()); }
 
     void restore(const Arrays& state) override {
-        grantfree::ReceiverState tables;
-        for (const auto& [name, table] : state) {
-            tables[name] = matrix_of("state: " + name, table);
-        }
-        receiver_.restore(tables);
+        receiver_.restore(tables_of(state));
+        layout_ = receiver_.cell();
+    }
+
+    bool resume(const Arrays& state, Recording& slots) override {
+        constexpr Index compared_slots = 8;
+        const bool is_used = receiver_.resume(tables_of(state), slots.first(compared_slots));
+        layout_ = receiver_.cell();
+        return is_used;
     }
 
     void age(Index slots) override { receiver_.age(slots); }
@@ -263,8 +267,8 @@ public:
     }
 
     Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
-               double power) override {
-        const Index device = receiver_.join(pilot, gain, activity, power);
+               double power, const grantfree::OffsetCentres& centres) override {
+        const Index device = receiver_.join(pilot, gain, activity, power, centres);
         layout_ = receiver_.cell();
         return device;
     }
@@ -272,19 +276,25 @@ public:
     void leave(Index device) override { receiver_.leave(device); }
 
 private:
-    static grantfree::TrackingReceiver<Real> tracking_receiver(const Recipe& given) {
-        const bool is_auto = given.name == "auto";
-        grantfree::DetectorOptions options =
-            options_of(is_auto ? "robust" : given.name, detector_part(given.settings));
-        if (is_auto) {
-            options.bayes =
-                grantfree::detail::with_remedies(options.bayes, given.model->remedies());
+    static grantfree::ReceiverState tables_of(const Arrays& state) {
+        grantfree::ReceiverState tables;
+        for (const auto& [name, table] : state) {
+            tables[name] = matrix_of("state: " + name, table);
         }
+        return tables;
+    }
+
+    static grantfree::TrackingReceiver<Real> tracking_receiver(const Recipe& given) {
         grantfree::TrackerOptions tracking =
             tracker_options(given.settings, given.cell.history_length);
         if (given.gain) {
             tracking.gain = *given.gain;
         }
+        if (given.name == "auto") {
+            return grantfree::TrackingReceiver<Real>(learnt_detector<Real>(given), tracking);
+        }
+        const grantfree::DetectorOptions options =
+            options_of(given.name, detector_part(given.settings));
         return grantfree::TrackingReceiver<Real>(options.applied_to(cell_for<Real>(given)),
                                                  options.bayes, tracking);
     }

@@ -1,9 +1,36 @@
 #include "engine.hpp"
 #include "variables.hpp"
 
-#include <grantfree/learn/detail/slot_sample.hpp>
-
 namespace runtime {
+
+namespace {
+
+/// A tracker starts from the channels of these, and not from those of later on.
+constexpr Index first_tracked_slots = 32;
+
+} // namespace
+
+bool needs_learning(const Recipe& recipe, Recording& slots, int threads) {
+    Recipe plain = recipe;
+    plain.name = "robust";
+    plain.tracks = false;
+    plain.settings = detector_part(recipe.settings);
+    const Eigen::MatrixXcd some = slots.first(first_tracked_slots);
+    const Shape shape{static_cast<std::uint64_t>(slots.length()),
+                      static_cast<std::uint64_t>(slots.antennas()),
+                      static_cast<std::uint64_t>(some.cols() / slots.antennas())};
+    Recording start({shape, {some.data(), some.data() + some.size()}}, Convention::matlab);
+    Request request{std::nullopt, threads, {}, true};
+    request.learner = "auto";
+    try {
+        return make_receiver(plain)
+            ->detect(start, request)
+            .health.value_or(grantfree::Health{})
+            .calls_for_learning;
+    } catch (const Refusal&) {
+        return false; // the run itself says why
+    }
+}
 
 void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress) {
     const bool lacks_numbers = !recipe.cell.declared.is_complete();
@@ -23,8 +50,12 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
     warn_of_unused(settings, {recipe.name}, cell.arrivals && cell.arrivals->grid() > 1,
                    scene.warnings);
     if ((recipe.name == "auto" || lacks_numbers) && !recipe.model) {
-        const auto chosen = grantfree::detail::spread_slots(scene.slots().count());
-        recipe.model = learn_model(recipe, scene.slots().pick(chosen), threads, progress);
+        Recording& slots = scene.slots();
+        recipe.model =
+            learn_model(recipe,
+                        recipe.tracks ? slots.first(first_tracked_slots)
+                                      : slots.pick(grantfree::detail::spread_slots(slots.count())),
+                        threads, progress);
     }
 }
 

@@ -7,6 +7,7 @@
 #include <grantfree/learn/false_alarms.hpp>
 #include <grantfree/learn/health_report.hpp>
 #include <grantfree/learn/learnt_model.hpp>
+#include <grantfree/model/tracker_options.hpp>
 #include <grantfree/simulate/calibration.hpp>
 
 #include <memory>
@@ -35,6 +36,9 @@ struct Recipe {
 /// Chooses the default detector, refuses what cannot be made, warns of settings without effect, and
 /// learns from the scene's slots if a model is needed.
 void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress = {});
+
+/// Whether a tracker would do badly on the first slots with the cell as it is declared.
+bool needs_learning(const Recipe& recipe, Recording& slots, int threads);
 
 struct Request {
     /// Active from this score. Unset is the detector's own rule.
@@ -109,11 +113,13 @@ public:
     virtual Record status() = 0;
     virtual Record state() = 0;
     virtual void restore(const Arrays& state) = 0;
+    /// False if the coming slots fit its own CSI better, and it keeps that.
+    virtual bool resume(const Arrays& state, Recording& slots) = 0;
     virtual void age(Index slots) = 0;
     virtual void add_estimate(Index device, const Eigen::MatrixXcd& estimate,
                               const Eigen::MatrixXd& variance) = 0;
     virtual Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
-                       double power) = 0;
+                       double power, const grantfree::OffsetCentres& centres) = 0;
     virtual void leave(Index device) = 0;
 };
 

@@ -3,7 +3,7 @@
 
 #include "array.hpp"
 
-#include <grantfree/types.hpp>
+#include <grantfree/learn/detail/slot_sample.hpp>
 
 namespace runtime {
 
@@ -34,6 +34,10 @@ public:
     const Eigen::MatrixXcd& read(Index count);
     /// The slots with these rising numbers. It does not move read() on.
     Eigen::MatrixXcd pick(const std::vector<Index>& numbers);
+    /// Likewise for at most so many from the start.
+    Eigen::MatrixXcd first(Index count) {
+        return pick(grantfree::detail::spread_slots(std::min(count, count_), count));
+    }
     void rewind() { stream_ = nullptr; }
 
 private:

@@ -6,7 +6,20 @@
 
 namespace runtime::io {
 
-void read_state(const Path& path, Tracker& tracker);
+/// Keeps a second run off a state file, whose learning would be lost.
+class StateLock {
+public:
+    explicit StateLock(const Path& state);
+    StateLock(const StateLock&) = delete;
+    StateLock& operator=(const StateLock&) = delete;
+    ~StateLock();
+
+private:
+    Path path_;
+    int descriptor_ = -1;
+};
+
+Arrays read_state(const Path& path);
 void write_state(const Path& path, Tracker& tracker, MatVersion version);
 
 } // namespace runtime::io

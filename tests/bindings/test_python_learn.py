@@ -40,7 +40,7 @@ def test_a_model_is_stored_and_used_again(scene, tmp_path):
     for again in [pickle.loads(pickle.dumps(detector)),
                   grantfree.Detector(detector.cell, model=model, sweeps=15)]:
         np.testing.assert_array_equal(again.detect(received).score, result.score)
-    tracker = grantfree.Tracker(detector.cell, "auto", model=model)
+    tracker = grantfree.Tracker(detector)
     tracker.detect(received[:20])
     twin = pickle.loads(pickle.dumps(tracker))
     assert (twin.detect(received[20:]).score == tracker.detect(received[20:]).score).all()
@@ -111,7 +111,8 @@ def test_the_threshold_is_measured_on_recorded_slots(scene, cell, scenes, tmp_pa
     assert f"score {threshold!r}" in succeed("grantfree-detect", scenes / "scene.npz", "--detector",
                                              "bayes", "--false-alarm", 0.02)
     rate = grantfree.false_alarm_rate(detector, received, threshold)
-    assert rate.low < 0.02 < rate.high and grantfree.false_alarm_rate(detector, received).high < 0.01
+    assert rate.low < 0.02 < rate.high
+    assert grantfree.false_alarm_rate(detector, received).high < 0.01
     with pytest.warns(UserWarning, match="too few"):
         drawn = grantfree.calibrate_threshold(detector, 0.02, received[:3])
     assert drawn == grantfree.calibrate_threshold(detector, 0.02)
@@ -125,3 +126,14 @@ def test_a_slip_is_named_in_any_batch_and_in_no_single_slot(scene, cell, kind):
         receiver.detect(slipped)
     receiver.detect(slipped[0])
     receiver.detect(slipped, check=False)
+
+
+def test_a_state_and_a_pickle_hold_the_devices_that_joined(cell):
+    pilot, channel = np.exp(1j * np.arange(8) ** 2), np.exp(0.3j * np.arange(16) ** 3)
+    tracker, fresh = grantfree.Tracker(cell), grantfree.Tracker(cell)
+    device = tracker.join(pilot, 1, frequency_centre=0.5)
+    tracker.add_estimate(device, channel, 0.01)
+    fresh.restore(tracker.state())
+    received = np.outer(pilot * np.exp(0.5j * np.arange(8)), channel)
+    for receiver in [fresh, pickle.loads(pickle.dumps(tracker))]:
+        assert list(np.flatnonzero(receiver.detect(received).active)) == [device] == [40]

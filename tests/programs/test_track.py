@@ -1,5 +1,7 @@
 """grantfree-detect --track on a recording."""
 
+import fcntl
+
 import numpy as np
 import pytest
 import scipy.io
@@ -76,7 +78,7 @@ def test_octave_reads_the_result(tmp_path):
     succeed("grantfree-detect", save_npz(tmp_path, recording(10)), "--track",
             "--state", tmp_path / "state.mat", "--output", tmp_path / "result.mat")
     octave(f"load result.mat; assert(size(active), [{K} 10]); "
-           f"assert(size(tracked_channel), [{K} {M}]); s = load('state.mat'); assert(s.version, 1)",
+           f"assert(size(tracked_channel), [{K} {M}]); s = load('state.mat'); assert(s.version, 2)",
            tmp_path)
 
 
@@ -99,7 +101,7 @@ def test_a_wrong_state_is_refused_and_left_alone(tmp_path):
     other = save_npz(tmp_path, {**scene, "pilots": -scene["pilots"]}, "other.npz")
     assert "other pilots" in refusal("grantfree-detect", other, "--track", "--state", state)
     for change, words in [({"error": 2 * saved["error"]}, "damaged"), ({"notes": None}, "damaged"),
-                          ({"version": 2}, "format version 2"), ({"version": None}, "not a state")]:
+                          ({"version": 3}, "format version 3"), ({"version": None}, "not a state")]:
         before = save_npz(tmp_path, {**saved, **change}, "state.npz").read_bytes()
         assert words in refusal("grantfree-detect", path, "--track", "--state", state)
         assert state.read_bytes() == before
@@ -114,3 +116,40 @@ def test_losing_track_is_said(tmp_path):
     scene["received"] = 2 * scene["received"][:, ::-1]
     done = run("grantfree-detect", save_npz(tmp_path, scene), "--track", "--detector", "bayes")
     assert done.returncode == 0 and "losing the channels" in done.stderr
+
+
+def test_a_state_is_resumed_unless_the_scene_fits_better(tmp_path):
+    scene, flags = recording(), ["--track", "--state", tmp_path / "state.npz"]
+    succeed("grantfree-detect", save_npz(tmp_path, part(scene, slice(200))), *flags)
+    done = run("grantfree-detect", save_npz(tmp_path, part(scene, slice(200, None))), *flags)
+    assert "resumed from" in done.stdout and done.stderr == ""
+    for scale in [1, 0.1]:  # the channels of the first slots are back, and then in other units
+        again = part(scene, slice(60))
+        again.update(channel_history=scale * again["channel_history"],
+                     noise_variance=0.09 * scale**2, received=scale * again["received"])
+        done = run("grantfree-detect", save_npz(tmp_path, again), *flags, "--output",
+                   tmp_path / "r.npz")
+        assert "fit the scene's CSI better" in done.stderr and "resumed" not in done.stdout
+        assert (np.load(tmp_path / "r.npz")["active"] != (again["true_gamma"] != 0)).mean() < 0.002
+
+
+def test_a_second_run_on_one_state_is_refused(tmp_path):
+    arguments = [save_npz(tmp_path, recording(3)), "--track", "--state", tmp_path / "state.npz"]
+    with open(tmp_path / "state.npz.lock", "w") as first_run:
+        fcntl.flock(first_run, fcntl.LOCK_EX)
+        assert "in use by another run" in refusal("grantfree-detect", *arguments)
+    succeed("grantfree-detect", *arguments)  # a lock file that was left behind does not matter
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["scene.npz", "state.npz"]
+
+
+def test_tracking_starts_from_a_learnt_model_if_it_must_and_the_state_keeps_it(tmp_path):
+    scene = recording(120)
+    scene["received"] *= 0.2
+    path = save_npz(tmp_path, scene)
+    whole = detect(path, tmp_path, "--track")
+    assert (whole["active"] != (scene["true_gamma"] != 0)).mean() < 0.003
+    assert "Detector:  auto" in succeed("grantfree-detect", path, "--track")
+    for slots in [slice(50), slice(50, None)]:
+        half = detect(save_npz(tmp_path, part(scene, slots)), tmp_path, "--track", "--state",
+                      tmp_path / "state.npz")
+        assert (half["score"] == whole["score"][slots]).all()

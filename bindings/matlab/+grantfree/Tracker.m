@@ -6,7 +6,8 @@ classdef Tracker < handle
     %
     %     The arguments are those of grantfree.Detector. name is 'robust' by default, or 'bayes'.
     %     Further options are gain, the long-run gain of each device, and those that
-    %     grantfree.options('tracker') lists.
+    %     grantfree.options('tracker') lists. With the name 'auto' it starts from the model that
+    %     it learns from the first slots of scene.received, or from the option model.
     %
     %   result = tracker.detect(Y)      detects T x M or T x M x N in order, and learns from it;
     %                                   a call that fails changes nothing
@@ -16,7 +17,8 @@ classdef Tracker < handle
     %   tracker.add_estimate(device, estimate, variance)
     %                                   takes M channel values from elsewhere, with their error
     %   device = tracker.join(pilot, gain, 'activity', 0.1, 'power', 1)
-    %                                   adds a device without CSI
+    %                                   adds a device without CSI; frequency_centre and
+    %                                   delay_centre place its offsets
     %   tracker.leave(device)           makes its index vacant; the others keep theirs
     %   state = tracker.state()         all that it has learnt, as a struct to save
     %   tracker.restore(state)          goes on from there, given the same pilots and options

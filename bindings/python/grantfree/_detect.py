@@ -224,19 +224,20 @@ class Tracker:
     Threads may share it: their calls take turns.
 
     Args:
-        cell: The CSI to start from.
+        cell: The CSI to start from, or the Detector that grantfree.learn gave for the first slots.
         name: "robust" or "bayes".
         precision: "double" or "float".
         gain: The long-run gain β: one value, K values or K×points. None is the cell's own.
-        model: From grantfree.learn. With the name "auto" its remedies are used too.
     """
 
-    def __init__(self, cell: Cell, name: str = "robust", *, precision: str = "double",
-                 gain: ArrayLike | None = None, model: Model | None = None,
-                 **options: Option) -> None:
+    def __init__(self, cell: Cell | Detector, name: str = "robust", *, precision: str = "double",
+                 gain: ArrayLike | None = None, **options: Option) -> None:
+        model = None
+        if isinstance(cell, Detector):
+            name, options = cell._recipe[0], {**cell._recipe[2], **options}
+            model, cell = cell._model, cell.cell
         self._recipe = (word("detector", name), word("precision", precision), options)
-        self._start = None if model is None else (cell, state_of(model))
-        self._receiver = _core.Receiver(compiled(cell), *self._recipe, state_of(model), True, gain)
+        self._receiver = _core.Receiver(compiled(cell), *self._recipe, model, True, gain)
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
                channel: bool = False, skip_bad: bool = False, check: bool = True) -> Detection:
@@ -268,11 +269,15 @@ class Tracker:
         _core.call("add_estimate", self._receiver, device=device, estimate=estimate,
                    variance=variance)
 
-    def join(self, pilot: ArrayLike, gain: ArrayLike, activity: float = 0.1,
-             power: float = 1.0) -> int:
-        """Adds a device without CSI, and returns its index: the lowest vacant one, or a new one."""
+    def join(self, pilot: ArrayLike, gain: ArrayLike, activity: float = 0.1, power: float = 1.0, *,
+             frequency_centre: float | None = None, delay_centre: float | None = None) -> int:
+        """Adds a device without CSI, and returns its index: the lowest vacant one, or a new one.
+
+        Its offsets have the widest range of the others', by default about a centre amid theirs.
+        """
         return int(_core.call("join", self._receiver, pilot=pilot, gain=gain, activity=activity,
-                              power=power))
+                              power=power, frequency_centre=frequency_centre,
+                              delay_centre=delay_centre))
 
     def leave(self, device: int) -> None:
         """Makes a device's index vacant. The others keep theirs."""
@@ -289,11 +294,10 @@ class Tracker:
         _core.call("restore", self._receiver, state=dict(state))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.cell, self._recipe, self.state(), self._start
+        return self.cell, self._recipe, self.state()
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        self._recipe = saved[1]
-        self._start = saved[3] if len(saved) > 3 else None
-        cell, model = self._start or (saved[0], None)
-        self._receiver = _core.Receiver(compiled(cell), *self._recipe, model, True, None)
-        self.restore(saved[2])
+        cell, (name, precision, options), state = saved
+        self._recipe = ("robust" if name == "auto" else name, precision, options)
+        self._receiver = _core.Receiver(compiled(cell), *self._recipe, None, True, None)
+        self.restore(state)

@@ -23,13 +23,12 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
             ->excludes(threshold);
     program.add_option("--output", arguments.output,
                        "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files");
-    auto* track =
-        program
-            .add_flag(
-                "--track", arguments.track,
-                "Take the slots in order, and carry the CSI along; implies the robust detector")
-            ->excludes(false_alarm)
-            ->group("Tracking");
+    auto* track = program
+                      .add_flag("--track", arguments.track,
+                                "Take the slots in order, and carry the CSI along; implies the "
+                                "robust detector, or auto if the first slots call for it")
+                      ->excludes(false_alarm)
+                      ->group("Tracking");
     program
         .add_option("--state", arguments.state,
                     "An .npz or .mat file to resume from, if it exists, and to save in")

@@ -36,6 +36,11 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     recipe.settings.emplace("seed", arguments.seed);
     Run run;
     auto start = Clock::now();
+    const bool resumes = std::filesystem::exists(arguments.state);
+    if (arguments.track && !resumes && recipe.name.empty() && scene.cell.declared.is_complete() &&
+        needs_learning(recipe, scene.slots(), arguments.threads)) {
+        recipe.name = "auto";
+    }
     with_bar("Learning",
              [&](const Progress& bar) { complete(recipe, scene, arguments.threads, bar); });
     run.learn_seconds = seconds_since(start);
@@ -48,9 +53,15 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
 
     start = Clock::now();
     run.receiver = make_receiver(recipe);
-    if (std::filesystem::exists(arguments.state)) {
-        within("cannot resume from " + arguments.state + " (left as it is)",
-               [&] { io::read_state(arguments.state, dynamic_cast<Tracker&>(*run.receiver)); });
+    if (resumes) {
+        run.is_resumed = within("cannot resume from " + arguments.state + " (left as it is)", [&] {
+            return dynamic_cast<Tracker&>(*run.receiver)
+                .resume(io::read_state(arguments.state), scene.slots());
+        });
+        warn(run.is_resumed
+                 ? Warnings()
+                 : Warnings{"the slots fit the scene's CSI better than that in " + arguments.state +
+                            ", so tracking starts again from the scene's"});
     }
     run.prepare_seconds = seconds_since(start);
     if (arguments.false_alarm) {
@@ -70,8 +81,10 @@ void detect_scene(const DetectArguments& arguments) {
     if (!arguments.output.empty()) {
         check_output(arguments);
     }
+    std::optional<io::StateLock> lock;
     if (!arguments.state.empty()) {
         check_state(arguments);
+        lock.emplace(arguments.state);
     }
     Scene scene = io::read_scene_file(arguments.scene);
     if (!arguments.output.empty()) {

@@ -11,6 +11,7 @@ struct Run {
     Request request;
     Outcome outcome;
     std::optional<grantfree::Estimate> measured_rate;
+    bool is_resumed = false;
     double learn_seconds = 0;
     double prepare_seconds = 0;
 };

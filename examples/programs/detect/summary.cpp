@@ -158,6 +158,10 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
                                            : "from drawn slots, as the recording is too short for "
                                              "this rate; it holds as far as the model does");
     }
+    if (run.is_resumed) {
+        std::printf("State:     resumed from %s, in place of the scene's CSI\n",
+                    arguments.state.c_str());
+    }
     print_timing(run);
     if (const auto& health = run.outcome.health; health && health->slots > 0) {
         const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
