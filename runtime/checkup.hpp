@@ -33,8 +33,14 @@ public:
         if (is_due(active.count) || request.threshold != threshold_ ||
             std::abs(misfit - misfit_) > 0.2 * misfit_ || std::abs(declared - declared_) > chance ||
             std::abs(excuses - excuses_) > 1 + excuses_ / 2) {
-            health_ = examine(grantfree::detail::Question{request.threshold, request.false_alarm,
-                                                          recipe.name == "auto"});
+            try {
+                health_ = examine({request.threshold, request.false_alarm, recipe.name == "auto"});
+            } catch (
+                const std::invalid_argument& error) { // the results are worth more than their check
+                health_.emplace();
+                outcome.warnings.push_back(std::string("the run could not be checked: ") +
+                                           error.what());
+            }
             excuses_ = excuses;
             std::tie(slots_since_, threshold_, declared_, misfit_) =
                 std::tuple(0, request.threshold, declared, misfit);

@@ -12,7 +12,7 @@ template <class Tables>
 double checksum_of(const Tables& tables) {
     // Table i has the remainders of a byte that i more follow, so a whole double is taken at a
     // time.
-    static const auto remainders = [] {
+    static constexpr auto remainders = [] {
         std::array<std::array<std::uint32_t, 256>, 8> table{};
         for (std::uint32_t byte = 0; byte < 256; ++byte) {
             std::uint32_t rest = byte;

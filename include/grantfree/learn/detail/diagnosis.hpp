@@ -40,7 +40,7 @@ struct Question {
 inline std::string percent(double share) {
     std::ostringstream text;
     text.precision(2);
-    text << (share > 0.995 ? 99 : 100 * share) << '%';
+    text << 100 * std::min(share, 0.99) << '%';
     return text.str();
 }
 
@@ -57,9 +57,9 @@ public:
             return;
         }
         const Errors usual = examination.errors(std::nullopt);
+        // The caller's own threshold trades one error for the other on purpose.
         if (!question.false_alarm && symptoms_of(usual, std::nullopt).empty()) {
-            symptoms_
-                .clear(); // the caller's own threshold trades one error for the other on purpose
+            symptoms_.clear();
         } else if (symptoms_.empty() && usual.false_alarms.low > limit::hopeless_false_alarms &&
                    examination.declared_share(*question.threshold) < 0.5) {
             symptoms_ = "the scores hardly tell active devices from silent ones";
@@ -96,11 +96,11 @@ public:
         }
         const bool is_unexplained = is_misfit() || signs_.explained_away > 0.5;
         if (is_unmatched && (is_unexplained || (has_symptoms() && is_match_due()))) {
-            return give(Cause::foreign_channels,
-                        "The channels do not match the samples: check that known_channel and "
-                        "pilots belong to this "
-                        "recording, with the devices and antennas in the same order",
-                        false);
+            return give(
+                Cause::foreign_channels,
+                "The channels do not match the samples: check that known_channel and pilots belong "
+                "to this recording, with the devices and antennas in the same order",
+                false);
         }
         if (!has_symptoms()) {
             return health;
