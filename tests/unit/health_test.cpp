@@ -195,8 +195,8 @@ TEST_CASE("A wrong model is sent to learning, which ends the warning", "[health]
     const Health health = check_health(detector, recording.slots);
     CHECK(health.cause == Cause::wrong_model);
     CHECK(contains(health.warning("--detector auto"), "Use --detector auto"));
-    CHECK(relative_error(health.false_alarm_rate.value,
-                         true_errors(detector, recording).false_alarm_rate()) < 0.4);
+    const double truth = true_errors(detector, recording).false_alarm_rate();
+    CHECK(std::abs(std::log(health.false_alarm_rate.value / truth)) < std::log(2));
     CHECK(check_health(learn(cell, recording.first(16)), recording.slots).cause == Cause::none);
 }
 

@@ -109,9 +109,10 @@ private:
     /// In a slot with far fewer senders than the prior expects, the first sweep silences all
     /// devices. The signal of one that has moved is then shared out among those that are visited
     /// next.
+    /// Among look-alikes the first run is damped already, and moves from the start do harm.
     void doubt_many_moves() {
-        if (has_many_moves_ && options_.tolerance > 0 && options_.block_size == 0 &&
-            best_plan_.damping > slow_damping) {
+        if (has_many_moves_ && !has_look_alikes_ && options_.tolerance > 0 &&
+            options_.block_size == 0 && best_plan_.damping > slow_damping) {
             run({slow_damping, best_plan_.most_interferers, true}, slow_run_sweeps(), 0);
         }
     }
