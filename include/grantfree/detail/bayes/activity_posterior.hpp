@@ -125,11 +125,12 @@ private:
         Real amplitude = 1;
         Real log_prior = 0;
         bool moved = false;
-        Values log_ratio{}; // of the prior and likelihood at this level to those of silence
-        Values weight{};    // given that the device is active
-        Entry phase{};
-        Entry mean_phase{};
-        Values phase_variance{};
+        Values log_ratio =
+            all_lanes<Real>(0); // of the prior and likelihood at this level to those of silence
+        Values weight = all_lanes<Real>(0); // given that the device is active
+        Entry phase = Entry::zero();
+        Entry mean_phase = Entry::zero();
+        Values phase_variance = all_lanes<Real>(0);
 
         const Values& error_variance(const Cavity<Real>& seen) const {
             return moved ? seen.moved_variance : seen.error_variance;
@@ -214,9 +215,9 @@ private:
         }
         for (const Level& level : levels_) {
             const Moments<Real> part = of_level(level);
-            const Values offset =
-                blend_energy(seen, correlation, part.along_observation - mixed.along_observation,
-                             part.along_channel.minus(mixed.along_channel));
+            const Values offset = blend_energy<Real>(
+                seen, correlation, part.along_observation - mixed.along_observation,
+                part.along_channel.minus(mixed.along_channel));
             mixed.variance += level.weight * (part.variance + offset * (1 / seen.beams));
         }
         return mixed;
