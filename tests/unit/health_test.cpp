@@ -31,7 +31,7 @@ Cell<double> with_pilots(const Cell<double>& cell, const Eigen::MatrixXcd& pilot
 
 } // namespace
 
-TEST_CASE("Decoys give the false-alarm rate that was asked for", "[health]") {
+TEST_CASE("Decoys give the false-alarm rate that was asked for", "[long-health]") {
     const std::string kind =
         GENERATE("white", "correlated", "pool", "cell-free", "offsets", "no CSI");
     INFO(kind);
@@ -53,7 +53,7 @@ TEST_CASE("Decoys give the false-alarm rate that was asked for", "[health]") {
     CHECK(rate < 0.016);
 }
 
-TEST_CASE("Decoys hold where drawn slots do not", "[health]") {
+TEST_CASE("Decoys hold where drawn slots do not", "[long-health]") {
     Recording recording = record(busy_cell(), 120);
     const BayesDetector understated(recording.cell.with_csi(recording.cell.known_channel(), 0.1));
     const double drawn = calibrate_threshold(understated, 0.01, {200});
@@ -82,7 +82,7 @@ TEST_CASE("Every detector takes decoys", "[health]") {
     }
 }
 
-TEST_CASE("The interval covers the rate at a threshold", "[health]") {
+TEST_CASE("The interval covers the rate at a threshold", "[long-health]") {
     int covered = 0;
     double width = 0;
     for (std::uint64_t seed = 1; seed <= 10; ++seed) {
@@ -121,7 +121,7 @@ TEST_CASE("Decoys do not depend on threads, pass over bad slots, and say when sl
     CHECK(measure_false_alarms(detector, recording.first(0)).rate().high == 1);
 }
 
-TEST_CASE("A sound run is not warned of, busy or idle", "[health]") {
+TEST_CASE("A sound run is not warned of, busy or idle", "[long-health]") {
     Scenario scenario = busy_cell(0.3);
     scenario.antenna_correlation = GENERATE(0.0, 0.6);
     const Cell<double> cell = record(scenario, 1).cell;
@@ -134,7 +134,7 @@ TEST_CASE("A sound run is not warned of, busy or idle", "[health]") {
     }
 }
 
-TEST_CASE("A slip is named from five slots", "[health]") {
+TEST_CASE("A slip is named from five slots", "[long-health]") {
     const std::string kind = GENERATE("ml", "lmmse", "bayes", "robust", "planar");
     INFO(kind);
     const bool is_planar = kind == "planar";
@@ -172,7 +172,7 @@ TEST_CASE("Swapped axes of equal length are named", "[health]") {
                    "symbols and antennas are swapped"));
 }
 
-TEST_CASE("A conjugate is named without CSI, and under a learnt model", "[health]") {
+TEST_CASE("A conjugate is named without CSI, and under a learnt model", "[long-health]") {
     const Recording blind = record(sized(100, 32, 16, 1, 10, 0.1), 8);
     CHECK(check_health(BayesDetector(blind.cell), blind.slots).cause == Cause::none);
     CHECK(check_health(BayesDetector(blind.cell), blind.slots.conjugate()).cause ==
@@ -184,7 +184,7 @@ TEST_CASE("A conjugate is named without CSI, and under a learnt model", "[health
     CHECK(check_health(learnt, recording.slots).cause == Cause::conjugated_channels);
 }
 
-TEST_CASE("A wrong model is sent to learning, which ends the warning", "[health]") {
+TEST_CASE("A wrong model is sent to learning, which ends the warning", "[long-health]") {
     Scenario scenario = sized(200, 32, 8, 0.5, 10, 0.15);
     const bool is_jammed = GENERATE(false, true);
     scenario.impairments.interferers = is_jammed ? 1 : 0;
@@ -201,7 +201,7 @@ TEST_CASE("A wrong model is sent to learning, which ends the warning", "[health]
 }
 
 TEST_CASE("Misses without false alarms are seen, and a threshold of one's own is not blamed",
-          "[health]") {
+          "[long-health]") {
     Recording recording = record(sized(120, 32, 10, 0.2, 20, 0.1), 60);
     const MlDetector detector(recording.cell);
     CHECK(check_health(detector, recording.slots).cause == Cause::none);
