@@ -131,11 +131,13 @@ private:
                 settings.erase(name);
             }
         }
-        const NamedScenario scenario(settings);
+        // The sizes come first, since checking the rest takes memory for each device.
+        grantfree::Scenario scenario;
+        grantfree::apply_settings(model_table_, settings, scenario);
         const Index points = scenario.geometry ? scenario.geometry->points : 1;
         require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
                               std::min(points, scenario.antennas), 1);
-        return {scenario,
+        return {NamedScenario(settings),
                 {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads},
                 arguments_.precision,
                 {},
