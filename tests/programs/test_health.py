@@ -66,3 +66,9 @@ def test_a_tracker_is_checked_with_the_csi_of_each_time(scene, tmp_path):
     path = save_npz(tmp_path, {**scene, "received": received, "true_gamma": None})
     assert run("grantfree-detect", path, "--track").stderr == ""
     assert "Warning" in run("grantfree-detect", path, "--detector", "robust").stderr
+
+
+def test_ml_at_the_papers_defaults_is_not_warned(tmp_path):
+    succeed("grantfree-simulate", "--trials", 100, "--save-scene", tmp_path / "demo.npz")
+    done = run("grantfree-detect", tmp_path / "demo.npz")
+    assert false_alarms(done.stdout) < 0.002 and done.stderr == ""

@@ -68,6 +68,14 @@ public:
         }
         slots_ += passes_[first].slots();
         is_bayesian_ = passes_[first].findings.front().evidence != 0;
+        if (!is_bayesian_ && tally_.rate(std::nullopt).value > worth_a_plain_pass) {
+            const Index plain = detector.decide(detect_batch(detector, slots, threads)).count();
+            for (std::size_t place = first; place < passes_.size(); ++place) {
+                const auto real = passes_[place].declared.topRows(cell.devices());
+                surplus_ += static_cast<double>(real.count() - plain);
+                compared_ += static_cast<double>(real.size());
+            }
+        }
         if constexpr (std::is_same_v<Real, Work>) {
             match_channels(cell, slots, passes_[first]);
         } else {
@@ -86,7 +94,7 @@ public:
         // Twins take part of a missed donor's signal, which hides it. Other decoys must bear the
         // edge out.
         const bool trusts_edge = !threshold && (passes_.front().are_twins || seen > 0.01);
-        return {tally_.rate(threshold), seen,
+        return {threshold ? tally_.rate(threshold) : own_false_alarms(), seen,
                 is_bayesian_  ? expected_misses(threshold)
                 : trusts_edge ? missed_below_the_edge()
                               : 0};
@@ -139,6 +147,16 @@ public:
 
 private:
     static constexpr std::uint64_t own_seed = 0x6865616c7468;
+
+    static constexpr double worth_a_plain_pass = 0.005;
+
+    /// A detector that fits a value to each device has more false alarms with decoys, most of all
+    /// when they use up the slot's spare samples. The real devices show how many more.
+    Estimate own_false_alarms() const {
+        const Estimate rate = tally_.rate(std::nullopt);
+        const double added = std::max(surplus_, 0.0) / std::max(compared_, 1.0);
+        return {std::max(rate.value - added, 0.0), std::max(rate.low - added, 0.0), rate.high};
+    }
 
     bool is_declared(const DecoyPass<Work>& pass, Index k, Index n,
                      std::optional<double> threshold) const {
@@ -294,6 +312,8 @@ private:
     DecoyTally tally_;
     Index slots_ = 0;
     bool is_bayesian_ = false;
+    double surplus_ = 0; // of real devices declared with decoys, over those without
+    double compared_ = 0;
     Excess all_;
     Excess undeclared_;
     std::vector<double> gains_;
