@@ -1,0 +1,145 @@
+// A Tracker in one precision.
+#pragma once
+
+#include "checkup.hpp"
+#include "from_recipe.hpp"
+#include "results.hpp"
+#include "variables.hpp"
+
+#include <grantfree/detect/tracking_receiver.hpp>
+
+namespace runtime {
+
+using grantfree::detail::checked_slots;
+using grantfree::detail::Question;
+using grantfree::detail::spread_slots;
+
+template <class Real>
+class TypedTracker final : public Tracker {
+    using Stretch = grantfree::detail::Stretch<grantfree::AnyDetector<Real>>;
+
+public:
+    explicit TypedTracker(const Recipe& given)
+        : Tracker(given), receiver_(tracking_receiver(given)), layout_(receiver_.cell()),
+          kind_(kind_of(given.name)), is_complex_(is_complex(given.cell.declared.cell())) {}
+
+    Outcome detect(Recording& slots, const Request& request) override {
+        Results<Real> results(layout_, is_complex_, kind_, slots, request);
+        const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
+        // Each stretch is checked with the CSI of its time.
+        constexpr Index piece = grantfree::detail::batch_run / 2;
+        const auto sampled =
+            spread_slots(request.learner.empty() ? 0 : (slots.count() + piece - 1) / piece,
+                         checkup_.is_due(slots.count()) ? checked_slots / piece : 1);
+        std::vector<Stretch> stretches;
+        const auto detect_piece = [&](const Eigen::MatrixXcd& some, Index first, auto& batch) {
+            const bool is_sampled = std::count(sampled.begin(), sampled.end(), first / piece) > 0;
+            if (is_sampled) {
+                stretches.push_back({grantfree::AnyDetector<Real>(receiver_.detector()), {}});
+            }
+            results.detect_in_order(receiver_, some, first, batch, [&] { receiver_.age(); });
+            if (is_sampled) {
+                std::vector<Index> numbers(static_cast<std::size_t>(batch.score.cols()));
+                std::iota(numbers.begin(), numbers.end(), first);
+                results.keep(numbers, some, first, stretches.back().slots);
+            }
+        };
+        try {
+            Outcome outcome = results.run(
+                piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
+            if (!sampled.empty()) {
+                checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
+                    return examine(stretches, recipe.cell.declared.cell(), question,
+                                   request.threads);
+                });
+            }
+            return outcome;
+        } catch (...) {
+            if (!before.empty()) {
+                receiver_.restore(before);
+            }
+            throw;
+        }
+    }
+
+    Cell cell() override { return receiver_.cell().template cast<double>(); }
+
+    Record status() override {
+        const grantfree::TrackerStatus status = receiver_.status();
+        Record record;
+        record.put("correlation", status.correlation);
+        record.put("scatter", status.scatter);
+        record.put("doubt", status.doubt);
+        record.put("misfit", status.misfit);
+        record.put("is_losing_track", status.is_losing_track());
+        record.put("frequency_offset", Rank::vector, receiver_.frequency_offset());
+        Eigen::Array<bool, Eigen::Dynamic, 1> present(layout_.devices());
+        for (Index k = 0; k < layout_.devices(); ++k) {
+            present(k) = receiver_.is_present(k);
+        }
+        record.put("present", Rank::vector, present);
+        return record;
+    }
+
+    Record state() override { return record_of(receiver_.state()); }
+
+    void restore(const Arrays& state) override {
+        receiver_.restore(tables_of(state));
+        layout_ = receiver_.cell();
+    }
+
+    bool resume(const Arrays& state, Recording& slots) override {
+        constexpr Index compared_slots = 8;
+        const bool is_used = receiver_.resume(tables_of(state), slots.first(compared_slots));
+        layout_ = receiver_.cell();
+        return is_used;
+    }
+
+    void age(Index slots) override { receiver_.age(slots); }
+
+    void add_estimate(Index device, const Eigen::MatrixXcd& estimate,
+                      const Eigen::MatrixXd& variance) override {
+        receiver_.add_estimate(device, estimate, variance);
+    }
+
+    Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
+               double power, const grantfree::OffsetCentres& centres) override {
+        const Index device = receiver_.join(pilot, gain, activity, power, centres);
+        layout_ = receiver_.cell();
+        return device;
+    }
+
+    void leave(Index device) override { receiver_.leave(device); }
+
+private:
+    static grantfree::ReceiverState tables_of(const Arrays& state) {
+        grantfree::ReceiverState tables;
+        for (const auto& [name, table] : state) {
+            tables[name] = matrix_of("state: " + name, table);
+        }
+        return tables;
+    }
+
+    static grantfree::TrackingReceiver<Real> tracking_receiver(const Recipe& given) {
+        grantfree::TrackerOptions tracking =
+            tracker_options(given.settings, given.cell.history_length);
+        if (given.gain) {
+            tracking.gain = *given.gain;
+        }
+        if (given.name == "auto") {
+            return grantfree::TrackingReceiver<Real>(learnt_detector<Real>(given), tracking);
+        }
+        const grantfree::DetectorOptions options =
+            options_of(given.name, detector_part(given.settings));
+        return grantfree::TrackingReceiver<Real>(options.applied_to(cell_for<Real>(given)),
+                                                 options.bayes, tracking);
+    }
+
+    grantfree::TrackingReceiver<Real> receiver_;
+    grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
+    DetectorKind kind_;
+    Checkup checkup_;
+    bool is_complex_;
+};
+
+} // namespace runtime
