@@ -134,6 +134,9 @@ inline const BayesOptions& checked(const BayesOptions& options) {
 
 } // namespace detail
 
+template <class Real>
+class PacketReceiver;
+
 /// Prepare one per cell and thread; detect() then allocates nothing.
 template <class Real>
 class BayesDetector {
@@ -177,6 +180,7 @@ protected:
 
 private:
     friend struct detail::Rebuild<BayesDetector>;
+    friend class PacketReceiver<Real>;
 
     struct KnownChannels {
         const Cell<Real>& cell;

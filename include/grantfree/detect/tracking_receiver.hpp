@@ -71,25 +71,10 @@ public:
     /// Detects the next slot, T×M, and learns from it. A slot that is refused changes nothing.
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        constexpr double shape_step = 0.2;
-        if (memory_.notes.slots_to_review == 0) {
-            review();
-        }
-        detail::LiveDetector<Real>& detector = ready_detector();
-        detector.take_csi(filter(), false);
-        const BayesDetection<Real>& result = detector.detect(received, filter());
-        double& shape = filter().state().cell.error_shape;
-        shape = std::clamp(shape + shape_step * detector.misfit_slope(), 0.0, 1.0);
-        for (detail::DeviceNotes& notes : filter().state().notes) {
-            notes.is_stale = false;
-        }
-        if (memory_.tracker.learn(working_cell_, result) > 0) {
-            is_outdated_ = memory_.trials.compare(received, result.findings.evidence);
-        }
-        memory_.noise.add(working_cell_, received, result.score);
-        memory_.tracker.age(1, true);
-        --memory_.notes.slots_to_review;
-        return result;
+        return take_slot(
+            received, true, [&](auto& engine, const auto& give_back) -> auto& {
+                return engine.detect(received, give_back);
+            });
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -187,6 +172,35 @@ public:
         }
         restore(detail::with_newcomers(own_state, state(), filter().state().notes));
         return false;
+    }
+
+protected:
+    const BayesDetection<Real>& last_detection() const { return detector_->result(); }
+
+    /// Learns from the result of detect(engine, give_back); see detail::BayesEngine.
+    template <class Received, class Detect>
+    const BayesDetection<Real>& take_slot(const Received& received, bool allows_delays,
+                                          const Detect& detect) {
+        constexpr double shape_step = 0.2;
+        if (memory_.notes.slots_to_review == 0) {
+            review();
+        }
+        detail::LiveDetector<Real>& detector = ready_detector();
+        detector.take_csi(filter(), false);
+        const BayesDetection<Real>& result = detector.run(filter(), detect);
+        double& shape = filter().state().cell.error_shape;
+        shape = std::clamp(shape + shape_step * detector.misfit_slope(), 0.0, 1.0);
+        for (detail::DeviceNotes& notes : filter().state().notes) {
+            notes.is_stale = false;
+        }
+        if (memory_.tracker.learn(working_cell_, result) > 0) {
+            is_outdated_ =
+                memory_.trials.compare(received, result.findings.evidence, allows_delays);
+        }
+        memory_.noise.add(working_cell_, received, result.score);
+        memory_.tracker.age(1, true);
+        --memory_.notes.slots_to_review;
+        return result;
     }
 
 private:

@@ -195,6 +195,13 @@ public:
         }
     }
 
+    void to_beams(SplitView<Real> target, ConstView<Real> source, Index rows) {
+        for (Index i = 0; i < point_count(); ++i) {
+            const Index first = point(i).first_antenna;
+            beams(i).to_beams(target.at(0, first), source.at(0, first), rows);
+        }
+    }
+
     void to_antennas(SplitView<Real> target, ConstView<Real> source, Index rows) {
         for (Index i = 0; i < point_count(); ++i) {
             const Index first = point(i).first_antenna;

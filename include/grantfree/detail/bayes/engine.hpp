@@ -9,6 +9,7 @@
 #include <memory>
 #include <optional>
 #include <type_traits>
+#include <vector>
 
 namespace grantfree::detail {
 
@@ -70,6 +71,28 @@ public:
         return result_;
     }
 
+    /// Detects what has been loaded.
+    template <class Work, class GiveBack>
+    void propagate(Propagation<Work, Options>& slot, const GiveBack& give_back) {
+        const auto keep = [&](const Assessment& assessment) {
+            slot.report(assessment, result_);
+            give_back(DeviceList{detected_.data(), detected_count_}, result_);
+            list_detected(slot.whitened().visible);
+            slot.report_channels({detected_.data(), detected_count_}, result_);
+        };
+        RunSearch(slot, keep, expects_moves_).find_best();
+    }
+
+    /// Also for a caller that has raised some scores in the result, and put channels there.
+    void list_detected(const std::vector<Index>& visible) {
+        detected_count_ = 0;
+        for (const Index k : visible) {
+            if (result_.score(k) > 0) {
+                detected_(detected_count_++) = k;
+            }
+        }
+    }
+
     template <class Use>
     void with_propagation(const Use& use) {
         if (in_double_) {
@@ -80,6 +103,7 @@ public:
     }
 
     Result& result() { return result_; }
+    const Result& result() const { return result_; }
     const Options& options() const { return options_; }
     bool expects_moves() const { return expects_moves_; }
 
@@ -93,22 +117,6 @@ private:
         } else {
             propagation.emplace(cell, options_, corrections);
         }
-    }
-
-    template <class Work, class GiveBack>
-    void propagate(Propagation<Work, Options>& slot, const GiveBack& give_back) {
-        const auto keep = [&](const Assessment& assessment) {
-            slot.report(assessment, result_);
-            give_back(DeviceList{detected_.data(), detected_count_}, result_);
-            detected_count_ = 0;
-            for (const Index k : slot.whitened().visible) {
-                if (result_.score(k) > 0) {
-                    detected_(detected_count_++) = k;
-                }
-            }
-            slot.report_channels({detected_.data(), detected_count_}, result_);
-        };
-        RunSearch(slot, keep, expects_moves_).find_best();
     }
 
     Options options_;

@@ -48,6 +48,7 @@ public:
         const WhitenedCell<Real>& source = *cell;
         beams_.prepare_subspaces(source); // first, as only this can refuse the cell
         cell_ = cell;
+        cancelled_ = {};
         plan_.prepare(source);
         beams_.prepare(source, {options_.beams, options_.beam_width_db}, plan_,
                        options_.error_shape);
@@ -103,10 +104,19 @@ public:
             reject("detector: it has been moved from; give it a cell with set_cell");
         }
         whitened().whiten(received, received_);
+        cancelled_ = {};
+    }
+
+    /// Loads what is left of a slot, in beams and with the receiver's phases taken out. What
+    /// `cancelled` points to must last until the runs have ended.
+    void load_rest(const SplitMatrix<Real>& rest, const Cancelled<Real>& cancelled) {
+        beams_.slot_to_antennas(received_, rest);
+        cancelled_ = cancelled;
     }
 
     const WhitenedCell<Real>& whitened() const { return *cell_; }
     const BeamCell<Real>& cell() const { return beams_; }
+    BeamCell<Real>& cell() { return beams_; }
     const Options& options() const { return options_; }
 
     // For learning, which changes the model between the sweeps of a run:
@@ -171,6 +181,9 @@ public:
         // Invisible devices keep their prior.
         beliefs_.log_odds = beliefs_.prior_log_odds;
         beliefs_.probability = whitened().activity.template cast<Real>();
+        for (const Index k : cancelled_.devices) {
+            beliefs_.probability(k) = 0;
+        }
         beliefs_.remnant.setOnes();
         activity_ = whitened().activity.mean();
     }
@@ -243,7 +256,9 @@ public:
         auto& findings = result.findings;
         findings.misfit = assessment.misfit;
         findings.evidence = assessment.evidence;
-        misfit_slope_ = beams_.has_beams() ? sites_.misfit_slope(beams_) : 0;
+        if (cancelled_.devices.count == 0) {
+            misfit_slope_ = beams_.has_beams() ? sites_.misfit_slope(beams_) : 0;
+        }
         if (options_.moved_probability > 0) {
             for (const Index k : whitened().with_csi) {
                 findings.moved(k) =
@@ -269,10 +284,15 @@ public:
 private:
     using ReceiverPhase = decltype(Options::receiver_phase);
 
-    bool has_phases() const { return options_.receiver_phase != ReceiverPhase::known; }
+    bool has_phases() const {
+        return options_.receiver_phase != ReceiverPhase::known && cancelled_.devices.count == 0;
+    }
 
     void restart(Index most_interferers) {
         sites_.start();
+        if (cancelled_.devices.count > 0) {
+            sites_.cancel(beams_, cancelled_);
+        }
         interferers_.start_run(most_interferers);
     }
 
@@ -312,6 +332,7 @@ private:
     SlotEvidence<Real> evidence_;
     ChannelReport<Real> channels_;
     StepRule rule_;
+    Cancelled<Real> cancelled_;
     int sweeps_ = 0;
     bool settled_ = false; // the devices have had their chance to claim the slot
     bool converged_ = false;

@@ -47,7 +47,7 @@ public:
         for (const Index k : order) {
             const Index is_silent = Index{sites.is_silent(k)} & Index{!is_sequential_};
             live_(live) = silent_(silent) = k;
-            live += 1 - is_silent;
+            live += 1 - is_silent - Index{sites.is_cancelled(k)};
             silent += is_silent;
         }
         live_count_ = live;

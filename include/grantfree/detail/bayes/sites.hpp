@@ -26,6 +26,14 @@ struct DeviceList {
     Index in_lane(Index lane) const { return devices[std::min(lane, count - 1)]; }
 };
 
+/// Devices whose signals are known and have been taken out of the slot, but for an error.
+template <class Real>
+struct Cancelled {
+    DeviceList devices{nullptr, 0};
+    /// Row j has the variance of the j-th one's error in each group.
+    const RealRows<Real>* errors = nullptr;
+};
+
 template <class Real>
 class Sites {
 public:
@@ -50,6 +58,7 @@ public:
         covariances_.resize(cell.group_count(), length_, capacity_ * terms_);
         variances_.reset(devices * terms_, cell.group_count());
         silent_.setZero(devices);
+        cancelled_.setZero(devices);
         mean_power_ = mean_power;
         reload_noise(cell);
         reload_priors(cell);
@@ -84,10 +93,25 @@ public:
     void start() {
         has_mean_.setZero();
         silent_.setZero();
+        cancelled_.setZero();
         variances_ = prior_variances_;
         covariances_.assign(prior_covariances_);
         covariances_.factor();
     }
+
+    /// After start(): leaves these devices with their errors as their variances, for the whole run.
+    void cancel(const BeamCell<Real>& cell, const Cancelled<Real>& known) {
+        for (Index j = 0; j < known.devices.count; ++j) {
+            const Index k = known.devices.devices[j];
+            cancelled_(k) = true;
+            for (Index i = 0; i < cell.group_count(); ++i) {
+                set_variance(cell, k, i, static_cast<double>(known.errors->row(j)[i]));
+            }
+        }
+        sum_covariances(cell);
+        covariances_.factor();
+    }
+    bool is_cancelled(Index k) const { return cancelled_(k); }
 
     /// Sums C afresh if rounding errors have built up in it. No foreign term may be in it.
     void refresh(const BeamCell<Real>& cell) {
@@ -256,14 +280,19 @@ private:
         return target;
     }
 
+    void set_variance(const BeamCell<Real>& cell, Index k, Index i, double variance) {
+        const Subspaces<Real>* subspaces = cell.subspaces();
+        for (Index b = 0; b < rank_; ++b) {
+            variances_.row(k * terms_ + b)[i] =
+                static_cast<Real>(subspaces ? variance * subspaces->spread(k, b) : variance);
+        }
+    }
+
     void set_prior(const BeamCell<Real>& cell, Index k, double mean_power) {
         const Subspaces<Real>* subspaces = cell.subspaces();
         for (Index i = 0; i < cell.group_count(); ++i) {
             const double variance = mean_power * static_cast<double>(cell.gain(k, i));
-            for (Index b = 0; b < rank_; ++b) {
-                variances_.row(k * terms_ + b)[i] =
-                    static_cast<Real>(subspaces ? variance * subspaces->spread(k, b) : variance);
-            }
+            set_variance(cell, k, i, variance);
             if (subspaces) {
                 covariances_.add_noise(i, variance * subspaces->lost(k) /
                                               static_cast<double>(length_));
@@ -305,6 +334,7 @@ private:
     RealRows<Real> variances_;
     Vector<bool> has_mean_;
     Vector<bool> silent_;
+    Vector<bool> cancelled_;
     Vector<Double<Real>> mean_power_;
     RealRows<Real> prior_variances_;
     Covariances<Real> prior_covariances_;

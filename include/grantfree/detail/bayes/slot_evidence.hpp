@@ -48,7 +48,7 @@ public:
             // Its probability is so small that it equals the softplus of its log-odds.
             total += is_silent ? log_silence_(k) + static_cast<double>(beliefs.probability(k)) : 0;
             live_(count) = k;
-            count += is_silent ? 0 : 1;
+            count += is_silent || sites.is_cancelled(k) ? 0 : 1;
         }
         for (Index first = 0; first < count; first += pack_size<Real>) {
             const DeviceList pack = DeviceList{live_.data(), count}.part(first, pack_size<Real>);

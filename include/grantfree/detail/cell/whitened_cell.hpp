@@ -77,6 +77,8 @@ struct WhitenedCell {
     double largest_gain = 0; ///< the largest β of any link
     /// Null unless a pilot may arrive in other ways than `pilots` has it.
     std::shared_ptr<const Arrivals> arrivals;
+    /// Null unless there are any offsets. `pilots` has those that are known.
+    std::shared_ptr<const Arrivals> offsets;
     std::vector<Index> visible;  ///< devices with a pilot and a channel
     std::vector<Index> with_csi; ///< those of them with a known channel
 
@@ -86,6 +88,7 @@ struct WhitenedCell {
           antennas(values.known_channel.cols()), pilots(devices, pilot_length), amplitude(devices),
           gain(devices), root_snr(devices), activity(values.activity.template cast<double>()) {
         point_count_ = values.antennas_per_point.size();
+        offsets = values.arrivals;
         Index column = 0;
         for (Index i = 0; i < values.antennas_per_point.size(); ++i) {
             const Index count = values.antennas_per_point(i);
@@ -185,20 +188,27 @@ struct WhitenedCell {
     template <class Derived>
     void whiten(const Eigen::MatrixBase<Derived>& received, SplitMatrix<Real>& slot) const {
         require_shape("received", received, pilot_length, antennas, "pilot length x antennas");
+        whiten_rows("received", received, slot.at(), true);
+    }
+
+    /// Likewise for any number of rows. Unless `is_padded`, the points follow each other directly.
+    template <class Derived>
+    void whiten_rows(const char* name, const Eigen::MatrixBase<Derived>& samples,
+                     SplitView<Real> target, bool is_padded) const {
         // A product is evaluated once here; matrices, maps and blocks are read in place.
-        const Eigen::internal::evaluator<Derived> source(received.derived());
-        const auto target = slot.at();
+        const Eigen::internal::evaluator<Derived> source(samples.derived());
         for (const Point& point : points) {
             const double scale = 1 / point.noise_deviation;
+            const Index column = is_padded ? point.column : point.first_antenna;
             for (Index m = 0; m < point.antennas; ++m) {
-                for (Index t = 0; t < pilot_length; ++t) {
+                for (Index t = 0; t < samples.rows(); ++t) {
                     const Complex value(source.coeff(t, point.first_antenna + m));
                     if (!(squared(value * scale) <= amplitude_limit * amplitude_limit)) {
-                        reject("received: expected finite values at most 240 dB above the noise, "
-                               "got ",
+                        reject(name,
+                               ": expected finite values at most 240 dB above the noise, got ",
                                value, " at (", t, ", ", point.first_antenna + m, ")");
                     }
-                    target.set(t, point.column + m, value * scale);
+                    target.set(t, column + m, value * scale);
                 }
             }
         }

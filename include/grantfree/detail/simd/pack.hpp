@@ -10,12 +10,14 @@
 // would only cost compile time.
 #if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(GRANTFREE_DEBUG_KERNELS)
 #define GRANTFREE_INLINE inline __attribute__((always_inline))
+#define GRANTFREE_INLINE_LAMBDA __attribute__((always_inline))
 // Arrays of packs stay in registers only if their loops are unrolled, which -O2 does not do.
 #define GRANTFREE_UNROLL _Pragma("GCC unroll 16")
 #define GRANTFREE_OUT_OF_LINE __attribute__((noinline))
 #define GRANTFREE_PREFETCH(address) __builtin_prefetch(address)
 #else
 #define GRANTFREE_INLINE inline
+#define GRANTFREE_INLINE_LAMBDA
 #define GRANTFREE_UNROLL
 #define GRANTFREE_OUT_OF_LINE
 #define GRANTFREE_PREFETCH(address) static_cast<void>(address)

@@ -48,12 +48,14 @@ public:
         });
     }
 
-    /// With the CSI that it took last, which `filter` must still have.
-    template <class Received, class Value>
-    const BayesDetection<Real>& detect(const Received& received,
-                                       const ChannelFilter<Value>& filter) {
-        return engine_.detect(received, KnownChannels<Value>{filter});
+    /// With the CSI that it took last, which `filter` must still have. detect(engine, give_back)
+    /// does the work, and gives the engine's result.
+    template <class Value, class Detect>
+    const BayesDetection<Real>& run(const ChannelFilter<Value>& filter, const Detect& detect) {
+        return detect(engine_, KnownChannels<Value>{filter});
     }
+
+    const BayesDetection<Real>& result() const { return engine_.result(); }
 
     /// Of the last slot: above 0 if the errors lie more along the strong beams than was assumed.
     double misfit_slope() {

@@ -180,7 +180,7 @@ public:
 
     /// For a slot with active devices. Returns whether the remedies have changed.
     template <class Received>
-    bool compare(const Received& received, double evidence) {
+    bool compare(const Received& received, double evidence, bool allows_delays) {
         constexpr Index trial_slots = 4;
         if (!rival_ || !candidate_) {
             return false;
@@ -190,6 +190,7 @@ public:
             return false;
         }
         const bool wins =
+            (allows_delays || candidate_->remedies.max_delay == 0) &&
             notes.gain > candidate_->margin * static_cast<double>(trial_slots * received.size());
         notes.adopted = wins ? candidate_->remedies : notes.adopted;
         close();
