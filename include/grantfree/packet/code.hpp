@@ -1,0 +1,59 @@
+/// @file
+/// The interface between the packet receiver and a channel code.
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/detail/checks.hpp>
+
+#include <cstdint>
+#include <functional>
+
+namespace grantfree {
+
+/// The words that a code is asked to decode, with one column or entry each. An LLR is
+/// ln P(0) − ln P(1). Coded bits 2t and 2t + 1 are sent as symbol t, ((1 − 2b₀) + j(1 − 2b₁))/√2.
+/// LLRs are float whatever the receiver's precision.
+struct Codewords {
+    /// Who sent each.
+    Eigen::Ref<const Vector<Index>> devices;
+    /// Of the coded bits as they were sent, from the channel alone.
+    Eigen::Ref<const Matrix<float>> llrs;
+    /// Out: the same after decoding, the channel's part included. It starts as a copy of `llrs`.
+    /// For a word that has passed, the signs must be those of its codeword.
+    Eigen::Ref<Matrix<float>> posterior;
+    /// Out: the message, as 0 and 1. It is read only where a word has passed.
+    Eigen::Ref<Matrix<std::uint8_t>> bits;
+    /// Out: the verdict, such as a CRC's. It starts as false. LLRs near 0 must not pass, and a word
+    /// should pass only under the name of its sender.
+    Eigen::Ref<Vector<bool>> passed;
+};
+
+/// PacketFormat gives the built-in one.
+struct PacketCode {
+    /// D, the length of the payload.
+    Index symbols = 0;
+    /// The receiver packs them into bytes, most significant first.
+    Index message_bits = 0;
+    /// Each copy of a receiver has its own copy of this. Empty is no code: the receiver then makes
+    /// one pass, and gives soft bits alone.
+    std::function<void(Codewords&)> decode = {};
+};
+
+namespace detail {
+
+inline const PacketCode& checked(const PacketCode& code) {
+    require_at_least("symbols", code.symbols, 1);
+    require_at_least("message_bits", code.message_bits, code.decode ? 1 : 0);
+    if (code.message_bits > 2 * code.symbols) {
+        reject("message_bits: expected at most the ", 2 * code.symbols, " coded bits, got ",
+               code.message_bits);
+    }
+    return code;
+}
+
+} // namespace detail
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

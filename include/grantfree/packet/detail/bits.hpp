@@ -1,0 +1,102 @@
+// The built-in format's work on single bits, each of which has a byte of its own.
+#pragma once
+
+#include <grantfree/types.hpp>
+
+#include <array>
+#include <cstdint>
+
+namespace grantfree::detail {
+
+using Bit = std::uint8_t;
+
+inline constexpr Index crc_bits = 24;
+inline constexpr Index tail_bits = 6;
+
+/// CRC24A of 3GPP TS 38.212, 5.1. It is 0 for a message with its CRC appended.
+inline std::uint32_t crc24a(const Bit* bits, Index count) {
+    constexpr std::uint32_t generator = 0x864CFB00; // in the top 24 bits, like the remainder
+    std::uint32_t remainder = 0;
+    for (Index i = 0; i < count; ++i) {
+        remainder = (remainder << 1U) ^ (generator & (0U - ((remainder >> 31U) ^ bits[i])));
+    }
+    return remainder >> 8U;
+}
+
+/// The sequence of 3GPP TS 38.211, 5.2.1.
+class GoldSequence {
+public:
+    static constexpr Index step = 16;
+
+    explicit GoldSequence(Index c_init) : x2_(static_cast<std::uint32_t>(c_init) & 0x7FFFFFFFU) {
+        constexpr Index skipped = 1600;
+        for (Index n = 0; n < skipped; n += step) {
+            next();
+        }
+    }
+
+    /// The next `step` bits, lowest first.
+    std::uint32_t next() {
+        const std::uint32_t bits = (x1_ ^ x2_) & 0xFFFFU;
+        x1_ = shifted(x1_, x1_ ^ (x1_ >> 3U));
+        x2_ = shifted(x2_, x2_ ^ (x2_ >> 1U) ^ (x2_ >> 2U) ^ (x2_ >> 3U));
+        return bits;
+    }
+
+    /// 1 for a bit of 0, and −1 for a 1. `signs` needs room for a whole number of steps.
+    void write_signs(float* signs, Index count) {
+        for (Index first = 0; first < count; first += step) {
+            const std::uint32_t bits = next();
+            for (std::uint32_t i = 0; i < step; ++i) {
+                signs[first + i] = ((bits >> i) & 1U) != 0 ? -1 : 1;
+            }
+        }
+    }
+
+private:
+    static std::uint32_t shifted(std::uint32_t state, std::uint32_t feedback) {
+        return (state >> 16U) | ((feedback & 0xFFFFU) << 15U);
+    }
+
+    std::uint32_t x1_ = 1;
+    std::uint32_t x2_;
+};
+
+/// The two outputs of the (133, 171) code, that of 133 in the lower bit. A branch is the register:
+/// the new bit on top, and then six older ones.
+inline constexpr auto branch_outputs = [] {
+    std::array<Bit, 128> outputs{};
+    for (unsigned branch = 0; branch < outputs.size(); ++branch) {
+        unsigned both = 0;
+        for (unsigned tap = 0; tap < 7; ++tap) {
+            both ^= (((branch & 0133U) >> tap) & 1U) | ((((branch & 0171U) >> tap) & 1U) << 1U);
+        }
+        outputs[branch] = static_cast<Bit>(both);
+    }
+    return outputs;
+}();
+
+/// Encodes the inputs and the tail. A coded bit of 1 flips the sign of its entry in `levels`.
+inline void convolve(const Bit* inputs, Index count, float* levels) {
+    constexpr std::array<float, 2> sign{1, -1};
+    unsigned branch = 0;
+    for (Index t = 0; t < count + tail_bits; ++t) {
+        branch = (branch >> 1U) | (t < count ? unsigned{inputs[t]} << 6U : 0U);
+        levels[2 * t] *= sign[branch_outputs[branch] & 1U];
+        levels[2 * t + 1] *= sign[branch_outputs[branch] >> 1U];
+    }
+}
+
+/// Most significant first; the last byte is filled up with zeros.
+template <class Bytes>
+void pack_bits(const Bit* bits, Index count, Bytes&& bytes) {
+    for (Index first = 0; first < count; first += 8) {
+        unsigned byte = 0;
+        for (Index i = first; i < first + 8; ++i) {
+            byte = (byte << 1U) | (i < count && bits[i] != 0 ? 1U : 0U);
+        }
+        bytes(first / 8) = static_cast<std::uint8_t>(byte);
+    }
+}
+
+} // namespace grantfree::detail
