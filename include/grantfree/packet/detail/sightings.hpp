@@ -1,0 +1,175 @@
+// What a fit saw of the decoded senders' channels, with their priors taken out: r = z + CN(0, τ).
+// That gives their amplitudes, whether they have moved, and their channels under the cell's model.
+#pragma once
+
+#include <grantfree/packet/detail/channel_fit.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+namespace grantfree::detail {
+
+template <class Real>
+class Sightings {
+public:
+    void prepare(const FrameShape& shape) {
+        seen_.reset(1, shape.antennas);
+        in_antennas_.reset(shape.senders, shape.antennas);
+        in_beams_.reset(shape.senders, shape.antennas);
+        groups_.resize(static_cast<std::size_t>(shape.groups));
+    }
+
+    /// Gives each the prior that fits it, for the fits to come.
+    template <class Options>
+    void judge(const BeamCell<Real>& beams, const Options& options, const ChannelFit<Real>& fit,
+               Senders<Real>& senders) {
+        for (Index j = senders.open(); j < senders.count(); ++j) {
+            look(beams, fit, senders[j].device, j);
+            judge_one(options, senders[j]);
+        }
+    }
+
+    /// Likewise, and writes them into a BayesDetection, in the user's antennas and units.
+    template <class Options, class Result>
+    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, const Options& options,
+                const ChannelFit<Real>& fit, Senders<Real>& senders, Result& result) {
+        using Out = typename decltype(result.score)::Scalar;
+        const Index first = senders.open();
+        for (Index j = first; j < senders.count(); ++j) {
+            const Sender& sender = senders[j];
+            const Index k = sender.device;
+            look(beams, fit, k, j);
+            const Complex gamma = judge_one(options, senders[j]);
+            result.channel_variance.row(k).setZero();
+            estimate(beams, sender, gamma, in_beams_.at(j), [&](Index point, double error) {
+                result.channel_variance(k, point) += static_cast<Out>(
+                    error * squared(cell.point(point).noise_deviation / cell.gain(k)));
+            });
+            result.gamma(k) = std::complex<Out>(gamma * cell.gain(k));
+            result.score(k) = static_cast<Out>(logit(1));
+            result.probability(k) = 1;
+            if (result.findings.moved.size() > 0) {
+                result.findings.moved(k) = sender.has_moved ? 1 : 0;
+            }
+            report_arrival(k, {0, sender.frequency, 0}, result.findings);
+        }
+        beams.to_antennas(in_antennas_.at(first), in_beams_.at(first), senders.count() - first);
+        for (Index j = first; j < senders.count(); ++j) {
+            const Index k = senders[j].device;
+            for (const Point& point : cell.points) {
+                const double unit = point.noise_deviation / cell.gain(k);
+                for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
+                    result.channel(k, m) = std::complex<Out>(unit * in_antennas_.get(j, m));
+                }
+            }
+        }
+    }
+
+private:
+    /// A decoded packet settles a move whether or not the detector allows for one.
+    static constexpr double least_moved_probability = 1e-6;
+
+    /// Powers are per beam.
+    struct InGroup {
+        double beams;
+        DeclaredLink link;
+        double moved_power;
+        double noise; ///< τ
+        Complex correlation;
+        double power;
+
+        double gain() const { return link.known_power + link.error_variance; }
+        double distance(Complex gamma) const {
+            return power - 2 * times(std::conj(gamma), correlation).real() +
+                   squared(gamma) * link.known_power;
+        }
+    };
+
+    void look(const BeamCell<Real>& beams, const ChannelFit<Real>& fit, Index k, Index j) {
+        for (Index i = 0; i < beams.group_count(); ++i) {
+            const Group& group = beams.group(i);
+            const double share = fit.explained(j, i);
+            const SplitView<Real> seen = seen_.at(0, group.first);
+            combine_run<Real>(seen, 1 / share, fit.channels().at(j, group.first), 1 - 1 / share,
+                              fit.means().at(j, group.first), group.size);
+            const Correlation sums =
+                correlate_run<Real>(beams.channel().at(k, group.first), seen, group.size);
+            const auto size = static_cast<double>(group.size);
+            groups_.data()[i] = {size,
+                                 beams.link(k, i),
+                                 moved_power(beams, k, i),
+                                 fit.error(j, i) / share,
+                                 sums.product / size,
+                                 sums.energy / size};
+        }
+    }
+
+    /// The least-squares factor on a group's gain that gives excess(group).
+    template <class Excess>
+    double share_of_gain(double level, const Excess& excess) const {
+        double rise = 0;
+        double run = 1e-300;
+        for (const InGroup& in : groups_) {
+            const double weight = in.beams * in.gain() / squared(in.noise + level * in.gain());
+            rise += weight * excess(in);
+            run += weight * in.gain();
+        }
+        return std::max(rise / run, 0.0);
+    }
+
+    /// Returns γ.
+    template <class Options>
+    Complex judge_one(const Options& options, Sender& sender) const {
+        const double nominal = squared(sender.nominal);
+        const double range = std::pow(10.0, options.power_range_db / 10);
+        const double level = std::clamp(
+            share_of_gain(nominal, [](const InGroup& in) { return in.power - in.noise; }),
+            nominal / range, nominal * range);
+        Complex correlation = 0;
+        for (const InGroup& in : groups_) {
+            correlation += in.beams * in.correlation / (in.noise + level * in.link.error_variance);
+        }
+        const double size = std::sqrt(squared(correlation));
+        const Complex gamma = std::sqrt(level) * (size > 0 ? correlation / size : 1);
+        double log_odds = logit(std::max(options.moved_probability, least_moved_probability));
+        for (const InGroup& in : groups_) {
+            const double stayed = in.noise + level * in.link.error_variance;
+            const double moved = in.noise + level * in.moved_power;
+            log_odds += in.beams *
+                        (in.distance(gamma) / stayed - in.power / moved + std::log(stayed / moved));
+        }
+        sender.has_moved = log_odds > 0 && size > 0;
+        sender.gamma = sender.has_moved ? 0 : gamma;
+        sender.of_known = sender.has_moved ? 0 : share_of_gain(level, [&](const InGroup& in) {
+            return in.distance(gamma) - in.noise - level * in.link.error_variance;
+        });
+        sender.of_error = sender.has_moved ? 0 : level + sender.of_known;
+        sender.of_moved = sender.has_moved ? level : 0;
+        return gamma;
+    }
+
+    /// The posterior of h. add_error(point, variance) gets each group's part of its error.
+    template <class AddError>
+    void estimate(const BeamCell<Real>& beams, const Sender& sender, Complex gamma,
+                  SplitView<Real> channel, const AddError& add_error) {
+        scale_row<Real>(seen_.at(), 1.0 / gamma, seen_.at(), seen_.width());
+        for (Index i = 0; i < beams.group_count(); ++i) {
+            const Group& group = beams.group(i);
+            const InGroup& in = groups_.data()[i];
+            const double prior = sender.has_moved ? in.moved_power : in.link.error_variance;
+            const double share = prior / (prior + in.noise / squared(gamma));
+            combine_run<Real>(channel.at(0, group.first), share, seen_.at(0, group.first),
+                              sender.has_moved ? 0 : 1 - share,
+                              beams.channel().at(sender.device, group.first), group.size);
+            add_error(group.point, beams.share_of_point(i) * share * in.noise / squared(gamma));
+        }
+    }
+
+    SplitMatrix<Real> seen_;
+    std::vector<InGroup> groups_;
+    SplitMatrix<Real> in_beams_;
+    SplitMatrix<Real> in_antennas_;
+};
+
+} // namespace grantfree::detail
