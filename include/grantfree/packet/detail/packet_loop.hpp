@@ -1,0 +1,192 @@
+// The loop that packet/packet_receiver.hpp lists, in one precision; see run().
+#pragma once
+
+#include <grantfree/detail/bayes/propagation.hpp>
+#include <grantfree/packet/detail/equaliser.hpp>
+#include <grantfree/packet/detail/frequencies.hpp>
+#include <grantfree/packet/detail/plain_payload.hpp>
+#include <grantfree/packet/detail/sightings.hpp>
+#include <grantfree/packet/detail/words.hpp>
+
+#include <algorithm>
+#include <memory>
+
+namespace grantfree::detail {
+
+/// `Options` is BayesOptions.
+template <class Real, class Options>
+class PacketLoop {
+public:
+    using Slot = Propagation<Real, Options>;
+
+    /// Allocates only if a size has changed.
+    void prepare(const Slot& slot, const PacketCode& code) {
+        if (slot.whitened().offsets != checked_offsets_) {
+            require_plain_payload(slot.whitened().offsets.get());
+            checked_offsets_ = slot.whitened().offsets;
+        }
+        const FrameShape shape = frame_shape(slot.cell(), code.symbols);
+        if (shape != shape_ || senders_.devices() != slot.cell().devices() ||
+            words_.message_bits() != code.message_bits) {
+            shape_ = {};
+            frame_.prepare(shape);
+            senders_.prepare(shape, slot.cell().devices());
+            regression_.reserve(shape.senders, std::max(shape.symbols, shape.antennas));
+            fit_.prepare(shape);
+            equaliser_.prepare(shape);
+            frequencies_.prepare(shape);
+            sightings_.prepare(shape);
+            words_.prepare(shape, code.message_bits);
+            rest_.reset(shape.pilot_length, shape.antennas);
+            cancelled_.setZero(shape.senders);
+            errors_.reset(shape.senders, shape.groups);
+            shape_ = shape;
+        }
+    }
+
+    template <class Received, class Payload>
+    void load(const Slot& slot, const Received& received, const Payload& payload) {
+        frame_.load(slot.whitened(), received, payload);
+    }
+
+    /// Starts from a detection of the loaded slot. chance(k) is device k's probability.
+    template <class Detection, class Chance>
+    void start(Slot& slot, const Detection& detection, const Chance& chance) {
+        frame_.turn_to_beams(slot.cell(), detection.findings.receiver_phase);
+        senders_.clear();
+        fit_.forget_noise();
+        fit_.nulling().clear();
+        follows_offsets_ = detection.findings.frequency_offset.size() > 0;
+        take(slot, detection, chance);
+    }
+
+    void forget_phases() { senders_.forget_phases(); }
+
+    /// Returns the rounds that it took. detect() must detect what the slot has loaded, into
+    /// `result`.
+    template <class Result, class Detect>
+    int run(Slot& slot, const PacketCode& code, int most_rounds, Result& result,
+            const Detect& detect) {
+        int rounds = 0;
+        for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
+            if (fruitless == 1 && senders_.open() <= shape_.pilot_length) {
+                start_afresh();
+            }
+            estimate_channels(slot, FitUse::symbols);
+            equalise(slot);
+            const Index decoded = code.decode ? words_.decode(code, senders_) : 0;
+            if (++rounds == most_rounds || !code.decode) {
+                break;
+            }
+            fruitless = decoded > 0 ? 0 : fruitless + 1;
+            if (decoded > 0) {
+                cancel_decoded(slot);
+                detect();
+                take_second_look(slot, result);
+            }
+        }
+        if (senders_.count() > senders_.open()) {
+            estimate_channels(slot, FitUse::channels);
+            sightings_.report(slot.whitened(), slot.cell(), slot.options(), fit_, senders_, result);
+        }
+        return rounds;
+    }
+
+    const Senders<Real>& senders() const { return senders_; }
+    const Words<Real>& words() const { return words_; }
+
+private:
+    /// Interferers are nulled from this many times a sender's power. Weaker ones do little harm,
+    /// and may be senders that the detector has mistaken.
+    static constexpr double strong = 3;
+
+    /// Rounds without a packet. The symbols' means can take a few to get there, but doubtful
+    /// candidates alone seldom do.
+    int patience() const { return senders_.has_likely_one() ? 5 : 3; }
+
+    template <class Detection, class Chance>
+    void take(const Slot& slot, const Detection& detection, const Chance& chance) {
+        senders_.take(slot.whitened(), slot.cell(), detection, chance);
+        const auto& powers = detection.findings.interferer_power;
+        const double limit = powers.size() > 0 ? strong * senders_.mean_power(slot.whitened()) : 0;
+        fit_.nulling().expect((powers.array().template cast<double>() > limit).count());
+    }
+
+    /// A sender that the detector misses even now is mostly next on its list.
+    template <class Result>
+    void take_second_look(const Slot& slot, const Result& result) {
+        take(slot, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
+        if (fit_.has_excess(slot.cell(), senders_)) {
+            senders_.add_runners_up(slot.whitened(), result);
+        }
+    }
+
+    /// Wrong symbols, and channels that were fitted to them, confirm each other. The pilots alone
+    /// can tell the last few senders apart.
+    void start_afresh() {
+        senders_.start_afresh();
+        fit_.forget_noise();
+    }
+
+    void estimate_channels(const Slot& slot, FitUse use) {
+        fit_.fit(slot.whitened(), slot.cell(), frame_, senders_, regression_, use);
+    }
+
+    void equalise(const Slot& slot) {
+        equaliser_.equalise(slot.cell(), senders_, fit_, regression_);
+        if (follows_offsets_) {
+            frequencies_.refine(slot.cell(), senders_, fit_);
+        }
+        for (Index j = 0; j < senders_.open(); ++j) {
+            if (follows_offsets_) {
+                frequencies_.search(senders_[j], equaliser_.seen(j), equaliser_.variance(j));
+            }
+            words_.take(j, senders_[j], equaliser_.seen(j), equaliser_.variance(j));
+        }
+    }
+
+    /// Loads the pilots without the decoded senders, whose channels come from their payloads alone.
+    void cancel_decoded(Slot& slot) {
+        if (follows_offsets_) { // an error in them grows on the way back to the pilot
+            estimate_channels(slot, FitUse::symbols);
+            frequencies_.refine(slot.cell(), senders_, fit_);
+        }
+        estimate_channels(slot, FitUse::detection);
+        const Index first = senders_.open();
+        const Index count = senders_.count() - first;
+        for (Index t = 0; t < shape_.pilot_length; ++t) {
+            copy_row<Real>(rest_.at(t), frame_.samples().at(shape_.first_pilot + t), rest_.width());
+        }
+        multiply<Product::subtract_adjoint>(
+            rest_.at(), fit_.waveforms().at(first, shape_.first_pilot), fit_.channels().at(first),
+            shape_.pilot_length, count, rest_.width());
+        for (Index j = 0; j < count; ++j) {
+            const Sender& sender = senders_[first + j];
+            cancelled_(j) = sender.device;
+            for (Index i = 0; i < shape_.groups; ++i) {
+                errors_.row(j)[i] =
+                    static_cast<Real>(fit_.expected_error(first + j, i) / squared(sender.nominal));
+            }
+        }
+        slot.load_rest(rest_, {{cancelled_.data(), count}, &errors_});
+        sightings_.judge(slot.cell(), slot.options(), fit_, senders_);
+    }
+
+    FrameShape shape_;
+    std::shared_ptr<const Arrivals> checked_offsets_;
+    Frame<Real> frame_;
+    Senders<Real> senders_;
+    Regression<Real> regression_;
+    ChannelFit<Real> fit_;
+    Equaliser<Real> equaliser_;
+    Frequencies<Real> frequencies_;
+    Sightings<Real> sightings_;
+    Words<Real> words_;
+    bool follows_offsets_ = false;
+
+    SplitMatrix<Real> rest_;
+    Vector<Index> cancelled_;
+    RealRows<Real> errors_;
+};
+
+} // namespace grantfree::detail

@@ -1,0 +1,66 @@
+/// @file
+/// What the packet receiver gives for a slot.
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/types.hpp>
+
+#include <complex>
+#include <cstdint>
+
+namespace grantfree {
+
+struct PacketOptions {
+    /// The most rounds of the loop; at least 1. 1 is the usual receiver's one pass: detect,
+    /// equalise and decode.
+    int max_rounds = 30;
+};
+
+namespace detail {
+template <class Real>
+class Reception;
+} // namespace detail
+
+/// Each table has a row for each packet, by rising device. A receiver returns a reference to its
+/// own, valid until its next call; a copy holds all its data.
+template <class Real>
+class Packets {
+public:
+    /// How many passed the code's check.
+    Index count() const { return count_; }
+    auto devices() const { return devices_.head(count_); }
+    auto bytes() const { return bytes_.topRows(count_); }
+    /// M values, estimated from the whole packet, in phase with the known channel.
+    auto channel() const { return channel_.topRows(count_); }
+    /// The variance per antenna of the error in channel(), at each point.
+    auto channel_variance() const { return channel_variance_.topRows(count_); }
+
+    /// Those that were more likely active than not, and did not pass.
+    auto failed_devices() const { return failed_devices_.head(failed_count_); }
+    /// For each of those, the LLRs of its coded bits from the channel alone; see Codewords. Those
+    /// of a repeated packet can be added up.
+    auto soft_bits() const { return soft_bits_.topRows(failed_count_); }
+
+    int rounds() const { return rounds_; }
+
+private:
+    friend class detail::Reception<Real>;
+
+    template <class Scalar>
+    using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+    Index count_ = 0;
+    Index failed_count_ = 0;
+    int rounds_ = 0;
+    Vector<Index> devices_;
+    Rows<std::uint8_t> bytes_;
+    Rows<std::complex<Real>> channel_;
+    Rows<Real> channel_variance_;
+    Vector<Index> failed_devices_;
+    Rows<float> soft_bits_;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>

@@ -1,0 +1,51 @@
+/// @file
+/// A TrackingReceiver that also decodes, and learns the channels from the packets. It follows them
+/// at loads where the pilots alone would lose them.
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/packet/detail/reception.hpp>
+#include <grantfree/packet/format.hpp>
+
+#include <utility>
+
+namespace grantfree {
+
+/// Beside what a TrackingReceiver allocates, receive() does so only when a size has changed.
+template <class Real>
+class TrackingPacketReceiver : public TrackingReceiver<Real> {
+public:
+    explicit TrackingPacketReceiver(TrackingReceiver<Real>&& tracker,
+                                    const PacketCode& code = PacketFormat().code(),
+                                    const PacketOptions& options = {})
+        : TrackingReceiver<Real>(std::move(tracker)), reception_(code, options) {}
+
+    /// For the slots to come.
+    void set_code(const PacketCode& code, const PacketOptions& options = {}) {
+        reception_ = {code, options};
+    }
+
+    /// As PacketReceiver::receive, and it learns from the slot. It does not take up delays as a
+    /// remedy, since it would then have to refuse the payloads.
+    template <class Received, class Payload>
+    const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
+                                 const Eigen::MatrixBase<Payload>& payload) & {
+        this->take_slot(
+            received, false, [&](auto& engine, const auto& give_back) -> auto& {
+                return reception_.receive(engine, give_back, received, payload);
+            });
+        return reception_.packets();
+    }
+
+    /// As PacketReceiver::detection.
+    const BayesDetection<Real>& detection() const { return this->last_detection(); }
+
+private:
+    detail::Reception<Real> reception_;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
