@@ -7,7 +7,9 @@
 /// grantfree::BayesDetector or grantfree::MlDetector, and call its detect() for each slot. The
 /// header of each one gives its algorithm and an example. grantfree::learn gives a detector from
 /// pilots, old channel estimates and some slots alone.
-/// grantfree::MonteCarlo measures miss rates. The manual is in the repository's docs folder.
+/// grantfree::PacketReceiver decodes the payloads that follow the pilots.
+/// grantfree::MonteCarlo measures miss rates and packet loss. The manual is in the repository's
+/// docs folder.
 #pragma once
 
 #include <grantfree/detect/amp.hpp>
@@ -30,11 +32,15 @@
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/model/offsets.hpp>
+#include <grantfree/packet/one_pass_receiver.hpp>
+#include <grantfree/packet/packet_receiver.hpp>
+#include <grantfree/packet/tracking_packet_receiver.hpp>
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/measured_channels.hpp>
 #include <grantfree/simulate/metrics.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
+#include <grantfree/simulate/payload.hpp>
 #include <grantfree/simulate/pilots.hpp>
 #include <grantfree/simulate/random.hpp>
 #include <grantfree/simulate/scenario.hpp>

@@ -46,6 +46,13 @@ struct Impairments {
 
 namespace detail {
 
+/// A slot's random streams. Seeds depend on their numbers.
+enum class Draw : std::uint8_t { moves = 1, interferers, phases, offsets, payload, message };
+
+inline Random stream_for(Draw draw, std::uint64_t seed, Index device = 0) {
+    return Random(seed, static_cast<std::uint64_t>(draw), static_cast<std::uint64_t>(device));
+}
+
 /// What one active device sends, and over which channel.
 struct Transmission {
     Index device;
@@ -103,27 +110,41 @@ void move_device(const Cell<Real>& cell, const ChannelRow& channel_row, Transmis
     }
 }
 
-template <class Real>
-void add_interferers(const Cell<Real>& cell, const Impairments& impairments,
-                     ComplexMatrix<double>& received, Random& random) {
-    const double device_power =
-        CellAccess::whitened(cell).median_power(true) / static_cast<double>(cell.pilot_length());
-    for (Index j = 0; j < impairments.interferers; ++j) {
-        const double level_db =
-            impairments.interferer_db - static_cast<double>(j) * impairments.interferer_step_db;
-        const double amplitude = std::sqrt(device_power * std::pow(10.0, level_db / 10));
-        const ComplexMatrix<double> channel = random.complex_normal(1, cell.antennas());
-        const Complex step = random.phase();
-        Complex carrier = 1;
+struct Interferer {
+    double amplitude;
+    ComplexMatrix<double> channel;
+    InterfererKind kind;
+    /// Of a tone: its turn from one symbol to the next, and its next symbol.
+    Complex step;
+    Complex carrier = 1;
+
+    /// Adds its next symbols.
+    void send(ComplexMatrix<double>& received, Random& random) {
         for (Index t = 0; t < received.rows(); ++t, carrier *= step) {
-            const Complex symbol = impairments.interferer_kind == InterfererKind::tone
-                                       ? carrier
-                                       : random.complex_normal();
+            const Complex symbol = kind == InterfererKind::tone ? carrier : random.complex_normal();
             for (Index m = 0; m < received.cols(); ++m) {
                 received(t, m) += amplitude * times(symbol, channel(m));
             }
         }
     }
+};
+
+/// Returns them, ready to go on sending.
+template <class Real>
+std::vector<Interferer> add_interferers(const Cell<Real>& cell, const Impairments& impairments,
+                                        ComplexMatrix<double>& received, Random& random) {
+    const double device_power =
+        CellAccess::whitened(cell).median_power(true) / static_cast<double>(cell.pilot_length());
+    std::vector<Interferer> interferers;
+    for (Index j = 0; j < impairments.interferers; ++j) {
+        const double level_db =
+            impairments.interferer_db - static_cast<double>(j) * impairments.interferer_step_db;
+        interferers.push_back({std::sqrt(device_power * std::pow(10.0, level_db / 10)),
+                               random.complex_normal(1, cell.antennas()),
+                               impairments.interferer_kind, random.phase()});
+        interferers.back().send(received, random);
+    }
+    return interferers;
 }
 
 template <class Real>
@@ -142,21 +163,26 @@ void turn_antennas(const Cell<Real>& cell, const Impairments& impairments,
 }
 
 /// From the continuous ranges, never from a detector's grid.
-inline void offset_pilot(const Arrivals* declared, const Impairments& impairments,
-                         Transmission& sent, Random& random) {
+inline Arrival draw_arrival(const Arrivals* declared, const Impairments& impairments, Index k,
+                            Random random) {
     const auto either_side = [&random](double reach) { return reach * (2 * random.uniform() - 1); };
     Arrival arrival{0, either_side(impairments.frequency_offset), either_side(impairments.delay)};
-    if (declared == nullptr) {
+    if (declared != nullptr) {
+        arrival.given = static_cast<Index>(random.bits() % declared->given.size());
+        arrival.frequency +=
+            declared->nominal(k).frequency + either_side(declared->frequency.reach.data()[k]);
+        arrival.delay += declared->nominal(k).delay + either_side(declared->delay.reach.data()[k]);
+    }
+    return arrival;
+}
+
+inline void offset_pilot(const Arrivals* declared, const Arrival& arrival, Transmission& sent) {
+    if (declared != nullptr) {
+        declared->write(sent.device, arrival, sent.pilot);
+    } else {
         delay_pilot(sent.pilot, arrival.delay);
         turn_pilot(sent.pilot, arrival.frequency);
-        return;
     }
-    const Index k = sent.device;
-    arrival.given = static_cast<Index>(random.bits() % declared->given.size());
-    arrival.frequency +=
-        declared->nominal(k).frequency + either_side(declared->frequency.reach.data()[k]);
-    arrival.delay += declared->nominal(k).delay + either_side(declared->delay.reach.data()[k]);
-    declared->write(k, arrival, sent.pilot);
 }
 
 inline void superpose(const Transmission& sent, double sign, ComplexMatrix<double>& received) {
@@ -184,8 +210,10 @@ GRANTFREE_COLD void resend(const Cell<Real>& cell, const Impairments& impairment
         std::copy_n(&cell.pilots()(0, k), cell.pilot_length(), sent.pilot.data());
         superpose(sent, -1, received);
         move(sent);
-        Random offsets(seed, 4, static_cast<std::uint64_t>(k));
-        offset_pilot(CellAccess::values(cell).arrivals.get(), impairments, sent, offsets);
+        const Arrivals* declared = CellAccess::values(cell).arrivals.get();
+        offset_pilot(declared,
+                     draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k)),
+                     sent);
         superpose(sent, 1, received);
         for (Index m = 0; m < slot.channel.cols(); ++m) {
             slot.channel(k, m) = std::complex<Real>(sent.channel(m));
@@ -207,7 +235,7 @@ void impair(const Cell<Real>& cell, const Impairments& impairments, const Channe
     const std::uint64_t seed = impairment_seed(random);
     if (impairs_devices(impairments) || CellAccess::values(cell).arrivals) {
         resend(cell, impairments, channel_row, seed, slot, [&](Transmission& sent) {
-            Random moves(seed, 1, static_cast<std::uint64_t>(sent.device));
+            Random moves = stream_for(Draw::moves, seed, sent.device);
             if (moves.uniform() < impairments.moved_share) {
                 move_device(cell, channel_row, sent, moves);
             }
@@ -215,9 +243,9 @@ void impair(const Cell<Real>& cell, const Impairments& impairments, const Channe
     }
     if (impairs_receiver(impairments)) {
         ComplexMatrix<double> received = slot.received.template cast<Complex>();
-        Random interference(seed, 2);
+        Random interference = stream_for(Draw::interferers, seed);
         add_interferers(cell, impairments, received, interference);
-        Random phases(seed, 3);
+        Random phases = stream_for(Draw::phases, seed);
         turn_antennas(cell, impairments, received, phases);
         slot.received = received.template cast<std::complex<Real>>();
     }

@@ -109,6 +109,14 @@ double amplitude_mse(const Eigen::MatrixBase<Estimate>& estimate,
     return mse;
 }
 
+struct PacketErrors {
+    Index sent = 0;
+    /// Those that did not arrive as they were sent.
+    Index lost = 0;
+    /// Those that passed the check, but that their device did not send.
+    Index wrong = 0;
+};
+
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>

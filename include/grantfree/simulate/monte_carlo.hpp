@@ -5,6 +5,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detect/batch.hpp>
+#include <grantfree/simulate/payload.hpp>
 #include <grantfree/simulate/scenario.hpp>
 #include <grantfree/simulate/slot.hpp>
 #include <grantfree/simulate/tally.hpp>
@@ -39,6 +40,13 @@ template <class Detector, class Real>
 inline constexpr bool is_genie<Detector, Real,
                                std::void_t<decltype(std::declval<Detector&>().detect_with_truth(
                                    std::declval<const Slot<Real>&>()))>> = true;
+
+template <class Receiver, class = void>
+inline constexpr bool receives_packets = false;
+template <class Receiver>
+inline constexpr bool
+    receives_packets<Receiver, std::void_t<decltype(std::declval<Receiver&>().code().symbols),
+                                           decltype(std::declval<Receiver&>().detection())>> = true;
 
 } // namespace detail
 
@@ -78,7 +86,9 @@ public:
 
     /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
     /// returns an object whose detect(received) gives a Detection<Real>. A genie has
-    /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel.
+    /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel. A
+    /// PacketReceiver or OnePassReceiver also gets payloads in the built-in format of its length,
+    /// and its tally counts the packets.
     template <class Make>
     MonteCarlo& add(Make make) {
         return add_learner(
@@ -92,15 +102,25 @@ public:
         using Detector = std::decay_t<
             std::invoke_result_t<const Make&, const Cell<Real>&, const ComplexMatrix<Real>&>>;
         detail::require_at_least("slots", slots, 0);
-        constexpr bool genie = detail::is_genie<Detector, Real>;
-        slot_options_.keep_channel = slot_options_.keep_channel || genie;
+        slot_options_.keep_channel = slot_options_.keep_channel ||
+                                     detail::is_genie<Detector, Real> ||
+                                     detail::receives_packets<Detector>;
         const auto prepare = [make](const Cell<Real>& cell,
                                     const ComplexMatrix<Real>& lessons) -> Prepared {
             const std::shared_ptr<detail::BatchRunner<Detector>> runner(
                 new detail::BatchRunner<Detector>{make(cell, lessons)});
             return [runner](const Run& run, BatchDetection<Real>& batch) {
                 const Index count = batch.gamma.cols();
-                if constexpr (detail::is_genie<Detector, Real>) {
+                std::vector<PacketErrors> errors;
+                if constexpr (detail::receives_packets<Detector>) {
+                    for (Index n = 0; n < count; ++n) {
+                        auto& receiver = runner->detector;
+                        const Payload<Real> payload = run.payload(n, receiver.code().symbols);
+                        errors.push_back(count_packet_errors(
+                            receiver.receive(run.slot(n).received, payload.samples), payload));
+                        batch.set(n, receiver.detection());
+                    }
+                } else if constexpr (detail::is_genie<Detector, Real>) {
                     for (Index n = 0; n < count; ++n) {
                         batch.set(n, runner->detector.detect_with_truth(run.slot(n)));
                     }
@@ -110,6 +130,7 @@ public:
                                                                         0, count},
                                    batch);
                 }
+                return errors;
             };
         };
         detectors_.push_back({prepare, slots});
@@ -177,8 +198,39 @@ public:
 
     /// Likewise of deployment(number), which saves drawing fixed channels again.
     Slot<Real> slot(const Deployment<Real>& drawn, Index number, Index slot_in_cell) const {
-        Random random(options_.seed, static_cast<std::uint64_t>(number),
+        Random random = stream_of(number, slot_in_cell);
+        return draw(drawn, random);
+    }
+
+private:
+    /// A few slots of one cell.
+    struct Run {
+        const Cell<Real>& cell;
+        const Impairments& impairments;
+        ComplexMatrix<Real> received; // side by side
+        std::vector<Slot<Real>> slots = {};
+        std::vector<Random> streams = {}; // as each slot has left its own
+
+        const Slot<Real>& slot(Index n) const { return slots[static_cast<std::size_t>(n)]; }
+        Payload<Real> payload(Index n, Index symbols) const {
+            return draw_payload(cell, slot(n), streams[static_cast<std::size_t>(n)],
+                                PacketFormat::of_symbols(symbols), impairments);
+        }
+    };
+    /// Only a receiver of packets returns their errors.
+    using Prepared = std::function<std::vector<PacketErrors>(const Run&, BatchDetection<Real>&)>;
+
+    struct Entrant {
+        std::function<Prepared(const Cell<Real>&, const ComplexMatrix<Real>&)> prepare;
+        Index lessons; // slots that it learns from
+    };
+
+    Random stream_of(Index number, Index slot_in_cell) const {
+        return Random(options_.seed, static_cast<std::uint64_t>(number),
                       static_cast<std::uint64_t>(slot_in_cell) + 1);
+    }
+
+    Slot<Real> draw(const Deployment<Real>& drawn, Random& random) const {
         const Cell<Real>& cell = drawn.cell;
         if (!slot_source_) {
             return draw_slot(drawn, random, slot_options_);
@@ -190,21 +242,6 @@ public:
                               "one value per device");
         return result;
     }
-
-private:
-    /// A few slots of one cell.
-    struct Run {
-        std::vector<Slot<Real>> slots;
-        ComplexMatrix<Real> received; // side by side
-
-        const Slot<Real>& slot(Index n) const { return slots[static_cast<std::size_t>(n)]; }
-    };
-    using Prepared = std::function<void(const Run&, BatchDetection<Real>&)>;
-
-    struct Entrant {
-        std::function<Prepared(const Cell<Real>&, const ComplexMatrix<Real>&)> prepare;
-        Index lessons; // slots that it learns from
-    };
 
     /// They count down from −2. The trials count up from 0, and −1 has the cell's own stream.
     ComplexMatrix<Real> lessons(const Deployment<Real>& drawn, Index number, Index count) const {
@@ -232,16 +269,20 @@ private:
         const Index slots = slots_of(number);
         for (Index first = 0; first < slots && !progress.is_stopped(); first += detail::batch_run) {
             const Index count = std::min(detail::batch_run, slots - first);
-            Run run{{}, ComplexMatrix<Real>(drawn.pilot_length(), count * drawn.antennas())};
+            Run run{drawn, slot_options_.impairments,
+                    ComplexMatrix<Real>(drawn.pilot_length(), count * drawn.antennas())};
             for (Index n = 0; n < count; ++n) {
-                run.slots.push_back(slot(deployed, number, first + n));
+                run.slots.push_back(
+                    draw(deployed, run.streams.emplace_back(stream_of(number, first + n))));
                 run.received.middleCols(n * drawn.antennas(), drawn.antennas()) =
                     run.slot(n).received;
             }
             BatchDetection<Real> batch(drawn.devices(), count);
             batch.findings.clear(); // tallies have no use for them
             for (std::size_t d = 0; d < prepared.size(); ++d) {
-                prepared[d](run, batch);
+                for (const PacketErrors& errors : prepared[d](run, batch)) {
+                    tallies[d].add_packets(number, errors);
+                }
                 for (Index n = 0; n < count; ++n) {
                     tallies[d].add(number, batch.score.col(n), batch.gamma.col(n),
                                    run.slot(n).gamma);

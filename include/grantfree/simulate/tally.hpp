@@ -52,8 +52,22 @@ public:
         group.add(slot_key, 1);
     }
 
+    /// Beside add(), for a slot whose packets were received.
+    void add_packets(Index cell, const PacketErrors& errors) {
+        detail::require_at_least("cell", cell, 0);
+        detail::require_count("lost", errors.lost, errors.sent);
+        detail::require_at_least("wrong", errors.wrong, 0);
+        PacketCounts& counts = packets_[static_cast<std::size_t>(cell) % group_count];
+        counts[sent] += static_cast<std::uint64_t>(errors.sent);
+        counts[lost] += static_cast<std::uint64_t>(errors.lost);
+        counts[wrong] += static_cast<std::uint64_t>(errors.wrong);
+    }
+
     void merge(const Tally& other) {
         for (std::size_t g = 0; g < group_count; ++g) {
+            for (const PacketCount kind : {sent, lost, wrong}) {
+                packets_[g][kind] += other.packets_[g][kind];
+            }
             other.groups_[g].for_each(
                 [&](std::uint32_t key, std::uint64_t count) { groups_[g].add(key, count); });
         }
@@ -114,6 +128,29 @@ public:
         return {sum / count, std::max(0.0, sum / count - half), sum / count + half};
     }
 
+    /// Summed over the slots. They are 0 unless packets were received.
+    std::uint64_t packets() const { return total(sent); }
+    std::uint64_t wrong_packets() const { return total(wrong); }
+
+    /// The share of the packets that did not arrive as they were sent.
+    Estimate packet_loss() const {
+        if (packets() == 0) {
+            detail::reject("trials: expected some packets, got none; they need a run that decodes, "
+                           "and active devices");
+        }
+        const auto all = static_cast<double>(packets());
+        const auto missing = static_cast<double>(total(lost));
+        std::vector<double> replicates;
+        for (const PacketCounts& counts : packets_) {
+            if (counts[sent] > 0 && counts[sent] < packets()) {
+                replicates.push_back((missing - static_cast<double>(counts[lost])) /
+                                     (all - static_cast<double>(counts[sent])));
+            }
+        }
+        const auto [low, high] = detail::rate_interval(missing / all, all, units(), replicates);
+        return {missing / all, low, high};
+    }
+
     /// The whole state, to store or send: pairs of a counter's number and its count. Later versions
     /// keep reading it.
     std::vector<std::uint64_t> to_words() const {
@@ -124,18 +161,33 @@ public:
                 words.push_back(count);
             });
         }
+        std::uint64_t number = first_packet_word;
+        for (const PacketCounts& counts : packets_) {
+            for (const std::uint64_t count : counts) {
+                if (count > 0) {
+                    words.insert(words.end(), {number, count});
+                }
+                ++number;
+            }
+        }
         return words;
     }
 
     static Tally from_words(const std::vector<std::uint64_t>& words) {
         Tally tally;
         for (std::size_t i = 0; i < words.size(); i += 2) {
-            if (i + 1 == words.size() || words[i] >= group_count * key_count) {
+            if (i + 1 == words.size() ||
+                words[i] >= first_packet_word + group_count * packet_counts) {
                 detail::reject("words: expected what Tally::to_words gave, but word ", i,
                                " is not");
             }
-            tally.groups_[static_cast<std::size_t>(words[i] / key_count)].add(
-                static_cast<std::uint32_t>(words[i] % key_count), words[i + 1]);
+            if (words[i] >= first_packet_word) {
+                const auto number = static_cast<std::size_t>(words[i] - first_packet_word);
+                tally.packets_[number / packet_counts][number % packet_counts] += words[i + 1];
+            } else {
+                tally.groups_[static_cast<std::size_t>(words[i] / key_count)].add(
+                    static_cast<std::uint32_t>(words[i] % key_count), words[i + 1]);
+            }
         }
         return tally;
     }
@@ -147,6 +199,9 @@ private:
     static constexpr std::uint32_t error_keys = 2 * detail::score_bins;
     static constexpr std::uint32_t slot_key = error_keys + 256;
     static constexpr std::uint64_t key_count = slot_key + 1;
+    enum PacketCount : std::size_t { sent, lost, wrong, packet_counts };
+    using PacketCounts = std::array<std::uint64_t, packet_counts>;
+    static constexpr std::uint64_t first_packet_word = group_count * key_count;
 
     static void require_some(const char* kind, std::uint64_t count) {
         if (count == 0) {
@@ -170,6 +225,23 @@ private:
             sum += total(group, first, end);
         }
         return sum;
+    }
+
+    std::uint64_t total(PacketCount kind) const {
+        std::uint64_t sum = 0;
+        for (const PacketCounts& counts : packets_) {
+            sum += counts[kind];
+        }
+        return sum;
+    }
+
+    /// Independent draws. Short of 32 cells, their number is known and says how much has been seen.
+    double units() const {
+        const auto used = static_cast<std::size_t>(
+            std::count_if(groups_.begin(), groups_.end(), [](const auto& group) {
+                return total(group, slot_key, slot_key + 1) > 0;
+            }));
+        return std::max(1.0, static_cast<double>(used < group_count ? used : slots()));
     }
 
     static double error_sum(const detail::Counters& group) {
@@ -239,13 +311,8 @@ private:
             replicates.push_back(locate(*curve).miss_rate);
         }
         const double rate = locate(all.front()).miss_rate;
-        // Short of 32 cells, their number is known and says how much has been seen.
-        const auto used = static_cast<std::size_t>(
-            std::count_if(groups_.begin(), groups_.end(), [](const auto& group) {
-                return total(group, slot_key, slot_key + 1) > 0;
-            }));
-        const auto units = static_cast<double>(used < group_count ? used : slots());
-        const auto [low, high] = detail::rate_interval(rate, all.front().active, units, replicates);
+        const auto [low, high] =
+            detail::rate_interval(rate, all.front().active, units(), replicates);
         return {rate, low, high};
     }
 
@@ -279,6 +346,7 @@ private:
     }
 
     std::array<detail::Counters, group_count> groups_;
+    std::array<PacketCounts, group_count> packets_{};
 };
 
 } // namespace grantfree
