@@ -13,12 +13,12 @@ set(test_files unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
-      look_alikes misuse ml offsets published receiver released_api robustness scenario second_release_api
+      look_alikes misuse ml offsets packet_format packets published receiver released_api robustness scenario second_release_api
       slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
-  list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults health
-    learn linear lives long-health long-learn long-lives long-tracking look-alikes ml model offsets robustness simulate state statistics tally tracking)
+  list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format health
+    learn linear lives long-health long-learn long-lives long-tracking look-alikes ml model offsets packets robustness simulate state statistics tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})
