@@ -53,7 +53,8 @@ bool are_complex_parts(const std::string& first, const std::string& second);
 using ValueStream = std::function<void(std::complex<double>* values, std::size_t count)>;
 
 struct Array {
-    enum class Kind { complex, real, logical };
+    /// The last two are only written: 64-bit integers, and 8-bit ones without a sign.
+    enum class Kind { complex, real, logical, whole, byte };
 
     Shape shape;
     std::vector<std::complex<double>> values; ///< the first index runs fastest

@@ -34,9 +34,13 @@ struct Field {
     Index count;
     bool is_stack;
     /// By columns.
-    AnyOf<Flag, std::int64_t, float, double, std::complex<float>, std::complex<double>> values;
+    AnyOf<Flag, std::uint8_t, std::int64_t, float, double, std::complex<float>,
+          std::complex<double>>
+        values;
     /// Its rows are the devices.
     bool is_per_device = false;
+    /// Its rows are the packets of all slots.
+    bool is_per_packet = false;
 
     /// Value i of slot n. A slot's single value stands for any i.
     std::complex<double> at(Index i, Index n = 0) const {
@@ -81,7 +85,8 @@ public:
         using Given = typename Values::Scalar;
         using Stored =
             std::conditional_t<std::is_same_v<Given, bool>, Flag,
-                               std::conditional_t<std::is_integral_v<Given>, std::int64_t, Given>>;
+                               std::conditional_t<std::is_integral_v<Given> && (sizeof(Given) > 1),
+                                                  std::int64_t, Given>>;
         const Index rows = rank == Rank::scalar ? 1 : values.rows();
         const Index columns = rank == Rank::matrix ? values.cols() : 1;
         if (!has(name)) {
@@ -107,6 +112,7 @@ public:
 
     bool has(const std::string& name) const { return position(name) < fields.size(); }
     const Field& operator[](const std::string& name) const { return fields.at(position(name)); }
+    Field& operator[](const std::string& name) { return fields.at(position(name)); }
 
     std::vector<Field> fields;
 

@@ -20,21 +20,29 @@ void silence_matio() {
     Mat_LogInitFunc("grantfree", [](int, auto*) {});
 }
 
+/// Whole numbers are doubles, as is usual in MATLAB.
+std::uint64_t value_size(Array::Kind kind) {
+    return kind == Array::Kind::logical || kind == Array::Kind::byte
+               ? 1
+               : sizeof(double) * (kind == Array::Kind::complex ? 2 : 1);
+}
+
 void write_variable(mat_t* file, const std::string& name, const Array& array,
                     matio_compression compression) {
     std::vector<std::size_t> extents(array.shape.begin(), array.shape.end());
     extents.resize(std::max<std::size_t>(extents.size(), 2), 1);
     std::vector<double> real;
     std::vector<double> imaginary;
-    std::vector<std::uint8_t> logical;
-    const bool is_logical = array.kind == Array::Kind::logical;
+    std::vector<std::uint8_t> bytes;
+    const bool is_small = value_size(array.kind) == 1;
     const bool is_complex = array.kind == Array::Kind::complex;
-    logical.reserve(is_logical ? array.size() : 0);
-    real.reserve(is_logical ? 0 : array.size());
+    bytes.reserve(is_small ? array.size() : 0);
+    real.reserve(is_small ? 0 : array.size());
     imaginary.reserve(is_complex ? array.size() : 0);
     for_each_piece(stream_of(array, false), array.size(), [&](const auto& piece) {
         for (const std::complex<double>& value : piece) {
-            is_logical ? logical.push_back(value != 0.0 ? 1 : 0) : real.push_back(value.real());
+            is_small ? bytes.push_back(static_cast<std::uint8_t>(value.real()))
+                     : real.push_back(value.real());
             if (is_complex) {
                 imaginary.push_back(value.imag());
             }
@@ -47,9 +55,10 @@ void write_variable(mat_t* file, const std::string& name, const Array& array,
                              extents.data(), data, flags | MAT_F_DONT_COPY_DATA);
     };
     Variable variable(nullptr, Mat_VarFree);
-    if (is_logical) {
-        variable.reset(create(MAT_C_UINT8, MAT_T_UINT8, logical.data(), MAT_F_LOGICAL));
-    } else if (array.kind == Array::Kind::real) {
+    if (is_small) {
+        variable.reset(create(MAT_C_UINT8, MAT_T_UINT8, bytes.data(),
+                              array.kind == Array::Kind::logical ? MAT_F_LOGICAL : 0));
+    } else if (!is_complex) {
         variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, real.data(), 0));
     } else {
         variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, &parts, MAT_F_COMPLEX));
@@ -100,10 +109,7 @@ Contents read_mat(const Path& path, const Names& wanted, const Names& in_pieces)
 
 MatVersion fitting_version(const Arrays& arrays, MatVersion asked) {
     for (const auto& [name, array] : arrays) {
-        const std::uint64_t each = array.kind == Array::Kind::logical ? 1
-                                   : array.kind == Array::Kind::real  ? sizeof(double)
-                                                                      : 2 * sizeof(double);
-        if (asked == MatVersion::v7_3 || array.size() * each < (1U << 31U)) {
+        if (asked == MatVersion::v7_3 || array.size() * value_size(array.kind) < (1U << 31U)) {
             continue;
         }
         if (asked != MatVersion::fitting) {

@@ -168,9 +168,9 @@ private:
     std::uint64_t left_ = 0;
 };
 
-std::size_t written_size(Array::Kind kind) {
-    return kind == Array::Kind::logical ? 1
-                                        : sizeof(double) * (kind == Array::Kind::complex ? 2 : 1);
+const Dtype& written_dtype(Array::Kind kind) {
+    constexpr std::array codes{"c16", "f8", "b1", "i8", "u1"}; // in the order of the kinds
+    return find_dtype(codes.at(static_cast<std::size_t>(kind)));
 }
 
 } // namespace
@@ -205,11 +205,10 @@ Shape read_npy_shape(const ByteSource& source) {
 
 NpyEncoder::NpyEncoder(const Array& array)
     : values_(stream_of(array, true)), kind_(array.kind), left_(array.size()) {
-    const bool logical = array.kind == Array::Kind::logical;
-    const bool complex = array.kind == Array::Kind::complex;
-    const std::string order = host_is_big_endian ? ">" : "<";
-    std::string header = "{'descr': '" + (logical ? "|b1" : order + (complex ? "c16" : "f8")) +
-                         "', 'fortran_order': False, 'shape': (";
+    const Dtype& dtype = written_dtype(kind_);
+    const std::string order = dtype.size == 1 ? "|" : host_is_big_endian ? ">" : "<";
+    std::string header =
+        "{'descr': '" + order + std::string(dtype.code) + "', 'fortran_order': False, 'shape': (";
     for (const std::uint64_t extent : array.shape) {
         header += std::to_string(extent) + ",";
     }
@@ -221,7 +220,7 @@ NpyEncoder::NpyEncoder(const Array& array)
     bytes_ +=
         {1, 0, static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
     bytes_ += header;
-    size_ = bytes_.size() + left_ * written_size(kind_);
+    size_ = bytes_.size() + left_ * dtype.size;
 }
 
 std::string_view NpyEncoder::next(std::size_t most) {
@@ -229,11 +228,16 @@ std::string_view NpyEncoder::next(std::size_t most) {
         std::vector<std::complex<double>> values(std::min(left_, piece_size));
         values_(values.data(), values.size());
         left_ -= values.size();
-        const std::size_t size = written_size(kind_);
+        const std::size_t size = written_dtype(kind_).size;
         bytes_.resize(values.size() * size);
         for (std::size_t i = 0; i < values.size(); ++i) {
             if (kind_ == Array::Kind::logical) {
                 bytes_[i] = values[i] != 0.0 ? '\1' : '\0';
+            } else if (kind_ == Array::Kind::byte) {
+                bytes_[i] = static_cast<char>(static_cast<std::uint8_t>(values[i].real()));
+            } else if (kind_ == Array::Kind::whole) {
+                const auto whole = static_cast<std::int64_t>(values[i].real());
+                std::memcpy(&bytes_[i * size], &whole, size);
             } else {
                 std::memcpy(&bytes_[i * size], &values[i], size);
             }
