@@ -1,5 +1,7 @@
 #include "calls.hpp"
 
+#include "options.hpp"
+#include "packet_table.hpp"
 #include "variables.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
@@ -56,7 +58,7 @@ Index device_of(const Call& call) {
     return device - 1;
 }
 
-Record detect(Call& call) {
+Record detect_or_decode(Call& call, const std::optional<PacketRequest>& packets) {
     Recording slots(call.arrays.at("received"), call.convention);
     Request request{if_given(call, "threshold"),
                     static_cast<int>(given(call, "threads", 1).count()), call.progress,
@@ -64,10 +66,54 @@ Record detect(Call& call) {
     request.with_probability = request.with_channel || call.convention == Convention::numpy;
     request.learner =
         slots.count() > 1 && given(call, "check", 1).number() != 0 ? "grantfree.learn" : "";
+    request.packets = packets;
     Outcome outcome = call.receiver->detect(slots, request);
     call.warnings = outcome.warnings;
     call.warnings.insert(call.warnings.begin(), outcome.skipped.empty() ? 0 : 1, outcome.skipped);
     return std::move(outcome.record);
+}
+
+Record detect(Call& call) {
+    return detect_or_decode(call, std::nullopt);
+}
+
+Record receive(Call& call) {
+    Recording payload = Recording::of_payload(call.arrays.at("payload"), call.convention);
+    PacketRequest request{&payload, call.code, take_rounds(call.values), true};
+    if (!call.code && given(call, "decode", 1).number() == 0) {
+        request.code =
+            std::make_shared<grantfree::PacketCode>(grantfree::PacketCode{payload.length()});
+    }
+    Record record = detect_or_decode(call, request);
+    if (call.convention == Convention::matlab) {
+        count_packets_from_one(record);
+    }
+    return record;
+}
+
+/// A column of symbols for each device, from its row of bytes.
+Record encode(Call& call) {
+    const double first = call.convention == Convention::matlab ? 1 : 0;
+    const Eigen::VectorXd devices = real_argument(call, "device").reshaped();
+    Eigen::MatrixXd bytes = real_argument(call, "bytes");
+    if (devices.size() == 1 && bytes.cols() <= 1) {
+        bytes = bytes.reshaped().transpose().eval();
+    }
+    if (bytes.rows() != devices.size()) {
+        fail("bytes: expected a row for each of the ", devices.size(), " devices, got ",
+             bytes.rows(), " x ", bytes.cols());
+    }
+    for (const double byte : bytes.reshaped()) {
+        SettingRange::whole(0, UINT8_MAX).require("bytes", byte);
+    }
+    const grantfree::PacketFormat format(bytes.cols());
+    Eigen::MatrixXcd symbols(format.symbols(), devices.size());
+    for (Index i = 0; i < devices.size(); ++i) {
+        SettingRange::whole(first, INT32_MAX - 1).require("device", devices(i));
+        symbols.col(i) = format.encode(static_cast<Index>(devices(i) - first),
+                                       bytes.row(i).cast<std::uint8_t>().eval());
+    }
+    return single(Rank::matrix, symbols);
 }
 
 Record calibrate(Call& call) {
@@ -181,10 +227,14 @@ grantfree::SettingValue checked(const std::string& name, const grantfree::Settin
         {"channel", SettingRange::boolean()},
         {"skip_bad", SettingRange::boolean()},
         {"check", SettingRange::boolean()},
+        {"decode", SettingRange::boolean()},
+        {"packet_bytes", packet_bytes_range()},
         {"slots", count},
         {"device", count},
         {"count", count},
         {"trials", count},
+        {"symbols", count},
+        {"message_bits", count},
         {"slots_per_cell", count}};
     (ranges.count(name) > 0 ? ranges.at(name) : number).require(name, value);
     return value;
@@ -198,6 +248,12 @@ const Command& command_named(const std::string& name) {
           {{"received", array}},
           {{"threshold"}, {"channel"}, {"threads"}, {"skip_bad"}, {"check"}},
           detect}},
+        {"receive",
+         {true,
+          {{"received", array}, {"payload", array}},
+          {{"rounds"}, {"decode"}, {"threshold"}, {"threads"}, {"skip_bad"}, {"check"}},
+          receive}},
+        {"encode", {false, {{"device", array}, {"bytes", array}}, {}, encode}},
         {"calibrate",
          {true,
           {{"false_alarm"}},

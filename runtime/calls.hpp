@@ -13,6 +13,8 @@ struct Call {
     Arrays arrays = {};
     Settings values = {};
     Warnings warnings = {};
+    /// The user's own, for receiving packets.
+    std::shared_ptr<const grantfree::PacketCode> code = nullptr;
 };
 
 struct Parameter {

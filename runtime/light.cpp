@@ -11,6 +11,7 @@
 #include "receiver.cpp"
 #include "recording.cpp"
 #include "scene.cpp"
+#include "sent_packets.cpp"
 #include "study.cpp"
 #include "variables.cpp"
 // NOLINTEND(bugprone-suspicious-include)

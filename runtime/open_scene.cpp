@@ -26,8 +26,8 @@ Scene in_either_order(Contents contents, Needs needs) {
 }
 
 Scene read_named_scene(const Source& source, Needs needs, bool any_case) {
-    NamedContents named =
-        read_variables(source, scene_variables(), any_case, {"received", "true_gamma"});
+    NamedContents named = read_variables(source, scene_variables(needs), any_case,
+                                         {"received", "true_gamma", "payload"});
     const auto unused = named.contents.shapes;
     const bool has_csi = named.contents.arrays.count("known_channel") +
                              named.contents.arrays.count("channel_history") >

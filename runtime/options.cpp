@@ -73,6 +73,21 @@ void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::
     }
 }
 
+std::optional<int> take_rounds(grantfree::Settings& settings) {
+    const auto given = settings.extract("rounds");
+    if (!given) {
+        return std::nullopt;
+    }
+    rounds_range().require("rounds", given.mapped());
+    return static_cast<int>(given.mapped().count());
+}
+
+std::string one_pass_warning(const std::string& detector) {
+    return "'" + detector +
+           "' decodes in one pass, since the loop needs bayes, robust or auto; set rounds "
+           "(--rounds) to 1 if that is meant";
+}
+
 std::vector<Choice> choices(const std::string& table) {
     grantfree::SettingRange::one_of({"detectors", "detector", "tracker", "scenario"})
         .require("table", table);

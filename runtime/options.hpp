@@ -4,6 +4,7 @@
 #include "naming.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
+#include <grantfree/packet/format.hpp>
 
 namespace runtime {
 
@@ -33,6 +34,18 @@ grantfree::TrackerOptions tracker_options(grantfree::Settings settings,
 /// Names the settings that none of the detectors has a use for.
 void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::string>& detectors,
                     bool cell_has_ranges, Warnings& warnings);
+
+inline grantfree::SettingRange rounds_range() {
+    return grantfree::SettingRange::whole(1, 1000);
+}
+inline grantfree::SettingRange packet_bytes_range() {
+    return grantfree::SettingRange::whole(1, grantfree::PacketFormat::most_bytes);
+}
+
+/// Takes "rounds" out of the settings.
+std::optional<int> take_rounds(grantfree::Settings& settings);
+/// For a detector that is not Bayesian, and was asked for more.
+std::string one_pass_warning(const std::string& detector);
 
 /// A name in one of the library's tables, with its help.
 struct Choice {

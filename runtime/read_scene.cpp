@@ -3,6 +3,7 @@
 #include "variables.hpp"
 
 #include <grantfree/model/channel_history.hpp>
+#include <grantfree/packet/format.hpp>
 
 #include <algorithm>
 #include <array>
@@ -17,7 +18,7 @@ class SceneReader : VariableReader {
 
 public:
     SceneReader(const Contents& contents, Needs needs)
-        : VariableReader(contents, scene_variables()), needs_(needs),
+        : VariableReader(contents, scene_variables(needs)), needs_(needs),
           pilots_(matrix("pilots", "pilot length x devices")),
           has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
@@ -25,7 +26,8 @@ public:
         if (find("known_channel") != nullptr) {
             channel_ = matrix("known_channel", "devices x antennas");
         }
-        if (needs_ == Needs::slots || (channel_.size() == 0 && find("received") != nullptr)) {
+        if (needs_ == Needs::slots || needs_ == Needs::packets ||
+            (channel_.size() == 0 && find("received") != nullptr)) {
             received_.emplace(required("received"), contents().convention);
             if (!pilots_.imag().isZero(0) || !channel_.imag().isZero(0)) {
                 received_->require_complex();
@@ -37,7 +39,16 @@ public:
         const bool has_truth = contents().is_file && find("true_gamma") != nullptr;
         auto active =
             has_truth ? std::optional(truth(pilots_.cols(), received_->count())) : std::nullopt;
-        return {std::move(cell), std::move(received_), std::move(active), warnings_};
+        Scene scene{std::move(cell), std::move(received_), std::move(active), warnings_};
+        if (needs_ == Needs::packets) {
+            Recording& payload = scene.payload.emplace(
+                Recording::of_payload(required("payload"), contents().convention));
+            payload.require_to_follow(scene.slots());
+            scene.sent =
+                SentPackets::read(*this, scene.slots().count(), pilots_.cols(),
+                                  grantfree::PacketFormat::of_symbols(payload.length()).bytes());
+        }
+        return scene;
     }
 
 private:

@@ -90,8 +90,8 @@ grantfree::LearntModel model_from(const Arrays& stored) {
 }
 
 Names result_names() {
-    Names names{"gamma",       "score",    "active",   "misfit",
-                "interferers", "diverged", "evidence", "skipped"};
+    Names names{"gamma",    "score",   "active", "misfit",      "interferers",   "diverged",
+                "evidence", "skipped", "rounds", "packet_slot", "packet_device", "packet_bytes"};
     grantfree::Findings<double>{}.for_each(
         [&](const char* name, auto&&...) { names.insert(name); });
     return names;

@@ -8,6 +8,7 @@
 #include <grantfree/learn/health_report.hpp>
 #include <grantfree/learn/learnt_model.hpp>
 #include <grantfree/model/tracker_options.hpp>
+#include <grantfree/packet/code.hpp>
 #include <grantfree/simulate/calibration.hpp>
 
 #include <memory>
@@ -40,6 +41,16 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
 /// Whether a tracker would do badly on the first slots with the cell as it is declared.
 bool needs_learning(const Recipe& recipe, Recording& slots, int threads);
 
+struct PacketRequest {
+    Recording* payload;
+    /// Null is the built-in format of the payload's length.
+    std::shared_ptr<const grantfree::PacketCode> code = nullptr;
+    /// Unset is the loop's own limit, or one pass for a detector that cannot run the loop.
+    std::optional<int> rounds = std::nullopt;
+    /// Also the packets' channels, and the soft bits of those that failed.
+    bool with_details = false;
+};
+
 struct Request {
     /// Active from this score. Unset is the detector's own rule.
     std::optional<double> threshold = std::nullopt;
@@ -54,6 +65,8 @@ struct Request {
     std::string learner = {};
     /// The rate that the threshold was set for.
     std::optional<double> false_alarm = std::nullopt;
+    /// Decode too.
+    std::optional<PacketRequest> packets = std::nullopt;
 };
 
 struct Outcome {
@@ -65,6 +78,8 @@ struct Outcome {
     double seconds = 0;
     std::optional<grantfree::Health> health = std::nullopt;
     double check_seconds = 0;
+    /// Senders that were detected, and whose packets did not pass.
+    Index failed_packets = 0;
 };
 
 /// Every name that an Outcome's record may have.

@@ -7,8 +7,9 @@
 
 namespace runtime {
 
-Recording::Recording(Array received, Convention convention, std::string source)
-    : array_(std::move(received)), convention_(convention), source_(std::move(source)) {
+Recording::Recording(Array received, Convention convention, std::string source, std::string rows)
+    : array_(std::move(received)), convention_(convention), source_(std::move(source)),
+      rows_(std::move(rows)) {
     const std::size_t first = by_rows() && is_stack() ? 1 : 0;
     length_ = extent(array_, first);
     antennas_ = extent(array_, first + 1);
@@ -22,9 +23,9 @@ Recording::Recording(Array received, Convention convention, std::string source)
     }
 }
 
-const char* Recording::layout() const {
-    return by_rows() ? "pilot length x antennas, or slots x pilot length x antennas"
-                     : "pilot length x antennas, or pilot length x antennas x slots";
+std::string Recording::layout() const {
+    const std::string slot = rows_ + " x antennas";
+    return slot + ", or " + (by_rows() ? "slots x " + slot : slot + " x slots");
 }
 
 void Recording::require_complex() {
@@ -81,6 +82,19 @@ void Recording::require_shape(Index length, Index antennas, bool is_complex) {
          " (pilot length x antennas), got ",
          is_stack() ? std::to_string(count_) + " slots of " : "", length_, " x ", antennas_,
          remedy.empty() ? "" : "; ", remedy);
+}
+
+void Recording::require_to_follow(const Recording& received) const {
+    if (count_ == received.count_ && antennas_ == received.antennas_) {
+        return;
+    }
+    const bool is_transposed = count_ == received.count_ && length_ == received.antennas_;
+    fail(source_, ": expected ", received.count_, received.count_ == 1 ? " slot" : " slots", " of ",
+         received.antennas_, " antennas, as received has (", layout(), "), got ",
+         describe(array_.shape),
+         is_transposed ? "; transpose it without conjugating, as in " +
+                             transposing(source_, convention_, is_stack())
+                       : "");
 }
 
 void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place) {

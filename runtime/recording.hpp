@@ -11,8 +11,12 @@ using grantfree::Index;
 
 class Recording {
 public:
-    /// @param source  what an error names
-    Recording(Array received, Convention convention, std::string source = "received");
+    /// @param source, rows  what an error calls the array, and a slot's rows
+    Recording(Array received, Convention convention, std::string source = "received",
+              std::string rows = "pilot length");
+    static Recording of_payload(Array payload, Convention convention) {
+        return {std::move(payload), convention, "payload", "symbols"};
+    }
 
     Index length() const { return length_; }
     Index antennas() const { return antennas_; }
@@ -20,13 +24,15 @@ public:
     /// It has an axis for the slots, and so gets results that have one.
     bool is_stack() const { return array_.shape.size() > 2; }
     const Array& array() const { return array_; }
-    const char* layout() const;
+    std::string layout() const;
     void rename(const std::string& source) { source_ = source; }
 
     /// Complex pilots or channels cannot give real samples, so those are I and Q in another form. A
     /// complex array is looked into only when it is read.
     void require_complex();
     void require_shape(Index length, Index antennas, bool is_complex);
+    /// For payloads, whatever their length.
+    void require_to_follow(const Recording& received) const;
     /// Empty unless the other language's order of axes would fit. Any antennas do for 0.
     std::string reordering(Index length, Index antennas) const;
 
@@ -49,6 +55,7 @@ private:
     Array array_;
     Convention convention_;
     std::string source_;
+    std::string rows_;
     Index length_;
     Index antennas_;
     Index count_;

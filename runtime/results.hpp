@@ -60,13 +60,14 @@ public:
         return std::move(outcome_);
     }
 
-    /// One slot after another, on this thread. pass() is called for each that is skipped.
-    template <class Typed, class Pass>
-    void detect_in_order(Typed& detector, const Eigen::MatrixXcd& slots, Index first, Batch& batch,
-                         const Pass& pass) {
+    /// One slot after another, on this thread. detect(n, slot) takes the piece's slot n, and pass()
+    /// is called for each that is skipped.
+    template <class Detect, class Pass>
+    void detect_in_order(const Detect& detect, const Eigen::MatrixXcd& slots, Index first,
+                         Batch& batch, const Pass& pass) {
         for (Index n = 0; n < batch.score.cols(); ++n) {
             const bool is_taken = attempt(first + n, [&] {
-                const auto& result = detector.detect(slot(slots, n));
+                const grantfree::Detection<Real>& result = detect(n, slot(slots, n));
                 batch.set(n, result);
                 if (request_.with_channel) {
                     put_channels(first + n,

@@ -2,7 +2,7 @@
 
 namespace runtime {
 
-const VariableNames& scene_variables() {
+const VariableNames& scene_variables(Needs needs) {
     static const VariableNames names{{"pilots", "S"},
                                      {"known_channel", "G"},
                                      {"uncertainty", "lambda", "lam"},
@@ -18,7 +18,15 @@ const VariableNames& scene_variables() {
                                      {"delay_centre"},
                                      {"signatures"},
                                      {"channel_history"}};
-    return names;
+    // Otherwise they are left alone, whatever they hold.
+    static const VariableNames with_packets = [] {
+        VariableNames all = names;
+        all.insert(
+            all.end(),
+            {{"payload"}, {"true_packet_slot"}, {"true_packet_device"}, {"true_packet_bytes"}});
+        return all;
+    }();
+    return needs == Needs::packets ? with_packets : names;
 }
 
 void require_within_limit(const char* what, Index first, Index second) {

@@ -4,6 +4,7 @@
 #include "naming.hpp"
 #include "record.hpp"
 #include "recording.hpp"
+#include "sent_packets.hpp"
 
 #include <grantfree/learn/declared_cell.hpp>
 #include <grantfree/model/settings.hpp>
@@ -38,6 +39,9 @@ struct Scene {
     /// K×N: where a file's true_gamma is not 0.
     std::optional<grantfree::ActivityMask> truth = std::nullopt;
     Warnings warnings = {};
+    /// These two only if packets were needed.
+    std::optional<Recording> payload = std::nullopt;
+    std::optional<SentPackets> sent = std::nullopt;
 
     /// Throws if it has none.
     Recording& slots();
@@ -49,10 +53,12 @@ enum class Needs {
     cell,
     /// Likewise, with slots to learn them from.
     slots,
+    /// Likewise, with their payloads.
+    packets,
 };
 
 /// The names that a scene's variables may have.
-const VariableNames& scene_variables();
+const VariableNames& scene_variables(Needs needs = Needs::slots);
 Scene read_scene(const Source& source, Needs needs);
 /// One reading of it. The arrays must be under their full names.
 Scene scene_from(const Contents& contents, Needs needs);

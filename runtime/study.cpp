@@ -1,4 +1,5 @@
 #include "engine.hpp"
+#include "packet_table.hpp"
 
 #include <grantfree/simulate/scenario_settings.hpp>
 
@@ -22,6 +23,21 @@ Eigen::MatrixXcd fixed_channels(const Cell& cell, const grantfree::Scenario& sce
     return std::move(drawn.true_channel);
 }
 
+/// Now, rather than in the first trial of what may be the last of many studies.
+void check_decoding(const Study& study) {
+    grantfree::detail::require_no_delay(study.scenario.impairments);
+    for (const Entrant& entrant : study.entrants) {
+        if (entrant.prepare || entrant.name == "lmmse-full-csi") {
+            fail("detector: expected one of the library's own to decode with, got ",
+                 entrant.prepare ? "a function" : "'" + entrant.name + "'");
+        }
+        if (const auto delay = entrant.settings.find("max_delay");
+            delay != entrant.settings.end() && delay->second.number() != 0) {
+            fail("max_delay: expected 0 for packets, whose receiver does not equalise delays");
+        }
+    }
+}
+
 } // namespace
 
 NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
@@ -36,6 +52,9 @@ NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
 }
 
 Experiment make_experiment(const Study& study) {
+    if (study.packet_bytes) {
+        check_decoding(study);
+    }
     return in_precision(study.precision, [&](auto engine) { return engine.experiment(study); });
 }
 
@@ -56,15 +75,27 @@ Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
     grantfree::SettingRange::whole(0, 1e9).require("slots", count);
     const Eigen::MatrixXcd over =
         request.channel ? *request.channel : fixed_channels(cell, scenario, request.seed);
-    const grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel,
+    const grantfree::SlotOptions options{scenario.power_spread_db,
+                                         request.keep_channel || request.packet_bytes,
                                          scenario.impairments};
     Record record(count, request.count.has_value());
-    const auto put = [&](const grantfree::Slot<double>& slot, Index n) {
+    PacketTable sent(request.packet_bytes.value_or(0));
+    const auto put = [&](const grantfree::Slot<double>& slot, const grantfree::Random& random,
+                         Index n) {
         record.put("received", Rank::matrix, slot.received, n);
         record.put("true_gamma", Rank::vector, slot.gamma, n);
         record.put("true_active", Rank::vector, slot.active(), n);
         if (request.keep_channel) {
             record.put("true_channel", Rank::matrix, slot.channel, n);
+        }
+        if (request.packet_bytes) {
+            const auto payload =
+                draw_payload(cell, slot, random, grantfree::PacketFormat(*request.packet_bytes),
+                             scenario.impairments);
+            record.put("payload", Rank::matrix, payload.samples, n);
+            const Index packets = count > 0 ? payload.bytes.rows() : 0;
+            sent.add(n, grantfree::Vector<Index>::Map(payload.devices.data(), packets),
+                     payload.bytes.topRows(packets));
         }
     };
     // Even no slots have a shape.
@@ -72,10 +103,13 @@ Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
         grantfree::Random random(request.seed, 0, static_cast<std::uint64_t>(n) + 1);
         put(request.channel || over.size() > 0 ? draw_slot_over(cell, over, random, options)
                                                : draw_slot(cell, random, options),
-            n);
+            random, n);
         if (request.progress) {
             request.progress(static_cast<double>(n) / static_cast<double>(count + 1));
         }
+    }
+    if (request.packet_bytes) {
+        sent.put(record, "true_packet_");
     }
     return record;
 }
@@ -86,6 +120,7 @@ Record draw_scene(const Study& study, Index slots) {
         study.channels ? draw_deployment(*study.channels, study.scenario, random)
                        : grantfree::draw_deployment(study.scenario, random);
     SlotRequest request{slots, study.options.seed};
+    request.packet_bytes = study.packet_bytes;
     if (drawn.true_channel.size() > 0) {
         request.channel = drawn.true_channel;
     }

@@ -37,6 +37,8 @@ struct Study {
     /// In place of the scenario's cells. It gets a seed.
     std::function<Cell(std::uint64_t)> cells = {};
     grantfree::Progress progress = {};
+    /// Set if packets are sent and decoded. An entrant may then have the setting "rounds".
+    std::optional<Index> packet_bytes = std::nullopt;
 };
 
 /// A MonteCarlo of either precision, with its detectors added.
@@ -61,6 +63,8 @@ struct SlotRequest {
     std::optional<Eigen::MatrixXcd> channel = std::nullopt;
     bool keep_channel = false;
     grantfree::Progress progress = {};
+    /// Also draw payloads.
+    std::optional<Index> packet_bytes = std::nullopt;
 };
 
 /// Likewise that cell's first slots.

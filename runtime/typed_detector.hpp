@@ -1,8 +1,9 @@
 // A Detector in one precision.
 #pragma once
 
+#include "any_packet_receiver.hpp"
 #include "checkup.hpp"
-#include "from_recipe.hpp"
+#include "decoding.hpp"
 #include "results.hpp"
 
 namespace runtime {
@@ -17,6 +18,7 @@ using grantfree::detail::spread_slots;
 template <class Real>
 class TypedDetector final : public Detector {
     using Any = grantfree::AnyDetector<Real>;
+    using Batch = grantfree::BatchDetection<Real>;
 
 public:
     explicit TypedDetector(const Recipe& given)
@@ -28,37 +30,28 @@ public:
         std::unique_lock lock(mutex);
         fit_antennas(slots);
         Results<Real> results(detector_.cell(), is_complex_, kind_, slots, request);
-        const auto run = [&](Any& detector, BatchWorkers<Any>* workers) {
-            const auto sampled =
-                spread_slots(request.learner.empty() ? 0 : slots.count(), checked_slots);
-            Eigen::MatrixXcd sample;
+        if (request.packets) {
+            return decode(results, slots, request, lock);
+        }
+        const auto run_with = [&](Any& detector, BatchWorkers<Any>* workers) {
+            const auto detect_slot = [&](Index, const auto& slot) -> auto& {
+                return detector.detect(slot);
+            };
             const auto detect_piece = [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
                 if (workers == nullptr || !is_taken_whole(*workers, piece, batch)) {
-                    results.detect_in_order(detector, piece, first, batch, [] {});
+                    results.detect_in_order(detect_slot, piece, first, batch, [] {});
                 }
-                results.keep(sampled, piece, first, sample);
             };
-            Outcome outcome = results.run(
-                workers != nullptr ? workers->piece() : 1, detect_piece, [&](const auto& batch) {
-                    return highest_ > 0 ? grantfree::decide_highest(batch.score, highest_)
-                                        : detector.decide(batch);
-                });
-            if (!sampled.empty()) {
-                checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
-                    const Cell given = recipe.model ? recipe.cell.declared.cell()
-                                                    : detector.cell().template cast<double>();
-                    return examine(detector, given, sample, question, request.threads);
-                });
-            }
-            return outcome;
+            return run(results, slots, request, detector, workers != nullptr ? workers->piece() : 1,
+                       detect_piece, [](Outcome&) { return true; });
         };
         if (slots.count() == 1 || request.with_channel) {
-            return run(detector_, nullptr);
+            return run_with(detector_, nullptr);
         }
         Any own = detector_;
         lock.unlock();
         BatchWorkers<Any> workers(own, slots.count(), request.threads, request.progress);
-        return run(own, &workers);
+        return run_with(own, &workers);
     }
 
     grantfree::FalseAlarms measure(Recording& slots, const grantfree::DecoyOptions& options,
@@ -107,9 +100,86 @@ public:
     }
 
 private:
+    /// Packet receivers, one for each thread, and what they were made for.
+    struct Crew {
+        using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, Index,
+                                   std::optional<int>, std::optional<double>>;
+
+        Purpose purpose;
+        Any detector;
+        std::vector<AnyPacketReceiver<Real>> receivers = {};
+    };
+
+    /// conclude(outcome) tells whether the run should be checked.
+    Outcome run(Results<Real>& results, const Recording& slots, const Request& request,
+                const Any& detector, Index piece,
+                const std::function<void(const Eigen::MatrixXcd&, Index, Batch&)>& detect_piece,
+                const std::function<bool(Outcome&)>& conclude) {
+        const auto sampled =
+            spread_slots(request.learner.empty() ? 0 : slots.count(), checked_slots);
+        Eigen::MatrixXcd sample;
+        const auto detect_and_keep = [&](const Eigen::MatrixXcd& some, Index first, Batch& batch) {
+            detect_piece(some, first, batch);
+            results.keep(sampled, some, first, sample);
+        };
+        Outcome outcome = results.run(piece, detect_and_keep, [&](const Batch& batch) {
+            return highest_ > 0 ? grantfree::decide_highest(batch.score, highest_)
+                                : detector.decide(batch);
+        });
+        if (conclude(outcome) && !sampled.empty()) {
+            checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
+                const Cell given = recipe.model ? recipe.cell.declared.cell()
+                                                : detector.cell().template cast<double>();
+                return examine(detector, given, sample, question, request.threads);
+            });
+        }
+        return outcome;
+    }
+
+    /// It takes the crew along and unlocks, so that a thread that comes meanwhile makes its own.
+    Outcome decode(Results<Real>& results, const Recording& slots, const Request& request,
+                   std::unique_lock<std::recursive_mutex>& lock) {
+        const PacketRequest& asked = request.packets.value();
+        Decoding<Real> decoding(detector_.cell(), slots, asked);
+        const typename Crew::Purpose purpose{asked.code, decoding.code().symbols, slots.antennas(),
+                                             asked.rounds, request.threshold};
+        std::unique_ptr<Crew> crew = std::move(idle_crew_);
+        if (!crew || crew->purpose != purpose) {
+            crew = std::make_unique<Crew>(Crew{purpose, detector_});
+        }
+        lock.unlock();
+        auto& receivers = crew->receivers;
+        if (receivers.empty()) {
+            receivers.emplace_back(recipe, crew->detector, decoding.code(), asked.rounds,
+                                   request.threshold);
+        }
+        const int workers = grantfree::detail::worker_count(request.threads, slots.count());
+        while (static_cast<int>(receivers.size()) < workers) {
+            receivers.push_back(receivers.front());
+        }
+        const auto receive_piece = [&](const Eigen::MatrixXcd& piece, Index first, Batch& batch) {
+            decoding.read(first, batch.score.cols());
+            grantfree::detail::parallel_for(workers, batch.score.cols(), [&](int worker, Index n) {
+                decoding.receive(receivers.data()[worker], piece, n);
+            });
+            results.detect_in_order(
+                [&](Index n, const auto&) -> auto& { return decoding.collect(n); }, piece, first,
+                batch, [] {});
+        };
+        Outcome outcome =
+            run(results, slots, request, crew->detector, workers * decoding.piece(), receive_piece,
+                [&](Outcome& done) { return decoding.conclude(done); });
+        if (!kind_.is_bayesian && asked.rounds != 1 && decoding.code().decode) {
+            outcome.warnings.push_back(one_pass_warning(recipe.name));
+        }
+        lock.lock();
+        idle_crew_ = std::move(crew);
+        return outcome;
+    }
+
     /// False if it has a bad slot.
     static bool is_taken_whole(BatchWorkers<Any>& workers, const Eigen::MatrixXcd& piece,
-                               grantfree::BatchDetection<Real>& batch) {
+                               Batch& batch) {
         try {
             workers.detect(piece, 0, batch);
             return true;
@@ -138,6 +208,7 @@ private:
     Index highest_;
     Checkup checkup_;
     bool is_complex_;
+    std::unique_ptr<Crew> idle_crew_;
 };
 
 } // namespace runtime

@@ -1,8 +1,8 @@
 // An Experiment in one precision.
 #pragma once
 
+#include "any_packet_receiver.hpp"
 #include "engine.hpp"
-#include "from_recipe.hpp"
 
 #include <grantfree/simulate/true_channel_lmmse.hpp>
 
@@ -42,12 +42,45 @@ grantfree::MonteCarlo<Real> trials_of(const Study& study) {
 }
 
 template <class Real>
+void add_named(grantfree::MonteCarlo<Real>& runner, const std::string& name,
+               const Settings& settings, std::optional<Index> packet_bytes,
+               std::optional<int> rounds) {
+    using Drawn = grantfree::Cell<Real>;
+    using Slots = grantfree::ComplexMatrix<Real>;
+    constexpr Index enough = 64; // as many slots as learning samples from a cell of 140 devices
+    const Index lessons = name == "auto" ? enough : 0;
+    const auto recipe_for = [=](const Drawn& cell, const Slots& slots) {
+        Recipe recipe{{cell.template cast<double>()}, name, settings};
+        if (lessons > 0) {
+            recipe.model = learn_model(recipe, slots.template cast<std::complex<double>>(), 1, {});
+        }
+        return recipe;
+    };
+    const auto detector_for = [=](const Drawn& cell, const Slots& slots) {
+        return lessons > 0 ? any_detector<Real>(recipe_for(cell, slots))
+                           : grantfree::AnyDetector<Real>(cell, name, settings);
+    };
+    if (!packet_bytes) {
+        runner.add_learner(detector_for, lessons);
+        return;
+    }
+    runner.add_learner(
+        [=, format = grantfree::PacketFormat(*packet_bytes)](const Drawn& cell,
+                                                             const Slots& slots) {
+            const Recipe recipe = recipe_for(cell, slots);
+            return AnyPacketReceiver<Real>(recipe, any_detector<Real>(recipe), format.code(),
+                                           rounds);
+        },
+        lessons);
+}
+
+template <class Real>
 Experiment Engine<Real>::experiment(const Study& study) {
     using Drawn = grantfree::Cell<Real>;
-    constexpr Index lessons = 64; // as many as learning samples from a cell of 140 devices
     grantfree::MonteCarlo<Real> runner = trials_of<Real>(study);
     for (const Entrant& entrant : study.entrants) {
-        const Settings settings = with_defaults(entrant.settings, study);
+        Settings settings = with_defaults(entrant.settings, study);
+        const std::optional<int> rounds = study.packet_bytes ? take_rounds(settings) : std::nullopt;
         if (entrant.prepare) {
             runner.add([prepare = entrant.prepare](const Drawn& cell) {
                 return ForeignDetector<Real>{prepare(cell.template cast<double>())};
@@ -55,17 +88,7 @@ Experiment Engine<Real>::experiment(const Study& study) {
         } else if (entrant.name == "lmmse-full-csi") {
             runner.add([](const Drawn& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
         } else {
-            const bool learns = entrant.name == "auto";
-            const auto make = [=, name = entrant.name](const Drawn& cell, const auto& slots) {
-                if (!learns) {
-                    return grantfree::AnyDetector<Real>(cell, name, settings);
-                }
-                Recipe recipe{{cell.template cast<double>()}, name, settings};
-                recipe.model =
-                    learn_model(recipe, slots.template cast<std::complex<double>>(), 1, {});
-                return any_detector<Real>(recipe);
-            };
-            runner.add_learner(make, learns ? lessons : 0);
+            add_named(runner, entrant.name, settings, study.packet_bytes, rounds);
         }
     }
     runner.report_to(study.progress);

@@ -1,12 +1,13 @@
 // A Tracker in one precision.
 #pragma once
 
+#include "any_packet_receiver.hpp"
 #include "checkup.hpp"
-#include "from_recipe.hpp"
+#include "decoding.hpp"
 #include "results.hpp"
 #include "variables.hpp"
 
-#include <grantfree/detect/tracking_receiver.hpp>
+#include <grantfree/packet/tracking_packet_receiver.hpp>
 
 namespace runtime {
 
@@ -20,11 +21,16 @@ class TypedTracker final : public Tracker {
 
 public:
     explicit TypedTracker(const Recipe& given)
-        : Tracker(given), receiver_(tracking_receiver(given)), layout_(receiver_.cell()),
-          kind_(kind_of(given.name)), is_complex_(is_complex(given.cell.declared.cell())) {}
+        : Tracker(given), receiver_(tracking_receiver(given), grantfree::PacketCode{1}),
+          layout_(receiver_.cell()), kind_(kind_of(given.name)),
+          is_complex_(is_complex(given.cell.declared.cell())) {}
 
     Outcome detect(Recording& slots, const Request& request) override {
         Results<Real> results(layout_, is_complex_, kind_, slots, request);
+        std::optional<Decoding<Real>> decoding;
+        if (const auto& asked = request.packets) {
+            use_code(decoding.emplace(layout_, slots, *asked).code(), *asked);
+        }
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         // Each stretch is checked with the CSI of its time.
         constexpr Index piece = grantfree::detail::batch_run / 2;
@@ -37,7 +43,17 @@ public:
             if (is_sampled) {
                 stretches.push_back({grantfree::AnyDetector<Real>(receiver_.detector()), {}});
             }
-            results.detect_in_order(receiver_, some, first, batch, [&] { receiver_.age(); });
+            if (decoding) {
+                decoding->read(first, batch.score.cols());
+            }
+            const auto take = [&](Index n, const auto& slot) -> const grantfree::Detection<Real>& {
+                if (!decoding) {
+                    return receiver_.detect(slot);
+                }
+                decoding->receive(receiver_, some, n);
+                return decoding->collect(n);
+            };
+            results.detect_in_order(take, some, first, batch, [&] { receiver_.age(); });
             if (is_sampled) {
                 std::vector<Index> numbers(static_cast<std::size_t>(batch.score.cols()));
                 std::iota(numbers.begin(), numbers.end(), first);
@@ -47,7 +63,7 @@ public:
         try {
             Outcome outcome = results.run(
                 piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
-            if (!sampled.empty()) {
+            if ((!decoding || decoding->conclude(outcome)) && !sampled.empty()) {
                 checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
                     return examine(stretches, recipe.cell.declared.cell(), question,
                                    request.threads);
@@ -112,6 +128,15 @@ public:
     void leave(Index device) override { receiver_.leave(device); }
 
 private:
+    /// Setting the same one again would allocate its room again.
+    void use_code(const grantfree::PacketCode& code, const PacketRequest& asked) {
+        if (const auto purpose = std::tuple(asked.code, code.symbols, asked.rounds);
+            purpose != coded_for_) {
+            receiver_.set_code(code, packet_options(asked.rounds));
+            coded_for_ = purpose;
+        }
+    }
+
     static grantfree::ReceiverState tables_of(const Arrays& state) {
         grantfree::ReceiverState tables;
         for (const auto& [name, table] : state) {
@@ -135,7 +160,8 @@ private:
                                                  options.bayes, tracking);
     }
 
-    grantfree::TrackingReceiver<Real> receiver_;
+    grantfree::TrackingPacketReceiver<Real> receiver_;
+    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>> coded_for_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
     Checkup checkup_;

@@ -25,13 +25,21 @@ std::vector<const Field*> fields_to_write(const Record& result) {
     return fields;
 }
 
+Array::Kind stored_kind(const Field& field) {
+    return std::visit(
+        [&](const auto& values) {
+            using Stored = typename std::decay_t<decltype(values)>::value_type;
+            return std::is_same_v<Stored, Flag>                        ? Array::Kind::logical
+                   : std::is_same_v<Stored, std::uint8_t>              ? Array::Kind::byte
+                   : std::is_integral_v<Stored> && field.is_per_packet ? Array::Kind::whole
+                   : std::is_arithmetic_v<Stored>                      ? Array::Kind::real
+                                                                       : Array::Kind::complex;
+        },
+        field.values);
+}
+
 Array array_of(const Field& field, Convention convention, bool is_stack) {
-    const std::size_t type = field.values.index();
-    Array array{{},
-                {},
-                type == 0  ? Array::Kind::logical
-                : type < 4 ? Array::Kind::real
-                           : Array::Kind::complex};
+    Array array{{}, {}, stored_kind(field)};
     const bool by_rows = array.is_c_order = convention == Convention::numpy;
     if (field.rank != Rank::scalar || is_stack) {
         array.shape.push_back(static_cast<std::uint64_t>(field.rows));
@@ -59,6 +67,36 @@ Array array_of(const Field& field, Convention convention, bool is_stack) {
     return array;
 }
 
+/// The two columns of a packet, in the row of its slot and device.
+class PacketColumns {
+public:
+    explicit PacketColumns(const Record& result)
+        : slots_(result["packet_slot"]), devices_(result["packet_device"]),
+          bytes_(result["packet_bytes"]) {}
+
+    /// The rows must be asked for in order.
+    std::string next(Index slot, Index device) {
+        if (row_ == slots_.rows || slots_.at(row_) != static_cast<double>(slot) ||
+            devices_.at(row_) != static_cast<double>(device)) {
+            return ",0,";
+        }
+        std::string text = ",1,0x"; // or a spreadsheet would take some for numbers
+        for (Index i = 0; i < bytes_.columns; ++i) {
+            constexpr std::string_view digits = "0123456789abcdef";
+            const auto byte = static_cast<std::size_t>(bytes_.at(i * bytes_.rows + row_).real());
+            text += {digits[byte / 16], digits[byte % 16]};
+        }
+        ++row_;
+        return text;
+    }
+
+private:
+    const Field& slots_;
+    const Field& devices_;
+    const Field& bytes_;
+    Index row_ = 0;
+};
+
 void write_csv(const Path& path, const Record& result) {
     const Field& gamma = result["gamma"];
     const Field& score = result["score"];
@@ -70,6 +108,11 @@ void write_csv(const Path& path, const Record& result) {
             text += ',' + field->name;
             columns.push_back(field);
         }
+    }
+    std::optional<PacketColumns> packets;
+    if (result.has("packet_slot")) {
+        packets.emplace(result);
+        text += ",decoded,packet_bytes";
     }
     text += '\n';
     Index n = -1; // the heading
@@ -88,7 +131,7 @@ void write_csv(const Path& path, const Record& result) {
             for (const Field* column : columns) {
                 text += ',' + exact(column->at(k, n).real());
             }
-            text += '\n';
+            text += packets ? packets->next(n, k) + '\n' : "\n";
         }
         ++n;
         return text;
@@ -97,10 +140,12 @@ void write_csv(const Path& path, const Record& result) {
 
 } // namespace
 
-Scene read_scene_file(const Path& path) {
-    Scene scene =
-        within(path.string(), [&] { return read_scene(file_source(path), Needs::slots); });
+Scene read_scene_file(const Path& path, Needs needs) {
+    Scene scene = within(path.string(), [&] { return read_scene(file_source(path), needs); });
     scene.received->rename(path.string() + ": received");
+    if (scene.payload) {
+        scene.payload->rename(path.string() + ": payload");
+    }
     return scene;
 }
 
@@ -115,7 +160,7 @@ std::string write_scene_file(const Path& path, const Record& scene, MatVersion v
         arrays.erase("antennas_per_point");
     }
     std::string replaced;
-    for (const std::string& name : all_names(scene_variables())) {
+    for (const std::string& name : all_names(scene_variables(Needs::packets))) {
         if (std::filesystem::exists(path / (name + ".npy"))) {
             if (arrays.count(name) == 0) {
                 fail("cannot write ", path.string(), ": the folder holds ", name,
@@ -181,7 +226,7 @@ void write_result(const Path& path, const Record& result, const std::optional<Ce
     }
     Arrays arrays = arrays_of(csi, convention_of(format));
     for (const Field* field : fields_to_write(result)) {
-        arrays[field->name] = array_of(*field, convention_of(format), true);
+        arrays[field->name] = array_of(*field, convention_of(format), !field->is_per_packet);
     }
     Names related = result_names();
     related.insert({"tracked_channel", "tracked_uncertainty"});

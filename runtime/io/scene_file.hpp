@@ -7,7 +7,7 @@
 
 namespace runtime::io {
 
-Scene read_scene_file(const Path& path);
+Scene read_scene_file(const Path& path, Needs needs = Needs::slots);
 /// Returns the names of the files that it replaced in a folder.
 std::string write_scene_file(const Path& path, const Record& scene, MatVersion version);
 

@@ -4,8 +4,8 @@
 /// @code
 /// Slot<double> slot = draw_slot(cell, random, {0, true});   // keeps the channel
 /// Payload<double> payload = draw_payload(cell, slot, random, PacketFormat(12));
-/// PacketErrors errors = count_packet_errors(receiver.receive(slot.received, payload.samples),
-/// payload);
+/// const Packets<double>& packets = receiver.receive(slot.received, payload.samples);
+/// PacketErrors errors = count_packet_errors(packets, payload);
 /// @endcode
 #pragma once
 
@@ -33,6 +33,17 @@ struct Payload {
     Matrix<std::uint8_t> bytes;
 };
 
+namespace detail {
+
+inline void require_no_delay(const Impairments& impairments) {
+    if (impairments.delay > 0) {
+        reject("delay: expected 0 for packets, whose receiver does not equalise it, got ",
+               impairments.delay);
+    }
+}
+
+} // namespace detail
+
 /// Random bytes from each active device, with the γ, channel, frequency offset, interferers and
 /// receiver phases of its slot. It draws from streams of its own, so later slots stay as they were.
 /// @param slot         drawn with SlotOptions::keep_channel
@@ -50,10 +61,7 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
                   "devices x antennas, as keep_channel gives");
     const Arrivals* declared = CellAccess::values(cell).arrivals.get();
     require_plain_payload(declared);
-    if (impairments.delay > 0) {
-        reject("delay: expected 0 for packets, whose receiver does not equalise it, got ",
-               impairments.delay);
-    }
+    require_no_delay(impairments);
     const std::uint64_t seed = impairment_seed(random);
     Random own = stream_for(Draw::payload, seed);
     ComplexMatrix<Work> samples = own.complex_normal(format.symbols(), cell.antennas());
