@@ -56,6 +56,14 @@ private:
     std::istringstream stream_;
 };
 
+template <class Values>
+void write_line(std::ostream& text, const Values& values) {
+    for (const double value : values) {
+        text << exact(value) << ' ';
+    }
+    text << '\n';
+}
+
 grantfree::Tally read_tally(Words& words) {
     std::vector<std::uint64_t> values;
     for (auto left = words.count("words"); left > 0; --left) {
@@ -107,10 +115,7 @@ std::string encode_checkpoint(const std::vector<std::string>& identity, const Ru
     }
     text << "\nrows " << state.rows.size() << '\n';
     for (const Row& row : state.rows) {
-        for (const double value : row.values) {
-            text << exact(value) << ' ';
-        }
-        text << '\n';
+        write_line(text, row.values);
     }
     text << "cells_done " << state.cells_done << "\ntallies " << state.tallies.size() << '\n';
     for (const grantfree::Tally& tally : state.tallies) {
@@ -120,6 +125,12 @@ std::string encode_checkpoint(const std::vector<std::string>& identity, const Ru
             text << word << ' ';
         }
         text << '\n';
+    }
+    if (!state.rows.empty() && state.rows.front().packets) {
+        text << "packets\n";
+        for (const Row& row : state.rows) {
+            write_line(text, row.packets.value());
+        }
     }
     const std::string body = text.str();
     return body + checksum_line(body);
@@ -150,6 +161,13 @@ Checkpoint decode_checkpoint(const std::string& text) {
     checkpoint.state.cells_done = static_cast<grantfree::Index>(words.count("cells_done"));
     for (auto left = words.count("tallies"); left > 0; --left) {
         checkpoint.state.tallies.push_back(read_tally(words));
+    }
+    if (words.next() == "packets") {
+        for (Row& row : checkpoint.state.rows) {
+            for (double& value : row.packets.emplace()) {
+                value = words.number<double>();
+            }
+        }
     }
     return checkpoint;
 }

@@ -6,6 +6,7 @@
 #include <grantfree/simulate/tally.hpp>
 
 #include <array>
+#include <optional>
 
 namespace runtime::io {
 
@@ -27,6 +28,10 @@ struct Row {
         column_count
     };
     std::array<double, column_count> values{};
+
+    enum PacketColumn : std::size_t { loss, loss_low, loss_high, sent, wrong, packet_column_count };
+    /// In a run that decodes.
+    std::optional<std::array<double, packet_column_count>> packets = std::nullopt;
 };
 
 struct RunState {

@@ -3,7 +3,9 @@
 import csv
 import os
 import shutil
+import signal
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,10 @@ import pytest
 
 PROGRAMS = Path(os.environ["GRANTFREE_PROGRAMS"])
 ROOT = Path(__file__).resolve().parents[2]
+MPIEXEC = os.environ.get("GRANTFREE_MPIEXEC")
 K, M, T, N = 12, 6, 5, 3
 
+needs_mpi = pytest.mark.skipif(not MPIEXEC, reason="built without MPI")
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 
 
@@ -39,6 +43,40 @@ def refusal(program, *arguments, **options):
     assert done.returncode in (1, 2), done.stderr
     assert done.stderr and "Sanitizer" not in done.stderr and "runtime error" not in done.stderr
     return done.stderr
+
+
+def run_ranks(ranks, *flags):
+    local_only = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_btl": "self,vader",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        "OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
+    }
+    done = subprocess.run(
+        [MPIEXEC, "-n", str(ranks),
+         *command("grantfree-simulate", *flags)],
+        env={**os.environ, **local_only}, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def interrupt(folder, how, text, flags):
+    """Signals a run once its checkpoint holds `text`. It is paused while we look."""
+    checkpoint = folder / "out.csv.checkpoint"
+    process = subprocess.Popen(
+        command("grantfree-simulate", *flags, "--threads", 1, "--checkpoint-interval", 0,
+                "--output", folder / "out.csv"), stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        process.send_signal(signal.SIGSTOP)
+        ready = checkpoint.exists() and text in checkpoint.read_text()
+        if ready:
+            process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
+        if ready:
+            break
+        time.sleep(0.001)
+    assert process.wait(60) in (-how, 128 + how)
+    assert checkpoint.exists() and not (folder / "out.csv").exists()
 
 
 def detect(scene, folder, *arguments):

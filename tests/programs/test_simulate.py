@@ -5,15 +5,14 @@ import pty
 import shutil
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
-from support import ROOT, command, detect, read_csv, refusal, run, succeed
+from support import (ROOT, command, detect, interrupt, needs_mpi, read_csv, refusal, run, run_ranks,
+                     succeed)
 
 SMALL = "--devices 30 --antennas 6 --pilot-length 4".split()
 LONG = [*SMALL, *"--lambda 0.3,0.6 --detector ml,bayes --trials 600 --slots-per-cell 4".split()]
-MPIEXEC = os.environ.get("GRANTFREE_MPIEXEC")
 
 
 def simulate(folder, *flags):
@@ -89,47 +88,18 @@ def test_threads_do_not_change_the_result(tmp_path, undisturbed):
     assert simulate(tmp_path, *LONG, "--threads", 2) == undisturbed
 
 
-@pytest.mark.skipif(not MPIEXEC, reason="built without MPI")
+@needs_mpi
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks_do_not_change_the_result(tmp_path, undisturbed, ranks):
-    local_only = {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        "OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_btl": "self,vader",
-        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-        "OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
-    }
-    done = subprocess.run(
-        [MPIEXEC, "-n", str(ranks),
-         *command("grantfree-simulate", *LONG, "--output", tmp_path / "out.csv")],
-        env={**os.environ, **local_only}, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.count("lambda 0.6") == 1
+    printed = run_ranks(ranks, *LONG, "--output", tmp_path / "out.csv")
+    assert printed.count("lambda 0.6") == 1
     assert read_csv(tmp_path / "out.csv") == undisturbed
-
-
-def interrupt(folder, how, text):
-    """Signals a run once its checkpoint holds `text`. It is paused while we look."""
-    checkpoint = folder / "out.csv.checkpoint"
-    process = subprocess.Popen(
-        command("grantfree-simulate", *LONG, "--threads", 1, "--checkpoint-interval", 0,
-                "--output", folder / "out.csv"), stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        process.send_signal(signal.SIGSTOP)
-        ready = checkpoint.exists() and text in checkpoint.read_text()
-        if ready:
-            process.send_signal(how)
-        process.send_signal(signal.SIGCONT)
-        if ready:
-            break
-        time.sleep(0.001)
-    assert process.wait(60) in (-how, 128 + how)
-    assert checkpoint.exists() and not (folder / "out.csv").exists()
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, undisturbed, how):
-    interrupt(tmp_path, how, "rows 0")
-    interrupt(tmp_path, how, "rows 6")
+    interrupt(tmp_path, how, "rows 0", LONG)
+    interrupt(tmp_path, how, "rows 6", LONG)
     done = run("grantfree-simulate", *LONG, "--threads", 2, "--output", tmp_path / "out.csv")
     assert "Resuming" in done.stderr and "lambda 0.3" in done.stdout
     assert read_csv(tmp_path / "out.csv") == undisturbed

@@ -12,6 +12,7 @@ struct CommonArguments {
     /// From the library's table of detector settings.
     SettingLists detector_settings;
     std::string precision = "double";
+    bool decode = false;
     std::uint64_t seed = 1;
     int threads = 0;
     io::MatVersion mat_version = io::MatVersion::fitting;

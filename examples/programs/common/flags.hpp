@@ -21,6 +21,9 @@ using grantfree::SettingValue;
 
 enum class Count { one, list };
 
+inline constexpr const char* rounds_help =
+    "The most rounds of detecting and decoding; 1 is the usual one pass (default 30)";
+
 inline SettingRange rate() {
     return {SettingRange::Type::real, "a rate above 0 and below 1", 1e-300, 1 - 1e-16};
 }

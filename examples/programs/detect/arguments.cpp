@@ -6,7 +6,8 @@ namespace app {
 
 DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     DetectArguments arguments;
-    CLI::App program("Finds the active devices in a scene's slots.", "grantfree-detect");
+    CLI::App program("Finds the active devices in a scene's slots, and their packets.",
+                     "grantfree-detect");
     program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files")
         ->required();
     add_flag(program, "--detector", SettingRange::one_of(detector_names()),
@@ -23,6 +24,16 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
             ->excludes(threshold);
     program.add_option("--output", arguments.output,
                        "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files");
+    auto* decode =
+        program
+            .add_flag("--decode", arguments.decode,
+                      "Also decode the scene's payload; implies auto unless a detector is named")
+            ->excludes(false_alarm)
+            ->group("Packets");
+    add_flag(program, "--rounds", rounds_range(), rounds_help,
+             [&](const SettingValue& value) { arguments.rounds = static_cast<int>(value.count()); })
+        ->needs(decode)
+        ->group("Packets");
     auto* track = program
                       .add_flag("--track", arguments.track,
                                 "Take the slots in order, and carry the CSI along; implies the "

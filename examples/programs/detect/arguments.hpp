@@ -14,6 +14,7 @@ struct DetectArguments : CommonArguments {
     std::string state;
     std::optional<double> threshold;
     std::optional<double> false_alarm;
+    std::optional<int> rounds;
 };
 
 /// Throws Exit after printing help or a usage error.

@@ -1,4 +1,4 @@
-// grantfree-detect: finds the active devices in the slots of a scene file.
+// grantfree-detect: finds the active devices in the slots of a scene file, and their packets.
 #include "common/program.hpp"
 #include "common/progress_bar.hpp"
 #include "detect/report.hpp"
@@ -37,8 +37,12 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     Run run;
     auto start = Clock::now();
     const bool resumes = std::filesystem::exists(arguments.state);
-    if (arguments.track && !resumes && recipe.name.empty() && scene.cell.declared.is_complete() &&
-        needs_learning(recipe, scene.slots(), arguments.threads)) {
+    const auto tracker_needs_model = [&] {
+        return arguments.track && scene.cell.declared.is_complete() &&
+               needs_learning(recipe, scene.slots(), arguments.threads);
+    };
+    // A state has its model.
+    if (recipe.name.empty() && !resumes && (arguments.decode || tracker_needs_model())) {
         recipe.name = "auto";
     }
     with_bar("Learning",
@@ -50,6 +54,9 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.skips_bad_slots = true;
     run.request.learner = "--detector auto";
     run.request.false_alarm = arguments.false_alarm;
+    if (scene.payload) {
+        run.request.packets = PacketRequest{&*scene.payload, nullptr, arguments.rounds};
+    }
 
     start = Clock::now();
     run.receiver = make_receiver(recipe);
@@ -86,13 +93,15 @@ void detect_scene(const DetectArguments& arguments) {
         check_state(arguments);
         lock.emplace(arguments.state);
     }
-    Scene scene = io::read_scene_file(arguments.scene);
+    Scene scene =
+        io::read_scene_file(arguments.scene, arguments.decode ? Needs::packets : Needs::slots);
     if (!arguments.output.empty()) {
         io::require_room(arguments.output, arguments.mat_version,
                          scene.cell.declared.cell().devices(), scene.slots().count());
     }
     Run run = prepare(arguments, scene);
-    run.outcome = with_bar(arguments.track ? "Tracking" : "Detecting", [&](const Progress& bar) {
+    const char* task = arguments.track ? "Tracking" : arguments.decode ? "Decoding" : "Detecting";
+    run.outcome = with_bar(task, [&](const Progress& bar) {
         Request request = run.request;
         request.progress = bar;
         return run.receiver->detect(scene.slots(), request);

@@ -112,6 +112,21 @@ void print_errors(const Field& scores, const grantfree::ActivityMask& declared,
     }
 }
 
+void print_packets(const Outcome& outcome) {
+    const Record& result = outcome.record;
+    std::printf("Packets:   %td of %td bytes, in %.3g rounds per slot; %td more senders were "
+                "detected, and failed\n",
+                result["packet_bytes"].rows, result["packet_bytes"].columns,
+                result["rounds"].real().mean(), outcome.failed_packets);
+}
+
+void print_packet_errors(const grantfree::PacketErrors& errors) {
+    std::printf(
+        "\nLost packets:  %td of %td sent (%.3g)\nWrong packets: %td\n", errors.lost, errors.sent,
+        static_cast<double>(errors.lost) / static_cast<double>(std::max<Index>(errors.sent, 1)),
+        errors.wrong);
+}
+
 std::string decision_rule(const DetectArguments& arguments, const Run& run) {
     if (run.request.threshold) {
         return "score " + io::exact(*run.request.threshold) +
@@ -177,9 +192,15 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
             status["correlation"].at(0).real(), status["scatter"].at(0).real(),
             std::sqrt(tracker->cell().uncertainty().cwiseAbs2().mean()));
     }
+    if (arguments.decode) {
+        print_packets(run.outcome);
+    }
     print_active_devices(result, active);
     if (scene.truth) {
         print_errors(result["score"], active, *scene.truth);
+    }
+    if (scene.sent) {
+        print_packet_errors(scene.sent->count_errors(result));
     }
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/flags.hpp"
 
+#include <grantfree/packet/packets.hpp>
 #include <grantfree/simulate/scenario_settings.hpp>
 
 namespace app {
@@ -30,11 +31,36 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     }
 }
 
+void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
+    const char* group = "Packets";
+    auto* decode =
+        program
+            .add_flag("--decode", arguments.decode,
+                      "Also send packets, and measure their loss (default detectors ml,bayes)")
+            ->group(group);
+    add_flag(
+        program, "--packet-bytes", packet_bytes_range(), "Their lengths (default 12)",
+        [&](const SettingValue& value) { arguments.packet_bytes.push_back(value.count()); },
+        Count::list)
+        ->needs(decode)
+        ->group(group);
+    add_flag(
+        program, "--rounds", rounds_range(), rounds_help,
+        [&](const SettingValue& value) { arguments.rounds.push_back(value.count()); }, Count::list)
+        ->needs(decode)
+        ->group(group);
+}
+
+template <class Value>
+void fill_in(std::vector<Value>& given, const std::vector<Value>& usual) {
+    given = given.empty() ? usual : given;
+}
+
 } // namespace
 
 SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     SimulateArguments arguments;
-    CLI::App program("Measures detectors' miss rates by Monte Carlo. Runs under mpirun too.",
+    CLI::App program("Measures miss rates and packet loss by Monte Carlo. Runs under mpirun too.",
                      "grantfree-simulate");
     auto names = detector_names();
     names.emplace_back("lmmse-full-csi");
@@ -64,15 +90,15 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     program.add_option("--save-scene", arguments.save_scene,
                        "Write one cell with --trials slots for grantfree-detect (.npz, .mat or a "
                        "folder); simulate only if --output is given too");
+    add_packet_flags(program, arguments);
     add_common_flags(program, arguments, Count::list);
     add_model_flags(program, arguments);
     parse_or_exit(program, argc, argv);
-    if (arguments.detectors.empty()) {
-        arguments.detectors = {"lmmse", "ml"};
-    }
-    if (arguments.false_alarms.empty()) {
-        arguments.false_alarms = {0.1, 0.01, 0.001};
-    }
+    using List = std::vector<std::string>;
+    fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});
+    fill_in(arguments.false_alarms, {0.1, 0.01, 0.001});
+    fill_in(arguments.packet_bytes, {grantfree::PacketFormat().bytes()});
+    fill_in(arguments.rounds, {grantfree::PacketOptions{}.max_rounds});
     return arguments;
 }
 

@@ -15,6 +15,9 @@ struct SimulateArguments : CommonArguments {
 
     std::vector<std::string> detectors;
     std::vector<double> false_alarms;
+    /// With one value each unless they are given.
+    std::vector<std::ptrdiff_t> packet_bytes;
+    std::vector<std::ptrdiff_t> rounds;
     std::ptrdiff_t trials = 1000;
     std::ptrdiff_t slots_per_cell = 0;
 

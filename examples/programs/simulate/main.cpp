@@ -1,4 +1,4 @@
-// grantfree-simulate: miss rates by Monte Carlo, on one machine or under mpirun.
+// grantfree-simulate: miss rates and packet loss by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
 #include "runtime/io/checkpoint.hpp"
 #include "runtime/io/scene_file.hpp"

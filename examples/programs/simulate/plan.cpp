@@ -94,6 +94,8 @@ public:
     }
 
     Setting make(Combination& combination) {
+        const Index rounds = combination.pick(arguments_.rounds);
+        const Index packet_bytes = combination.pick(arguments_.packet_bytes);
         auto detector = pick(detector_table_, arguments_.detector_settings, combination);
         auto model = pick(model_table_, arguments_.model_settings, combination);
         Setting setting{make_study(model), {}, {}};
@@ -101,10 +103,20 @@ public:
         for (const std::string& name : arguments_.detectors) {
             setting.study.entrants.push_back({name, detector});
         }
+        if (arguments_.decode) {
+            setting.study.packet_bytes = packet_bytes;
+            for (Entrant& entrant : setting.study.entrants) {
+                entrant.settings.emplace("rounds", rounds);
+            }
+        }
         setting.experiment = make_experiment(setting.study);
         append_fields(model_table_, model, setting.fields);
         append_fields(detector_table_, detector, setting.fields);
         complete_fields(setting);
+        if (arguments_.decode) {
+            setting.fields.push_back({"packet_bytes", std::to_string(packet_bytes)});
+            setting.fields.push_back({"rounds", std::to_string(rounds)});
+        }
         return setting;
     }
 

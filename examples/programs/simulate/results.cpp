@@ -1,5 +1,7 @@
 #include "simulate/results.hpp"
 
+#include "runtime/options.hpp"
+
 #include <cmath>
 #include <cstdio>
 
@@ -41,6 +43,31 @@ void print_row(const std::string& detector, double false_alarm, const Row& row) 
     std::printf("  %9.3g\n", values[Row::mse]);
 }
 
+void print_packets(const SimulateArguments& arguments, const Row* first) {
+    std::printf("  %-14s  %11s  %9s  %-22s  %9s\n", "detector", "packets", "loss",
+                "     95% interval", "wrong");
+    for (const std::string& detector : arguments.detectors) {
+        const auto& values = first->packets.value();
+        std::printf("  %-14s  %11.0f  %9.3g  %9.3g to %-9.3g  %9.0f%s\n", detector.c_str(),
+                    values[Row::sent], values[Row::loss], values[Row::loss_low],
+                    values[Row::loss_high], values[Row::wrong],
+                    kind_of(detector).is_bayesian ? "" : "  (one pass)");
+        first += arguments.false_alarms.size();
+    }
+}
+
+/// Two columns, from `first_count` on, are whole numbers.
+template <class Values>
+std::string csv_of(const Values& values, std::size_t first_count) {
+    std::string text;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+        const bool is_count = i == first_count || i == first_count + 1;
+        text +=
+            ',' + (is_count ? std::to_string(std::llround(values.at(i))) : io::exact(values.at(i)));
+    }
+    return text;
+}
+
 } // namespace
 
 std::vector<Row> summarise(const std::vector<grantfree::Tally>& tallies,
@@ -55,6 +82,12 @@ std::vector<Row> summarise(const std::vector<grantfree::Tally>& tallies,
             const auto& miss = point.miss_rate;
             rows.push_back({{miss.value, miss.low, miss.high, point.threshold, active, silent,
                              equal.value, equal.low, equal.high, mse.value, mse.low, mse.high}});
+            if (tally.packets() > 0) {
+                const auto loss = tally.packet_loss();
+                rows.back().packets = {loss.value, loss.low, loss.high,
+                                       static_cast<double>(tally.packets()),
+                                       static_cast<double>(tally.wrong_packets())};
+            }
         }
     }
     return rows;
@@ -66,6 +99,7 @@ void print_setting(const SimulateArguments& arguments, const std::vector<Setting
                 title(settings, index).c_str(), "detector", "false alarm", "miss rate",
                 "     95% interval", "threshold", "equal error", "MSE");
     std::size_t row = index * arguments.detectors.size() * arguments.false_alarms.size();
+    const Row& first = rows.at(row);
     for (const std::string& detector : arguments.detectors) {
         for (const double false_alarm : arguments.false_alarms) {
             print_row(detector, false_alarm, rows.at(row++));
@@ -81,6 +115,9 @@ void print_setting(const SimulateArguments& arguments, const std::vector<Setting
                 std::ceil(static_cast<double>(arguments.trials) * wanted_alarms / alarms));
         }
     }
+    if (first.packets) {
+        print_packets(arguments, &first);
+    }
     static_cast<void>(std::fflush(stdout));
 }
 
@@ -91,22 +128,19 @@ std::string results_csv(const SimulateArguments& arguments, const std::vector<Se
     for (const auto& field : settings.front().fields) {
         text += ',' + field.name;
     }
-    text += '\n';
+    text += arguments.decode
+                ? ",packet_loss,packet_loss_low,packet_loss_high,packets,wrong_packets\n"
+                : "\n";
     auto row = rows.begin();
     for (const Setting& setting : settings) {
         for (const std::string& detector : arguments.detectors) {
             for (const double false_alarm : arguments.false_alarms) {
-                text += detector + ',' + io::exact(false_alarm);
-                const auto& values = (row++)->values;
-                for (std::size_t i = 0; i < values.size(); ++i) {
-                    const bool is_count = i == Row::active || i == Row::silent;
-                    text += ',' + (is_count ? std::to_string(std::llround(values.at(i)))
-                                            : io::exact(values.at(i)));
-                }
+                text += detector + ',' + io::exact(false_alarm) + csv_of(row->values, Row::active);
                 for (const auto& field : setting.fields) {
                     text += ',' + field.text;
                 }
-                text += '\n';
+                text += (row->packets ? csv_of(*row->packets, Row::sent) : "") + '\n';
+                ++row;
             }
         }
     }
