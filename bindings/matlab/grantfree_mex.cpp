@@ -1,6 +1,7 @@
 // grantfree_mex(command, ...): the calls that the +grantfree package is written in.
 #include "../../runtime/calls.hpp"
 #include "../../runtime/options.hpp"
+#include "../../runtime/packet_table.hpp"
 #include "../../runtime/study.hpp"
 #include "mex_arrays.hpp"
 
@@ -185,8 +186,12 @@ mxArray* draw_scene(Arguments& arguments) {
     const Index slots = take_number(arguments, "slots", 1).count();
     const auto seed =
         take_number(arguments, "seed", std::uint64_t{entropy()} << 32U | entropy()).whole();
-    return to_matlab(
-        runtime::draw_scene({NamedScenario(arguments.settings()), {1, 0, seed}}, slots));
+    const Index packet_bytes = take_number(arguments, "packet_bytes", 0).count();
+    Study study{NamedScenario(arguments.settings()), {1, 0, seed}};
+    study.packet_bytes = packet_bytes > 0 ? std::optional(packet_bytes) : std::nullopt;
+    Record scene = runtime::draw_scene(study, slots);
+    count_packets_from_one(scene);
+    return to_matlab(std::move(scene));
 }
 
 mxArray* help_on(Arguments& arguments) {

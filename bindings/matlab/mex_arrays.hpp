@@ -177,7 +177,9 @@ private:
 };
 
 template <class Real>
-inline constexpr mxClassID class_of = std::is_same_v<Real, float> ? mxSINGLE_CLASS : mxDOUBLE_CLASS;
+inline constexpr mxClassID class_of = std::is_same_v<Real, std::uint8_t> ? mxUINT8_CLASS
+                                      : std::is_same_v<Real, float>      ? mxSINGLE_CLASS
+                                                                         : mxDOUBLE_CLASS;
 
 template <class Real>
 mxArray* complex_array(const std::vector<mwSize>& shape,
@@ -224,7 +226,7 @@ mxArray* to_matlab(const Field& field, const std::vector<Stored>& values) {
     } else if constexpr (Eigen::NumTraits<Stored>::IsComplex) {
         return complex_array(shape, values);
     } else {
-        using Real = std::conditional_t<std::is_same_v<Stored, float>, float, double>;
+        using Real = std::conditional_t<std::is_same_v<Stored, std::int64_t>, double, Stored>;
         mxArray* array = mxCreateNumericArray(rank, shape.data(), class_of<Real>, mxREAL);
         std::transform(values.begin(), values.end(), static_cast<Real*>(mxGetData(array)),
                        [](Stored value) { return static_cast<Real>(value); });

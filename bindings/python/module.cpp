@@ -4,7 +4,7 @@
 #include "../../runtime/options.hpp"
 #include "../../runtime/study.hpp"
 #include "../../runtime/variables.hpp"
-#include "numpy_arrays.hpp"
+#include "python_code.hpp"
 
 #include <grantfree/version.hpp>
 
@@ -38,6 +38,10 @@ grantfree::SettingValue number(const char* name, Given given) {
     return checked(name, setting_value(name, given));
 }
 
+std::optional<Index> count_if_given(const char* name, Given given) {
+    return given.is_none() ? std::nullopt : std::optional(number(name, given).count());
+}
+
 py::object call(const std::string& name, Receiver* receiver, const py::kwargs& given) {
     const Command& command = command_named(name);
     Call converted{Convention::numpy, receiver, signal_check()};
@@ -56,6 +60,9 @@ py::object call(const std::string& name, Receiver* receiver, const py::kwargs& g
         if (!given.attr("get")(option.name).is_none()) {
             convert(option);
         }
+    }
+    if (const py::object code = given.attr("get")("code"); !code.is_none()) {
+        converted.code = code.cast<std::shared_ptr<grantfree::PacketCode>>();
     }
     const py::dict result = to_python(without_gil([&] { return command.run(converted); }));
     warn(converted.warnings);
@@ -110,13 +117,15 @@ py::tuple learn(const py::dict& variables, const py::dict& options, Given thread
 }
 
 py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count, Given seed,
-              Given channel, bool keep_channel) {
+              Given channel, bool keep_channel, Given packet_bytes) {
     const SlotRequest request{
-        count.is_none() ? std::nullopt : std::optional(number("count", count).count()),
+        count_if_given("count", count),
         number("seed", seed).whole(),
         channel.is_none() ? std::nullopt
                           : std::optional(matrix_of("channel", array_of("channel", channel))),
-        keep_channel, signal_check()};
+        keep_channel,
+        signal_check(),
+        count_if_given("packet_bytes", packet_bytes)};
     warn(ignored_settings(scenario, cell.drawn_with));
     return to_python(without_gil([&] { return draw_slots(cell.whole(), scenario, request); }));
 }
@@ -125,13 +134,14 @@ py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count,
 std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& scenario,
                                Given cells, const KnownCell* fixed, Given trials,
                                Given slots_per_cell, Given seed, Given threads,
-                               const std::string& precision) {
+                               const std::string& precision, Given packet_bytes) {
     Study study{scenario,
                 {number("trials", trials).count(), number("slots_per_cell", slots_per_cell).count(),
                  number("seed", seed).whole(),
                  static_cast<int>(number("threads", threads).count())},
                 precision};
     study.progress = signal_check();
+    study.packet_bytes = count_if_given("packet_bytes", packet_bytes);
     for (const py::handle detector : detectors) {
         if (py::isinstance<py::tuple>(detector)) {
             const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
@@ -190,6 +200,9 @@ void bind_tally(py::module_& core) {
         .def("active", &Tally::active)
         .def("silent", &Tally::silent)
         .def("threshold", &Tally::threshold)
+        .def("packets", &Tally::packets)
+        .def("wrong_packets", &Tally::wrong_packets)
+        .def("packet_loss", [](const Tally& tally) { return as_tuple(tally.packet_loss()); })
         .def("equal_error_rate",
              [](const Tally& tally) { return as_tuple(tally.equal_error_rate()); })
         .def("mse", [](const Tally& tally) { return as_tuple(tally.mse()); })
@@ -233,6 +246,11 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     bind_cells(core);
     bind_tally(core);
     py::class_<runtime::Receiver>(core, "Receiver").def(py::init(&runtime::numpy::make_receiver));
+    py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code")
+        .def(py::init([](Given symbols, Given message_bits, Given decode) {
+            return python_code(number("symbols", symbols).count(),
+                               number("message_bits", message_bits).count(), decode);
+        }));
     core.def("call", call)
         .def("learn", learn)
         .def("draw_slots", draw)

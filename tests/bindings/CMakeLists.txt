@@ -7,7 +7,8 @@ endif()
 
 set(topics "")
 if(TARGET grantfree_python)
-  list(APPEND topics python_detect python_learn python_released python_runtime python_simulate pip)
+  list(APPEND topics python_detect python_learn python_packets python_released python_runtime
+    python_simulate pip)
 endif()
 if(TARGET grantfree_mex)
   list(APPEND topics octave mkoctfile)

@@ -39,7 +39,8 @@ def test_learning_gives_what_the_program_gives(scenes):
     octave("check_learn", scenes)
 
 
-@pytest.mark.parametrize("script", ["arrays", "rates", "refusals", "handles", "memory", "help"])
+@pytest.mark.parametrize("script", ["arrays", "rates", "refusals", "handles", "memory", "help",
+                                    "packets"])
 def test_script(scenes, script):
     octave(f"check_{script}", scenes)
 

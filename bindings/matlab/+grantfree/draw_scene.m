@@ -6,5 +6,8 @@ function scene = draw_scene(varargin)
 %   The scene has the cell's fields, which grantfree.Detector takes, and received (T x M x N),
 %   true_gamma and true_active (K x N). A seed gives the scene of grantfree-simulate; without one
 %   each call gives a new scene. grantfree.options('scenario') lists the other options.
+%
+%   'packet_bytes', 12 adds payload (D x M x N), and a row for each packet in true_packet_slot,
+%   true_packet_device and true_packet_bytes.
 scene = grantfree_mex('draw_scene', varargin{:});
 end

@@ -1,8 +1,9 @@
-"""Activity detection for grant-free massive MIMO with partial CSI.
+"""Activity detection and packet reception for grant-free massive MIMO with partial CSI.
 
     detector = grantfree.learn(pilots, known_channel, received)
     result = detector.detect(received)
     result.gamma, result.score, result.active
+    packets = grantfree.PacketReceiver(detector).receive(received, payload)
 
 K devices send pilots of T symbols to M antennas. A slot is T×M, and N slots are N×T×M. Arrays may
 have any numeric type and layout. Bad input raises ValueError, and doubts are UserWarnings.
@@ -13,15 +14,16 @@ from ._cell import Cell
 from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors,
                       false_alarm_rate, learn)
 from ._model import Model
+from ._packets import Code, PacketReceiver, Packets, encode
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
 from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
 
 __version__: str = _core.version
 __all__ = [
-    "Cell", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "Roc", "Scenario", "Slots",
-    "Tally", "Tracker", "TrackerStatus", "amplitude_mse", "calibrate_threshold", "detectors",
-    "draw_cell", "draw_slots", "error_rates", "false_alarm_rate", "learn", "miss_rate_at",
-    "monte_carlo",
+    "Cell", "Code", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "PacketReceiver",
+    "Packets", "Roc", "Scenario", "Slots", "Tally", "Tracker", "TrackerStatus", "amplitude_mse",
+    "calibrate_threshold", "detectors", "draw_cell", "draw_slots", "encode", "error_rates",
+    "false_alarm_rate", "learn", "miss_rate_at", "monte_carlo",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

@@ -88,6 +88,20 @@ class Tally:
         """Silent devices, summed over the slots."""
         return self._tally.silent()
 
+    @property
+    def packets(self) -> int:
+        """The packets that were sent; 0 unless the run had packet_bytes."""
+        return self._tally.packets()
+
+    @property
+    def wrong_packets(self) -> int:
+        """Those that passed the check, but that their device did not send."""
+        return self._tally.wrong_packets()
+
+    def packet_loss(self) -> Estimate:
+        """The share of the packets that did not arrive as they were sent."""
+        return Estimate(*self._tally.packet_loss())
+
     def roc(self, false_alarms: ArrayLike) -> Roc:
         """The ROC curve at these false-alarm rates."""
         rates = np.array(false_alarms, dtype=float).ravel()

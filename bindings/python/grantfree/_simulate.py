@@ -70,17 +70,23 @@ class Slots:
         true_gamma: K values, zero for the silent devices.
         true_active: K booleans.
         true_channel: H, K×M, if it was asked for.
+        payload: D×M, with packet_bytes.
+        true_packet_slot, true_packet_device, true_packet_bytes: A row for each packet of all slots.
     """
 
     received: Array
     true_gamma: Array
     true_active: Array
     true_channel: Array | None = None
+    payload: Array | None = None
+    true_packet_slot: Array | None = None
+    true_packet_device: Array | None = None
+    true_packet_bytes: Array | None = None
 
 
 def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None = None, *,
                seed: int | None = None, channel: ArrayLike | None = None,
-               keep_channel: bool = False) -> Slots:
+               keep_channel: bool = False, packet_bytes: int | None = None) -> Slots:
     """Draws who is active, the unknown part of the channels, and noise.
 
     Args:
@@ -90,9 +96,10 @@ def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None =
             whose true channels it fixes. None gives new slots each time.
         channel: The true H, K×M, such as a measured or drifting one. None draws it in each slot.
         keep_channel: Also return H.
+        packet_bytes: Also draw a packet of this length from each active device. All else stays.
     """
     return Slots(**_core.draw_slots(compiled(cell), _compiled_scenario(scenario), count,
-                                    _seed(seed), channel, bool(keep_channel)))
+                                    _seed(seed), channel, bool(keep_channel), packet_bytes))
 
 
 class _OwnDetector:
@@ -142,19 +149,22 @@ def _cell_source(cell: Cells) -> Callable[[int], _core.Cell] | None:
 @overload
 def monte_carlo(detectors: Mapping[str, Entrant], scenario: Scenario | None = ..., *,
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
-                threads: int = ..., precision: str = ...) -> dict[str, Tally]: ...
+                threads: int = ..., precision: str = ...,
+                packet_bytes: int | None = ...) -> dict[str, Tally]: ...
 
 
 @overload
 def monte_carlo(detectors: Sequence[Entrant], scenario: Scenario | None = ..., *,
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
-                threads: int = ..., precision: str = ...) -> list[Tally]: ...
+                threads: int = ..., precision: str = ...,
+                packet_bytes: int | None = ...) -> list[Tally]: ...
 
 
 def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
                 scenario: Scenario | None = None, *, trials: int = 1000, cell: Cells = None,
                 slots_per_cell: int = 0, seed: int = 1, threads: int = 0,
-                precision: str = "double") -> dict[str, Tally] | list[Tally]:
+                precision: str = "double",
+                packet_bytes: int | None = None) -> dict[str, Tally] | list[Tally]:
     """Runs detectors over the same random trials as grantfree-simulate. Ctrl-C stops it.
 
     Args:
@@ -167,6 +177,8 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
         cell: Your own cell, or a function from a seed to one, in place of the scenario's.
         slots_per_cell: Slots that share a drawn cell. 0 chooses up to 32.
         threads: 0 is one per core. The results do not depend on it.
+        packet_bytes: Also send packets of this length, for Tally.packet_loss. The detectors must
+            then be named ones; ("bayes", {"rounds": 1}) decodes in one pass, as ML does.
     """
     if isinstance(detectors, str) or not isinstance(detectors, (Mapping, Sequence)):
         raise ValueError(f"detectors: expected a list or a dict, got {type(detectors).__name__}")
@@ -174,7 +186,8 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
     entrants = [_entrant(one) for one in given]
     results = _core.monte_carlo(entrants, _compiled_scenario(scenario), _cell_source(cell),
                                 cell._cell if isinstance(cell, Cell) else None, trials,
-                                slots_per_cell, seed, threads, word("precision", precision))
+                                slots_per_cell, seed, threads, word("precision", precision),
+                                packet_bytes)
     tallies = [Tally(tally, not isinstance(entrant, _OwnDetector) or entrant.has_gamma)
                for tally, entrant in zip(results, entrants)]
     return dict(zip(detectors, tallies)) if isinstance(detectors, Mapping) else tallies

@@ -1,0 +1,62 @@
+// A channel code that is written in Python.
+#pragma once
+
+#include "../../runtime/variables.hpp"
+#include "numpy_arrays.hpp"
+
+#include <grantfree/packet/code.hpp>
+
+namespace runtime::numpy {
+
+/// One of the three answers, with a column for each word. It fails with a Refusal, which is never
+/// taken for a bad slot.
+inline Eigen::MatrixXd answer_of(const char* part, const py::handle& given, Index words,
+                                 Index length) {
+    const std::string name = std::string("code: ") + part;
+    const Eigen::MatrixXd values = real_matrix_of(name, array_of(name, given));
+    if (values.rows() != words || values.cols() != length) {
+        fail(name, ": expected ", words, " x ", length, " values, with a row for each word, got ",
+             values.rows(), " x ", values.cols());
+    }
+    if (values.hasNaN()) {
+        fail(name, ": expected numbers, got NaN");
+    }
+    return values.transpose();
+}
+
+inline Eigen::ArrayXXd binary_answer_of(const char* part, const py::handle& given, Index words,
+                                        Index length) {
+    const Eigen::ArrayXXd values = answer_of(part, given, words, length);
+    if (!(values == 0 || values == 1).all()) {
+        fail("code: ", part, ": expected only 0 and 1");
+    }
+    return values;
+}
+
+/// @param decode  None, or a function from devices and LLRs to posterior LLRs, bits and verdicts
+inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
+                                         const py::object& decode) {
+    grantfree::PacketCode code{symbols, message_bits};
+    if (!decode.is_none()) {
+        code.decode = [function = shared(decode)](grantfree::Codewords& words) {
+            const py::gil_scoped_acquire held;
+            const Index count = words.devices.size();
+            const py::object given =
+                (*function)(to_python(Rank::vector, words.devices),
+                            to_python(Rank::matrix, Eigen::MatrixXf(words.llrs.transpose())));
+            if (!py::isinstance<py::tuple>(given) || py::len(given) != 3) {
+                fail("code: expected decode to return the tuple (posterior, bits, passed), got ",
+                     Py_TYPE(given.ptr())->tp_name);
+            }
+            const py::tuple answer = given;
+            words.posterior =
+                answer_of("posterior", answer[0], count, words.llrs.rows()).cast<float>();
+            words.bits =
+                binary_answer_of("bits", answer[1], count, words.bits.rows()).cast<std::uint8_t>();
+            words.passed = binary_answer_of("passed", answer[2], count, 1).transpose() != 0;
+        };
+    }
+    return grantfree::detail::checked(code);
+}
+
+} // namespace runtime::numpy
