@@ -137,6 +137,11 @@ void print_table(const Collector& results, double numpy) {
         "times");
     row("Bayesian detection, median latency", results.median("latency/bayes:median_ms"), "ms");
     row("  99th percentile", results.median("latency/bayes:p99_ms"), "ms");
+    row("Packets of 12 bytes from 50 senders, in float", at("packets/50/12"), "ms");
+    row("  over the detection of their pilots", ratio("packets/50/12", "pilots_alone"), "times");
+    row("  128 senders over 50", ratio("packets/128/12", "packets/50/12"), "times");
+    row("  510 symbols over 126", ratio("packets/50/60", "packets/50/12"), "times");
+    row("  2046 symbols over 510", ratio("packets/50/252", "packets/50/60"), "times");
     row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots");
     row("Memory of a cell and its ML detector", at("devices/500:megabytes"), "MB");
     row("K=2000, M=128, T=64: share of peak",
