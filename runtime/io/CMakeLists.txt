@@ -1,6 +1,6 @@
 # File formats and checkpoints. The bindings do not link this.
-set(sources checkpoint.cpp files.cpp hdf5_file.cpp mat.cpp mat5.cpp npy.cpp npy_folder.cpp
-  npy_header.cpp npz.cpp scene_file.cpp staging.cpp state_file.cpp)
+set(sources checkpoint.cpp files.cpp hdf5_dataset.cpp hdf5_file.cpp mat.cpp mat5.cpp npy.cpp
+  npy_folder.cpp npy_header.cpp npz.cpp scene_file.cpp staging.cpp state_file.cpp)
 add_library(grantfree_io STATIC ${sources})
 target_link_libraries(grantfree_io
   PUBLIC grantfree_runtime ZLIB::ZLIB
