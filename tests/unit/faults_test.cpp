@@ -232,3 +232,16 @@ TEST_CASE("Caution costs little on a clean cell", "[statistics]") {
     const auto tallies = experiment.run();
     CHECK(tallies[1].miss_rate(0.001).value < 1.1 * tallies[0].miss_rate(0.001).value);
 }
+
+TEST_CASE("Antenna phases cover access points that run free, also with beams", "[statistics]") {
+    Scenario scenario = correlated(sized(500, 64, 10, 0.3, 10, 0.1), GENERATE(0.0, 0.7));
+    scenario.geometry = Geometry{8};
+    scenario.impairments.free_running = true;
+    const Recording drawn = record(scenario, 64);
+    const auto missed = [&](ReceiverPhase phase) {
+        BayesOptions options;
+        options.receiver_phase = phase;
+        return rates_of(BayesDetector(drawn.cell.cast<float>(), options), drawn).missed;
+    };
+    CHECK(missed(ReceiverPhase::antenna) <= 2 * missed(ReceiverPhase::point));
+}

@@ -20,6 +20,8 @@ struct RunPlan {
     Index most_interferers = 0;
     /// Whether the hypothesis that a device has moved is open from the first sweep.
     bool allows_moves = true;
+    /// Gives the antennas of each point one phase, although the options give each its own.
+    bool ties_antennas = false;
 };
 
 /// How well the sites explain the slot.
@@ -152,6 +154,11 @@ public:
                !whitened().with_csi.empty();
     }
 
+    bool can_tie_antennas() const {
+        return has_phases() && options_.receiver_phase == ReceiverPhase::antenna &&
+               whitened().point_count() > 1 && whitened().point_count() < whitened().antennas;
+    }
+
     /// Every run must end with them allowed; see ActivityPosterior::allow_moves.
     void allow_moves(bool allowed) {
         if (allowed != allows_moves_ && options_.moved_probability > 0) {
@@ -170,7 +177,8 @@ public:
                 beams_.slot_to_beams(sites_.residual(), turned_);
                 interferers_.estimate(beams_, sites_, false);
             }
-            phases_.align(whitened(), beams_, sites_, turned_);
+            phases_.align(whitened(), beams_, sites_, turned_,
+                          options_.receiver_phase == ReceiverPhase::antenna && !run.ties_antennas);
         }
         beams_.slot_to_beams(sites_.residual(), has_phases() ? turned_ : received_);
         sweeps_ = 0;

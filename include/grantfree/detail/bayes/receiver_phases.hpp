@@ -14,7 +14,6 @@ template <class Real>
 class ReceiverPhases {
 public:
     void prepare(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams, bool per_antenna) {
-        per_antenna_ = per_antenna;
         length_ = cell.pilot_length;
         const Index chains = per_antenna ? cell.antennas : cell.point_count();
         turns_.setOnes(chains);
@@ -36,29 +35,24 @@ public:
         sizes_.setZero(chains);
     }
 
-    /// Undoes phases of any size roughly, before the first sweep. With z_ki = s_kᴴ C⁻¹ Y_i g_ki*,
-    /// an active device's z has the chains' phases, so they are the leading eigenvector of Σ z zᴴ.
+    /// Undoes phases of any size roughly, before the first sweep.
+    /// @param per_antenna  for this run; only if it was prepared for that
     void align(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, Sites<Real>& sites,
-               SplitMatrix<Real>& slot) {
+               SplitMatrix<Real>& slot, bool per_antenna) {
+        per_antenna_ = per_antenna;
+        chains_ = per_antenna ? cell.antennas : cell.point_count();
         turns_.setOnes();
+        // Each point may run free, and shows that far more clearly than its antennas do alone.
+        if (!per_antenna_ || cell.point_count() > 1) {
+            align_chains(cell, beams, sites, slot, false);
+        }
         if (per_antenna_ && beams.has_beams()) {
             // Correlated antennas show their phases in the slot's covariance alone.
             beams.slot_to_beams(sites.residual(), slot);
             update(cell, beams, sites, slot);
-            return;
+        } else if (per_antenna_) {
+            align_chains(cell, beams, sites, slot, true);
         }
-        weigh(beams, sites, slot);
-        sum_products(cell);
-        find_leading_phases();
-        // Small phases are better left to the sweeps than to this noisy estimate.
-        Complex mean = 0;
-        for (const Complex pull : pulls_) {
-            mean += unit(pull) / static_cast<double>(pulls_.size());
-        }
-        if (squared(mean) > 0.5) {
-            pulls_.setOnes();
-        }
-        turn(cell, slot);
     }
 
     /// Turns the slot and the residual.
@@ -68,7 +62,7 @@ public:
         subtract_from(slot, fit_);
         weigh(beams, sites, fit_);
         pulls_.setZero();
-        for_each_antenna(cell, [&](Index column, Index chain) {
+        for_each_antenna(cell, per_antenna_, [&](Index column, Index chain) {
             for (Index t = 0; t < length_; ++t) {
                 pulls_(chain) += times(std::conj(slot.get(t, column)), weighted_.get(t, column));
             }
@@ -84,16 +78,16 @@ public:
         beams.slot_to_beams(sites.residual(), fit_);
     }
 
-    Index chains() const { return turns_.size(); }
+    Index chains() const { return chains_; }
 
     /// The phase that all chains have in common, and that the slot has been turned by.
-    Complex common_turn() const { return unit(turns_.sum()); }
+    Complex common_turn() const { return unit(turns_.head(chains_).sum()); }
 
     template <class Out>
     void report(const WhitenedCell<Real>& cell, Vector<Out>& phases) const {
         const Complex common = common_turn();
         Index antenna = 0;
-        for_each_antenna(cell, [&](Index, Index chain) {
+        for_each_antenna(cell, per_antenna_, [&](Index, Index chain) {
             phases(antenna++) = static_cast<Out>(std::arg(times(common, std::conj(turns_(chain)))));
         });
     }
@@ -106,15 +100,39 @@ private:
         return size > 1e-150 && size < 1e150 ? value / size : 1;
     }
 
-    /// Calls use(column, chain).
+    /// Calls use(column, chain), where each antenna is a chain, or else each point.
     template <class Use>
-    void for_each_antenna(const WhitenedCell<Real>& cell, const Use& use) const {
+    static void for_each_antenna(const WhitenedCell<Real>& cell, bool per_antenna, const Use& use) {
         for (Index i = 0; i < cell.point_count(); ++i) {
             const Point& point = cell.point(i);
             for (Index m = 0; m < point.antennas; ++m) {
-                use(point.column + m, per_antenna_ ? point.first_antenna + m : i);
+                use(point.column + m, per_antenna ? point.first_antenna + m : i);
             }
         }
+    }
+
+    /// With z_ki = s_kᴴ C⁻¹ Y_i g_ki*, an active device's z has the chains' phases, so they are the
+    /// leading eigenvector of Σ z zᴴ.
+    void align_chains(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, Sites<Real>& sites,
+                      SplitMatrix<Real>& slot, bool per_antenna) {
+        const Index chains = per_antenna ? cell.antennas : cell.point_count();
+        weigh(beams, sites, slot);
+        sum_products(cell, per_antenna, chains);
+        find_leading_phases(chains);
+        // Small phases are better left to the sweeps than to this noisy estimate.
+        Complex mean = 0;
+        for (Index i = 0; i < chains; ++i) {
+            mean += unit(pulls_(i)) / static_cast<double>(chains);
+        }
+        if (squared(mean) > 0.5) {
+            pulls_.setOnes();
+        }
+        // From the last point, so that no pull is overwritten before it has been handed on.
+        for (Index i = chains - 1; per_antenna != per_antenna_ && i >= 0; --i) {
+            std::fill_n(&pulls_(cell.point(i).first_antenna), cell.point(i).antennas,
+                        Complex(pulls_(i)));
+        }
+        turn(cell, slot);
     }
 
     /// other ← slot − other
@@ -183,7 +201,7 @@ private:
     }
 
     /// products_ = −Σ_k z_k* z_kᵀ
-    void sum_products(const WhitenedCell<Real>& cell) {
+    void sum_products(const WhitenedCell<Real>& cell, bool per_antenna, Index chains) {
         const Index width = matched_.width();
         products_.set_zero();
         for (Index first = 0; first < cell.devices; first += together) {
@@ -204,19 +222,18 @@ private:
                         .scaled(scale)
                         .write(row, m);
                 }
-                for_each_antenna(cell, [&](Index column, Index chain) {
+                for_each_antenna(cell, per_antenna, [&](Index column, Index chain) {
                     sums.re[chain] += row.re[column];
                     sums.im[chain] += row.im[column];
                 });
             }
             multiply<Product::subtract_adjoint>(products_.at(), by_chain_.at(), by_chain_.at(),
-                                                turns_.size(), count, products_.width());
+                                                chains, count, products_.width());
         }
     }
 
     /// Power iterations from equal phases, and then ascent with every chain at unit size.
-    void find_leading_phases() {
-        const Index chains = turns_.size();
+    void find_leading_phases(Index chains) {
         for (Index i = 0; i < chains; ++i) {
             products_.set(i, i, 0);
             sizes_(i) = std::sqrt(
@@ -243,11 +260,11 @@ private:
 
     /// Turns each chain by the phase of its pull.
     void turn(const WhitenedCell<Real>& cell, SplitMatrix<Real>& slot) {
-        for (Index i = 0; i < turns_.size(); ++i) {
+        for (Index i = 0; i < chains_; ++i) {
             pulls_(i) = unit(pulls_(i));
             turns_(i) = times(turns_(i), pulls_(i));
         }
-        for_each_antenna(cell, [&](Index column, Index chain) {
+        for_each_antenna(cell, per_antenna_, [&](Index column, Index chain) {
             for (Index t = 0; t < length_; ++t) {
                 slot.set(t, column, times(slot.get(t, column), pulls_(chain)));
             }
@@ -255,6 +272,7 @@ private:
     }
 
     bool per_antenna_ = false;
+    Index chains_ = 0;
     Index length_ = 0;
     ComplexVector<Double<Real>> turns_; // that the slot has had so far
     ComplexVector<Double<Real>> pulls_;

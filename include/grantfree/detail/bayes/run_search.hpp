@@ -44,6 +44,7 @@ public:
         }
         admit_moves_early();
         doubt_many_moves();
+        tie_antennas();
     }
 
 private:
@@ -114,6 +115,16 @@ private:
         if (has_many_moves_ && !has_look_alikes_ && options_.tolerance > 0 &&
             options_.block_size == 0 && best_plan_.damping > slow_damping) {
             run({slow_damping, best_plan_.most_interferers, true}, slow_run_sweeps(), 0);
+        }
+    }
+
+    /// Access points are often calibrated in themselves. A phase for each antenna then only fits
+    /// the noise, and misses several times as many devices.
+    void tie_antennas() {
+        if (slot_.can_tie_antennas()) {
+            RunPlan plan = best_plan_;
+            plan.ties_antennas = true;
+            run(plan, options_.max_sweeps, 0);
         }
     }
 
