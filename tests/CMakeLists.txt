@@ -13,7 +13,7 @@ set(test_files unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
-      look_alikes misuse ml offsets packet_format packets published receiver released_api robustness scenario second_release_api
+      look_alikes misfit misuse ml offsets packet_format packets published receiver released_api robustness scenario second_release_api
       slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()

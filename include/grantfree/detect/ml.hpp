@@ -205,13 +205,31 @@ private:
         return result_;
     }
 
-    /// Fits the devices from half their nominal amplitude once more, alone. With all K free values
-    /// the residual would be small whether the model holds or not.
+    /// The |γ|² of an active device: the nominal 1, unless all are clearly weaker, which the model
+    /// allows. Each estimate counts by its power, so the many silent devices hardly do.
+    double usual_power() const {
+        constexpr double clearly_weaker = 0.5;
+        double powers = 0;
+        double squares = 0;
+        for (const Index k : whitened().visible) {
+            powers += detail::squared(gamma_(k));
+            squares += detail::squared(detail::squared(gamma_(k)));
+        }
+        return squares < clearly_weaker * powers ? squares / powers : 1;
+    }
+
+    /// Fits the devices from half the usual amplitude once more, alone. With all K free values the
+    /// residual would be small whether the model holds or not.
     const Detection<Real>& measure_misfit() {
         const auto& cell = whitened();
+        // In a slot of noise alone, no device's fit takes this many times the noise of one sample.
+        constexpr double above_noise = 60;
+        const double least = usual_power() / 4;
         Index count = 0;
         for (const Index k : cell.visible) {
-            const bool active = detail::squared(gamma_(k)) >= 0.25;
+            const double power = detail::squared(gamma_(k));
+            const double energy = power * detail::squared(cell.gain(k) * cell.root_snr(k));
+            const bool active = power >= 0.25 || (power >= least && energy > above_noise);
             gamma_(k) = active ? gamma_(k) : 0;
             declared_(count) = k;
             count += active ? 1 : 0;

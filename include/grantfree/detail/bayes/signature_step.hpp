@@ -115,8 +115,9 @@ public:
             // third_ is F − I, so V = F ν = (F − I) N.
             first_.set_product(third_, seen.noise);
             for (Index b = 0; b < rank_; ++b) {
-                // The true offset lies between the grid's.
-                first_(b, b).re += grid_error_ * energy * (1 / seen.link.beams);
+                // The true offset lies between the grid's, and the dimensions share that error.
+                first_(b, b).re +=
+                    grid_error_ * energy * (1 / (seen.link.beams * static_cast<Real>(rank_)));
             }
             cavities_.damp_variance(i, first_, damping);
 
