@@ -9,16 +9,16 @@ target_link_libraries(grantfree_test_main PUBLIC Catch2::Catch2)
 target_compile_definitions(grantfree_test_main PUBLIC GRANTFREE_CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
 grantfree_build_unoptimised(support/main.cpp)
 
-set(test_files unit/threads_test.cpp)
-set(test_tags threads)
+set(test_files unit/every_part_test.cpp unit/threads_test.cpp)
+set(test_tags every-part threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
-      look_alikes misfit misuse ml offsets packet_format packets published receiver released_api robustness scenario second_release_api
+      look_alikes misfit misuse ml offsets packet_format packets properties published receiver released_api robustness scenario second_release_api
       slot_state tally tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
   list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format health
-    learn linear lives long-health long-learn long-lives long-tracking look-alikes ml model offsets packets robustness simulate state statistics tally tracking)
+    learn linear lives long-health long-learn long-lives long-tracking look-alikes ml model offsets packets properties robustness simulate state statistics tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})
