@@ -319,3 +319,19 @@ TEST_CASE("Random lives", "[long-lives]") {
     }
     CHECK(in_parts.state() == unbroken.state());
 }
+
+TEST_CASE("A state whose values would overflow is refused", "[lives]") {
+    TrackingReceiver<double> receiver(scene_of(sized(6, 4, 3)).cell);
+    for (const char* name : {"known", "error", "gain", "innovation", "spare", "spare_error"}) {
+        ReceiverState state = receiver.state();
+        state.erase("checksum"); // which a state of version 1 need not have
+        state.at(name)(0) = 1e200;
+        CAPTURE(name);
+        CHECK_REFUSED(receiver.restore(state), "damaged");
+    }
+    ReceiverState state = receiver.state();
+    state.erase("checksum");
+    const Index power_range_row = 3;
+    state.at("trials")(power_range_row) = 1e30;
+    CHECK_REFUSED(receiver.restore(state), "power range");
+}

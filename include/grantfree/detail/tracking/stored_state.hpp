@@ -122,6 +122,7 @@ public:
         memory_.beam_cell =
             is_first ? given_.with_csi(known, uncertainty) : stored_cell(known, uncertainty);
         memory_.tracker.set_roster(memory_.beam_cell);
+        require_within_range();
         for (DeviceNotes& notes : state_.notes) {
             notes.is_newcomer = notes.is_newcomer || !notes.is_present;
         }
@@ -178,9 +179,11 @@ private:
               trials.error_shape, trials.adopted.moved_probability}) {
             require("state: learnt", share, zero_to_one);
         }
+        require("state: learnt power range", trials.adopted.power_range_db, spread_in_db);
         bool is_known = trials.change <= RemedyChange::none &&
                         trials.adopted.receiver_phase <= ReceiverPhase::point &&
-                        cell.surprise.count >= cell.surprise.level;
+                        cell.surprise.count >= cell.surprise.level &&
+                        state_.innovation.squaredNorm() < largest_note;
         for (const DeviceNotes& notes : state_.notes) {
             require("state: own drift", notes.own_drift, zero_to_one);
             is_known = is_known && notes.spare <= Spare::established && notes.shrinkage >= 0 &&
@@ -190,6 +193,22 @@ private:
         if (!is_known) {
             reject("state: it is damaged; expected notes as a tracker keeps them");
         }
+    }
+
+    /// A cell refuses channels so far above the noise that a detector would overflow.
+    void require_within_range() const {
+        const auto require_cell = [&](const ComplexMatrix<Value>& channel,
+                                      const Matrix<Value>& variance) {
+            try {
+                memory_.beam_cell.with_csi(ComplexMatrix<Value>(channel.transpose()),
+                                           Matrix<Value>(variance.transpose().cwiseSqrt()));
+            } catch (const std::invalid_argument&) {
+                reject("state: it is damaged, or in other units; expected channels at most 240 dB "
+                       "above the noise");
+            }
+        };
+        require_cell(state_.known, state_.error.cwiseMax(state_.gain));
+        require_cell(state_.spare, state_.spare_error);
     }
 
     /// The given cell's devices keep its priors, unless those were learnt.

@@ -11,6 +11,9 @@
 
 namespace grantfree::detail {
 
+/// Notes have no units, and no slot that is accepted makes one this large.
+inline constexpr double largest_note = 1e36;
+
 template <class Value>
 using StoredTables = std::map<std::string, ComplexMatrix<Value>>;
 
@@ -80,6 +83,9 @@ private:
     template <class Member>
     static void assign(const char* name, Value value, Member& member) {
         if constexpr (std::is_floating_point_v<Member>) {
+            if (std::abs(value) > largest_note) {
+                reject(label(name), ": expected values of at most ", largest_note, ", got ", value);
+            }
             member = value;
         } else {
             const Value most = std::is_same_v<Member, bool> ? 1 : 0x1p30;
