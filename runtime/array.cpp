@@ -35,13 +35,13 @@ std::string in_lower_case(std::string text) {
 }
 
 bool are_complex_parts(const std::string& first, const std::string& second) {
-    return Names{"real imag", "re im", "r i", "i q"}.count(in_lower_case(first + " " + second)) > 0;
+    return Names{"real imag", "real imaginary", "re im", "r i", "i q"}.count(
+               in_lower_case(first + " " + second)) > 0;
 }
 
 Array from_sparse(const Array& entries, const std::vector<double>& rows,
                   const std::vector<double>& column_starts) {
-    // Nothing in the file vouches for the number of rows, so the limit is lower.
-    if (entries.shape.size() != 2 || count_values(entries.shape) > value_limit / 32) {
+    if (entries.shape.size() != 2 || count_values(entries.shape) > unvouched_value_limit) {
         fail("a sparse matrix of ", describe(entries.shape), " is too large; save full(x)");
     }
     const auto place = [](double index, std::size_t end) {

@@ -17,6 +17,8 @@ namespace runtime {
 inline constexpr std::uint64_t value_limit = std::uint64_t{1} << 28U;
 /// Likewise for one that is read in pieces.
 inline constexpr std::uint64_t streamed_value_limit = std::uint64_t{1} << 40U;
+/// Likewise for values that nothing in the file vouches for, such as a sparse matrix's zeros.
+inline constexpr std::uint64_t unvouched_value_limit = std::uint64_t{1} << 23U;
 /// Deflate cannot expand its input further than this.
 inline constexpr std::uint64_t deflate_ratio_limit = 1032;
 

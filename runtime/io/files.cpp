@@ -89,6 +89,9 @@ Contents read_arrays(const Path& path, const Names& wanted, const Names& in_piec
     if (order_mark == "IM" || order_mark == "MI") {
         return read_mat(path, wanted, in_pieces);
     }
+    if (is_hdf5(path)) {
+        return read_hdf5(path, wanted, in_pieces, Convention::numpy);
+    }
     for (const auto& [signature, message] : wrong_formats) {
         if (start.rfind(signature, 0) == 0) {
             fail(message);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <memory>
+#include <optional>
 #include <utility>
 
 namespace runtime::io {
@@ -54,20 +55,52 @@ void require_filters(hid_t dataset) {
     }
 }
 
-/// The names of a compound type's real and imaginary part; empty if it has none.
-std::pair<std::string, std::string> complex_parts(hid_t type) {
-    std::vector<std::string> names;
-    for (unsigned i = 0; i < 2 && H5Tget_nmembers(type) == 2; ++i) {
-        char* name = H5Tget_member_name(type, i);
-        names.emplace_back(name != nullptr ? name : "");
-        H5free_memory(name);
+/// Which members of a compound type are the real and the imaginary part, if any.
+std::optional<std::array<unsigned, 2>> complex_parts(hid_t type) {
+    if (H5Tget_class(type) != H5T_COMPOUND || H5Tget_nmembers(type) != 2) {
+        return std::nullopt;
     }
-    for (std::size_t i = 0; i < names.size(); ++i) {
-        if (are_complex_parts(names[i], names[1 - i])) {
-            return {names[i], names[1 - i]};
+    const auto name_of = [&](unsigned member) {
+        const std::unique_ptr<char, decltype(&H5free_memory)> name(H5Tget_member_name(type, member),
+                                                                   H5free_memory);
+        const H5T_class_t kind = H5Tget_member_class(type, member);
+        return std::string(name && (kind == H5T_FLOAT || kind == H5T_INTEGER) ? name.get() : "");
+    };
+    for (const unsigned real : {0U, 1U}) {
+        if (are_complex_parts(name_of(real), name_of(1 - real))) {
+            return {{real, 1 - real}};
         }
     }
-    return {};
+    return std::nullopt;
+}
+
+/// The complex type of HDF5 2.
+bool is_complex_class([[maybe_unused]] H5T_class_t kind) {
+#if H5_VERS_MAJOR >= 2
+    return kind == H5T_COMPLEX;
+#else
+    return false;
+#endif
+}
+
+/// Each value's number of this type at this offset. The library converts whole compounds several
+/// times more slowly than it does plain numbers.
+std::vector<double> widened(const std::vector<char>& stored, std::size_t stride, hid_t type,
+                            std::size_t offset) {
+    const std::size_t count = stored.size() / stride;
+    const std::size_t size = H5Tget_size(type);
+    if (size == 0 || size > stride || offset > stride - size) {
+        fail_damaged();
+    }
+    std::vector<double> values(count * ((size + sizeof(double) - 1) / sizeof(double)));
+    auto* packed = reinterpret_cast<char*>(values.data());
+    for (std::size_t i = 0; i < count; ++i) {
+        std::memcpy(packed + i * size, &stored[i * stride + offset], size);
+    }
+    if (count > 0 && H5Tconvert(type, H5T_NATIVE_DOUBLE, count, packed, nullptr, H5P_DEFAULT) < 0) {
+        fail_in_hdf5();
+    }
+    return values;
 }
 
 /// A dataset of numbers, which it keeps open.
@@ -77,41 +110,37 @@ public:
         : id_(H5Oopen(dataset, ".", H5P_DEFAULT)), stored_(H5Dget_type(dataset)) {
         require_stored_inside(dataset);
         const H5T_class_t kind = H5Tget_class(stored_);
-        if (kind == H5T_COMPOUND) {
-            parts_ = complex_parts(stored_);
-        }
+        parts_ = complex_parts(stored_);
         // h5py writes a bool as an enumeration, and Julia as a bit field.
         is_bool_ = (kind == H5T_ENUM || kind == H5T_BITFIELD) && H5Tget_size(stored_) == 1;
-        if (!has_numeric_class(dataset) ||
+        if (!has_numeric_class(dataset) || H5Tget_size(stored_) > largest_value ||
             !(is_complex() || is_bool_ || kind == H5T_FLOAT || kind == H5T_INTEGER)) {
             fail(not_numeric_advice);
         }
     }
 
-    bool is_complex() const { return !parts_.first.empty(); }
+    bool is_complex() const { return parts_ || is_complex_class(H5Tget_class(stored_)); }
 
     std::vector<std::complex<double>> read(std::uint64_t count, hid_t memory = H5S_ALL,
                                            hid_t part = H5S_ALL) const {
-        const auto read_as = [&](hid_t type, auto example) {
-            std::vector<decltype(example)> values(count);
-            if (count > 0 && H5Dread(id_, type, memory, part, H5P_DEFAULT, values.data()) < 0) {
-                require_filters(id_);
-                fail_damaged();
-            }
-            return values;
-        };
-        if (is_complex()) {
-            const Handle pair(H5Tcreate(H5T_COMPOUND, 2 * sizeof(double)));
-            H5Tinsert(pair, parts_.first.c_str(), 0, H5T_NATIVE_DOUBLE);
-            H5Tinsert(pair, parts_.second.c_str(), sizeof(double), H5T_NATIVE_DOUBLE);
-            return read_as(pair, std::complex<double>());
+        const std::size_t size = H5Tget_size(stored_);
+        std::vector<char> stored(count * size);
+        if (count == 0) {
+            return {};
         }
-        if (is_bool_) {
-            const std::vector<std::uint8_t> bytes = read_as(stored_, std::uint8_t());
-            return {bytes.begin(), bytes.end()};
+        if (H5Dread(id_, stored_, memory, part, H5P_DEFAULT, stored.data()) < 0) {
+            const std::string error = hdf5_error();
+            require_filters(id_);
+            fail_in_hdf5(error);
         }
-        const std::vector<double> real = read_as(H5T_NATIVE_DOUBLE, 0.0);
-        return {real.begin(), real.end()};
+        const std::vector<double> real = part_of(stored, 0);
+        const std::vector<double> imaginary =
+            is_complex() ? part_of(stored, 1) : std::vector<double>(count);
+        std::vector<std::complex<double>> values(count);
+        for (std::size_t i = 0; i < count; ++i) {
+            values[i] = {real[i], imaginary[i]};
+        }
+        return values;
     }
 
     /// The next whole chunks along the slowest axis, so that none is unpacked twice. It moves
@@ -138,9 +167,25 @@ public:
     }
 
 private:
+    /// Two long doubles.
+    static constexpr std::size_t largest_value = 32;
+
+    std::vector<double> part_of(const std::vector<char>& stored, std::size_t which) const {
+        const std::size_t size = H5Tget_size(stored_);
+        if (parts_) {
+            const unsigned member = parts_->at(which);
+            return widened(stored, size, Handle(H5Tget_member_type(stored_, member)),
+                           H5Tget_member_offset(stored_, member));
+        }
+        if (is_complex()) {
+            return widened(stored, size, Handle(H5Tget_super(stored_)), which * size / 2);
+        }
+        return widened(stored, size, is_bool_ ? H5T_NATIVE_UINT8 : hid_t{stored_}, 0);
+    }
+
     Handle id_;
     Handle stored_;
-    std::pair<std::string, std::string> parts_;
+    std::optional<std::array<unsigned, 2>> parts_;
     bool is_bool_ = false;
 };
 
@@ -193,9 +238,12 @@ Array read_dataset(hid_t id, std::uint64_t file_size, bool in_pieces) {
     Array array{shape_of(id), {}, dataset->is_complex() ? Array::Kind::complex : Array::Kind::real};
     const std::uint64_t count =
         count_values(array.shape, in_pieces ? streamed_value_limit : value_limit);
-    if (count > std::min<std::uint64_t>(H5Dget_storage_size(id), file_size) * deflate_ratio_limit) {
+    // What was never written takes no room, and reads as the fill value.
+    if (count >
+        unvouched_value_limit +
+            std::min<std::uint64_t>(H5Dget_storage_size(id), file_size) * deflate_ratio_limit) {
         fail("its shape ", describe(array.shape),
-             " claims more than the file holds; copy or save it again");
+             " claims more than the file holds; was it ever written? Copy or save it again");
     }
     if (in_pieces) {
         array.open = [dataset] { return stream_of_rows(dataset); };

@@ -17,7 +17,8 @@ namespace {
 
 /// Negative if it cannot be opened. Links to other files are not followed.
 hid_t open_inside(hid_t parent, const std::string& name, bool& leads_outside) {
-    const Handle access(H5Pcreate(H5P_LINK_ACCESS));
+    // Kept, since closing it would clear the reason for a failure.
+    static const hid_t access = H5Pcreate(H5P_LINK_ACCESS);
     const H5L_elink_traverse_t refuse = [](const char*, const char*, const char*, const char*,
                                            unsigned*, hid_t, void* flag) {
         *static_cast<bool*>(flag) = true;
@@ -76,21 +77,37 @@ bool is_locked(const Path& path) {
     return locked;
 }
 
-Names names_in(hid_t file) {
-    H5G_info_t group;
-    if (H5Gget_info(file, &group) < 0) {
-        fail_damaged();
+/// A file that a recorder writes with SWMR stays marked as open, also after the recorder has died.
+hid_t open_file(const Path& path) {
+    hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
+    const std::string error = id < 0 ? hdf5_error() : "";
+    const bool is_marked_open = error.find("already open for write") != std::string::npos;
+    if (is_marked_open) {
+        id = H5Fopen(path.c_str(), H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, H5P_DEFAULT);
     }
+    if (id >= 0) {
+        return id;
+    }
+    if (is_locked(path)) {
+        fail("it is locked by another program that has it open; close it there first");
+    }
+    if (is_marked_open) {
+        fail("the program that wrote it has not closed it; if that has ended, run h5clear -s on "
+             "the file");
+    }
+    fail_in_hdf5(error);
+}
+
+Names names_in(hid_t group) {
     Names names;
-    for (hsize_t index = 0; index < group.nlinks; ++index) {
-        std::array<char, 256> name{};
-        if (H5Lget_name_by_idx(file, ".", H5_INDEX_NAME, H5_ITER_INC, index, name.data(),
-                               name.size(), H5P_DEFAULT) < 0) {
-            fail_damaged();
+    const auto add = [](hid_t, const char* name, const H5L_info_t*, void* all) {
+        if (name[0] != '#') { // MATLAB's own bookkeeping
+            static_cast<Names*>(all)->insert(name);
         }
-        if (name.front() != '#') { // MATLAB's own bookkeeping
-            names.insert(name.data());
-        }
+        return herr_t{0};
+    };
+    if (H5Literate(group, H5_INDEX_NAME, H5_ITER_NATIVE, nullptr, add, &names) < 0) {
+        fail_in_hdf5();
     }
     return names;
 }
@@ -135,14 +152,15 @@ void configure_hdf5() {
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
+bool is_hdf5(const Path& path) {
+    configure_hdf5();
+    return H5Fis_hdf5(path.c_str()) > 0;
+}
+
 Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
                    Convention convention) {
     configure_hdf5();
-    const hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
-    if (id < 0 && is_locked(path)) {
-        fail("it is locked by another program that has it open; close it there first");
-    }
-    const Handle file(id);
+    const Handle file(open_file(path));
     const std::uint64_t size = std::filesystem::file_size(path);
     Contents contents;
     contents.convention = convention;

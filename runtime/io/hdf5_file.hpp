@@ -9,6 +9,9 @@ namespace runtime::io {
 /// Call before anything uses HDF5, matio's v7.3 writer included.
 void configure_hdf5();
 
+/// Also if a user block comes first.
+bool is_hdf5(const Path& path);
+
 Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
                    Convention convention);
 

@@ -1,4 +1,4 @@
-// An object of the HDF5 library, which is closed with its owner.
+// The HDF5 library's objects, which are closed with their owners, and its errors.
 #pragma once
 
 #include "mat5.hpp"
@@ -7,11 +7,36 @@
 
 namespace runtime::io {
 
+/// All that the library says of its last failure. Any further call to it clears this.
+inline std::string hdf5_error() {
+    std::string text;
+    H5Ewalk2(
+        H5E_DEFAULT, H5E_WALK_UPWARD,
+        [](unsigned, const H5E_error2_t* error, void* all) {
+            static_cast<std::string*>(all)
+                ->append(error->desc != nullptr ? error->desc : "")
+                .append("; ");
+            return herr_t{0};
+        },
+        &text);
+    return text;
+}
+
+[[noreturn]] inline void fail_in_hdf5(const std::string& error = hdf5_error()) {
+    // Not if it is in a structure whose checksum has failed.
+    if (error.find("version") != std::string::npos && error.find("checksum") == std::string::npos) {
+        fail("it is in a newer format than this program's HDF5 ", H5_VERS_MAJOR, ".", H5_VERS_MINOR,
+             " knows; save it with libver='earliest' and complex values as a pair of fields, or "
+             "build with a newer HDF5");
+    }
+    fail_damaged();
+}
+
 class Handle {
 public:
     explicit Handle(hid_t id) : id_(id) {
         if (id < 0) {
-            fail_damaged();
+            fail_in_hdf5();
         }
     }
     Handle(const Handle&) = delete;
