@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import K, T, detect, make_scene, read_csv, refusal, run, save_npz, succeed
+from support import K, ROOT, T, detect, make_scene, read_csv, refusal, run, save_npz, succeed
 
 SIZE = "--devices 200 --antennas 32 --pilot-length 8 --snr-db 10 --trials 12".split()
 
@@ -99,3 +99,32 @@ def test_own_signatures_are_told_apart(tmp_path, detector):
     path = save_npz(tmp_path, {**scene, "signatures": ways[:, 1:]})
     assert "12 devices and 5 symbols, got 12 x 4 x 3" in refusal("grantfree-detect", path)
     assert "too wide" in refusal("grantfree-detect", save_npz(tmp_path, scene), "--max-delay", 3)
+
+
+def test_a_delay_across_ofdm_subcarriers_is_a_negative_frequency_offset(tmp_path):
+    size, prefix, length, devices, antennas = 64, 16, 12, 60, 16
+    generator = np.random.default_rng(1)
+
+    def normal(*shape):
+        return generator.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+    pilots, known = normal(length, devices), normal(devices, antennas)
+    delays = generator.integers(2, prefix, devices)  # in samples, of 1 / (size × spacing) each
+    sent = np.fft.ifft(pilots, size, axis=0)
+    sent = np.concatenate([sent[-prefix:], sent])
+    late = np.column_stack([np.pad(sent[:, k], (delays[k], 0))[:prefix + size]
+                            for k in range(devices)])
+    active = generator.random((20, devices)) < 0.1
+    channels = known + 0.2 * normal(20, devices, antennas)
+    samples = np.einsum("tk,nk,nkm->ntm", late, active, channels)
+    received = np.fft.fft(samples[:, prefix:], axis=1)[:, :length]
+    scene = dict(pilots=pilots, known_channel=known, uncertainty=0.2, noise_variance=0.01,
+                 received=received + 0.1 * normal(*received.shape))
+
+    def errors(sign):
+        path = save_npz(tmp_path, {**scene, "frequency_centre": sign * 2 * np.pi * delays / size})
+        return np.sum(detect(path, tmp_path, "--detector", "bayes")["active"] != active)
+
+    assert errors(-1) == 0 and errors(1) > 100
+    assert "offset of −2π × subcarrier spacing × delay" in " ".join(
+        (ROOT / "docs/field.md").read_text().split())
