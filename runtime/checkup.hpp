@@ -12,6 +12,9 @@ namespace runtime {
 /// has become a small share of the work. In between the last verdict stands.
 class Checkup {
 public:
+    /// @param mutex  the receiver's, which guards the last verdict, and is not held for a check
+    explicit Checkup(std::recursive_mutex& mutex) : mutex_(mutex) {}
+
     /// Whatever the results of so many more slots.
     bool is_due(Index slots) const { return !health_ || slots_since_ + slots >= slots_between; }
 
@@ -28,19 +31,22 @@ public:
             excuses +=
                 outcome.record.has(name) ? outcome.record[name].real().colwise().sum().mean() : 0;
         }
-        const std::lock_guard lock(mutex_);
+        std::unique_lock lock(mutex_);
         const double chance = 4 * std::sqrt((1 + declared_) / static_cast<double>(active.count));
         if (is_due(active.count) || request.threshold != threshold_ ||
             std::abs(misfit - misfit_) > 0.2 * misfit_ || std::abs(declared - declared_) > chance ||
             std::abs(excuses - excuses_) > 1 + excuses_ / 2) {
+            grantfree::Health health;
+            lock.unlock();
             try {
-                health_ = examine({request.threshold, request.false_alarm, recipe.name == "auto"});
-            } catch (
-                const std::invalid_argument& error) { // the results are worth more than their check
-                health_.emplace();
+                health = examine({request.threshold, request.false_alarm, recipe.name == "auto"});
+            } catch (const std::invalid_argument& error) {
+                // The results are worth more than their check.
                 outcome.warnings.push_back(std::string("the run could not be checked: ") +
                                            error.what());
             }
+            lock.lock();
+            health_ = health;
             excuses_ = excuses;
             std::tie(slots_since_, threshold_, declared_, misfit_) =
                 std::tuple(0, request.threshold, declared, misfit);
@@ -57,7 +63,7 @@ public:
 private:
     static constexpr Index slots_between = 16 * grantfree::detail::checked_slots;
 
-    std::mutex mutex_;
+    std::recursive_mutex& mutex_;
     std::optional<grantfree::Health> health_;
     Index slots_since_ = 0;
     std::optional<double> threshold_;

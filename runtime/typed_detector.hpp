@@ -206,7 +206,7 @@ private:
     Any detector_;
     DetectorKind kind_;
     Index highest_;
-    Checkup checkup_;
+    Checkup checkup_{mutex};
     bool is_complex_;
     std::unique_ptr<Crew> idle_crew_;
 };

@@ -164,7 +164,7 @@ private:
     std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>> coded_for_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
-    Checkup checkup_;
+    Checkup checkup_{mutex};
     bool is_complex_;
 };
 

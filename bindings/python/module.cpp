@@ -4,6 +4,8 @@
 #include "../../runtime/options.hpp"
 #include "../../runtime/study.hpp"
 #include "../../runtime/variables.hpp"
+#include "../cpu_guard.hpp"
+#include "fork_guard.hpp"
 #include "python_code.hpp"
 
 #include <grantfree/version.hpp>
@@ -14,18 +16,11 @@ namespace {
 using grantfree::Tally;
 using Given = const py::object&;
 
-/// Everything that may take long, or wait for another thread, goes through this.
-template <class Call>
-auto without_gil(const Call& call) {
-    const py::gil_scoped_release released;
-    return call();
-}
-
 /// Lets Ctrl-C stop a run. Taking the GIL can be slow, so it does so twenty times a second.
 Progress signal_check() {
     return [last = Clock::now()](double) mutable {
         if (Clock::now() - last > std::chrono::milliseconds(50)) {
-            const py::gil_scoped_acquire held;
+            const HeldGil held;
             if (PyErr_CheckSignals() != 0) {
                 throw py::error_already_set();
             }
@@ -73,10 +68,11 @@ py::object call(const std::string& name, Receiver* receiver, const py::kwargs& g
 Entrant python_entrant(const py::object& prepare) {
     return {
         "", {}, [make = shared(prepare)](const Cell& cell) -> Entrant::Detect {
-            const py::gil_scoped_acquire held;
-            return [detect = shared((*make)(KnownCell{cell}))](const Eigen::MatrixXcd& received) {
-                const py::gil_scoped_acquire lock;
-                const py::tuple answer = (*detect)(to_python(Rank::matrix, received));
+            const HeldGil held;
+            return [detect = shared(call_back(*make, KnownCell{cell}))](
+                       const Eigen::MatrixXcd& received) {
+                const HeldGil lock;
+                const py::tuple answer = call_back(*detect, to_python(Rank::matrix, received));
                 return grantfree::Detection<double>{
                     matrix_of("detector's gamma", array_of("gamma", answer[1])).reshaped(),
                     real_matrix_of("detector's score", array_of("score", answer[0])).reshaped()};
@@ -92,7 +88,7 @@ Scene scene_of(const py::dict& variables, Needs needs) {
     return scene;
 }
 
-std::unique_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string& name,
+std::shared_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string& name,
                                         const std::string& precision, const py::dict& options,
                                         Given model, bool tracks, Given gain) {
     Scene scene{cell};
@@ -105,7 +101,7 @@ std::unique_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string
     }
     complete(recipe, scene, 1);
     warn(scene.warnings);
-    return without_gil([&] { return runtime::make_receiver(recipe); });
+    return ForkGuard::watch(without_gil([&] { return runtime::make_receiver(recipe); }));
 }
 
 py::tuple learn(const py::dict& variables, const py::dict& options, Given threads) {
@@ -152,12 +148,12 @@ std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& s
     }
     if (!cells.is_none()) {
         study.cells = [source = shared(cells)](std::uint64_t cell_seed) -> Cell {
-            const py::gil_scoped_acquire held;
-            return (*source)(cell_seed).cast<KnownCell>().whole();
+            const HeldGil held;
+            return call_back(*source, cell_seed).cast<KnownCell>().whole();
         };
     }
     warn(ignored_settings(study, fixed != nullptr ? fixed->drawn_with : Settings()));
-    const py::gil_scoped_release released;
+    const ReleasedGil released;
     const Experiment experiment = make_experiment(study);
     return experiment.run_cells(0, experiment.cells, 1);
 }
@@ -243,9 +239,13 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
         }
         return help;
     });
+    py::module_::import("atexit").attr("register")(
+        py::cpp_function([] { exiting_thread = std::this_thread::get_id(); }));
+    ForkGuard::install();
     bind_cells(core);
     bind_tally(core);
-    py::class_<runtime::Receiver>(core, "Receiver").def(py::init(&runtime::numpy::make_receiver));
+    py::class_<runtime::Receiver, std::shared_ptr<runtime::Receiver>>(core, "Receiver")
+        .def(py::init(&runtime::numpy::make_receiver));
     py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code")
         .def(py::init([](Given symbols, Given message_bits, Given decode) {
             return python_code(number("symbols", symbols).count(),
@@ -259,26 +259,13 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
              [](const py::dict& state) { return runtime::model_from(arrays_of(state)).text(); });
 }
 
-// A wheel built for one CPU may have been copied to another, so the way in uses no newer
-// instruction.
-#if defined(__GNUC__) && defined(__x86_64__)
-#define GRANTFREE_ANY_CPU __attribute__((target("arch=x86-64")))
-#else
-#define GRANTFREE_ANY_CPU
-#endif
-
 extern "C" PYBIND11_EXPORT GRANTFREE_ANY_CPU PyObject* PyInit__core() { // NOLINT: Python's name
-    bool is_supported = true;
-#if defined(__GNUC__) && defined(__AVX512F__)
-    is_supported = __builtin_cpu_supports("avx512f");
-#elif defined(__GNUC__) && defined(__AVX2__)
-    is_supported = __builtin_cpu_supports("avx2");
-#endif
-    if (!is_supported) {
-        PyErr_SetString(PyExc_ImportError,
-                        "grantfree was built for a newer CPU than this one. Install it from source "
-                        "here, or build it with GRANTFREE_ARCH=x86-64.");
-        return nullptr;
+    if (const char* missing = missing_cpu_extension()) {
+        return PyErr_Format(
+            PyExc_ImportError,
+            "grantfree was built for a CPU with %s, which this one lacks. Install it from source "
+            "here, or build it with GRANTFREE_ARCH=x86-64.",
+            missing);
     }
     return PyInit_grantfree_core();
 }

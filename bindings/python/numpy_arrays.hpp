@@ -3,6 +3,7 @@
 
 #include "../../runtime/pieces.hpp"
 #include "../../runtime/record.hpp"
+#include "gil.hpp"
 
 #include <grantfree/model/settings.hpp>
 
@@ -16,12 +17,10 @@
 
 namespace runtime::numpy {
 
-namespace py = pybind11;
-
 /// A Python object that any thread may copy and drop.
 inline std::shared_ptr<py::object> shared(py::object object) {
     return {new py::object(std::move(object)), [](py::object* held) {
-                const py::gil_scoped_acquire lock;
+                const HeldGil lock;
                 delete held;
             }};
 }

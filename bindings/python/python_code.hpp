@@ -39,11 +39,11 @@ inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
     grantfree::PacketCode code{symbols, message_bits};
     if (!decode.is_none()) {
         code.decode = [function = shared(decode)](grantfree::Codewords& words) {
-            const py::gil_scoped_acquire held;
+            const HeldGil held;
             const Index count = words.devices.size();
             const py::object given =
-                (*function)(to_python(Rank::vector, words.devices),
-                            to_python(Rank::matrix, Eigen::MatrixXf(words.llrs.transpose())));
+                call_back(*function, to_python(Rank::vector, words.devices),
+                          to_python(Rank::matrix, Eigen::MatrixXf(words.llrs.transpose())));
             if (!py::isinstance<py::tuple>(given) || py::len(given) != 3) {
                 fail("code: expected decode to return the tuple (posterior, bits, passed), got ",
                      Py_TYPE(given.ptr())->tp_name);

@@ -1,4 +1,4 @@
-"""Threads, Ctrl-C and memory in Python."""
+"""Threads, Ctrl-C, exits, forks and memory in Python."""
 
 import signal
 import subprocess
@@ -119,3 +119,50 @@ detector.detect(slots)
 print(peak() - before)
 """)
     assert float(growth) < 60  # a copy would take 290 MB
+
+
+@pytest.mark.parametrize("call", [
+    "grantfree.Detector(cell).detect(slot)",
+    "grantfree.Detector(cell).detect([slot] * 999, threads=2)",
+    "grantfree.monte_carlo([lambda cell: lambda y: time.sleep(1e-4) or np.ones(20)], cell=cell)",
+])
+def test_python_exits_while_a_daemon_thread_works(call):
+    # Python flushes its output as it exits, so a slow one lets the thread come back meanwhile.
+    assert printed_by(f"""
+import os, sys, threading, time
+class SlowOutput:
+    closed = False
+    def flush(self):
+        if sys.is_finalizing() and not self.closed:
+            self.closed = True
+            time.sleep(0.5)
+            os.write(1, b"%d" % len(grantfree.Detector(cell).detect(slot).score))
+def work():
+    while True:
+        {call}
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.2)
+sys.stdout = SlowOutput()
+""") == "20"
+
+
+@pytest.mark.parametrize("kind", ["Detector", "Tracker"])
+def test_a_pool_that_is_forked_while_a_thread_detects_answers(kind):
+    assert printed_by(f"""
+import multiprocessing, threading
+shared = grantfree.{kind}(cell, "bayes", sweeps=300, tolerance=0)
+def work():
+    while not done.is_set():
+        shared.detect(slot)
+def answer():
+    return len(shared.detect([slot, slot]).score)
+done = threading.Event()
+thread = threading.Thread(target=work)
+thread.start()
+try:
+    for _ in range(5):
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            print(pool.apply_async(answer).get(60), end="")
+finally:
+    done.set()
+""") == "22222"
