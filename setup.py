@@ -28,21 +28,24 @@ def eigen() -> str:
                      "Install it (libeigen3-dev), or name its folder in EIGEN3_INCLUDE_DIR.")
 
 
-def cpu_flags() -> list[str]:
-    """The SIMD width follows these, so the default is this machine's CPU."""
+def compiler_flags() -> list[str]:
+    """The SIMD width follows these, so the default is this machine's CPU where that can be told."""
     is_x86 = platform.machine() == "x86_64"
     arch = os.environ.get("GRANTFREE_ARCH", "native" if is_x86 else "")
+    if sys.platform == "win32":
+        return ["/utf-8", *([f"/arch:{arch}"] if arch else [])]
     return [f"-march={arch}"] if arch else []
 
 
 with ParallelCompile():
     setup(
         version=version(),
+        license="MIT",
         ext_modules=[Pybind11Extension(
             "grantfree._core",
             ["runtime/engine_float.cpp", "runtime/engine_double.cpp", "runtime/light.cpp",
              "bindings/python/module.cpp"],
-            include_dirs=["include", eigen()], extra_compile_args=cpu_flags(), cxx_std=17)],
+            include_dirs=["include", eigen()], extra_compile_args=compiler_flags(), cxx_std=17)],
         # Forced, since setuptools sees neither a changed header nor another CPU.
         options={"build": {"build_base": "build/pip", "force": True}},
     )

@@ -11,9 +11,10 @@ for tool in ["build", "ensurepip", "pybind11", "setuptools", "wheel"]:
     pytest.importorskip(tool)
 
 USE = """
-import pathlib, sys, grantfree
+import importlib.metadata, pathlib, sys, grantfree
 folder = pathlib.Path(grantfree.__file__).parent
 assert folder.is_relative_to(sys.prefix), folder
+assert importlib.metadata.metadata("grantfree")["License"] == "MIT"
 assert (folder / "py.typed").exists() and (folder / "_core.pyi").exists()
 cell = grantfree.draw_cell(grantfree.Scenario(devices=20, antennas=16), seed=1)
 slots = grantfree.draw_slots(cell, 5, seed=1)
