@@ -3,6 +3,7 @@
 #include "../../runtime/options.hpp"
 #include "../../runtime/packet_table.hpp"
 #include "../../runtime/study.hpp"
+#include "../cpu_guard.hpp"
 #include "mex_arrays.hpp"
 
 // This file is all that mex or mkoctfile has to compile, unless the runtime is built apart.
@@ -265,19 +266,30 @@ mxArray* run(int count, const mxArray** values, Failure& failure) {
     return nullptr;
 }
 
-} // namespace
-} // namespace runtime::matlab
-
-// NOLINTNEXTLINE(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
-void mexFunction(int /*outputs*/, mxArray* results[], int inputs, const mxArray* arguments[]) {
-    runtime::matlab::Failure failure;
-    if (mxArray* result = runtime::matlab::run(inputs, arguments, failure)) {
+void answer(mxArray** results, int inputs, const mxArray** arguments) {
+    Failure failure;
+    if (mxArray* result = run(inputs, arguments, failure)) {
         results[0] = result;
     }
     if (failure.identifier != nullptr) {
         mexErrMsgIdAndTxt(failure.identifier, "%s", failure.message.data());
     }
-    for (const std::string& warning : runtime::matlab::warnings()) {
+    for (const std::string& warning : warnings()) {
         mexWarnMsgIdAndTxt("grantfree:doubt", "%s", warning.c_str());
     }
+}
+
+} // namespace
+} // namespace runtime::matlab
+
+// NOLINTNEXTLINE(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+GRANTFREE_ANY_CPU void mexFunction(int /*outputs*/, mxArray* results[], int inputs,
+                                   const mxArray* arguments[]) {
+    if (const char* missing = missing_cpu_extension()) {
+        mexErrMsgIdAndTxt(
+            "grantfree:build",
+            "grantfree was built for a CPU with %s, which this one lacks; run grantfree.build here",
+            missing);
+    }
+    runtime::matlab::answer(results, inputs, arguments);
 }

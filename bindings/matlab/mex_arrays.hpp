@@ -19,7 +19,23 @@
 
 namespace runtime::matlab {
 
+/// The result of one of MATLAB's own functions, which the interpreter frees when the call ends.
+/// Null if it fails.
+inline const mxArray* converted(const char* function, const mxArray* given) {
+    mxArray* result = nullptr;
+    auto* argument = const_cast<mxArray*>(given);
+    return mexCallMATLABWithTrap(1, &result, 1, &argument, function) == nullptr ? result : nullptr;
+}
+
+/// In single quotes, or a string: in double quotes, or the name in name=value.
+inline bool is_text(const mxArray* given) {
+    return mxIsChar(given) || mxIsClass(given, "string");
+}
+
 inline std::string text_from(const std::string& name, const mxArray* given) {
+    if (const mxArray* letters = mxIsClass(given, "string") ? converted("char", given) : nullptr) {
+        given = letters;
+    }
     if (!mxIsChar(given) || mxGetM(given) > 1) {
         fail(name, ": expected a word in quotes, got ", mxGetClassName(given), " of ",
              mxGetM(given), " x ", mxGetN(given));
@@ -56,11 +72,8 @@ inline Array array_of(const std::string& name, const mxArray* given) {
     if (!mxIsSparse(given) && (mxIsDouble(given) || mxIsSingle(given))) {
         return mxIsDouble(given) ? read_as<double>(given) : read_as<float>(given);
     }
-    mxArray* copy = nullptr; // the interpreter frees it when the call ends
-    auto* argument = const_cast<mxArray*>(given);
-    if (mexCallMATLABWithTrap(1, &copy, 1, &argument, mxIsSparse(given) ? "full" : "double") !=
-            nullptr ||
-        copy == nullptr) {
+    const mxArray* copy = converted(mxIsSparse(given) ? "full" : "double", given);
+    if (copy == nullptr) {
         fail(name, ": expected a matrix that fits in memory when it is made full");
     }
     return array_of(name, copy);
@@ -93,7 +106,7 @@ inline Arrays arrays_of(const char* name, const mxArray* given, const Names& exp
 }
 
 inline grantfree::SettingValue setting_value(const std::string& name, const mxArray* given) {
-    if (mxIsChar(given)) {
+    if (is_text(given)) {
         return text_from(name, given);
     }
     const Array array = array_of(name, given);
@@ -116,7 +129,7 @@ public:
     bool next_is_struct() const { return has_next() && mxIsStruct(*next_); }
     /// Empty unless it is a word.
     std::string next_word() const {
-        return has_next() && mxIsChar(*next_) ? text_from("option name", *next_) : "";
+        return has_next() && is_text(*next_) ? text_from("option name", *next_) : "";
     }
     /// The values that are left, by position.
     Index left() const { return end_ - next_; }
