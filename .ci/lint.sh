@@ -18,7 +18,7 @@ flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1
 # follows included source files when the including one has "UnifiedSource" in its name.
 group_of() {
     case $1 in
-    tests/unit/* | tests/support/reference.cpp) echo 1-tests ;;
+    tests/unit/* | tests/support/reference.cpp | tests/package/every_part.cpp | tests/fuzz/state_fuzzer.cpp) echo 1-tests ;;
     runtime/io/*) echo 6-io ;;
     runtime/* | bindings/*) echo 2-runtime ;;
     examples/programs/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;

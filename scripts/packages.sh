@@ -9,6 +9,7 @@ binding_packages=(python3-dev python3-numpy pybind11-dev octave octave-dev)
 # For the tests of pip's routes, which share one compilation, and for the examples' plots.
 binding_test_packages=(python3-pybind11 python3-build python3-pip python3-setuptools python3-venv
     python3-wheel ccache python3-matplotlib gnuplot-nox fonts-freefont-otf)
+windows_packages=(g++-mingw-w64-x86-64-posix libeigen3-dev)
 # Part of another package where they do not exist, as in Ubuntu 22.04.
 bundled_packages=(libclang-rt-dev)
 
