@@ -23,8 +23,8 @@ inline std::string hdf5_error() {
 }
 
 [[noreturn]] inline void fail_in_hdf5(const std::string& error = hdf5_error()) {
-    // Not if it is in a structure whose checksum has failed.
-    if (error.find("version") != std::string::npos && error.find("checksum") == std::string::npos) {
+    // The first reason is the cause, and the others only follow from it.
+    if (error.find("version") < error.find("; ")) {
         fail("it is in a newer format than this program's HDF5 ", H5_VERS_MAJOR, ".", H5_VERS_MINOR,
              " knows; save it with libver='earliest' and complex values as a pair of fields, or "
              "build with a newer HDF5");
