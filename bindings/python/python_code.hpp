@@ -26,7 +26,7 @@ inline Eigen::MatrixXd answer_of(const char* part, const py::handle& given, Inde
 
 inline Eigen::ArrayXXd binary_answer_of(const char* part, const py::handle& given, Index words,
                                         Index length) {
-    const Eigen::ArrayXXd values = answer_of(part, given, words, length);
+    Eigen::ArrayXXd values = answer_of(part, given, words, length);
     if (!(values == 0 || values == 1).all()) {
         fail("code: ", part, ": expected only 0 and 1");
     }

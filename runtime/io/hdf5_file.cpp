@@ -78,7 +78,7 @@ bool is_locked(const Path& path) {
 }
 
 /// A file that a recorder writes with SWMR stays marked as open, also after the recorder has died.
-hid_t open_file(const Path& path) {
+hid_t open_for_reading(const Path& path) {
     hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
     const std::string error = id < 0 ? hdf5_error() : "";
     const bool is_marked_open = error.find("already open for write") != std::string::npos;
@@ -160,7 +160,7 @@ bool is_hdf5(const Path& path) {
 Contents read_hdf5(const Path& path, const Names& wanted, const Names& in_pieces,
                    Convention convention) {
     configure_hdf5();
-    const Handle file(open_file(path));
+    const Handle file(open_for_reading(path));
     const std::uint64_t size = std::filesystem::file_size(path);
     Contents contents;
     contents.convention = convention;

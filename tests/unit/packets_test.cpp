@@ -387,7 +387,7 @@ TEST_CASE("Monte Carlo counts packets, on the pilots that it drew before", "[pac
     CHECK(tallies[0].to_words() == run(1, false)[0].to_words());
     CHECK(tallies[2].to_words() == run(2, true)[2].to_words());
     CHECK_REFUSED(tallies[0].packet_loss(), "expected some packets");
-    CHECK(tallies[1].packets() == 24 * 14);
+    CHECK(tallies[1].packets() == std::uint64_t{24} * 14);
     CHECK(tallies[1].miss_rate(0.1).value == tallies[0].miss_rate(0.1).value);
     CHECK(tallies[2].packet_loss().high < tallies[1].packet_loss().low);
     CHECK(Tally::from_words(tallies[1].to_words()).packet_loss().low ==
