@@ -45,7 +45,7 @@ public:
         const Index columns = across_groups_ ? groups : length;
         sums_.reset(rows, columns);
         factors_.reset(rows, columns);
-        scratch_.reset(std::max(most_terms, length), columns);
+        scratch_.reset(std::max(most_terms, length), length);
         for (RealRows<Real>* level : {&thermal_, &noise_}) {
             level->reset(1, groups);
             std::fill_n(level->row(0), level->width(), Real{1}); // spare lanes are factored too
@@ -178,16 +178,21 @@ private:
 
     void add_across_groups(ConstView<Real> pilots, const Real* weights, Index weight_stride,
                            Index terms) {
+        // The groups share each s sᴴ, and differ only in its real weight.
         for (Index t = 0; t < length_; ++t) {
+            const Index start = t - t % pack_size<Real>;
             for (Index j = 0; j < terms; ++j) {
-                const auto symbol = pilots.at(j, t);
-                const auto negated = ComplexPack<Real>::filled(-*symbol.re, *symbol.im);
-                for (Index i = 0; i < groups_; i += pack_size<Real>) {
-                    negated.scaled(load(weights + j * weight_stride + i)).write(scratch_.at(j), i);
+                const auto symbol =
+                    ComplexPack<Real>::filled(pilots.at(j).re[t], -pilots.at(j).im[t]);
+                for (Index column = start; column < length_; column += pack_size<Real>) {
+                    ComplexPack<Real>::read(pilots.at(j), column)
+                        .times(symbol)
+                        .write(scratch_.at(j), column);
                 }
             }
-            multiply<Product::subtract_transpose>(sums_.at(t * length_ + t), pilots.at(0, t),
-                                                  scratch_.at(), length_ - t, terms, sums_.width());
+            multiply<Product::add_real_transpose>(sums_.at(t * length_ + t), scratch_.at(0, t),
+                                                  {weights, weights, weight_stride}, length_ - t,
+                                                  terms, sums_.width());
         }
     }
 

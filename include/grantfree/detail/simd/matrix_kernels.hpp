@@ -13,7 +13,7 @@ enum class Product {
     subtract,           ///< C −= A·B
     subtract_adjoint,   ///< C −= Aᴴ·B
     assign_transpose,   ///< C = Aᵀ·B
-    subtract_transpose, ///< C −= Aᵀ·B
+    add_real_transpose, ///< C += Aᵀ·Re B
 };
 
 constexpr bool reads_columns(Product kind) {
@@ -47,7 +47,9 @@ GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstV
             for (int j = 0; j < Packs; ++j) {
                 if constexpr (assign) {
                     tile[i][j].add_product(left, right[j]);
-                } else if constexpr (Kind != Product::subtract_adjoint) {
+                } else if constexpr (Kind == Product::add_real_transpose) {
+                    tile[i][j].add(left.scaled(right[j].re));
+                } else if constexpr (Kind == Product::subtract) {
                     tile[i][j].subtract_product(left, right[j]);
                 } else {
                     tile[i][j].subtract_conjugate_product(left, right[j]);
