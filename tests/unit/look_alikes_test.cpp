@@ -3,13 +3,54 @@
 using namespace support;
 
 TEST_CASE("A planar array does not lock onto look-alikes", "[look-alikes]") {
-    const Recording recording = record(planar(), 60, GENERATE(1U, 2U));
+    const Recording recording = record(planar(), 60, GENERATE(1U, 2U, 3U));
     BayesOptions undamped;
     undamped.block_size = 16;
     CHECK(rates_of(BayesDetector(recording.cell, undamped), recording).missed > 0.1);
     CHECK(rates_of(BayesDetector(recording.cell), recording).missed <= 0.005);
     CHECK(rates_of(BayesDetector(recording.cell.cast<float>()), recording).missed <= 0.005);
     CHECK(rates_of(BayesDetector(recording.cell, robust()), recording).missed <= 0.01);
+}
+
+TEST_CASE("A damped run does not end while the prior hides the senders", "[look-alikes]") {
+    const Recording recording = record(planar(), 20);
+    BayesOptions slow;
+    slow.damping = 0.3;
+    slow.max_sweeps = 100;
+    CHECK(rates_of(BayesDetector(recording.cell, slow), recording).missed <= 0.005);
+    BayesDetector detector(recording.cell, slow);
+    for (Index n = 0; n < recording.count(); ++n) {
+        CHECK(detector.detect(recording.slots.middleCols(64 * n, 64)).findings.misfit > 0.8);
+    }
+}
+
+TEST_CASE("Many look-alikes that have really moved are still found", "[look-alikes]") {
+    Scenario scenario = planar();
+    scenario.activity = 0.05;
+    scenario.impairments.moved_share = 0.4;
+    const Recording recording = record(scenario, 40);
+    CHECK(rates_of(BayesDetector(recording.cell, robust()), recording).missed <
+          0.5 * rates_of(BayesDetector(recording.cell), recording).missed);
+}
+
+TEMPLATE_TEST_CASE("Dropping ruled-out devices keeps the fixed point", "[look-alikes]", float,
+                   double) {
+    Recording recording = record(correlated(sized(150, 32, 8, 0.3, 15, 0.08), 0.8), 6);
+    BayesOptions no_shortcut;
+    no_shortcut.block_size = 1;
+    no_shortcut.damping = 0.75;
+    no_shortcut.max_sweeps = 40;
+    no_shortcut.tolerance = 0;
+    BayesDetector plain(recording.cell, no_shortcut);
+    BayesDetector fast(recording.cell.cast<TestType>());
+    for (Index n = 0; n < recording.count(); ++n) {
+        const auto& expected = plain.detect(recording.slot(n));
+        const auto& result = fast.detect(recording.slot(n));
+        REQUIRE(expected.score.minCoeff() < -40);
+        CHECK(difference(result.score, expected.score) < 0.02);
+        CHECK(difference(result.channel, expected.channel) < 0.01);
+        CHECK(std::abs(result.findings.evidence - expected.findings.evidence) < 0.1);
+    }
 }
 
 TEST_CASE("Nor does a network of them with exact channels", "[look-alikes]") {

@@ -142,13 +142,18 @@ public:
     Index interferers() const { return interferers_.count(); }
     bool is_an_interferer_left() { return interferers_.is_one_left(beams_, sites_); }
 
+    /// The expected number of senders that have moved.
+    double moved_devices() const {
+        return static_cast<double>(beliefs_.probability.dot(beliefs_.moved_if_active));
+    }
+
     /// Whether several devices seem to have moved at once, and are a far larger share than the
     /// prior's.
     bool are_moves_implausible() const {
         if (options_.moved_probability == 0) {
             return false;
         }
-        const auto moved = static_cast<double>(beliefs_.probability.dot(beliefs_.moved_if_active));
+        const double moved = moved_devices();
         const auto active = static_cast<double>(beliefs_.probability.sum());
         return moved > 1.5 && moved > (0.25 + options_.moved_probability) * active &&
                !whitened().with_csi.empty();
@@ -201,7 +206,8 @@ public:
         converged_ = false;
         for (int left = most; left > 0 && !converged_; --left) {
             const double change = sweep(left == 1);
-            converged_ = sweeps_ > 1 && change < options_.tolerance;
+            converged_ = sweeps_ > 1 && change < options_.tolerance &&
+                         schedule_.prior_left() < options_.tolerance;
         }
     }
 

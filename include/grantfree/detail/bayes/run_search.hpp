@@ -162,8 +162,18 @@ private:
         return is_best;
     }
 
+    /// About T look-alikes that pass for moved can take up any slot, and the evidence then comes
+    /// out too high. So many real moves would have left the first run with a hopeless misfit.
+    bool is_flooded_with_moves() const {
+        return has_look_alikes_ && plain_misfit_ < hopeless_misfit &&
+               slot_.are_moves_implausible() &&
+               2 * slot_.moved_devices() > static_cast<double>(slot_.cell().pilot_length());
+    }
+
     bool offer(const Assessment& assessment, double to_beat) {
-        if (has_run_ && !(assessment.evidence > to_beat)) {
+        if (!has_run_) {
+            plain_misfit_ = assessment.misfit;
+        } else if (!(assessment.evidence > to_beat) || is_flooded_with_moves()) {
             return false;
         }
         keep_(assessment);
@@ -178,6 +188,8 @@ private:
     double samples_;
     bool has_look_alikes_;
     bool expects_moves_;
+
+    double plain_misfit_ = 0; // of the first run
 
     // Of the best run:
     bool has_run_ = false;

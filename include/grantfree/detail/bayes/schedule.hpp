@@ -30,6 +30,9 @@ public:
     double damping() const { return damping_; }
     /// A device with lower log-odds is silenced.
     double negligible_log_odds() const { return negligible_log_odds_; }
+    /// The share of the first variances that damping has left in C. It can hide every sender, and
+    /// nothing then changes for a few sweeps.
+    double prior_left() const { return prior_left_; }
 
     void start_run(double damping) {
         block_ = first_block_;
@@ -37,6 +40,7 @@ public:
         is_calmed_ = false;
         skipped_ = stalled_ = 0;
         least_change_ = HUGE_VAL;
+        prior_left_ = 1;
     }
 
     /// Sets the silent devices apart, so that the others fill whole packs.
@@ -64,6 +68,7 @@ public:
 
     /// Calms a slot whose changes have stopped shrinking.
     void end_sweep(double change, bool visited_silent) {
+        prior_left_ *= 1 - damping_;
         skipped_ = visited_silent ? 0 : skipped_ + 1;
         stalled_ = change < 0.7 * least_change_ ? 0 : stalled_ + 1;
         least_change_ = std::min(least_change_, change);
@@ -114,6 +119,7 @@ private:
     int skipped_ = 0;
     int stalled_ = 0;
     double least_change_ = 0;
+    double prior_left_ = 1;
     Vector<Index> live_;
     Index live_count_ = 0;
     Vector<Index> silent_;
