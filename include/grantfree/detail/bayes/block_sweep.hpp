@@ -37,7 +37,6 @@ public:
 
     void prepare(const BeamCell<Real>& cell) {
         with_step(cell, [&](auto& step) { step.prepare(cell); });
-        group_variances_.assign(static_cast<std::size_t>(cell.group_count()), all_lanes<Real>(0));
     }
     double mean_power() const { return mean_power_; }
     void allow_moves(bool allowed) {
@@ -78,34 +77,7 @@ public:
         });
     }
 
-    /// Estimates the channels of a pack of devices. Row j of `channel` gets that of the j-th in
-    /// beams, and row j of `variances` its error variance at each point.
-    void estimate_channels(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
-                           SplitMatrix<Real>& channel, Matrix<Real>& variances) {
-        PerLane<Real, Real*> rows{};
-        for (Index lane = 0; lane < pack.count; ++lane) {
-            rows.data()[lane] = channel.at(lane).re;
-        }
-        inspect(cell, sites, pack, [&](auto& step, const Evidence<Real>&) {
-            step.write_channels(cell, rows.data(), group_variances_.data());
-        });
-        variances.setZero();
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            const Group& group = cell.group(i);
-            const Real share =
-                static_cast<Real>(group.size) / static_cast<Real>(cell.point(group.point).antennas);
-            for (Index lane = 0; lane < pack.count; ++lane) {
-                variances(lane, group.point) += share * group_variances_.data()[i][lane];
-            }
-        }
-    }
-
     SignatureStep<Real>& signature_step() { return signature_step_; }
-
-    /// For a device of the pack whose channels were last estimated, in a cell with signatures.
-    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane) const {
-        return signature_step_.arrival(cell, k, lane);
-    }
 
 private:
     using Values = Pack<Real>;
@@ -180,8 +152,8 @@ private:
             where_less<Real>(verdict.remnant, faded, verdict.in_use, all_lanes<Real>(0));
         const Values damping = where_less<Real>(verdict.remnant, faded, all_lanes<Real>(1),
                                                 all_lanes<Real>(rule.damping));
-        sites.change(pack, silenced, step.match_moments(cell, verdict.activity, damping),
-                     [&](Real* const* rows) {
+        sites.change(pack, silenced, verdict.activity.share,
+                     step.match_moments(cell, verdict.activity, damping), [&](Real* const* rows) {
                          note_change(verdict.in_use * step.write_mean_changes(cell, damping, rows));
                      });
     }
@@ -193,7 +165,6 @@ private:
     double mean_power_;
     PilotStep<Real> pilot_step_;
     SignatureStep<Real> signature_step_;
-    std::vector<Pack<Real>> group_variances_;
     Values largest_change_{};
 };
 

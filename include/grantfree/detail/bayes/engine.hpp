@@ -74,11 +74,11 @@ public:
     /// Detects what has been loaded.
     template <class Work, class GiveBack>
     void propagate(Propagation<Work, Options>& slot, const GiveBack& give_back) {
-        const auto keep = [&](const Assessment& assessment) {
-            slot.report(assessment, result_);
+        const auto keep = [&] {
             give_back(DeviceList{detected_.data(), detected_count_}, result_);
+            const Assessment assessment = slot.report(result_);
             list_detected(slot.whitened().visible);
-            slot.report_channels({detected_.data(), detected_count_}, result_);
+            return assessment;
         };
         RunSearch(slot, keep, expects_moves_).find_best();
     }

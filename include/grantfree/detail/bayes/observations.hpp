@@ -199,13 +199,17 @@ public:
             const ConstView<Real> known = row(known_, lane);
             const ConstView<Real> mean = row(means_, lane);
             Correlator<Real> correlator;
-            for (Index m = 0; m < width; m += lanes) {
-                Entry value = Entry::read(observed, m);
-                if (has_means_) {
+            if (has_means_) {
+                for (Index m = 0; m < width; m += lanes) {
+                    Entry value = Entry::read(observed, m);
                     value.add(Entry::read(mean, m));
                     value.write(observed, m);
+                    correlator.add(Entry::read(known, m), value);
                 }
-                correlator.add(Entry::read(known, m), value);
+            } else {
+                for (Index m = 0; m < width; m += lanes) {
+                    correlator.add(Entry::read(known, m), Entry::read(observed, m));
+                }
             }
             re[lane] = correlator.lane_products().re;
             im[lane] = correlator.lane_products().im;

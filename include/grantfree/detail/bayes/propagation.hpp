@@ -22,6 +22,8 @@ struct RunPlan {
     bool allows_moves = true;
     /// Gives the antennas of each point one phase, although the options give each its own.
     bool ties_antennas = false;
+    /// The run only looks for other decisions than the best run's, and ends if it comes to those.
+    bool is_second_opinion = false;
 };
 
 /// How well the sites explain the slot.
@@ -69,6 +71,7 @@ public:
         });
         beliefs_.log_odds.setZero(source.devices);
         beliefs_.probability.setZero(source.devices);
+        reported_.setZero(source.devices);
         beliefs_.gamma.setZero(source.devices);
         beliefs_.moved_if_active.setZero(source.devices);
         beliefs_.remnant.setOnes(source.devices);
@@ -80,7 +83,7 @@ public:
         if (has_phases()) {
             phases_.prepare(source, beams_, options_.receiver_phase == ReceiverPhase::antenna);
         }
-        channels_.prepare(source);
+        channels_.prepare(beams_);
     }
 
     bool is_moved_from() const { return !cell_; }
@@ -201,17 +204,24 @@ public:
         activity_ = whitened().activity.mean();
     }
 
-    /// Sweeps until the tolerance is met, at most so many more times.
-    void converge(int most) {
+    /// Sweeps until the tolerance is met, at most so many more times. Returns false if it has given
+    /// up, since the run has come to the decisions that were last reported.
+    bool converge(int most, bool gives_up = false) {
         converged_ = false;
         for (int left = most; left > 0 && !converged_; --left) {
             const double change = sweep(left == 1);
             converged_ = sweeps_ > 1 && change < options_.tolerance &&
                          schedule_.prior_left() < options_.tolerance;
+            if (gives_up && sweeps_ > 1 &&
+                (beliefs_.probability - reported_).cwiseAbs().maxCoeff() < Real(same_decision)) {
+                return false;
+            }
         }
+        return true;
     }
 
-    /// Returns the largest change. A sweep that is the last, or might be, visits every device.
+    /// Returns the largest change that is still to be expected. A sweep that is the last, or might
+    /// be, visits every device.
     double sweep(bool is_last) {
         if (options_.learn_activity && sweeps_ > 0) {
             learn_activity();
@@ -220,6 +230,7 @@ public:
             phases_.update(whitened(), beams_, sites_, turned_);
         }
         interferers_.withdraw(sites_);
+        silence(schedule_.ruled_out(sites_, beliefs_));
         sites_.refresh(beams_);
         const bool waits =
             options_.interference && interferers_.estimate(beams_, sites_, settled_ || is_last);
@@ -231,25 +242,49 @@ public:
         if (waits) {
             change = std::max(change, options_.tolerance);
         }
+        const double expected = waits ? change : schedule_.next_change(change);
         const bool visits_silent =
-            is_last || change < options_.tolerance || schedule_.are_silent_due();
-        if (visits_silent) {
-            change = std::max(change, visit(schedule_.silent()));
-        }
-        schedule_.end_sweep(change, visits_silent);
-        return change;
+            is_last || expected < options_.tolerance || schedule_.are_silent_due();
+        const double of_silent = visits_silent ? visit(schedule_.silent()) : 0;
+        schedule_.end_sweep(std::max(change, of_silent), visits_silent);
+        return std::max(expected, of_silent);
     }
 
     Assessment assess() {
+        return assess([](auto&, DeviceList) {});
+    }
+
+    /// The run's result, in the user's units. Only the detected devices' channels are written.
+    template <class Result>
+    Assessment report(Result& result) {
+        report_beliefs(result);
+        const Assessment assessment = assess([&](auto& step, DeviceList pack) {
+            channels_.report(whitened(), beams_, step, pack, result);
+        });
+        result.findings.misfit = assessment.misfit;
+        result.findings.evidence = assessment.evidence;
+        if (cancelled_.devices.count == 0) {
+            misfit_slope_ = beams_.has_beams() ? sites_.misfit_slope(beams_) : 0;
+        }
+        return assessment;
+    }
+
+private:
+    using ReceiverPhase = decltype(Options::receiver_phase);
+
+    /// Runs whose probabilities are all this close end at the same fixed point.
+    static constexpr double same_decision = 0.2;
+
+    template <class Then>
+    Assessment assess(const Then& then) {
         const double misfit = sites_.misfit(beams_);
         return {misfit, evidence_.of(beams_, sites_, sweep_, beliefs_, whitened().visible,
-                                     rule_.prior_shift, misfit) -
+                                     rule_.prior_shift, misfit, then) -
                             fitted_values()};
     }
 
-    /// All but the channels, in the user's units.
     template <class Result>
-    void report(const Assessment& assessment, Result& result) {
+    void report_beliefs(Result& result) {
         using Out = typename decltype(result.score)::Scalar;
         const Vector<double>& amplitude = whitened().amplitude;
         const Complex turn = has_phases() ? std::conj(phases_.common_turn()) : 1;
@@ -263,16 +298,12 @@ public:
             result.gamma(k) =
                 std::complex<Out>(times(Complex(beliefs_.gamma(k)), turn) * amplitude(k));
         }
+        reported_ = beliefs_.probability;
         result.sweeps = sweeps_;
         using Status = decltype(result.status);
         result.status = converged_ ? Status::converged : Status::sweep_limit;
         result.activity = activity_;
         auto& findings = result.findings;
-        findings.misfit = assessment.misfit;
-        findings.evidence = assessment.evidence;
-        if (cancelled_.devices.count == 0) {
-            misfit_slope_ = beams_.has_beams() ? sites_.misfit_slope(beams_) : 0;
-        }
         if (options_.moved_probability > 0) {
             for (const Index k : whitened().with_csi) {
                 findings.moved(k) =
@@ -289,14 +320,6 @@ public:
             phases_.report(whitened(), findings.receiver_phase);
         }
     }
-
-    template <class Result>
-    void report_channels(DeviceList list, Result& result) {
-        channels_.report(whitened(), beams_, sites_, sweep_, list, result);
-    }
-
-private:
-    using ReceiverPhase = decltype(Options::receiver_phase);
 
     bool has_phases() const {
         return options_.receiver_phase != ReceiverPhase::known && cancelled_.devices.count == 0;
@@ -329,6 +352,15 @@ private:
                                    (options_.learn_activity ? 1 : 0));
     }
 
+    void silence(DeviceList list) {
+        if (list.count > 0) {
+            sites_.silence(beams_, list);
+        }
+        for (const Index k : list) {
+            beliefs_.remnant(k) = 0;
+        }
+    }
+
     double visit(DeviceList list) {
         return sweep_.visit(beams_, sites_, beliefs_, rule_, list, schedule_.block_size());
     }
@@ -341,6 +373,7 @@ private:
     BlockSweep<Real> sweep_;
     Sites<Real> sites_;
     Beliefs<Real> beliefs_;
+    Vector<Real> reported_; // probabilities
     Interferers<Real> interferers_;
     ReceiverPhases<Real> phases_;
     SlotEvidence<Real> evidence_;

@@ -22,8 +22,8 @@ bool mistakes_devices_for_interferers(const BeamCell<Real>& cell) {
            cell.known_share() < telling_csi;
 }
 
-/// `Slot` is a Propagation with a slot loaded. keep(assessment) is called whenever it holds the
-/// best run so far.
+/// `Slot` is a Propagation with a slot loaded. keep() is called whenever it holds the best run so
+/// far, and returns that run's Assessment.
 template <class Slot, class Keep>
 class RunSearch {
 public:
@@ -93,6 +93,7 @@ private:
         if (is_in_doubt() && first_misfit_ < hopeless_misfit && options_.block_size == 0 &&
             plan.damping > slow_damping) {
             plan.damping = slow_damping;
+            plan.is_second_opinion = true;
             run(plan, slow_run_sweeps(), 0);
         }
     }
@@ -102,7 +103,7 @@ private:
         if (is_in_doubt() && options_.moved_probability > 0 && !expects_moves_) {
             RunPlan plan = first_plan();
             plan.most_interferers = best_plan_.most_interferers;
-            plan.allows_moves = true;
+            plan.allows_moves = plan.is_second_opinion = true;
             run(plan, options_.max_sweeps, remedy_margin * samples_);
         }
     }
@@ -145,17 +146,21 @@ private:
         const int reserved = holds_moves_back && options_.tolerance == 0 ? sweeps / 3 : 0;
         const double to_beat = best_evidence_ + margin;
         slot_.start(plan);
-        slot_.converge(sweeps - reserved);
-        const Assessment first = slot_.assess();
+        if (!slot_.converge(sweeps - reserved, plan.is_second_opinion)) {
+            slot_.allow_moves(true);
+            return false;
+        }
+        const Assessment first = assess();
         const bool is_interferer_left = options_.interference && slot_.is_an_interferer_left();
         bool is_best = reserved == 0 && offer(first, to_beat);
         slot_.allow_moves(true);
         if (holds_moves_back) {
             slot_.converge(options_.tolerance == 0 ? reserved : sweeps);
-            is_best = offer(slot_.assess(), is_best ? first.evidence : to_beat) || is_best;
+            is_best = offer(assess(), is_best ? first.evidence : to_beat) || is_best;
         }
         if (is_best) {
             best_plan_ = plan;
+            best_plan_.is_second_opinion = false;
             first_misfit_ = first.misfit;
             is_interferer_left_ = is_interferer_left;
         }
@@ -170,13 +175,17 @@ private:
                2 * slot_.moved_devices() > static_cast<double>(slot_.cell().pilot_length());
     }
 
+    /// The first run is kept in any case, which one look at its devices does as well.
+    Assessment assess() { return has_run_ ? slot_.assess() : keep_(); }
+
     bool offer(const Assessment& assessment, double to_beat) {
         if (!has_run_) {
             plain_misfit_ = assessment.misfit;
-        } else if (!(assessment.evidence > to_beat) || is_flooded_with_moves()) {
+        } else if (assessment.evidence > to_beat && !is_flooded_with_moves()) {
+            keep_();
+        } else {
             return false;
         }
-        keep_(assessment);
         best_evidence_ = assessment.evidence;
         has_many_moves_ = slot_.are_moves_implausible();
         return has_run_ = true;

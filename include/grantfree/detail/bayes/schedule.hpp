@@ -2,7 +2,7 @@
 // depends on the SIMD width, so results are the same on every CPU, up to rounding.
 #pragma once
 
-#include <grantfree/detail/bayes/sites.hpp>
+#include <grantfree/detail/bayes/block_sweep.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -23,6 +23,7 @@ public:
         negligible_log_odds_ = is_sequential_ ? vanishing_log_odds : usual_cut(cell, tolerance);
         live_.resize(cell.devices());
         silent_.resize(cell.devices());
+        ruled_out_.resize(cell.devices());
     }
 
     Index largest_block() const { return first_block_; }
@@ -39,8 +40,24 @@ public:
         damping_ = damping;
         is_calmed_ = false;
         skipped_ = stalled_ = 0;
+        live_count_ = 0;
         least_change_ = HUGE_VAL;
         prior_left_ = 1;
+        needless_remnant_ = damping < quick_damping ? slow_remnant : 1;
+    }
+
+    /// Between sweeps: the devices that are ruled out, but whose damped sites still fade. Looking
+    /// at them until they have would take most of the time.
+    template <class Real>
+    DeviceList ruled_out(const Sites<Real>& sites, const Beliefs<Real>& beliefs) {
+        Index count = 0;
+        for (const Index k : live()) {
+            if (beliefs.log_odds(k) < Real(vanishing_log_odds) && !sites.is_silent(k) &&
+                static_cast<double>(beliefs.remnant(k)) < needless_remnant_) {
+                ruled_out_(count++) = k;
+            }
+        }
+        return {ruled_out_.data(), is_sequential_ ? 0 : count};
     }
 
     /// Sets the silent devices apart, so that the others fill whole packs.
@@ -66,11 +83,20 @@ public:
         return skipped_ >= most_skipped || 3 * silent_count_ < live_count_;
     }
 
+    /// What the next sweep would change, if changes go on shrinking as they have in this one.
+    double next_change(double change) const {
+        return change < least_change_ && std::isfinite(least_change_)
+                   ? change * change / least_change_
+                   : change;
+    }
+
     /// Calms a slot whose changes have stopped shrinking.
     void end_sweep(double change, bool visited_silent) {
         prior_left_ *= 1 - damping_;
         skipped_ = visited_silent ? 0 : skipped_ + 1;
-        stalled_ = change < 0.7 * least_change_ ? 0 : stalled_ + 1;
+        // Damped steps shrink more slowly.
+        const double progress = std::max(0.7, 1 - 0.4 * damping_);
+        stalled_ = change < progress * least_change_ ? 0 : stalled_ + 1;
         least_change_ = std::min(least_change_, change);
         if (!is_adaptive_ || stalled_ < 3) {
             return;
@@ -88,6 +114,10 @@ public:
 private:
     static constexpr int most_skipped = 5;
     static constexpr Index smallest_block = 4;
+    /// A run that is damped more than this is meant to take care, and so keeps a site until only
+    /// `slow_remnant` is left. Without that it cures a tenth fewer misses on planar arrays.
+    static constexpr double quick_damping = 0.7;
+    static constexpr double slow_remnant = 0.03;
 
     /// Devices disturb each other more when their channels are correlated, or when they are few.
     template <class Real>
@@ -120,6 +150,8 @@ private:
     int stalled_ = 0;
     double least_change_ = 0;
     double prior_left_ = 1;
+    double needless_remnant_ = 1;
+    Vector<Index> ruled_out_;
     Vector<Index> live_;
     Index live_count_ = 0;
     Vector<Index> silent_;

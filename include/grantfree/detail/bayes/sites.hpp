@@ -194,9 +194,10 @@ public:
     /// Changes the sites of a pack of devices. write_means(rows) must put each lane's change of m
     /// in rows[lane], unless that is null.
     /// @param silenced  above 0 in the lanes whose new site is zero
+    /// @param share     0 in the lanes whose site only fades, and so gets no mean if it has none
     template <class WriteMeans>
-    void change(DeviceList pack, const Pack<Real>& silenced, const Lanes<Real>& variances,
-                const WriteMeans& write_means) {
+    void change(DeviceList pack, const Pack<Real>& silenced, const Pack<Real>& share,
+                const Lanes<Real>& variances, const WriteMeans& write_means) {
         PerLane<Real, Real*> mean_rows{};
         PerLane<Real, Real*> variance_rows;
         variance_rows.fill(variance_changes_.row(capacity_ * terms_));
@@ -209,7 +210,7 @@ public:
             const bool silent = silenced[lane] > 0;
             with_new_mean_(new_means_) = k;
             lane_of_mean.data()[new_means_ - first_mean] = lane;
-            new_means_ += Index{!silent} | Index{has_mean_(k)};
+            new_means_ += Index{share[lane] > 0} | Index{has_mean_(k)};
             with_new_variances_(new_variances_) = k;
             const Index changes = Index{!silent} | Index{!silent_(k)};
             variance_rows.data()[lane] = variance_changes_.row(
@@ -229,6 +230,28 @@ public:
         for (Index row = first_variance; row < new_variances_; ++row) {
             set_variances(with_new_variances_(row), variance_changes_.row(row * terms_));
         }
+    }
+
+    /// Takes these devices' sites away at once. No foreign term may be in C.
+    void silence(const BeamCell<Real>& cell, DeviceList list) {
+        for (const Index k : list) {
+            if (has_mean_(k)) {
+                for (Index b = 0; b < rank_; ++b) {
+                    scale_row<Real>(mean_changes_.at(new_means_ * rank_ + b), -1.0, mean(k).at(b),
+                                    means_.width());
+                }
+                with_new_mean_(new_means_++) = k;
+            }
+            if (new_means_ == capacity_) {
+                apply_changes(cell);
+            }
+            has_mean_(k) = false;
+            silent_(k) = true;
+            std::fill_n(variances_.row(k * terms_), terms_ * variances_.width(), Real{0});
+        }
+        apply_changes(cell);
+        sum_covariances(cell);
+        covariances_.factor();
     }
 
     /// Brings R and C up to date.

@@ -33,9 +33,11 @@ public:
     }
 
     /// @param misfit  tr(RᴴC⁻¹R)/(MT)
+    /// @param then    is given the step and each pack that it has weighed, which saves a look
+    template <class Then>
     double of(const BeamCell<Real>& cell, const Sites<Real>& sites, BlockSweep<Real>& sweep,
               const Beliefs<Real>& beliefs, const std::vector<Index>& visible, double prior_shift,
-              double misfit) {
+              double misfit, const Then& then) {
         double total = units_ - misfit * static_cast<double>(cell.antennas() * cell.pilot_length());
         for (Index i = 0; i < cell.group_count(); ++i) {
             total -=
@@ -59,6 +61,7 @@ public:
                         prior_log_ratio(beliefs, pack.devices[lane], evidence.log_ratio[lane]) -
                         static_cast<double>(of_site[lane]);
                 }
+                then(step, pack);
             });
         }
         return total;

@@ -143,7 +143,7 @@ private:
             sums_.moved += probability(k) * evidence.moved[j];
             sums_.power_db.add(20 * std::log10(evidence.amplitude[j]), probability(k));
             if (subspaces != nullptr) {
-                const Arrival arrival = slot_.steps().arrival(slot_.cell(), k, j);
+                const Arrival arrival = slot_.steps().signature_step().arrival(slot_.cell(), k, j);
                 const Arrival centre = subspaces->arrivals().nominal(k);
                 sums_.frequency.add(arrival.frequency - centre.frequency, probability(k));
                 sums_.delay.add(arrival.delay - centre.delay, probability(k));
