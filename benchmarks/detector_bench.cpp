@@ -2,8 +2,6 @@
 #include "plain_loop.hpp"
 #include "workload.hpp"
 
-#include <chrono>
-
 namespace bench {
 namespace {
 
@@ -41,19 +39,11 @@ BENCHMARK_CAPTURE(plain, no_csi, Size::no_csi, 4)->UseRealTime();
 /// A whole detection with default options, timing each slot.
 template <class Detector>
 void latency(benchmark::State& state) {
-    using Clock = std::chrono::steady_clock;
     const Workload& work = workload_of(Size::paper);
     Detector detector(work.cell);
-    std::vector<double> times;
-    work.measure(state, [&](std::size_t n) {
-        const auto start = Clock::now();
-        const double score = detector.detect(work.slots[n]).score(0);
-        times.push_back(std::chrono::duration<double, std::milli>(Clock::now() - start).count());
-        return score;
+    measure_latency(state, work.slots.size(), [&](std::size_t n) {
+        benchmark::DoNotOptimize(detector.detect(work.slots[n]).score(0));
     });
-    std::sort(times.begin(), times.end());
-    state.counters["median_ms"] = times[times.size() / 2];
-    state.counters["p99_ms"] = times[times.size() * 99 / 100];
 }
 BENCHMARK_TEMPLATE(latency, MlDetector<double>)->Name("latency/ml")->UseRealTime();
 BENCHMARK_TEMPLATE(latency, BayesDetector<double>)->Name("latency/bayes")->UseRealTime();

@@ -11,6 +11,7 @@
 #include <iostream>
 #include <map>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace {
@@ -112,6 +113,7 @@ void print_table(const Collector& results, double numpy) {
     row("  against NumPy", numpy / batch, "times");
     row("  two threads against one", ratio("batch/1", "batch/2"), "times");
     row("  through grantfree-detect, against NumPy", numpy / at("program/batch"), "times");
+    row("    with reading, checking and scoring", numpy / at("program/whole"), "times");
     for (const std::string tenths : {"3", "5", "7"}) {
         row("Bayesian detection at lambda 0." + tenths, at("bayes_double/" + tenths), "ms");
         row("  in float", at("bayes_float/" + tenths), "ms");
@@ -137,6 +139,17 @@ void print_table(const Collector& results, double numpy) {
         "times");
     row("Bayesian detection, median latency", results.median("latency/bayes:median_ms"), "ms");
     row("  99th percentile", results.median("latency/bayes:p99_ms"), "ms");
+    for (const std::string layout : {"planar", "network"}) {
+        for (const auto& [prefix, title] : {std::pair("learnt/", "auto in float, "),
+                                            std::pair("learnt_packets/", "Its packets, ")}) {
+            const std::string name = prefix + layout;
+            row(title + layout, at(name), "ms");
+            row("  99th percentile", results.median(name + ":p99_ms"), "ms");
+            // A register holds twice as many floats.
+            row("  share of peak, at least", 100 * at(name + ":flops") / at(name) / (2 * peak),
+                "%");
+        }
+    }
     row("Packets of 12 bytes from 50 senders, in float", at("packets/50/12"), "ms");
     row("  over the detection of their pilots", ratio("packets/50/12", "pilots_alone"), "times");
     row("  128 senders over 50", ratio("packets/128/12", "packets/50/12"), "times");

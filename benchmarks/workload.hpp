@@ -5,6 +5,8 @@
 
 #include <benchmark/benchmark.h>
 
+#include <algorithm>
+#include <chrono>
 #include <map>
 #include <vector>
 
@@ -29,6 +31,21 @@ inline double sweep_flops(const Cell<double>& cell, int sweeps) {
     return 16.0 * sweeps *
            static_cast<double>(cell.devices() * cell.pilot_length() *
                                (cell.antennas() + cell.pilot_length()));
+}
+
+/// Runs work(n) on slot after slot, and times each.
+template <class Work>
+void measure_latency(benchmark::State& state, std::size_t slots, const Work& work) {
+    using Clock = std::chrono::steady_clock;
+    std::vector<double> times;
+    while (state.KeepRunning()) {
+        const auto start = Clock::now();
+        work(times.size() % slots);
+        times.push_back(std::chrono::duration<double, std::milli>(Clock::now() - start).count());
+    }
+    std::sort(times.begin(), times.end());
+    state.counters["median_ms"] = times[times.size() / 2];
+    state.counters["p99_ms"] = times[times.size() * 99 / 100];
 }
 
 enum class Size { paper, large, no_csi, no_csi_wide };
