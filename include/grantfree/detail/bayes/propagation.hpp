@@ -24,6 +24,9 @@ struct RunPlan {
     bool ties_antennas = false;
     /// The run only looks for other decisions than the best run's, and ends if it comes to those.
     bool is_second_opinion = false;
+    /// A device that is ruled out loses its site once less than this share of it is left: from 1,
+    /// at once, to 0, when it has faded.
+    double needless_remnant = 1;
 };
 
 /// How well the sites explain the slot.
@@ -192,7 +195,7 @@ public:
         sweeps_ = 0;
         settled_ = false;
         plan_.start_slot(whitened().visible);
-        schedule_.start_run(run.damping);
+        schedule_.start_run(run.damping, run.needless_remnant);
         rule_ = {run.damping, 0, schedule_.negligible_log_odds()};
         // Invisible devices keep their prior.
         beliefs_.log_odds = beliefs_.prior_log_odds;

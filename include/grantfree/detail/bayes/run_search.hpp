@@ -54,6 +54,9 @@ private:
     /// For the slots that lock even so. Halving it again cures few more.
     static constexpr double slow_damping = 0.4;
     static constexpr double slow_sweeps = 2.5;
+    /// Most slots that are just in doubt are sound, and need not wait for sites to fade. One that
+    /// has locked must: with gains 40 dB apart, dropping them costs a tenth more misses.
+    static constexpr double slow_remnant = 0.03;
     /// The misfit of a sound slot has a standard deviation of 1/√(MT).
     static constexpr double suspect_deviations = 3;
 
@@ -63,8 +66,10 @@ private:
     /// With no interferer. The caller's own damping or blocks stay as they are.
     RunPlan first_plan() const {
         const bool is_free = options_.block_size == 0 && options_.damping == 1;
-        return {has_look_alikes_ && is_free ? usual_damping : options_.damping, 0,
-                !has_look_alikes_ || expects_moves_};
+        RunPlan plan{has_look_alikes_ && is_free ? usual_damping : options_.damping, 0,
+                     !has_look_alikes_ || expects_moves_};
+        plan.needless_remnant = options_.damping < 1 ? 0 : 1;
+        return plan;
     }
 
     /// Weak interferers are found only if they compete from the first sweep.
@@ -94,6 +99,7 @@ private:
             plan.damping > slow_damping) {
             plan.damping = slow_damping;
             plan.is_second_opinion = true;
+            plan.needless_remnant = is_misfit_above(2 * suspect_deviations) ? 0 : slow_remnant;
             run(plan, slow_run_sweeps(), 0);
         }
     }
@@ -115,7 +121,9 @@ private:
     void doubt_many_moves() {
         if (has_many_moves_ && !has_look_alikes_ && options_.tolerance > 0 &&
             options_.block_size == 0 && best_plan_.damping > slow_damping) {
-            run({slow_damping, best_plan_.most_interferers, true}, slow_run_sweeps(), 0);
+            RunPlan plan{slow_damping, best_plan_.most_interferers, true};
+            plan.needless_remnant = 0;
+            run(plan, slow_run_sweeps(), 0);
         }
     }
 
@@ -135,8 +143,10 @@ private:
     }
 
     bool is_in_doubt() const {
-        return has_look_alikes_ && options_.tolerance > 0 &&
-               first_misfit_ > 1 + suspect_deviations / std::sqrt(samples_);
+        return has_look_alikes_ && options_.tolerance > 0 && is_misfit_above(suspect_deviations);
+    }
+    bool is_misfit_above(double deviations) const {
+        return first_misfit_ > 1 + deviations / std::sqrt(samples_);
     }
 
     /// Returns whether it beat the best run by the margin. Moves that the plan holds back are

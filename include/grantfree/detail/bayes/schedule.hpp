@@ -35,7 +35,8 @@ public:
     /// nothing then changes for a few sweeps.
     double prior_left() const { return prior_left_; }
 
-    void start_run(double damping) {
+    /// @param needless_remnant  see RunPlan
+    void start_run(double damping, double needless_remnant) {
         block_ = first_block_;
         damping_ = damping;
         is_calmed_ = false;
@@ -43,7 +44,7 @@ public:
         live_count_ = 0;
         least_change_ = HUGE_VAL;
         prior_left_ = 1;
-        needless_remnant_ = damping < quick_damping ? slow_remnant : 1;
+        needless_remnant_ = is_sequential_ ? 0 : needless_remnant;
     }
 
     /// Between sweeps: the devices that are ruled out, but whose damped sites still fade. Looking
@@ -57,7 +58,7 @@ public:
                 ruled_out_(count++) = k;
             }
         }
-        return {ruled_out_.data(), is_sequential_ ? 0 : count};
+        return {ruled_out_.data(), count};
     }
 
     /// Sets the silent devices apart, so that the others fill whole packs.
@@ -114,10 +115,6 @@ public:
 private:
     static constexpr int most_skipped = 5;
     static constexpr Index smallest_block = 4;
-    /// A run that is damped more than this is meant to take care, and so keeps a site until only
-    /// `slow_remnant` is left. Without that it cures a tenth fewer misses on planar arrays.
-    static constexpr double quick_damping = 0.7;
-    static constexpr double slow_remnant = 0.03;
 
     /// Devices disturb each other more when their channels are correlated, or when they are few.
     template <class Real>
