@@ -245,7 +245,7 @@ public:
         if (waits) {
             change = std::max(change, options_.tolerance);
         }
-        const double expected = waits ? change : schedule_.next_change(change);
+        const double expected = waits ? change : schedule_.change_left(change);
         const bool visits_silent =
             is_last || expected < options_.tolerance || schedule_.are_silent_due();
         const double of_silent = visits_silent ? visit(schedule_.silent()) : 0;

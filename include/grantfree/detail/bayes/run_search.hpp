@@ -60,6 +60,9 @@ private:
     /// The misfit of a sound slot has a standard deviation of 1/√(MT).
     static constexpr double suspect_deviations = 3;
 
+    /// Of T. Floods have had from T − 2 moved devices up, and half of T also bars real moves.
+    static constexpr double flood_share = 0.75;
+
     /// Locked slots stay below this misfit. Above it the model is wrong, which no damping cures.
     static constexpr double hopeless_misfit = 4;
 
@@ -68,7 +71,8 @@ private:
         const bool is_free = options_.block_size == 0 && options_.damping == 1;
         RunPlan plan{has_look_alikes_ && is_free ? usual_damping : options_.damping, 0,
                      !has_look_alikes_ || expects_moves_};
-        plan.needless_remnant = options_.damping < 1 ? 0 : 1;
+        // A device that has moved is ruled out at first, although it has sent.
+        plan.needless_remnant = options_.damping < 1 || options_.moved_probability > 0 ? 0 : 1;
         return plan;
     }
 
@@ -99,7 +103,8 @@ private:
             plan.damping > slow_damping) {
             plan.damping = slow_damping;
             plan.is_second_opinion = true;
-            plan.needless_remnant = is_misfit_above(2 * suspect_deviations) ? 0 : slow_remnant;
+            plan.needless_remnant = std::min(
+                plan.needless_remnant, is_misfit_above(2 * suspect_deviations) ? 0 : slow_remnant);
             run(plan, slow_run_sweeps(), 0);
         }
     }
@@ -182,7 +187,8 @@ private:
     bool is_flooded_with_moves() const {
         return has_look_alikes_ && plain_misfit_ < hopeless_misfit &&
                slot_.are_moves_implausible() &&
-               2 * slot_.moved_devices() > static_cast<double>(slot_.cell().pilot_length());
+               slot_.moved_devices() >
+                   flood_share * static_cast<double>(slot_.cell().pilot_length());
     }
 
     /// The first run is kept in any case, which one look at its devices does as well.

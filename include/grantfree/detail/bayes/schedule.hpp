@@ -19,6 +19,7 @@ public:
     void prepare(const BeamCell<Real>& cell, Index block_size, double tolerance) {
         is_adaptive_ = block_size == 0;
         is_sequential_ = block_size == 1;
+        looks_ahead_ = is_adaptive_ && cell.has_beams();
         first_block_ = std::min(is_adaptive_ ? usual_block(cell) : block_size, cell.devices());
         negligible_log_odds_ = is_sequential_ ? vanishing_log_odds : usual_cut(cell, tolerance);
         live_.resize(cell.devices());
@@ -84,19 +85,19 @@ public:
         return skipped_ >= most_skipped || 3 * silent_count_ < live_count_;
     }
 
-    /// What the next sweep would change, if changes go on shrinking as they have in this one.
-    double next_change(double change) const {
-        return change < least_change_ && std::isfinite(least_change_)
-                   ? change * change / least_change_
-                   : change;
+    /// The change that is held against the tolerance. Among beams, where steps are damped and
+    /// shrink steadily, it is the one to be expected of the next sweep.
+    double change_left(double change) const {
+        const bool shrinks = change < least_change_ && std::isfinite(least_change_);
+        return looks_ahead_ && shrinks ? change * change / least_change_ : change;
     }
 
     /// Calms a slot whose changes have stopped shrinking.
     void end_sweep(double change, bool visited_silent) {
         prior_left_ *= 1 - damping_;
         skipped_ = visited_silent ? 0 : skipped_ + 1;
-        // Damped steps shrink more slowly.
-        const double progress = std::max(0.7, 1 - 0.4 * damping_);
+        // Steps that are damped below 0.7 shrink more slowly in proportion.
+        const double progress = 1 - 0.3 * std::min(1.0, damping_ / 0.7);
         stalled_ = change < progress * least_change_ ? 0 : stalled_ + 1;
         least_change_ = std::min(least_change_, change);
         if (!is_adaptive_ || stalled_ < 3) {
@@ -137,6 +138,7 @@ private:
 
     bool is_adaptive_ = true;
     bool is_sequential_ = false;
+    bool looks_ahead_ = false;
     Index first_block_ = 1;
     double negligible_log_odds_ = 0;
 
