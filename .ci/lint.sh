@@ -19,11 +19,11 @@ flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1
 group_of() {
     case $1 in
     tests/unit/* | tests/support/reference.cpp | tests/package/every_part.cpp | tests/fuzz/state_fuzzer.cpp) echo 1-tests ;;
-    runtime/io/*) echo 6-io ;;
+    runtime/io/*) echo 5-io ;;
     runtime/* | bindings/*) echo 2-runtime ;;
-    examples/programs/simulate/ranks_single.cpp | tests/* | benchmarks/*) echo 3-other ;;
+    examples/programs/simulate/ranks_single.cpp | tests/*) echo 3-other ;;
     examples/programs/*) echo 4-programs ;;
-    *) echo 5-examples ;;
+    *) echo 1-tests ;; # the benchmarks and short examples instantiate the same detectors
     esac
 }
 count=0
