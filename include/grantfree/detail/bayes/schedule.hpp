@@ -19,7 +19,7 @@ public:
     void prepare(const BeamCell<Real>& cell, Index block_size, double tolerance) {
         is_adaptive_ = block_size == 0;
         is_sequential_ = block_size == 1;
-        looks_ahead_ = is_adaptive_ && cell.has_beams();
+        hurries_ = is_adaptive_ && cell.has_beams();
         first_block_ = std::min(is_adaptive_ ? usual_block(cell) : block_size, cell.devices());
         negligible_log_odds_ = is_sequential_ ? vanishing_log_odds : usual_cut(cell, tolerance);
         live_.resize(cell.devices());
@@ -45,7 +45,7 @@ public:
         live_count_ = 0;
         least_change_ = HUGE_VAL;
         prior_left_ = 1;
-        needless_remnant_ = is_sequential_ ? 0 : needless_remnant;
+        needless_remnant_ = hurries_ ? needless_remnant : 0;
     }
 
     /// Between sweeps: the devices that are ruled out, but whose damped sites still fade. Looking
@@ -89,7 +89,7 @@ public:
     /// shrink steadily, it is the one to be expected of the next sweep.
     double change_left(double change) const {
         const bool shrinks = change < least_change_ && std::isfinite(least_change_);
-        return looks_ahead_ && shrinks ? change * change / least_change_ : change;
+        return hurries_ && shrinks ? change * change / least_change_ : change;
     }
 
     /// Calms a slot whose changes have stopped shrinking.
@@ -138,7 +138,9 @@ private:
 
     bool is_adaptive_ = true;
     bool is_sequential_ = false;
-    bool looks_ahead_ = false;
+    /// Only among beams is every run damped. A white one is damped when its model is wrong, and
+    /// then rules out devices that have sent.
+    bool hurries_ = false;
     Index first_block_ = 1;
     double negligible_log_odds_ = 0;
 
