@@ -9,9 +9,11 @@ target_link_libraries(grantfree_test_main PUBLIC Catch2::Catch2)
 target_compile_definitions(grantfree_test_main PUBLIC GRANTFREE_CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
 grantfree_build_unoptimised(support/main.cpp)
 
-set(test_files unit/every_part_test.cpp unit/threads_test.cpp)
-set(test_tags every-part threads)
+set(test_files unit/threads_test.cpp)
+set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
+  list(PREPEND test_files unit/every_part_test.cpp)
+  list(PREPEND test_tags every-part)
   foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
       look_alikes misfit misuse ml offsets packet_format packets properties published receiver released_api robustness scenario second_release_api
       slot_state tally tracking)
