@@ -48,7 +48,7 @@ void bayes_frequency(benchmark::State& state) {
     offsets.max_frequency = 0.1 * static_cast<double>(state.range(0));
     time_bayes<double>(state, draw_workload(scenario, Initializer::zero, offsets));
 }
-BENCHMARK(bayes_frequency)->Arg(0)->Arg(3)->UseRealTime();
+BENCHMARK(bayes_frequency)->Arg(0)->Arg(1)->Arg(3)->UseRealTime();
 
 /// The robust detector at λ = 0.3 in float, with tracking if range(0) is 1.
 void tracking(benchmark::State& state) {

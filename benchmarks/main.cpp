@@ -127,6 +127,7 @@ void print_table(const Collector& results, double numpy) {
     row("Robust over Bayesian at lambda 0.7", ratio("robust_double", "bayes_double/7"), "times");
     row("Frequency offsets of 0.3 over none", ratio("bayes_frequency/3", "bayes_frequency/0"),
         "times");
+    row("  of 0.1", ratio("bayes_frequency/1", "bayes_frequency/0"), "times");
     row("Tracking and detection over detection, in float", ratio("tracking/1", "tracking/0"),
         "times");
     row("Antenna correlation 0.9 over white channels", ratio("bayes_correlated", "bayes_double/3"),
