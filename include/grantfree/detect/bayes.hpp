@@ -52,8 +52,8 @@ struct BayesOptions {
     /// which a slow one may take 2.5 times as many.
     int max_sweeps = 20;
     /// Stop after a sweep in which no probability changed by this much, and no device's mean by
-    /// this share of the noise and interference it sees; with beams, once that is to be expected of
-    /// the next. 0 runs exactly max_sweeps.
+    /// this share of the noise and interference it sees; with beams, often once that is to be
+    /// expected of the next. 0 runs exactly max_sweeps.
     double tolerance = 1e-2;
     /// The share of each step that is taken, above 0 and at most 1. With 1 and a block_size of 0,
     /// correlated channels get 0.75.

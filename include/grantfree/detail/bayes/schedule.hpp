@@ -19,7 +19,7 @@ public:
     void prepare(const BeamCell<Real>& cell, Index block_size, double tolerance) {
         is_adaptive_ = block_size == 0;
         is_sequential_ = block_size == 1;
-        hurries_ = is_adaptive_ && cell.has_beams();
+        may_hurry_ = is_adaptive_ && cell.has_beams();
         first_block_ = std::min(is_adaptive_ ? usual_block(cell) : block_size, cell.devices());
         negligible_log_odds_ = is_sequential_ ? vanishing_log_odds : usual_cut(cell, tolerance);
         live_.resize(cell.devices());
@@ -45,7 +45,7 @@ public:
         live_count_ = 0;
         least_change_ = HUGE_VAL;
         prior_left_ = 1;
-        needless_remnant_ = hurries_ ? needless_remnant : 0;
+        needless_remnant_ = may_hurry_ ? needless_remnant : 0;
     }
 
     /// Between sweeps: the devices that are ruled out, but whose damped sites still fade. Looking
@@ -85,11 +85,11 @@ public:
         return skipped_ >= most_skipped || 3 * silent_count_ < live_count_;
     }
 
-    /// The change that is held against the tolerance. Among beams, where steps are damped and
-    /// shrink steadily, it is the one to be expected of the next sweep.
+    /// The change that is held against the tolerance. In a hurried run, whose damped steps shrink
+    /// steadily, it is the one to be expected of the next sweep.
     double change_left(double change) const {
         const bool shrinks = change < least_change_ && std::isfinite(least_change_);
-        return hurries_ && shrinks ? change * change / least_change_ : change;
+        return is_hurried() && shrinks ? change * change / least_change_ : change;
     }
 
     /// Calms a slot whose changes have stopped shrinking.
@@ -97,7 +97,7 @@ public:
         prior_left_ *= 1 - damping_;
         skipped_ = visited_silent ? 0 : skipped_ + 1;
         // Steps that are damped below 0.7 shrink more slowly in proportion.
-        const double progress = 1 - 0.3 * std::min(1.0, damping_ / 0.7);
+        const double progress = is_hurried() ? 1 - 0.3 * std::min(1.0, damping_ / 0.7) : 0.7;
         stalled_ = change < progress * least_change_ ? 0 : stalled_ + 1;
         least_change_ = std::min(least_change_, change);
         if (!is_adaptive_ || stalled_ < 3) {
@@ -116,6 +116,9 @@ public:
 private:
     static constexpr int most_skipped = 5;
     static constexpr Index smallest_block = 4;
+
+    /// A run that lets every site fade is meant to take care, and takes no other shortcut either.
+    bool is_hurried() const { return needless_remnant_ > 0; }
 
     /// Devices disturb each other more when their channels are correlated, or when they are few.
     template <class Real>
@@ -140,7 +143,7 @@ private:
     bool is_sequential_ = false;
     /// Only among beams is every run damped. A white one is damped when its model is wrong, and
     /// then rules out devices that have sent.
-    bool hurries_ = false;
+    bool may_hurry_ = false;
     Index first_block_ = 1;
     double negligible_log_odds_ = 0;
 
