@@ -167,8 +167,9 @@ TEMPLATE_TEST_CASE("Any detector's results are finite, and ignore units and the 
                 CHECK(
                     std::isfinite(batch.findings.front().misfit + batch.findings.front().evidence));
                 CHECK(difference(run(drawn.in_other_units()).gamma, batch.gamma) < 1e-5);
+                // ML runs whole packs of slots in lanes and the rest alone, which rounds otherwise.
                 CHECK(difference(run(drawn.in_reverse()).score.rowwise().reverse(), batch.score) <
-                      1e-5);
+                      (name == "ml" ? by_precision<TestType>(2e-4, 1e-5) : 1e-5));
             } catch (const std::invalid_argument& error) {
                 CAPTURE(error.what());
                 CHECK(is_fair_refusal(error.what()));
