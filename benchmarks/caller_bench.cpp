@@ -75,15 +75,12 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
         repetitions);
 }
 
-/// ML's time for a slot in float, from the program's start to its end.
-[[maybe_unused]] void register_whole_program() {
-    register_command("program/whole",
-                     "cd '" GRANTFREE_BUILD "/examples' && ./grantfree-simulate --trials 10000 "
-                     "--save-scene bench.npz > /dev/null && start=$(date +%s%N) && "
-                     "./grantfree-detect bench.npz --threads 1 --precision float > /dev/null 2>&1 "
-                     "&& echo $((($(date +%s%N) - start) / 10000))e-9 && rm bench.npz",
-                     3);
-}
+/// Prints ML's time for a slot in float, from the program's start to its end.
+[[maybe_unused]] constexpr const char* whole_program =
+    "cd '" GRANTFREE_BUILD "/examples' && ./grantfree-simulate --trials 10000 "
+    "--save-scene bench.npz > /dev/null && start=$(date +%s%N) && "
+    "./grantfree-detect bench.npz --threads 1 --precision float > /dev/null 2>&1 "
+    "&& echo $((($(date +%s%N) - start) / 10000))e-9 && rm bench.npz";
 
 [[maybe_unused]] const bool is_registered = [] {
 #ifdef GRANTFREE_PYTHON
@@ -96,7 +93,7 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
 #endif
 #ifdef GRANTFREE_PROGRAMS
     register_program("batch", "--trials 2048", "--precision float", 9);
-    register_whole_program();
+    register_command("program/whole", whole_program, 3);
     for (const std::string name : detector_names) {
         register_program("csi/" + name, "--lambda 0.5 --trials 128", "--detector " + name, 3);
         if (name != "zf") {
