@@ -36,9 +36,10 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
     ->UseRealTime();
 
 /// Its time is the number of seconds that a shell command prints.
-[[maybe_unused]] void register_command(const std::string& name, const std::string& command,
-                                       int repetitions = 9) {
-    const auto run = [command](benchmark::State& state) {
+[[maybe_unused]] void register_command([[maybe_unused]] const std::string& name,
+                                       const std::string& command,
+                                       [[maybe_unused]] int repetitions = 9) {
+    [[maybe_unused]] const auto run = [command](benchmark::State& state) {
         while (state.KeepRunning()) {
             std::array<char, 256> line{};
             FILE* output = popen(command.c_str(), "r");
@@ -51,11 +52,13 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
             state.SetIterationTime(std::strtod(line.data(), nullptr));
         }
     };
-    // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns it
+// The registry owns the benchmark. The analyzer sees a leak, in a header that NOLINT cannot reach.
+#ifndef __clang_analyzer__
     benchmark::RegisterBenchmark(name.c_str(), run)
         ->UseManualTime()
         ->Iterations(1)
         ->Repetitions(repetitions);
+#endif
 }
 
 [[maybe_unused]] void register_language(const std::string& language, const std::string& script) {
