@@ -14,21 +14,6 @@
 
 namespace grantfree::detail {
 
-/// How one run of a slot goes.
-struct RunPlan {
-    double damping = 1;
-    Index most_interferers = 0;
-    /// Whether the hypothesis that a device has moved is open from the first sweep.
-    bool allows_moves = true;
-    /// Gives the antennas of each point one phase, although the options give each its own.
-    bool ties_antennas = false;
-    /// The run only looks for other decisions than the best run's, and ends if it comes to those.
-    bool is_second_opinion = false;
-    /// A device that is ruled out loses its site once less than this share of it is left: from 1,
-    /// at once, to 0, when it has faded.
-    double needless_remnant = 1;
-};
-
 /// How well the sites explain the slot.
 struct Assessment {
     double misfit = 0;
@@ -195,7 +180,7 @@ public:
         sweeps_ = 0;
         settled_ = false;
         plan_.start_slot(whitened().visible);
-        schedule_.start_run(run.damping, run.needless_remnant);
+        schedule_.start_run(run);
         rule_ = {run.damping, 0, schedule_.negligible_log_odds()};
         // Invisible devices keep their prior.
         beliefs_.log_odds = beliefs_.prior_log_odds;

@@ -72,7 +72,7 @@ private:
         RunPlan plan{has_look_alikes_ && is_free ? usual_damping : options_.damping, 0,
                      !has_look_alikes_ || expects_moves_};
         // A device that has moved is ruled out at first, although it has sent.
-        plan.needless_remnant = options_.damping < 1 || options_.moved_probability > 0 ? 0 : 1;
+        plan.is_hurried = options_.damping == 1 && options_.moved_probability == 0;
         return plan;
     }
 
@@ -103,8 +103,8 @@ private:
             plan.damping > slow_damping) {
             plan.damping = slow_damping;
             plan.is_second_opinion = true;
-            plan.needless_remnant = std::min(
-                plan.needless_remnant, is_misfit_above(2 * suspect_deviations) ? 0 : slow_remnant);
+            plan.is_hurried = plan.is_hurried && !is_misfit_above(2 * suspect_deviations);
+            plan.needless_remnant = slow_remnant;
             run(plan, slow_run_sweeps(), 0);
         }
     }
@@ -127,7 +127,7 @@ private:
         if (has_many_moves_ && !has_look_alikes_ && options_.tolerance > 0 &&
             options_.block_size == 0 && best_plan_.damping > slow_damping) {
             RunPlan plan{slow_damping, best_plan_.most_interferers, true};
-            plan.needless_remnant = 0;
+            plan.is_hurried = false;
             run(plan, slow_run_sweeps(), 0);
         }
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/bayes/block_sweep.hpp>
+#include <grantfree/detail/bayes/run_plan.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -36,16 +37,16 @@ public:
     /// nothing then changes for a few sweeps.
     double prior_left() const { return prior_left_; }
 
-    /// @param needless_remnant  see RunPlan
-    void start_run(double damping, double needless_remnant) {
+    void start_run(const RunPlan& run) {
         block_ = first_block_;
-        damping_ = damping;
+        damping_ = run.damping;
         is_calmed_ = false;
         skipped_ = stalled_ = 0;
         live_count_ = 0;
         least_change_ = HUGE_VAL;
         prior_left_ = 1;
-        needless_remnant_ = may_hurry_ ? needless_remnant : 0;
+        is_hurried_ = may_hurry_ && run.is_hurried;
+        needless_remnant_ = run.needless_remnant;
     }
 
     /// Between sweeps: the devices that are ruled out, but whose damped sites still fade. Looking
@@ -53,7 +54,7 @@ public:
     template <class Real>
     DeviceList ruled_out(const Sites<Real>& sites, const Beliefs<Real>& beliefs) {
         Index count = 0;
-        for (const Index k : live()) {
+        for (const Index k : live().part(0, is_hurried_ ? live_count_ : 0)) {
             if (beliefs.log_odds(k) < Real(vanishing_log_odds) && !sites.is_silent(k) &&
                 static_cast<double>(beliefs.remnant(k)) < needless_remnant_) {
                 ruled_out_(count++) = k;
@@ -89,24 +90,23 @@ public:
     /// steadily, it is the one to be expected of the next sweep.
     double change_left(double change) const {
         const bool shrinks = change < least_change_ && std::isfinite(least_change_);
-        return is_hurried() && shrinks ? change * change / least_change_ : change;
+        return is_hurried_ && shrinks ? change * change / least_change_ : change;
     }
 
     /// Calms a slot whose changes have stopped shrinking.
     void end_sweep(double change, bool visited_silent) {
         prior_left_ *= 1 - damping_;
         skipped_ = visited_silent ? 0 : skipped_ + 1;
-        // Steps that are damped below 0.7 shrink more slowly in proportion.
-        const double progress = is_hurried() ? 1 - 0.3 * std::min(1.0, damping_ / 0.7) : 0.7;
-        stalled_ = change < progress * least_change_ ? 0 : stalled_ + 1;
+        const double pace = is_hurried_ ? std::min(1.0, damping_ / full_pace_damping) : 1;
+        stalled_ = change < (1 - least_progress * pace) * least_change_ ? 0 : stalled_ + 1;
         least_change_ = std::min(least_change_, change);
-        if (!is_adaptive_ || stalled_ < 3) {
+        if (!is_adaptive_ || stalled_ < most_stalled) {
             return;
         }
         stalled_ = 0;
         // Below 16 devices a block wastes SIMD lanes, so damping is tried first.
         if (block_ <= 16 && !is_calmed_) {
-            damping_ *= 0.7;
+            damping_ *= calming;
             is_calmed_ = true;
         } else if (block_ >= 2 * smallest_block) {
             block_ /= 2;
@@ -116,9 +116,13 @@ public:
 private:
     static constexpr int most_skipped = 5;
     static constexpr Index smallest_block = 4;
-
-    /// A run that lets every site fade is meant to take care, and takes no other shortcut either.
-    bool is_hurried() const { return needless_remnant_ > 0; }
+    /// A slot whose change loses less than this share several times in a row is oscillating.
+    static constexpr double least_progress = 0.3;
+    static constexpr int most_stalled = 3;
+    /// Steps that are damped below this shrink more slowly in proportion.
+    static constexpr double full_pace_damping = 0.7;
+    /// The factor on the damping of such a slot.
+    static constexpr double calming = 0.7;
 
     /// Devices disturb each other more when their channels are correlated, or when they are few.
     template <class Real>
@@ -154,6 +158,7 @@ private:
     int stalled_ = 0;
     double least_change_ = 0;
     double prior_left_ = 1;
+    bool is_hurried_ = false;
     double needless_remnant_ = 1;
     Vector<Index> ruled_out_;
     Vector<Index> live_;

@@ -1,0 +1,24 @@
+// How one run of a slot goes: what RunSearch chooses, and Propagation and its Schedule follow.
+#pragma once
+
+#include <grantfree/types.hpp>
+
+namespace grantfree::detail {
+
+struct RunPlan {
+    double damping = 1;
+    Index most_interferers = 0;
+    /// Whether the hypothesis that a device has moved is open from the first sweep.
+    bool allows_moves = true;
+    /// Gives the antennas of each point one phase, although the options give each its own.
+    bool ties_antennas = false;
+    /// The run only looks for other decisions than the best run's, and ends if it comes to those.
+    bool is_second_opinion = false;
+    /// Among beams, the run may drop the sites of devices that are ruled out, stop a sweep early,
+    /// and wait longer before it calms a slot.
+    bool is_hurried = true;
+    /// If so, a site is dropped once less than this share of it is left.
+    double needless_remnant = 1;
+};
+
+} // namespace grantfree::detail
