@@ -49,14 +49,17 @@ public:
                  const StepRule& rule, DeviceList list, Index block_size) {
         largest_change_ = all_lanes<Real>(0);
         with_step(cell, [&](auto& step) {
+            bool is_unchanged = false;
             for (Index start = 0; start < list.count; start += block_size) {
                 const DeviceList block = list.part(start, block_size);
+                step.start_block(cell, sites, block, is_unchanged);
                 for (Index first = 0; first < block.count; first += lanes) {
                     const DeviceList pack = block.part(first, lanes);
                     step.take_sites_out(cell, sites, pack);
                     const Verdict verdict = weigh_against_prior(step, cell, beliefs, rule, pack);
                     put_sites_back(step, cell, sites, verdict, rule, pack);
                 }
+                is_unchanged = !sites.has_changes();
                 sites.apply_changes(cell);
             }
         });
@@ -72,6 +75,7 @@ public:
     void inspect(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
                  const Use& use) {
         with_step(cell, [&](auto& step) {
+            step.start_inspection();
             step.take_sites_out(cell, sites, pack);
             use(step, step.weigh(cell, pack));
         });

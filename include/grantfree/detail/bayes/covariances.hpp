@@ -80,17 +80,27 @@ public:
             return;
         }
         for (Index i = 0; i < groups_; ++i) {
-            for (Index j = 0; j < terms; ++j) {
-                scale_row<Real>(scratch_.at(j),
-                                -static_cast<double>(weights[j * weight_stride + i]), pilots.at(j),
-                                sums_.width());
-            }
-            constexpr Index strip = std::max<Index>(4, pack_size<Real>);
-            for (Index t = 0; t < length_; t += strip) {
-                multiply<Product::subtract_adjoint>(sums_.at(i * length_ + t, t), pilots.at(0, t),
-                                                    scratch_.at(0, t), std::min(strip, length_ - t),
-                                                    terms, sums_.width() - t);
-            }
+            subtract_products(i, pilots, terms, [&](SplitView<Real> rows) {
+                for (Index j = 0; j < terms; ++j) {
+                    scale_row<Real>(rows.at(j),
+                                    -static_cast<double>(weights[j * weight_stride + i]),
+                                    pilots.at(j), sums_.width());
+                }
+            });
+        }
+    }
+
+    bool is_across_groups() const { return across_groups_; }
+
+    /// C_i −= Σ_j s_j w_j, for the rows w_j that write(rows) leaves. Not across groups.
+    template <class Write>
+    void subtract_products(Index i, ConstView<Real> pilots, Index terms, const Write& write) {
+        write(scratch_.at());
+        constexpr Index strip = std::max<Index>(4, pack_size<Real>);
+        for (Index t = 0; t < length_; t += strip) {
+            multiply<Product::subtract_adjoint>(sums_.at(i * length_ + t, t), pilots.at(0, t),
+                                                scratch_.at(0, t), std::min(strip, length_ - t),
+                                                terms, sums_.width() - t);
         }
     }
 

@@ -59,6 +59,13 @@ public:
         }
     }
 
+    /// See SubspaceCavities.
+    void start_block(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList block,
+                     bool is_unchanged) {
+        cavities_.start_block(cell, sites, block, is_unchanged);
+    }
+    void start_inspection() { cavities_.form_observations(); }
+
     void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         cavities_.form(cell, sites, pack);
     }
@@ -121,7 +128,7 @@ public:
             }
             cavities_.damp_variance(i, first_, damping);
 
-            SubspaceBlend& blend = blends_.data()[i];
+            SubspaceBlend<Real>& blend = blends_.data()[i];
             first_.set_product(along_r_, seen.precision);
             second_.set_product(third_, first_);
             blend.of_observed.fill([&](Index b, Index c) {
@@ -141,16 +148,20 @@ public:
     Pack<Real> write_mean_changes(const BeamCell<Real>& cell, const Pack<Real>& damping,
                                   Real* const* rows) {
         Values total = all_lanes<Real>(0);
-        for (Index b = 0; b < rank_; ++b) {
-            total += blend_row(cell, b, -damping);
-            cavities_.observations(b).scatter(blended_, rows, b);
+        if (ResidualMoments<Real>* moments = cavities_.moments()) {
+            total = moments->blend(cell, blends_.front(), cavities_.group(0).precision, rows);
+        } else {
+            for (Index b = 0; b < rank_; ++b) {
+                total += blend_row(cell, b, -damping);
+                cavities_.observations(b).scatter(blended_, rows, b);
+            }
         }
         return total / (damping * damping * static_cast<Real>(cell.antennas()));
     }
 
     void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
         for (Index i = 0; i < cell.group_count(); ++i) {
-            SubspaceBlend& blend = blends_.data()[i];
+            SubspaceBlend<Real>& blend = blends_.data()[i];
             along_r_.fill([](Index, Index) { return Entry::zero(); });
             blend.of_known.front() = Entry::zero();
             variances[i] = all_lanes<Real>(0);
@@ -193,12 +204,6 @@ private:
         std::vector<Entry> coordinates;     // a
         LaneMatrix<Real> outer;             // a aᴴ
         Values weight;
-    };
-
-    /// A·r + b·g within one group.
-    struct SubspaceBlend {
-        LaneMatrix<Real> of_observed;
-        std::vector<Entry> of_known;
     };
 
     /// The posterior mean is along_r_·N⁻¹r + along_g_·g, and spread_ its second moment over the
@@ -301,7 +306,7 @@ private:
         const SplitView<Real> target = blended_.view();
         Values total = all_lanes<Real>(0);
         for (Index i = 0; i < cell.group_count(); ++i) {
-            const SubspaceBlend& blend = blends_.data()[i];
+            const SubspaceBlend<Real>& blend = blends_.data()[i];
             const Index first = cell.group(i).first;
             const Index end = first + cell.group(i).size;
             const Entry of_known = blend.of_known.data()[b];
@@ -340,7 +345,7 @@ private:
     LaneMatrix<Real> along_r_;
     std::vector<Entry> along_g_;
     LaneMatrix<Real> spread_;
-    std::vector<SubspaceBlend> blends_;
+    std::vector<SubspaceBlend<Real>> blends_;
     Lanes<Real> blended_;
     LaneMatrix<Real> first_; // scratch
     LaneMatrix<Real> second_;

@@ -8,6 +8,7 @@
 #include <grantfree/detail/bayes/lane_solve.hpp>
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 namespace grantfree::detail {
@@ -254,6 +255,8 @@ public:
         covariances_.factor();
     }
 
+    bool has_changes() const { return new_means_ > 0 || new_variances_ > 0; }
+
     /// Brings R and C up to date.
     void apply_changes(const BeamCell<Real>& cell) {
         if (new_means_ > 0) {
@@ -324,10 +327,24 @@ private:
     }
 
     void add_variance_changes(const BeamCell<Real>& cell) {
-        covariances_.add(pilots_of(cell, with_new_variances_, new_variances_, terms_),
-                         variance_changes_.row(0), variance_changes_.width(),
-                         new_variances_ * terms_);
-        new_variances_ = 0;
+        const Index count = std::exchange(new_variances_, 0);
+        const Index stride = variance_changes_.width();
+        if (rank_ == 1 || covariances_.is_across_groups()) {
+            covariances_.add(pilots_of(cell, with_new_variances_, count, terms_),
+                             variance_changes_.row(0), stride, count * terms_);
+            return;
+        }
+        // S·(V Sᴴ) has B products where the terms have B².
+        const ConstView<Real> bases = pilots_of(cell, with_new_variances_, count, rank_);
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            covariances_.subtract_products(i, bases, count * rank_, [&](SplitView<Real> rows) {
+                for (Index j = 0; j < count; ++j) {
+                    cell.subspaces()->write_negated_product(rows.at(j * rank_), bases.at(j * rank_),
+                                                            variance_changes_.row(j * terms_) + i,
+                                                            stride);
+                }
+            });
+        }
     }
 
     void sum_covariances(const BeamCell<Real>& cell) {

@@ -7,7 +7,7 @@
 #pragma once
 
 #include <grantfree/detail/bayes/cavities.hpp>
-#include <grantfree/detail/simd/lane_matrix.hpp>
+#include <grantfree/detail/bayes/residual_moments.hpp>
 
 #include <limits>
 #include <vector>
@@ -65,7 +65,26 @@ public:
             group.correlation.assign(rows_.size(), Entry::zero());
         }
         correlation_.assign(rows_.size(), Entry::zero());
+        if (ResidualMoments<Real>::pay(cell, cell.devices())) {
+            moments_.prepare(cell);
+        }
     }
+
+    /// Chooses the cheaper look for these devices, until the next call. `is_unchanged` says that
+    /// the sites are as they were at the last one.
+    void start_block(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList block,
+                     bool is_unchanged) {
+        const bool is_summarised = uses_moments_ && is_unchanged;
+        uses_moments_ = (is_summarised || ResidualMoments<Real>::pay(cell, block.count)) &&
+                        !sites.has_means(block);
+        if (uses_moments_ && !is_summarised) {
+            moments_.summarise(sites);
+        }
+    }
+    /// Until the next block, form() leaves the observations, which the evidence and channels need.
+    void form_observations() { uses_moments_ = false; }
+    /// Null if form() leaves the observations.
+    ResidualMoments<Real>* moments() { return uses_moments_ ? &moments_ : nullptr; }
 
     void form(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         variances_.gather([&](Index lane) { return sites.variances(pack.in_lane(lane)); });
@@ -75,15 +94,22 @@ public:
                 return cell.terms().at(pack.in_lane(lane) * rank_ * rank_ + b).re;
             });
         }
-        row(0).observations.load(cell, sites, pack);
-        for (Index b = 1; b < rank_; ++b) {
-            row(b).observations.load_row(row(0).observations, sites, pack, b);
+        if (!uses_moments_) {
+            load_observations(cell, sites, pack);
         }
         for (Index i = 0; i < cell.group_count(); ++i) {
             SubspaceCavity<Real>& cavity = groups_.data()[i];
+            const FactorView<Real> factors = sites.covariances().factors(i);
             cavity.link.describe_link(cell, links_, i);
-            observe(cell, sites, i, cavity);
-            weigh_by_precision(cell.group(i), cavity);
+            cavity.least_noise = factors.noise;
+            invert_precision(factors, cell.pilot_length(), cavity.noise);
+            if (uses_moments_) {
+                observe_by_moments(cell, pack, cavity.noise);
+            } else {
+                observe(cell, sites, i, cavity.noise);
+            }
+            add_variance(i, -1, cavity.noise);
+            weigh_by_precision(cavity);
         }
     }
 
@@ -145,15 +171,20 @@ private:
     Row& row(Index b) { return rows_.data()[b]; }
     Pack<Real>& weight(Index term, Index i) { return variances_[term * group_stride_ + i]; }
 
-    /// Sets N, r and r g*.
-    void observe(const BeamCell<Real>& cell, const Sites<Real>& sites, Index i,
-                 SubspaceCavity<Real>& cavity) {
-        const Index length = cell.pilot_length();
-        const FactorView<Real> factors = sites.covariances().factors(i);
+    void load_observations(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
+        row(0).observations.load(cell, sites, pack);
+        for (Index b = 1; b < rank_; ++b) {
+            row(b).observations.load_row(row(0).observations, sites, pack, b);
+        }
+    }
+
+    /// Whitens the basis, and writes Q⁻¹.
+    void invert_precision(const FactorView<Real>& factors, Index length,
+                          LaneMatrix<Real>& inverse) {
         for (Row& each : rows_) {
             solve_forward<Real>(factors, each.basis.view(), each.whitened.view(), length);
         }
-        cavity.noise.fill_hermitian([&](Index b, Index c) {
+        inverse.fill_hermitian([&](Index b, Index c) {
             Entry total = Entry::zero();
             for (Index t = 0; t < length; ++t) {
                 total.add_product(Entry::read(row(b).whitened.view().at(t), 0)
@@ -162,24 +193,56 @@ private:
             }
             return total;
         });
-        cavity.noise.invert(cavity.noise(0, 0).re * std::numeric_limits<Real>::epsilon());
-        for (Index b = 0; b < rank_; ++b) {
-            for (Index t = 0; t < length; ++t) {
-                Entry total = Entry::zero();
-                for (Index c = 0; c < rank_; ++c) {
-                    total.add_product(cavity.noise(b, c),
-                                      Entry::read(row(c).whitened.view().at(t), 0));
-                }
-                total.write(filter_.view().at(t), 0);
+        inverse.invert(inverse(0, 0).re * std::numeric_limits<Real>::epsilon());
+    }
+
+    /// Row b of Q⁻¹SᴴU⁻¹.
+    GRANTFREE_INLINE void write_filter(const LaneMatrix<Real>& inverse, Index b, Index length,
+                                       SplitView<Real> filter) {
+        for (Index t = 0; t < length; ++t) {
+            Entry total = Entry::zero();
+            for (Index c = 0; c < rank_; ++c) {
+                total.add_product(inverse(b, c), Entry::read(row(c).whitened.view().at(t), 0));
             }
-            solve_backward<Real>(factors, filter_.view(), all_lanes<Real>(1), length, length);
-            const Observed<Real> sums = row(b).observations.observe(
-                filter_.view(), sites.residual().at(), length, cell.group(i));
+            total.write(filter.at(t), 0);
+        }
+    }
+
+    /// Sets r, with r rᴴ in first_ and r g* in correlation_.
+    void observe(const BeamCell<Real>& cell, const Sites<Real>& sites, Index i,
+                 const LaneMatrix<Real>& inverse) {
+        const Index length = cell.pilot_length();
+        const Group& group = cell.group(i);
+        for (Index b = 0; b < rank_; ++b) {
+            write_filter(inverse, b, length, filter_.view());
+            solve_backward<Real>(sites.covariances().factors(i), filter_.view(), all_lanes<Real>(1),
+                                 length, length);
+            const Observed<Real> sums =
+                row(b).observations.observe(filter_.view(), sites.residual().at(), length, group);
             correlation_.data()[b] = sums.correlation;
             first_(b, b) = {sums.energy, all_lanes<Real>(0)};
         }
-        add_variance(i, -1, cavity.noise);
-        cavity.least_noise = factors.noise;
+        first_.fill_hermitian([&](Index b, Index c) {
+            if (b == c) {
+                return first_(b, b);
+            }
+            Correlator<Real> sums;
+            const ConstView<Real> left = row(c).observations.observed();
+            const ConstView<Real> right = row(b).observations.observed();
+            for (Index m = group.first; m < group.first + group.size; ++m) {
+                sums.add(Entry::read(left.at(m), 0), Entry::read(right.at(m), 0));
+            }
+            return sums.lane_products();
+        });
+    }
+
+    /// The same without r.
+    void observe_by_moments(const BeamCell<Real>& cell, DeviceList pack,
+                            const LaneMatrix<Real>& inverse) {
+        for (Index b = 0; b < rank_; ++b) {
+            write_filter(inverse, b, cell.pilot_length(), moments_.filter(b));
+        }
+        moments_.observe(cell, pack, first_, correlation_.data());
     }
 
     /// matrix += sign·V
@@ -196,19 +259,7 @@ private:
         }
     }
 
-    void weigh_by_precision(const Group& group, SubspaceCavity<Real>& cavity) {
-        first_.fill_hermitian([&](Index b, Index c) {
-            if (b == c) {
-                return first_(b, b);
-            }
-            Correlator<Real> sums;
-            const ConstView<Real> left = row(c).observations.observed();
-            const ConstView<Real> right = row(b).observations.observed();
-            for (Index m = group.first; m < group.first + group.size; ++m) {
-                sums.add(Entry::read(left.at(m), 0), Entry::read(right.at(m), 0));
-            }
-            return sums.lane_products();
-        });
+    void weigh_by_precision(SubspaceCavity<Real>& cavity) {
         cavity.precision = cavity.noise;
         cavity.precision.invert(broadcast(cavity.least_noise));
         second_.set_product(cavity.precision, first_);
@@ -221,6 +272,8 @@ private:
     Index rank_ = 1;
     Index group_stride_ = 0;
     std::vector<Row> rows_;
+    ResidualMoments<Real> moments_;
+    bool uses_moments_ = false;
     Lanes<Real> filter_;
     Lanes<Real> links_;
     Lanes<Real> variances_;

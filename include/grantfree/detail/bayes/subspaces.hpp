@@ -68,6 +68,33 @@ public:
     /// The mean energy of a signature outside the basis.
     double lost(Index k) const { return lost_(k); }
 
+    /// target = −V Sᴴ, for the B rows of Sᴴ, and weights of V's terms that lie `stride` apart.
+    GRANTFREE_INLINE void write_negated_product(SplitView<Real> target, ConstView<Real> basis,
+                                                const Real* weights, Index stride) const {
+        using Entry = ComplexPack<Real>;
+        for (Index t = 0, width = terms_.width(); t < width; t += pack_size<Real>) {
+            const Real* weight = weights;
+            for (Index b = 0; b < rank_; ++b, weight += stride) {
+                Entry::read(basis.at(b), t).scaled(broadcast(-*weight)).write(target.at(b), t);
+            }
+            for (Index b = 0; b < rank_; ++b) {
+                const Entry first = Entry::read(basis.at(b), t);
+                Entry total = Entry::read(target.at(b), t);
+                for (Index c = b + 1; c < rank_; ++c, weight += 2 * stride) {
+                    const Entry entry = Entry::filled(weight[0], weight[stride]);
+                    const Pack<Real> diagonal = entry.re + entry.im;
+                    const Entry second = Entry::read(basis.at(c), t);
+                    total = total.minus(first.scaled(diagonal));
+                    total.subtract_product(entry, second);
+                    Entry other = Entry::read(target.at(c), t).minus(second.scaled(diagonal));
+                    other.subtract_conjugate_product(entry, first);
+                    other.write(target.at(c), t);
+                }
+                total.write(target.at(b), t);
+            }
+        }
+    }
+
 private:
     /// The leading eigenvectors of the signatures' covariance, and the energy left after each.
     void find_basis(Index k, SplitView<double> basis, double* left_over, Index kept) const {

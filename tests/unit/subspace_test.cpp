@@ -1,0 +1,112 @@
+// The Bayesian detector's shortcuts for devices with several signatures, against the long way.
+#include "support/scenes.hpp"
+
+#include <numeric>
+
+using namespace support;
+
+namespace {
+
+/// A run that has started, on a cell with frequency offsets.
+template <class Real>
+detail::Propagation<Real, BayesOptions> started_with_offsets(const Scene& scene) {
+    const Cell<Real> cell = scene.cell.cast<Real>();
+    BayesOptions options;
+    options.beams = false;
+    detail::Propagation<Real, BayesOptions> slot(detail::CellAccess::shared(cell), options);
+    slot.load(received_as<Real>(scene));
+    slot.start({});
+    return slot;
+}
+
+/// A column for each device: its log-ratio, its squared change, and then its new mean.
+template <class Real>
+Eigen::MatrixXcd first_step(detail::Propagation<Real, BayesOptions>& slot, bool by_moments) {
+    constexpr Index lanes = detail::pack_size<Real>;
+    const auto& cell = slot.cell();
+    std::vector<Index> devices(static_cast<std::size_t>(cell.devices()));
+    std::iota(devices.begin(), devices.end(), 0);
+    const detail::DeviceList all{devices.data(), cell.devices()};
+    auto& step = slot.steps().signature_step();
+    if (by_moments) {
+        step.start_block(cell, slot.sites(), all, false);
+    } else {
+        step.start_inspection();
+    }
+    const Index entries = cell.rank() * cell.antennas();
+    Eigen::MatrixXcd result(2 + entries, cell.devices());
+    detail::SplitMatrix<Real> means(lanes * cell.rank(), cell.antennas());
+    detail::PerLane<Real, Real*> rows;
+    for (Index lane = 0; lane < lanes; ++lane) {
+        rows.data()[lane] = means.at(lane * cell.rank()).re;
+    }
+    for (Index first = 0; first < all.count; first += lanes) {
+        const detail::DeviceList pack = all.part(first, lanes);
+        step.take_sites_out(cell, slot.sites(), pack);
+        const auto log_ratio = step.weigh(cell, pack).log_ratio;
+        const auto damping = detail::all_lanes<Real>(0.8);
+        step.match_moments(cell, {detail::all_lanes<Real>(2), -7}, damping);
+        const auto change = step.write_mean_changes(cell, damping, rows.data());
+        for (Index lane = 0; lane < pack.count; ++lane) {
+            result(0, first + lane) = log_ratio[lane];
+            result(1, first + lane) = change[lane];
+            for (Index j = 0; j < entries; ++j) {
+                result(2 + j, first + lane) =
+                    means.get(lane * cell.rank() + j / cell.antennas(), j % cell.antennas());
+            }
+        }
+    }
+    return result;
+}
+
+} // namespace
+
+TEMPLATE_TEST_CASE("The residual's moments give what the observations do", "[offsets]", float,
+                   double) {
+    // In the last case all share one pilot, so C's eigenvalues lie as far apart as the SNR.
+    const auto [devices, length, snr_db] =
+        GENERATE(std::tuple(37, 7, 0.0), std::tuple(45, 10, 20.0), std::tuple(21, 9, 30.0));
+    CAPTURE(devices);
+    Cell<double> cell = scene_of(sized(devices, 53, length, 0.4, snr_db, 0.2)).cell;
+    if (devices == 21) {
+        cell = Cell<double>(cell.pilots().col(0).replicate(1, devices), cell.known_channel(), 0.4,
+                            cell.noise_variance(), cell.options());
+    }
+    auto slot = started_with_offsets<TestType>(scene_of(cell.with_offsets({0.3})));
+    REQUIRE(detail::ResidualMoments<TestType>::pay(slot.cell(), devices));
+    const Eigen::MatrixXcd expected = first_step(slot, false);
+    const Eigen::MatrixXcd result = first_step(slot, true);
+    const double allowed = by_precision<TestType>(2e-3, 1e-9);
+    CHECK(result != expected);
+    CHECK(difference(result.row(0), expected.row(0)) < allowed);
+    CHECK(difference(result.row(1), expected.row(1)) < allowed);
+    CHECK(difference(result.bottomRows(result.rows() - 2), expected.bottomRows(result.rows() - 2)) <
+          allowed);
+}
+
+TEST_CASE("The covariance is the sum of the sites' terms", "[offsets]") {
+    const auto points =
+        GENERATE(std::vector<Index>{}, std::vector<Index>{30, 10}, std::vector<Index>(20, 2));
+    const Scene scene = scene_of(mixed_scene(37, 40, 7, 1, points).cell.with_offsets({0.3}));
+    auto slot = started_with_offsets<double>(scene);
+    slot.converge(2);
+    const auto& cell = slot.cell();
+    const Index terms = cell.rank() * cell.rank();
+    const Index stride = detail::padded<double>(cell.group_count());
+    for (Index i = 0; i < cell.group_count(); ++i) {
+        const auto summed = [&](Index t, Index u) {
+            Complex total = 0;
+            for (Index term = 0; term < cell.devices() * terms; ++term) {
+                total += slot.sites().variances(0)[term * stride + i] *
+                         std::conj(cell.terms().get(term, t)) * cell.terms().get(term, u);
+            }
+            return total + (t == u ? slot.sites().covariances().factors(i).noise : 0);
+        };
+        const Eigen::MatrixXcd expected =
+            Eigen::MatrixXcd::NullaryExpr(7, 7, summed).triangularView<Eigen::Upper>();
+        const Eigen::MatrixXcd kept = Eigen::MatrixXcd::NullaryExpr(7, 7, [&](Index t, Index u) {
+            return t <= u ? slot.sites().covariances().entry(i, t, u) : 0;
+        });
+        CHECK(difference(kept, expected) < 1e-9);
+    }
+}
