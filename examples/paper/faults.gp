@@ -1,5 +1,5 @@
 stats "faults.csv" using "ml" nooutput
-set terminal @svg 720,430
+set terminal @svg 720,500
 set output "faults.svg"
 set title "Active devices missed at 0.1% false alarms" offset 0, -0.5
 set logscale x
@@ -10,8 +10,8 @@ set yrange [STATS_records - 0.4:-0.6]
 set ytics scale 0
 set key below horizontal samplen 1 width -4
 shown(name) = column(name) > floor ? column(name) : floor
-plot "faults.csv" using (shown("ml")):0:(shown("remedy") - shown("ml")):(0):yticlabels(1) \
+plot "faults.csv" using (shown("ml")):0:(shown("auto") - shown("ml")):(0):yticlabels(1) \
          with vectors nohead linecolor rgb "#b0b0b0" linewidth 2 notitle, \
      "" using (shown("ml")):0 with points linestyle 2 pointsize 1 title "ML (the paper)", \
-     "" using (shown("remedy")):0 with points linestyle 1 pointsize 1 \
-         title "Bayesian, with its remedy"
+     "" using (shown("auto")):0 with points linestyle 1 pointsize 1 \
+         title "auto (no tuning)"

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Usage: faults.sh PROGRAMS OUTPUT TRIALS. Prints a CSV of the misses at 0.1% false alarms under each
-# fault: of ML, of the Bayesian detector as it comes, and of that with the fault's remedy.
+# Usage: faults.sh PROGRAMS OUTPUT TRIALS. Prints a CSV of the misses at 0.1% false alarms in each
+# case: of ML, of the Bayesian detector as it comes, of that told the remedy, and of auto.
 set -euo pipefail
 programs=$1
 scratch=$2/fault.csv
-model=(--trials "$3" --false-alarm 0.001)
+# Few cells, since auto learns each one.
+model=(--trials "$3" --slots-per-cell $((($3 + 3) / 4)) --false-alarm 0.001)
 measured=${GRANTFREE_REFERENCE:-../shared}/data
 
 simulated() {
@@ -16,21 +17,23 @@ recorded() {
     "$programs/grantfree-detect" "$@" 2> /dev/null | sed -n 's/.* 0\.1% false alarms: //p'
 }
 
-# row LABEL MEASURE FAULT REMEDY, where the last two are lists of flags
+# row LABEL MEASURE CASE [REMEDY], where the last two are lists of flags
 row() {
-    local fault remedy ml plain best
-    read -ra fault <<< "$3"
-    read -ra remedy <<< "$4"
-    ml=$("$2" "${fault[@]}" --detector ml)
-    plain=$("$2" "${fault[@]}" --detector bayes)
-    best=$("$2" "${fault[@]}" "${remedy[@]}")
-    echo "$1,$ml,$plain,$best"
+    local case remedy ml plain told="" learnt
+    read -ra case <<< "$3"
+    read -ra remedy <<< "${4:-}"
+    ml=$("$2" "${case[@]}" --detector ml)
+    plain=$("$2" "${case[@]}" --detector bayes)
+    if ((${#remedy[@]})); then
+        told=$("$2" "${case[@]}" "${remedy[@]}")
+    fi
+    learnt=$("$2" "${case[@]}" --detector auto)
+    echo "$1,$ml,$plain,$told,$learnt"
 }
 
-echo "fault,ml,bayes,remedy"
+echo "case,ml,bayes,told,auto"
 cell="--lambda 0.5 --snr-db 10"
-row "No fault" simulated "$cell" "--detector robust"
-row "Correlated antennas" simulated "$cell --antenna-correlation 0.9" "--detector bayes"
+row "The paper's model" simulated "$cell" "--detector robust"
 row "An interferer at +20 dB" simulated "$cell --interferers 1" "--detector robust"
 row "Three interferers" simulated "$cell --interferers 3" "--detector robust"
 row "5% of devices moved" simulated "$cell --moved-share 0.05" "--detector robust"
@@ -38,9 +41,15 @@ row "An interferer and moves" simulated "$cell --moved-share 0.05 --interferers 
 row "Antenna phase errors" simulated "$cell --antenna-phase 0.3" "--detector bayes --receiver-phase antenna"
 row "Frequency offsets" simulated "$cell --frequency-offset 0.3" "--detector bayes --max-frequency-offset 0.3"
 row "Timing offsets" simulated "$cell --delay 0.5" "--detector bayes --max-delay 0.5"
+row "Correlated antennas" simulated "$cell --antenna-correlation 0.9"
+row "8×8 array with noisy CSI" simulated \
+    "--devices 200 --pilot-length 12 --rays 3 --array-rows 8 --estimate-snr-db 10 --snr-db 10"
 if [[ -d $measured ]]; then
     over_pairs() { simulated --channels "$measured/channels/techtile_pairs.npz" "$@"; }
     over_scene() { recorded "$measured/measured_techtile.npz" "$@"; }
-    row "Measured: CSI 10 s old" over_pairs "--pilot-length 8" "--detector bayes"
-    row "Measured: CSI from 5 cm away" over_scene "" "--detector bayes"
+    row "Measured: CSI 10 s old" over_pairs "--pilot-length 8"
+    row "Measured: CSI from 5 cm away" over_scene ""
 fi
+row "Twice the load" simulated "$cell --activity 0.2"
+row "Only 16 antennas" simulated "$cell --antennas 16"
+row "81% of the channel unknown" simulated "--lambda 0.9 --snr-db 10"
