@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/arguments.hpp"
+#include "common/help.hpp"
 #include "common/program.hpp"
 #include "runtime/options.hpp"
 
@@ -62,21 +63,19 @@ inline CLI::Option* add_flag(CLI::App& program, const std::string& flag, const S
 
 template <class Target>
 void add_setting_flag(CLI::App& program, const grantfree::Setting<Target>& row, SettingLists& given,
-                      const std::string& group, Count count) {
+                      Count count) {
     const auto take = [&given, name = row.name](const SettingValue& value) {
         given[name].push_back(value);
     };
     if (row.range.type == SettingRange::Type::boolean) {
         const bool usual = row.default_value && row.default_value->number() != 0;
-        program
-            .add_flag_callback(
-                row.flag, [=] { take(!usual); }, row.help + (usual ? " (this turns it off)" : ""))
-            ->group(group);
+        program.add_flag_callback(
+            row.flag, [=] { take(!usual); }, row.help + (usual ? " (this turns it off)" : ""));
         return;
     }
     const std::string usual =
         row.default_value ? " (default " + value_text(*row.default_value, row.range) + ")" : "";
-    add_flag(program, row.flag, row.range, row.help + usual, take, count)->group(group);
+    add_flag(program, row.flag, row.range, row.help + usual, take, count);
 }
 
 inline void add_common_flags(CLI::App& program, CommonArguments& arguments, Count count) {
@@ -100,15 +99,26 @@ inline void add_common_flags(CLI::App& program, CommonArguments& arguments, Coun
             add_flag(program, row.flag, row.range, row.help + " (default 1)",
                      [&](const SettingValue& value) { arguments.seed = value.whole(); });
         } else {
-            add_setting_flag(program, row, arguments.detector_settings, "Detector", count);
+            add_setting_flag(program, row, arguments.detector_settings, count);
         }
     }
-    std::string footer = "Detectors:";
+}
+
+/// The program's own groups, and then those of the common flags.
+inline void set_program_help(CLI::App& program, const std::string& usage,
+                             std::vector<FlagGroup> groups) {
+    groups.push_back({"What a detector allows for (auto chooses the first six by itself)",
+                      "--interference --moved-probability --receiver-phase --max-frequency-offset "
+                      "--max-delay --power-range --power-levels --learn-activity --error-shape"});
+    groups.push_back({"How a detector searches",
+                      "--sweeps --tolerance --init --order --damping --block-size --no-beams "
+                      "--beam-width --strongest-points --active-count"});
+    std::string detectors =
+        "\nDetectors:\n" + help_row("auto", "bayes, with its model learnt from the slots");
     for (const DetectorKind& kind : detector_kinds()) {
-        footer += "\n  " + kind.name + ": " + kind.help;
+        detectors += help_row(kind.name, kind.help);
     }
-    program.footer(footer +
-                   "\n  auto: bayes, with the numbers and remedies learnt from the slots\n");
+    set_help(program, usage, groups, detectors);
 }
 
 /// Throws Exit after printing help or a usage error.

@@ -3,6 +3,18 @@
 #include "common/flags.hpp"
 
 namespace app {
+namespace {
+
+constexpr const char* usage = R"(Usage: grantfree-detect SCENE [FLAGS]
+
+SCENE is an .npz, .mat or HDF5 file, or a folder of .npy files. For K devices, M antennas and T
+pilot symbols it holds pilots (T x K), known_channel (K x M) and received (T x M for each slot).
+
+  grantfree-detect scene.npz --detector auto --output result.mat
+  grantfree-detect scene.npz --decode --output packets.csv
+)";
+
+} // namespace
 
 DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     DetectArguments arguments;
@@ -10,48 +22,55 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
                      "grantfree-detect");
     program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files")
         ->required();
-    add_flag(program, "--detector", SettingRange::one_of(detector_names()),
-             "See below (default ml, or auto if the scene has no uncertainty or noise_variance)",
-             [&](const SettingValue& value) { arguments.detector = value.word(); });
+    add_flag(
+        program, "--detector", SettingRange::one_of(detector_names()),
+        "auto needs no tuning, and ml is the paper's; all are listed at the end (default ml, or "
+        "auto if the scene has no uncertainty or noise_variance)",
+        [&](const SettingValue& value) { arguments.detector = value.word(); })
+        ->type_name("NAME");
     auto* threshold = add_flag(
         program, "--threshold", {SettingRange::Type::real, "a finite number", -1.7e308, 1.7e308},
         "Active from this score (default: the detector's own rule)",
         [&](const SettingValue& value) { arguments.threshold = value.number(); });
     auto* false_alarm =
         add_flag(program, "--false-alarm", rate(),
-                 "Set the threshold for this rate, from the recording itself if it is long enough",
+                 "Set the threshold for this false-alarm rate, from the recording itself if it is "
+                 "long enough",
                  [&](const SettingValue& value) { arguments.false_alarm = value.number(); })
             ->excludes(threshold);
-    program.add_option("--output", arguments.output,
-                       "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files");
+    program
+        .add_option("--output", arguments.output,
+                    "Result file: .npz, .mat, .csv, or no extension for a folder of .npy files")
+        ->type_name("FILE");
     auto* decode =
         program
             .add_flag("--decode", arguments.decode,
                       "Also decode the scene's payload; implies auto unless a detector is named")
-            ->excludes(false_alarm)
-            ->group("Packets");
-    add_flag(program, "--rounds", rounds_range(), rounds_help,
-             [&](const SettingValue& value) { arguments.rounds = static_cast<int>(value.count()); })
-        ->needs(decode)
-        ->group("Packets");
+            ->excludes(false_alarm);
+    add_flag(program, "--rounds", rounds_range(), rounds_help, [&](const SettingValue& value) {
+        arguments.rounds = static_cast<int>(value.count());
+    })->needs(decode);
     auto* track = program
                       .add_flag("--track", arguments.track,
                                 "Take the slots in order, and carry the CSI along; implies the "
                                 "robust detector, or auto if the first slots call for it")
-                      ->excludes(false_alarm)
-                      ->group("Tracking");
+                      ->excludes(false_alarm);
     program
         .add_option("--state", arguments.state,
                     "An .npz or .mat file to resume from, if it exists, and to save in")
-        ->needs(track)
-        ->group("Tracking");
+        ->type_name("FILE")
+        ->needs(track);
     for (const auto& row : tracker_settings()) {
         if (!row.flag.empty()) {
-            add_setting_flag(program, row, arguments.detector_settings, "Tracking", Count::one);
+            add_setting_flag(program, row, arguments.detector_settings, Count::one);
             program.get_option(row.flag)->needs(track);
         }
     }
     add_common_flags(program, arguments, Count::one);
+    set_program_help(program, usage,
+                     {{"Most users need", "--detector --decode --track --false-alarm --output"},
+                      {"Decisions and packets", "--threshold --rounds"},
+                      {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
     const auto refuse_tracking = [&](bool is_wrong, const char* reason) {
         if (arguments.track && is_wrong) {

@@ -8,10 +8,35 @@
 namespace app {
 namespace {
 
+constexpr const char* usage = R"(Usage: grantfree-simulate [FLAGS]
+
+A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combination is run.
+
+  grantfree-simulate --detector ml,bayes --lambda 0.3,0.5 --output run.csv
+  grantfree-simulate --trials 100 --save-scene scene.npz
+)";
+
+std::vector<FlagGroup> flag_groups() {
+    return {{"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
+            {"The cell (the defaults are the paper's)",
+             "--devices --antennas --pilot-length --activity --lambda --snr-db"},
+            {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
+            {"Arrays and channel estimates",
+             "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
+             "--channels"},
+            {"Cell-free networks",
+             "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
+            {"Faults",
+             "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
+             "--antenna-phase --free-running --frequency-offset --delay"},
+            {"With --decode", "--packet-bytes --rounds"},
+            {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
+}
+
 void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const auto& row : grantfree::scenario_settings()) {
         add_setting_flag(program, row, arguments.model_settings,
-                         "Model (lists such as 0.3,0.5 or 0:5:20; every combination is run)",
+
                          Count::list);
     }
     for (const char* flag :
@@ -32,23 +57,18 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
 }
 
 void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
-    const char* group = "Packets";
     auto* decode =
-        program
-            .add_flag("--decode", arguments.decode,
-                      "Also send packets, and measure their loss (default detectors ml,bayes)")
-            ->group(group);
+        program.add_flag("--decode", arguments.decode,
+                         "Also send packets, and measure their loss (default detectors ml,bayes)");
     add_flag(
-        program, "--packet-bytes", packet_bytes_range(), "Their lengths (default 12)",
+        program, "--packet-bytes", packet_bytes_range(), "The packets' lengths (default 12)",
         [&](const SettingValue& value) { arguments.packet_bytes.push_back(value.count()); },
         Count::list)
-        ->needs(decode)
-        ->group(group);
+        ->needs(decode);
     add_flag(
         program, "--rounds", rounds_range(), rounds_help,
         [&](const SettingValue& value) { arguments.rounds.push_back(value.count()); }, Count::list)
-        ->needs(decode)
-        ->group(group);
+        ->needs(decode);
 }
 
 template <class Value>
@@ -66,12 +86,14 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     names.emplace_back("lmmse-full-csi");
     add_flag(
         program, "--detector", SettingRange::one_of(names),
-        "Detectors; all get the same trials (default lmmse,ml)",
+        "Those listed at the end, or lmmse-full-csi, which is given the true channel. All get the "
+        "same trials (default lmmse,ml)",
         [&](const SettingValue& value) { arguments.detectors.push_back(value.word()); },
-        Count::list);
+        Count::list)
+        ->type_name("NAME");
     add_flag(
         program, "--false-alarm", rate(),
-        "Rates at which to report misses (default 0.1,0.01,0.001)",
+        "False-alarm rates at which to report misses (default 0.1,0.01,0.001)",
         [&](const SettingValue& value) { arguments.false_alarms.push_back(value.number()); },
         Count::list);
     add_flag(program, "--trials", SettingRange::whole(1, 1e15),
@@ -93,6 +115,10 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     add_packet_flags(program, arguments);
     add_common_flags(program, arguments, Count::list);
     add_model_flags(program, arguments);
+    for (const char* flag : {"--output", "--checkpoint", "--save-scene", "--channels"}) {
+        program.get_option(flag)->type_name("FILE");
+    }
+    set_program_help(program, usage, flag_groups());
     parse_or_exit(program, argc, argv);
     using List = std::vector<std::string>;
     fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});
