@@ -1,4 +1,4 @@
-// The file that a long run resumes from. docs/programs.md gives the format.
+// The file that a long run resumes from. docs/formats.md gives the format.
 #pragma once
 
 #include "formats.hpp"
