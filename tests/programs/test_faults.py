@@ -127,4 +127,4 @@ def test_a_delay_across_ofdm_subcarriers_is_a_negative_frequency_offset(tmp_path
 
     assert errors(-1) == 0 and errors(1) > 100
     assert "offset of −2π × subcarrier spacing × delay" in " ".join(
-        (ROOT / "docs/faults.md").read_text().split())
+        (ROOT / "docs/conventions.md").read_text().split())

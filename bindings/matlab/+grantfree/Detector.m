@@ -17,7 +17,7 @@ classdef Detector < handle
     %   max_delay and delay_centre, each one value or K; antennas_per_point; and signatures,
     %   T x K x J.
     %   precision is 'double' or 'single'. grantfree.options('detector') lists the others.
-    %   Options may also come as a struct. Doubts are warnings with the identifier grantfree:doubt.
+    %   Options may also come as a struct. Warnings have the identifier grantfree:doubt.
     %
     %   result = detector.detect(Y, option, value, ...)
     %

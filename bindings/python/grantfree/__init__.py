@@ -6,7 +6,7 @@
     packets = grantfree.PacketReceiver(detector).receive(received, payload)
 
 K devices send pilots of T symbols to M antennas. A slot is T×M, and N slots are N×T×M. Arrays may
-have any numeric type and layout. Bad input raises ValueError, and doubts are UserWarnings.
+have any numeric type and layout. Bad input raises ValueError, and suspect input a UserWarning.
 """
 
 from . import _core
