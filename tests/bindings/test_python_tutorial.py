@@ -1,0 +1,26 @@
+"""The tutorial runs, and its page shows the same code."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+from tutorial_output import check_tutorial
+
+SCRIPT = ROOT / "examples/tutorial.py"
+
+
+def test_the_page_shows_the_whole_script():
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+    assert "\n".join(blocks) == SCRIPT.read_text().split("\n\n", 1)[1]
+
+
+def test_it_runs_and_plots(tmp_path):
+    pytest.importorskip("matplotlib")
+    done = subprocess.run([sys.executable, SCRIPT], cwd=tmp_path, check=True, capture_output=True,
+                          text=True)
+    check_tutorial(done.stdout)
+    assert done.stderr.count("UserWarning") == 1 and "does not suit" in done.stderr
+    for name in ["tutorial_roc.svg", "tutorial_tracking.svg"]:
+        assert (tmp_path / name).stat().st_size > 1e4
