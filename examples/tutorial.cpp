@@ -6,10 +6,10 @@
 #include <iostream>
 #include <string>
 
+namespace tutorial {
+
 using namespace grantfree;
 using Eigen::MatrixXcd;
-
-namespace {
 
 constexpr Index devices = 200;
 constexpr Index antennas = 64;
@@ -101,9 +101,7 @@ void print(const char* name, const ErrorCounts& errors) {
                 errors.false_alarms);
 }
 
-} // namespace
-
-int main() {
+void run() {
     // 1. An array, and noisy estimates
     World world;
     const MatrixXcd pilots = world.draw_pilots();
@@ -167,4 +165,10 @@ int main() {
     }
     std::printf("Wrong decisions a slot in the end: %.1f with the old CSI, %.1f when tracking\n",
                 fixed, tracked);
+}
+
+} // namespace tutorial
+
+int main() {
+    tutorial::run();
 }

@@ -5,7 +5,7 @@
 namespace app {
 namespace {
 
-constexpr const char* usage = R"(Usage: grantfree-detect SCENE [FLAGS]
+constexpr const char* detect_usage = R"(Usage: grantfree-detect SCENE [FLAGS]
 
 SCENE is an .npz, .mat or HDF5 file, or a folder of .npy files. For K devices, M antennas and T
 pilot symbols it holds pilots (T x K), known_channel (K x M) and received (T x M for each slot).
@@ -67,7 +67,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         }
     }
     add_common_flags(program, arguments, Count::one);
-    set_program_help(program, usage,
+    set_program_help(program, detect_usage,
                      {{"Most users need", "--detector --decode --track --false-alarm --output"},
                       {"Decisions and packets", "--threshold --rounds"},
                       {"With --track", "--state --correlation --scatter"}});

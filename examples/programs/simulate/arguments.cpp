@@ -8,7 +8,7 @@
 namespace app {
 namespace {
 
-constexpr const char* usage = R"(Usage: grantfree-simulate [FLAGS]
+constexpr const char* simulate_usage = R"(Usage: grantfree-simulate [FLAGS]
 
 A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combination is run.
 
@@ -118,7 +118,7 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     for (const char* flag : {"--output", "--checkpoint", "--save-scene", "--channels"}) {
         program.get_option(flag)->type_name("FILE");
     }
-    set_program_help(program, usage, flag_groups());
+    set_program_help(program, simulate_usage, flag_groups());
     parse_or_exit(program, argc, argv);
     using List = std::vector<std::string>;
     fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});
