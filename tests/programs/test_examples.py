@@ -1,12 +1,42 @@
 """The short examples do what they say."""
 
 import re
+import subprocess
 
-from support import ROOT, succeed
+from support import PROGRAMS, ROOT, succeed
+from tutorial_output import check_tutorial
 
 
-def test_the_readme_shows_the_quick_start():
-    assert (ROOT / "examples/quick_start.cpp").read_text() in (ROOT / "README.md").read_text()
+def test_the_readme_shows_code_that_compiles():
+    whole, excerpt = re.findall(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    assert whole == (ROOT / "examples/quick_start.cpp").read_text()
+    tutorial = (ROOT / "examples/tutorial.cpp").read_text()
+    assert all(line in tutorial for line in excerpt.splitlines())
+
+
+def test_the_manuals_links_lead_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), page
+            assert not anchor or anchor in anchors(target), page
+
+
+def test_the_tutorial():
+    check_tutorial(succeed("tutorial"))
+
+
+def test_the_demo_fits_one_screen(tmp_path):
+    printed = subprocess.run([ROOT / "examples/demo.sh", PROGRAMS, "."], cwd=tmp_path, check=True,
+                             capture_output=True, text=True).stdout
+    assert len(printed.splitlines()) <= 30 and max(map(len, printed.splitlines())) <= 100
+    paper, ml, learnt = map(int, re.findall(r"Missed: +(\d+)", printed))
+    assert paper < 10 and learnt < 10 and ml > 50 and "Learnt from" in printed
+    assert len(re.findall(r"sent 0x[0-9a-f]{24}\n", printed)) == 3 and "Wrong packets: 0" in printed
 
 
 def test_tracking_beats_ageing():

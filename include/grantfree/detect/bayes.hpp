@@ -3,8 +3,8 @@
 /// Unlike ML it uses that most devices are silent and that an active one has a known power.
 ///
 /// The prior of each device's row x = γh is approximated by a Gaussian factor, its site, with a
-/// mean m and a variance v. The sites give the residual R = Y − Σ s m and its covariance C = σ²I +
-/// Σ v s sᴴ. A sweep visits blocks of devices:
+/// mean m and a variance v. The sites give the residual R = Y − Σ s m and its covariance
+/// C = σ²I + Σ v s sᴴ. A sweep visits blocks of devices:
 ///
 /// 1. Take the sites out. A device's cavity is r = x + CN(0, τI), with q = sᴴC⁻¹s,
 ///    τ = 1/q − v and r = m + sᴴC⁻¹R/q.
