@@ -35,9 +35,7 @@ std::vector<FlagGroup> flag_groups() {
 
 void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const auto& row : grantfree::scenario_settings()) {
-        add_setting_flag(program, row, arguments.model_settings,
-
-                         Count::list);
+        add_setting_flag(program, row, arguments.model_settings, Count::list);
     }
     for (const char* flag :
          {"--side", "--height", "--reference-distance", "--path-loss-exponent", "--shadowing"}) {
