@@ -42,6 +42,20 @@ inline void require_no_delay(const Impairments& impairments) {
     }
 }
 
+/// samples += symbols · γ h, with a row of `samples` for each antenna. Rows have no scalar
+/// remainder, which a compiler may round differently in each copy of the code that it makes.
+template <class Work, class Channel>
+void add_sender(SplitMatrix<Work>& samples, const ComplexVector<Work>& symbols, Complex gamma,
+                const Channel& channel) {
+    SplitMatrix<Work> sent(1, symbols.size());
+    for (Index t = 0; t < symbols.size(); ++t) {
+        sent.set(0, t, symbols(t));
+    }
+    for (Index m = 0; m < channel.size(); ++m) {
+        add_row<Work>(samples.at(m), times(gamma, Complex(channel(m))), sent.at(), sent.width());
+    }
+}
+
 } // namespace detail
 
 /// Random bytes from each active device, with the γ, channel, frequency offset, interferers and
@@ -68,6 +82,7 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
     for (const Point& point : CellAccess::whitened(cell).points) {
         samples.middleCols(point.first_antenna, point.antennas) *= point.noise_deviation;
     }
+    SplitMatrix<Work> from_senders(cell.antennas(), format.symbols());
     Payload<Real> payload;
     payload.bytes.resize(slot.active().count(), format.bytes());
     for (Index k = 0; k < cell.devices(); ++k) {
@@ -87,8 +102,11 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
         for (Index t = 0; t < symbols.size() && frequency != 0; ++t) {
             symbols(t) *= std::polar(1.0, frequency * (start + static_cast<double>(t)));
         }
-        for (Index m = 0; m < cell.antennas(); ++m) {
-            samples.col(m) += times(Complex(slot.gamma(k)), Complex(slot.channel(k, m))) * symbols;
+        add_sender(from_senders, symbols, Complex(slot.gamma(k)), slot.channel.row(k));
+    }
+    for (Index m = 0; m < cell.antennas(); ++m) {
+        for (Index t = 0; t < format.symbols(); ++t) {
+            samples(t, m) += from_senders.get(m, t);
         }
     }
     if (impairs_receiver(impairments)) {
