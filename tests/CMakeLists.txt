@@ -20,7 +20,7 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
   list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format health
-    learn linear lives long-health long-learn long-lives long-tracking look-alikes ml model offsets packets properties robustness simulate state statistics tally tracking)
+    learn linear lives long-health long-learn long-lives long-packets long-tracking look-alikes ml model offsets packets properties robustness simulate state statistics tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})

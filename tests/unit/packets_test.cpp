@@ -91,6 +91,16 @@ std::vector<PacketScene> packet_scenes() {
     return scenes;
 }
 
+/// The receiver trusts the CSI too much, and knows nothing of moves or of a spread of powers.
+double loss_with_wrong_model(const PacketOptions& options, Index slots) {
+    Scenario scenario = loaded(32, 16, 0.5);
+    scenario.impairments.moved_share = 0.05;
+    scenario.power_spread_db = 3;
+    Traffic traffic(scenario);
+    const Cell<double> sure = traffic.cell().with_csi(traffic.cell().known_channel(), 0.25);
+    return traffic.loss(PacketReceiver(BayesDetector(sure), traffic.format.code(), options), slots);
+}
+
 /// Sends each bit three times, and passes a word when the copies agree.
 void decode_repeats(Codewords& words) {
     const Index bits = words.bits.rows();
@@ -127,14 +137,17 @@ TEST_CASE("Remedies that are not needed cost no packets", "[packets]") {
     CHECK(traffic.loss(PacketReceiver(BayesDetector(cell, options)), 10) == 0);
 }
 
-TEST_CASE("Packets arrive where the model is wrong, or learnt", "[packets]") {
-    Scenario scenario = loaded(32, 16, 0.5);
-    scenario.impairments.moved_share = 0.05;
-    scenario.power_spread_db = 3;
-    Traffic traffic(scenario);
-    const Cell<double> sure = traffic.cell().with_csi(traffic.cell().known_channel(), 0.25);
-    CHECK(traffic.loss(PacketReceiver(BayesDetector(sure)), 20) < 0.03);
+TEST_CASE("The loop helps where the model is wrong", "[packets]") {
+    CHECK(loss_with_wrong_model({}, 100) < loss_with_wrong_model({1}, 100) / 2);
+}
 
+// The detector seldom settles here, so rounding decides which packets are lost. It spreads the loss
+// from 1.6% to 5% over 20 slots, and from 2.3% to 2.7% over these.
+TEST_CASE("Packets arrive where the model is wrong", "[long-packets]") {
+    CHECK(loss_with_wrong_model({}, 1000) < 0.03);
+}
+
+TEST_CASE("Packets arrive where the model is learnt", "[packets]") {
     Scenario rays = sized(100, 32, 8, 0, 10, 0.15);
     rays.rays = 3;
     rays.array_rows = 4;
