@@ -113,6 +113,17 @@ TEST_CASE("A crowded cell is tracked through drift, scatter and moves", "[long-l
     CHECK(world.run(receiver, 4000).missed <= 0.005);
 }
 
+TEST_CASE("A cell near overload is not lost before its drift is learnt", "[lives]") {
+    World world(sized(500, 24, 10, 0.3, 20, 0.1), {});
+    Receiver receiver = receiver_for(world);
+    missed(receiver, world, GENERATE(0, 200));
+    CHECK(receiver.status().correlation > 0.99999);
+    world.change({0.999});
+    missed(receiver, world, 200);
+    CHECK(missed(receiver, world, 200) <= 0.004);
+    CHECK(std::abs(receiver.status().correlation - 0.999) < 0.0005);
+}
+
 TEST_CASE("One slot that is jammed does not age the cell", "[lives]") {
     World world(sized(200, 32, 8, 0.3, 10, 0.1), {});
     TrackingReceiver receiver(world.cell(), {});

@@ -23,7 +23,7 @@ struct Innovation {
 };
 
 namespace drift {
-/// Changes nothing in a million slots, and a few hundred slots of steps raise it to any value.
+/// Changes nothing in a million slots, and steps can still raise it.
 inline constexpr double least = 1e-8;
 /// Faster channels are not worth knowing.
 inline constexpr double most = 0.1;
@@ -37,13 +37,14 @@ inline constexpr double most_own = 0.25;
 /// One slot's small step.
 class DriftStep {
 public:
-    void add(const Innovation& link) {
+    void add(const Innovation& link, Index unseen_slots) {
         constexpr double largest_size = 4; // a wrong decision can give any
         // A link counts by what it can tell: one far below the noise tells nothing.
         const double weight = link.values / (link.variance * link.variance);
         size_ += weight * link.variance * (std::min(link.size, largest_size) - 1);
         lag_ += weight * link.variance * std::clamp(link.lag, -largest_size / 2, largest_size / 2);
         variance_ += weight * link.variance;
+        wait_ += weight * static_cast<double>(std::max<Index>(unseen_slots, 1));
         weight_ += weight;
         squared_weight_ += weight * weight / link.values;
     }
@@ -60,7 +61,8 @@ public:
         constexpr double largest_step = 0.1;
         const double surplus = scatter > 0 ? 0 : std::min(size_ - lag_, 0.0);
         const double step = std::clamp((lag_ + surplus) / variance_, -largest_step, largest_step);
-        return std::clamp(now * std::exp(pace() * step), drift::least, drift::most);
+        return std::clamp(std::max(now * std::exp(pace() * step), evident_drift()), drift::least,
+                          drift::most);
     }
 
     /// Innovations that clearly undo the last ones show that the errors are smaller than believed.
@@ -74,6 +76,15 @@ public:
     }
 
 private:
+    /// From no drift the steps need hundreds of slots, and a crowded cell is lost by then.
+    /// Innovations that are both too large and alike show how much is missing. Alike alone is not
+    /// enough: so they are on a still channel whose first error was taken for scatter.
+    double evident_drift() const {
+        constexpr double deviations = 3; // with the size too, once in some ten thousand slots
+        const double chance = deviations * std::sqrt(squared_weight_ / 2) / weight_;
+        return pace() * (std::min(lag_, size_) - chance * variance_) / wait_;
+    }
+
     /// Slots with few values take smaller steps, which keeps the estimates equally steady.
     double pace() const {
         constexpr double values_for_full_pace = 2000;
@@ -83,6 +94,7 @@ private:
     double size_ = 0;
     double lag_ = 0;
     double variance_ = 0;
+    double wait_ = 0;
     double weight_ = 0;
     double squared_weight_ = 0;
 };

@@ -177,7 +177,7 @@ private:
                 if (const Innovation link =
                         filter.update_link(k, i, seen_.channel.data(), share, stretch);
                     link.values > 0) {
-                    step_.add(link);
+                    step_.add(link, notes.unseen_slots);
                     whole.lag += link.lag * link.values / whole.values;
                 }
             } else {
