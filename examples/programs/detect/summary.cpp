@@ -181,7 +181,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     if (const auto& health = run.outcome.health; health && health->slots > 0) {
         const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
         std::printf(
-            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %.3g ms\n",
+            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %.0f ms\n",
             value, low, high, 1e3 * run.outcome.check_seconds);
     }
     print_findings(result);
