@@ -188,6 +188,7 @@ def test_the_tracker_gives_what_the_program_gives_and_resumes(scenes, tmp_path, 
     assert_same(whole.detect(scene["received"]), expected)
     np.testing.assert_allclose(whole.cell.known_channel, expected["tracked_channel"], atol=1e-9)
     assert whole.status().correlation == pytest.approx(0.99)
+    assert str(whole.status()).endswith("is_losing_track=False)")
 
     first = grantfree.Tracker(cell, correlation=0.99)
     for received in scene["received"][:20]:

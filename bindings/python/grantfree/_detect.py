@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Mapping, Union
 
 from numpy.typing import ArrayLike
@@ -213,8 +213,9 @@ class TrackerStatus:
     doubt: float
     misfit: float
     is_losing_track: bool
-    frequency_offset: Array
-    present: Array
+    # Printed, these would bury the rest.
+    frequency_offset: Array = field(repr=False)
+    present: Array = field(repr=False)
 
 
 @lists("Options, beside those of Detector", "tracker")
