@@ -9,7 +9,7 @@ set logscale y
 floor = 1e-4
 set yrange [floor / 1.4:1.4]
 set ytics ("≤ 0.01%%" floor, "0.1%%" 1e-3, "1%%" 1e-2, "10%%" 0.1, "100%%" 1)
-set key below horizontal
+set key at 134, 0.02
 loss(detector, rounds) = strcol("detector") ne detector || column("rounds") != rounds ? NaN \
     : column("packet_loss") > floor ? column("packet_loss") : floor
 plot "packets.csv" using "active_devices":(loss("ml", 1)) with linespoints linestyle 2 title "ML, one pass", \
