@@ -8,6 +8,7 @@ namespace {
 template <class Table>
 std::vector<Choice> choices_of(const Table& table) {
     std::vector<Choice> choices;
+    choices.reserve(std::size(table));
     for (const auto& row : table) {
         choices.push_back({row.name, row.description()});
     }

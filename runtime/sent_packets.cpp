@@ -6,7 +6,7 @@ namespace runtime {
 namespace {
 
 Eigen::MatrixXd whole_numbers(const VariableReader& scene, const std::string& name, Index highest) {
-    const Eigen::MatrixXd values = scene.real_values(name);
+    Eigen::MatrixXd values = scene.real_values(name);
     for (const double value : values.reshaped()) {
         if (!(value >= 0 && value <= static_cast<double>(highest)) || value != std::floor(value)) {
             fail(name, ": expected whole numbers from 0 to ", highest, ", got ", value);

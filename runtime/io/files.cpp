@@ -92,8 +92,8 @@ Contents read_arrays(const Path& path, const Names& wanted, const Names& in_piec
     if (is_hdf5(path)) {
         return read_hdf5(path, wanted, in_pieces, Convention::numpy);
     }
-    for (const auto& [signature, message] : wrong_formats) {
-        if (start.rfind(signature, 0) == 0) {
+    for (const auto& [prefix, message] : wrong_formats) {
+        if (start.rfind(prefix, 0) == 0) {
             fail(message);
         }
     }
