@@ -3,6 +3,7 @@
 
 #include <grantfree/simulate/metrics.hpp>
 
+#include <cmath>
 #include <cstdio>
 
 namespace app {
@@ -18,11 +19,25 @@ std::string range_of(const Eigen::MatrixXd& values) {
     return text.str();
 }
 
+// Three digits, and more where three would need an exponent.
+std::string milliseconds(double seconds) {
+    const double value = 1e3 * seconds;
+    std::ostringstream text;
+    text.precision(3);
+    if (value < 100) {
+        text << value;
+    } else {
+        text << std::llround(value);
+    }
+    return text.str();
+}
+
 void print_timing(const Run& run) {
     const Record& result = run.outcome.record;
     const auto slots = static_cast<double>(result["score"].count);
-    std::printf("Time:      %.3g ms per slot, after %.3g ms to prepare\n",
-                1e3 * run.outcome.seconds / slots, 1e3 * run.prepare_seconds);
+    std::printf("Time:      %s ms per slot, after %s ms to prepare\n",
+                milliseconds(run.outcome.seconds / slots).c_str(),
+                milliseconds(run.prepare_seconds).c_str());
     const double sweeps = result["sweeps"].real().mean();
     const Index converged = result["converged"].mask().count();
     if (sweeps > 0 && converged > 0) {
@@ -181,8 +196,8 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     if (const auto& health = run.outcome.health; health && health->slots > 0) {
         const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
         std::printf(
-            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %.0f ms\n",
-            value, low, high, 1e3 * run.outcome.check_seconds);
+            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %s ms\n",
+            value, low, high, milliseconds(run.outcome.check_seconds).c_str());
     }
     print_findings(result);
     if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {
