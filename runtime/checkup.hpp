@@ -4,7 +4,7 @@
 #include "clock.hpp"
 #include "receiver.hpp"
 
-#include <grantfree/learn/health.hpp>
+#include <grantfree/health/health.hpp>
 
 namespace runtime {
 

@@ -4,12 +4,12 @@
 #include "scene.hpp"
 
 #include <grantfree/detect/batch.hpp>
-#include <grantfree/learn/false_alarms.hpp>
-#include <grantfree/learn/health_report.hpp>
+#include <grantfree/health/false_alarms.hpp>
+#include <grantfree/health/health_report.hpp>
 #include <grantfree/learn/learnt_model.hpp>
-#include <grantfree/model/tracker_options.hpp>
 #include <grantfree/packet/code.hpp>
 #include <grantfree/simulate/calibration.hpp>
+#include <grantfree/track/tracker_options.hpp>
 
 #include <memory>
 #include <mutex>

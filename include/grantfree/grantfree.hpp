@@ -22,13 +22,11 @@
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
 #include <grantfree/detect/somp.hpp>
-#include <grantfree/detect/tracking_receiver.hpp>
-#include <grantfree/learn/false_alarms.hpp>
-#include <grantfree/learn/health.hpp>
+#include <grantfree/health/false_alarms.hpp>
+#include <grantfree/health/health.hpp>
 #include <grantfree/learn/learn.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/model/channel_history.hpp>
-#include <grantfree/model/channel_tracker.hpp>
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/model/offsets.hpp>
@@ -47,4 +45,6 @@
 #include <grantfree/simulate/slot.hpp>
 #include <grantfree/simulate/tally.hpp>
 #include <grantfree/simulate/true_channel_lmmse.hpp>
+#include <grantfree/track/channel_tracker.hpp>
+#include <grantfree/track/tracking_receiver.hpp>
 #include <grantfree/version.hpp>

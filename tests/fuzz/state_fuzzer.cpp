@@ -1,9 +1,9 @@
 // The input is edits to a tracker's state. One that is accepted must then give finite results.
 #include "fuzzer.hpp"
 
-#include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/simulate/scenario.hpp>
 #include <grantfree/simulate/slot.hpp>
+#include <grantfree/track/tracking_receiver.hpp>
 
 #include <cstring>
 

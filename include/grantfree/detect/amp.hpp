@@ -19,9 +19,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/baselines/row_denoiser.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/baselines/row_denoiser.hpp>
 #include <grantfree/detect/detection.hpp>
 
 namespace grantfree {

@@ -5,7 +5,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/checks.hpp>
-#include <grantfree/detail/ml/cubic_root.hpp>
+#include <grantfree/detect/detail/ml/cubic_root.hpp>
 
 namespace grantfree {
 

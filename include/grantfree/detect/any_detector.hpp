@@ -11,9 +11,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/batch/held_detector.hpp>
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/clmp.hpp>
+#include <grantfree/detect/detail/batch/held_detector.hpp>
 #include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/detect/somp.hpp>
 

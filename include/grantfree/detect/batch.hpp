@@ -4,8 +4,8 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/batch/batch_workers.hpp>
 #include <grantfree/detect/batch_runner.hpp>
+#include <grantfree/detect/detail/batch/batch_workers.hpp>
 
 #include <functional>
 #include <type_traits>

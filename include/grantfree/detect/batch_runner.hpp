@@ -4,8 +4,8 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/linear/linear_batch.hpp>
-#include <grantfree/detail/ml/ml_batch.hpp>
+#include <grantfree/detect/detail/linear/linear_batch.hpp>
+#include <grantfree/detect/detail/ml/ml_batch.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 

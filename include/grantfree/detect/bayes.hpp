@@ -12,7 +12,7 @@
 /// 3. Put the sites back, so that they give the same posterior mean and variance.
 /// 4. Apply the block's changes to R and C.
 ///
-/// BlockSweep::visit in detail/bayes/block_sweep.hpp is that loop.
+/// BlockSweep::visit in detect/detail/bayes/block_sweep.hpp is that loop.
 /// On correlated antennas this runs in the eigenbeams of the known channels, with one v and C for
 /// each group of beams. Where the cell has Offsets, step 2 mixes over the device's signatures. A
 /// slot that fits badly is run again, and the run with the most evidence is kept.
@@ -28,9 +28,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/batch/rebuild.hpp>
-#include <grantfree/detail/bayes/engine.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/batch/rebuild.hpp>
+#include <grantfree/detect/detail/bayes/engine.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 

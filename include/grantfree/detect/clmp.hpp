@@ -17,11 +17,11 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/baselines/amplitude_detector.hpp>
-#include <grantfree/detail/baselines/pursuit.hpp>
-#include <grantfree/detail/batch/rebuild.hpp>
-#include <grantfree/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/baselines/amplitude_detector.hpp>
+#include <grantfree/detect/detail/baselines/pursuit.hpp>
+#include <grantfree/detect/detail/batch/rebuild.hpp>
+#include <grantfree/detect/detail/ml/joint_amplitude.hpp>
 #include <grantfree/detect/detection.hpp>
 
 #include <vector>

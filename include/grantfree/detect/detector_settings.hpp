@@ -8,7 +8,6 @@
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
-#include <grantfree/model/channel_tracker.hpp>
 #include <grantfree/model/settings.hpp>
 
 #include <vector>
@@ -163,29 +162,9 @@ inline std::vector<Setting<DetectorOptions>> detector_settings() {
     };
 }
 
-/// Likewise for the tracker.
-inline std::vector<Setting<TrackerOptions>> tracker_settings() {
-    using Options = TrackerOptions;
-    using Range = SettingRange;
-    using Value = SettingValue;
-    constexpr auto unset = std::nullopt;
-    return {
-        {"correlation", "--correlation", Range::real(0, 1), unset,
-         "Of a channel between slots (default: learnt)",
-         [](Options& o, const Value& v) { o.correlation = v.number(); }},
-        {"scatter", "--scatter", Range::real(0, 1), unset,
-         "Fresh scatter over the root of the gain (default: learnt)",
-         [](Options& o, const Value& v) { o.scatter = v.number(); }},
-        {"min_log_odds", "", Range::non_negative(), Options{}.min_log_odds,
-         "Learn only from devices whose log-odds exceed this",
-         [](Options& o, const Value& v) { o.min_log_odds = v.number(); }},
-        {"initial_scatter_share", "", Range::real(0, 1), unset,
-         "Share of the first uncertainty that is taken to be scatter (default 0.5, or 0 with a "
-         "correlation)",
-         [](Options& o, const Value& v) { o.initial_scatter_share = v.number(); }},
-    };
-}
-
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>
+
+#include <grantfree/track/channel_tracker.hpp>  // released here
+#include <grantfree/track/tracker_settings.hpp> // released here

@@ -4,7 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/linear/initial_estimate.hpp>
+#include <grantfree/detect/detail/linear/initial_estimate.hpp>
 #include <grantfree/model/cell.hpp>
 
 namespace grantfree {

@@ -18,8 +18,8 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/cell/report.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/report.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>
 

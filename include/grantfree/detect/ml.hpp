@@ -22,13 +22,13 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/cell/report.hpp>
 #include <grantfree/detail/cell/visit_plan.hpp>
-#include <grantfree/detail/ml/cubic_root.hpp>
-#include <grantfree/detail/ml/joint_amplitude.hpp>
-#include <grantfree/detail/ml/network_state.hpp>
-#include <grantfree/detail/ml/signature_search.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/ml/cubic_root.hpp>
+#include <grantfree/detect/detail/ml/joint_amplitude.hpp>
+#include <grantfree/detect/detail/ml/network_state.hpp>
+#include <grantfree/detect/detail/ml/signature_search.hpp>
+#include <grantfree/detect/detail/report.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/detect/initializer.hpp>
 

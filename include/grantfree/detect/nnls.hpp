@@ -17,9 +17,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detail/simd/matrix_kernels.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/baselines/amplitude_detector.hpp>
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 

@@ -15,10 +15,10 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/baselines/amplitude_detector.hpp>
-#include <grantfree/detail/baselines/pursuit.hpp>
-#include <grantfree/detail/batch/rebuild.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/detail/baselines/amplitude_detector.hpp>
+#include <grantfree/detect/detail/baselines/pursuit.hpp>
+#include <grantfree/detect/detail/batch/rebuild.hpp>
 #include <grantfree/detect/detection.hpp>
 
 namespace grantfree {

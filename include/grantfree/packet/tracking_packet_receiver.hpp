@@ -5,9 +5,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detect/tracking_receiver.hpp>
 #include <grantfree/packet/detail/reception.hpp>
 #include <grantfree/packet/format.hpp>
+#include <grantfree/track/tracking_receiver.hpp>
 
 #include <utility>
 

@@ -4,9 +4,9 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/detail/statistics/fading.hpp>
-#include <grantfree/detail/statistics/rays.hpp>
 #include <grantfree/model/cell.hpp>
+#include <grantfree/simulate/detail/fading.hpp>
+#include <grantfree/simulate/detail/rays.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/pilots.hpp>
 #include <grantfree/simulate/slot.hpp>

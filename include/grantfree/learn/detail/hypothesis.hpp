@@ -2,8 +2,8 @@
 // each point, what corrections remain in each beam, and the remedies.
 #pragma once
 
-#include <grantfree/detail/bayes/correction.hpp>
-#include <grantfree/detail/bayes/prior_shift.hpp>
+#include <grantfree/detail/cell/correction.hpp>
+#include <grantfree/detail/cell/prior_shift.hpp>
 #include <grantfree/learn/declared_cell.hpp>
 #include <grantfree/learn/remedies.hpp>
 

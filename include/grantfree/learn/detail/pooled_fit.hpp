@@ -3,8 +3,8 @@
 // detecting each slot twice.
 #pragma once
 
-#include <grantfree/detail/batch/parallel.hpp>
-#include <grantfree/detail/bayes/run_search.hpp>
+#include <grantfree/detail/parallel.hpp>
+#include <grantfree/detect/detail/bayes/run_search.hpp>
 #include <grantfree/learn/detail/hypothesis.hpp>
 #include <grantfree/learn/detail/slot_sample.hpp>
 #include <grantfree/learn/detail/slot_sums.hpp>

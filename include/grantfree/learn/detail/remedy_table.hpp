@@ -1,7 +1,7 @@
 // The remedies that learning tries: where each starts, and how a fit refines it.
 #pragma once
 
-#include <grantfree/detail/bayes/run_search.hpp>
+#include <grantfree/detect/detail/bayes/run_search.hpp>
 #include <grantfree/learn/detail/slot_sums.hpp>
 #include <grantfree/learn/remedies.hpp>
 

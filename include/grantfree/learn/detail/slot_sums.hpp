@@ -1,7 +1,7 @@
 // What one slot, part of the way through its run, says about the model.
 #pragma once
 
-#include <grantfree/detail/bayes/propagation.hpp>
+#include <grantfree/detect/detail/bayes/propagation.hpp>
 
 #include <cmath>
 #include <vector>

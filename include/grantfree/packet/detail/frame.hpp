@@ -2,7 +2,7 @@
 // and the pilot's both start on a whole pack when they are turned into columns.
 #pragma once
 
-#include <grantfree/detail/bayes/beam_cell.hpp>
+#include <grantfree/detail/cell/beam_cell.hpp>
 #include <grantfree/packet/detail/room.hpp>
 
 #include <algorithm>

@@ -1,7 +1,7 @@
 // The loop that packet/packet_receiver.hpp lists, in one precision; see run().
 #pragma once
 
-#include <grantfree/detail/bayes/propagation.hpp>
+#include <grantfree/detect/detail/bayes/propagation.hpp>
 #include <grantfree/packet/detail/equaliser.hpp>
 #include <grantfree/packet/detail/frequencies.hpp>
 #include <grantfree/packet/detail/plain_payload.hpp>

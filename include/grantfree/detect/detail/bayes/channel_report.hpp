@@ -1,0 +1,93 @@
+// The detected devices' channels and arrivals, from beams back to the user's antennas and units.
+#pragma once
+
+#include <grantfree/detect/detail/bayes/block_sweep.hpp>
+
+#include <type_traits>
+#include <vector>
+
+namespace grantfree::detail {
+
+template <class Real>
+class ChannelReport {
+public:
+    void prepare(const BeamCell<Real>& beams) {
+        in_beams_.reset(lanes, beams.antennas());
+        in_antennas_.reset(lanes, beams.antennas());
+        variances_.resize(static_cast<std::size_t>(beams.group_count()));
+    }
+
+    /// For the devices of a pack whose score in the result is above 0. `step` has just weighed the
+    /// pack, and is used up. `Result` is a BayesDetection.
+    template <class Step, class Result>
+    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, Step& step, DeviceList pack,
+                Result& result) {
+        PerLane<Real, Real*> rows{};
+        count_ = 0;
+        for (Index lane = 0; lane < pack.count; ++lane) {
+            if (const Index k = pack.devices[lane]; result.score(k) > 0) {
+                rows.data()[lane] = in_beams_.at(count_).re;
+                found_.data()[count_++] = {k, lane, 1 / cell.gain(k)};
+                if constexpr (std::is_same_v<Step, SignatureStep<Real>>) {
+                    report_arrival(k, step.arrival(beams, k, lane), result.findings);
+                }
+            }
+        }
+        if (count_ > 0) {
+            step.write_channels(beams, rows.data(), variances_.data());
+            beams.to_antennas(in_antennas_.at(), in_beams_.at(), count_);
+            write(beams, result);
+        }
+    }
+
+private:
+    static constexpr Index lanes = pack_size<Real>;
+
+    struct Found {
+        Index device;
+        Index lane;
+        double inverse_gain;
+    };
+
+    /// Column by column, which is the order of the result's memory.
+    template <class Result>
+    void write(const BeamCell<Real>& beams, Result& result) const {
+        using Out = typename decltype(result.score)::Scalar;
+        const ConstView<Real> estimates = in_antennas_.at();
+        const Found* found = found_.data();
+        for (Index i = 0, group = 0; i < beams.point_count(); ++i) {
+            const Point& point = beams.point(i);
+            const Pack<Real> variance = variance_at(beams, i, group);
+            PerLane<Real, double> units;
+            double* unit = units.data();
+            for (Index j = 0; j < count_; ++j) {
+                unit[j] = point.noise_deviation * found[j].inverse_gain;
+                result.channel_variance(found[j].device, i) = static_cast<Out>(
+                    unit[j] * unit[j] * static_cast<double>(variance[found[j].lane]));
+            }
+            for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
+                std::complex<Out>* column = &result.channel(0, m);
+                for (Index j = 0; j < count_; ++j) {
+                    column[found[j].device] = std::complex<Out>(unit[j] * estimates.get(j, m));
+                }
+            }
+        }
+    }
+
+    /// Moves `group` on from the first of the point to that of the next.
+    Pack<Real> variance_at(const BeamCell<Real>& beams, Index point, Index& group) const {
+        Pack<Real> total = all_lanes<Real>(0);
+        for (; group < beams.group_count() && beams.group(group).point == point; ++group) {
+            total += variances_.data()[group] * static_cast<Real>(beams.share_of_point(group));
+        }
+        return total;
+    }
+
+    PerLane<Real, Found> found_{};
+    Index count_ = 0;
+    SplitMatrix<Real> in_beams_;
+    SplitMatrix<Real> in_antennas_;
+    std::vector<Pack<Real>> variances_; // of the errors, in each group
+};
+
+} // namespace grantfree::detail

@@ -1,0 +1,99 @@
+// Expectation propagation's estimate of ln p(Y), in the user's units. It is the density of the slot
+// if every device were its Gaussian site, corrected for each device by how much better or worse its
+// true prior explains its cavity:
+//   ln CN(R; 0, C) + Σ_k [ ln(1 − p_k + p_k e^ℓ_k) − the same for its site ]
+// where ℓ_k is the log-ratio of activity to silence. The second term is 0 for a silenced device,
+// and the first is known from its last visit, so only the other devices cost a look.
+#pragma once
+
+#include <grantfree/detect/detail/bayes/block_sweep.hpp>
+
+#include <algorithm>
+#include <cmath>
+
+namespace grantfree::detail {
+
+/// ln(1 + eˣ)
+inline double softplus(double x) {
+    return std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x)));
+}
+
+template <class Real>
+class SlotEvidence {
+public:
+    void prepare(const WhitenedCell<Real>& cell) {
+        live_.resize(cell.devices);
+        log_silence_.resize(cell.devices);
+        shift_ = HUGE_VAL;
+        units_ = 0;
+        for (const Point& point : cell.points) {
+            units_ -= static_cast<double>(point.antennas * cell.pilot_length) *
+                      std::log(pi * squared(point.noise_deviation));
+        }
+    }
+
+    /// @param misfit  tr(RᴴC⁻¹R)/(MT)
+    /// @param then    is given the step and each pack that it has weighed, which saves a look
+    template <class Then>
+    double of(const BeamCell<Real>& cell, const Sites<Real>& sites, BlockSweep<Real>& sweep,
+              const Beliefs<Real>& beliefs, const std::vector<Index>& visible, double prior_shift,
+              double misfit, const Then& then) {
+        double total = units_ - misfit * static_cast<double>(cell.antennas() * cell.pilot_length());
+        for (Index i = 0; i < cell.group_count(); ++i) {
+            total -=
+                static_cast<double>(cell.group(i).size) * sites.covariances().log_determinant(i);
+        }
+        list_priors(beliefs, prior_shift);
+        Index count = 0;
+        for (const Index k : visible) {
+            const bool is_silent = sites.is_silent(k);
+            // Its probability is so small that it equals the softplus of its log-odds.
+            total += is_silent ? log_silence_(k) + static_cast<double>(beliefs.probability(k)) : 0;
+            live_(count) = k;
+            count += is_silent || sites.is_cancelled(k) ? 0 : 1;
+        }
+        for (Index first = 0; first < count; first += pack_size<Real>) {
+            const DeviceList pack = DeviceList{live_.data(), count}.part(first, pack_size<Real>);
+            sweep.inspect(cell, sites, pack, [&](auto& step, const Evidence<Real>& evidence) {
+                const Pack<Real> of_site = step.site_log_ratio(cell);
+                for (Index lane = 0; lane < pack.count; ++lane) {
+                    total +=
+                        prior_log_ratio(beliefs, pack.devices[lane], evidence.log_ratio[lane]) -
+                        static_cast<double>(of_site[lane]);
+                }
+                then(step, pack);
+            });
+        }
+        return total;
+    }
+
+private:
+    double prior(const Beliefs<Real>& beliefs, Index k) const {
+        return static_cast<double>(beliefs.prior_log_odds(k)) + shift_;
+    }
+
+    void list_priors(const Beliefs<Real>& beliefs, double shift) {
+        if (shift != shift_) {
+            shift_ = shift;
+            for (Index k = 0; k < log_silence_.size(); ++k) {
+                const bool repeats = k > 0 && prior(beliefs, k) == prior(beliefs, k - 1);
+                log_silence_(k) = repeats ? log_silence_(k - 1) : -softplus(prior(beliefs, k));
+            }
+        }
+    }
+
+    /// ln(1 − p + p e^ℓ), in a form that holds for a certain prior too.
+    double prior_log_ratio(const Beliefs<Real>& beliefs, Index k, double log_ratio) const {
+        const double odds = prior(beliefs, k);
+        const double log_activity = odds + log_silence_(k);
+        return odds + log_ratio > 0 ? log_activity + log_ratio + softplus(-odds - log_ratio)
+                                    : log_silence_(k) + softplus(odds + log_ratio);
+    }
+
+    double units_ = 0;
+    double shift_ = 0;
+    Vector<Double<Real>> log_silence_; // ln(1 − p_k), with that shift of the prior log-odds
+    Vector<Index> live_;
+};
+
+} // namespace grantfree::detail

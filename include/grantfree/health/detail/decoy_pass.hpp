@@ -1,0 +1,127 @@
+// One pass over some slots with decoys in the cell.
+#pragma once
+
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/detect/detail/batch/rebuild.hpp>
+#include <grantfree/health/detail/decoys.hpp>
+#include <grantfree/learn/detail/slot_sample.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <vector>
+
+namespace grantfree::detail {
+
+/// What it saw. The tables have a column for each slot.
+template <class Work>
+struct DecoyPass {
+    /// The real devices' rows, and then the decoys'.
+    Matrix<Work> score;
+    ActivityMask declared;
+    /// For each decoy, whether it stands for a silent device in that slot.
+    ActivityMask counts;
+    std::vector<Index> donors;
+    std::vector<Status> status;
+    std::vector<Findings<Work>> findings;
+    /// |γ| over the nominal amplitude.
+    Matrix<Work> amplitude;
+    bool are_twins;
+
+    Index decoys() const { return counts.rows(); }
+    Index devices() const { return score.rows() - decoys(); }
+    Index slots() const { return score.cols(); }
+};
+
+/// The numbers of the slots that hold something: not all zeros, finite, and not absurdly loud.
+template <class Slots>
+std::vector<Index> usable_slots(const Slots& slots, Index antennas,
+                                const std::vector<Index>& numbers) {
+    std::vector<double> powers;
+    std::vector<Index> usable;
+    for (const Index n : numbers) {
+        const double power =
+            slots.middleCols(n * antennas, antennas).template cast<Complex>().squaredNorm();
+        if (std::isnormal(power)) {
+            powers.push_back(power);
+            usable.push_back(n);
+        }
+    }
+    const double limit = absurd_power * median(powers);
+    std::vector<Index> kept;
+    for (std::size_t i = 0; i < usable.size(); ++i) {
+        if (powers[i] <= limit) {
+            kept.push_back(usable[i]);
+        }
+    }
+    return kept;
+}
+
+template <class Slots>
+auto gather_slots(const Slots& slots, Index antennas, const Index* first, const Index* end) {
+    Matrix<ComplexDouble<Slots>> some(slots.rows(), antennas * (end - first));
+    for (const Index* n = first; n != end; ++n) {
+        some.middleCols((n - first) * antennas, antennas) =
+            slots.middleCols(*n * antennas, antennas).template cast<Complex>();
+    }
+    return some;
+}
+
+/// A twin does not count while its donor may be sending: when that is among the highest scores that
+/// the prior expects to be active, or is declared. Where most devices are declared, that says
+/// nothing.
+template <class Real, class Work>
+void choose_counted(const Decoys<Real>& decoys, Index expected, DecoyPass<Work>& pass) {
+    std::vector<double> scores(static_cast<std::size_t>(pass.devices()));
+    for (Index n = 0; n < pass.slots(); ++n) {
+        std::copy_n(&pass.score(0, n), scores.size(), scores.begin());
+        std::nth_element(scores.begin(), scores.begin() + expected, scores.end(), std::greater<>());
+        const bool is_selective = 2 * pass.declared.col(n).count() < pass.score.rows();
+        const auto may_send = [&](Index k) {
+            return pass.score(k, n) > scores.data()[expected] ||
+                   (is_selective && pass.declared(k, n));
+        };
+        for (Index j = 0; j < decoys.count(); ++j) {
+            const bool borrows = decoys.lender(j) != decoys.donor(j);
+            pass.counts(j, n) = !(decoys.are_twins() && may_send(decoys.donor(j))) &&
+                                !(borrows && may_send(decoys.lender(j)));
+        }
+    }
+}
+
+/// `detector` has been made for `cell` with the decoys added.
+template <class Detector, class Real, class Work>
+DecoyPass<Work> pass_over(const Detector& detector, const Cell<Real>& cell,
+                          const Decoys<Real>& decoys, const ComplexMatrix<Work>& slots,
+                          int threads) {
+    const auto batch = detect_batch(detector, slots, threads);
+    const Vector<Real> scales = detector.cell().power().cwiseInverse();
+    DecoyPass<Work> pass{
+        batch.score.template cast<Work>(),
+        detector.decide(batch),
+        ActivityMask(decoys.count(), batch.score.cols()),
+        {},
+        batch.status,
+        {},
+        (scales.asDiagonal() * batch.gamma.cwiseAbs2()).cwiseSqrt().template cast<Work>(),
+        decoys.are_twins()};
+    for (Index j = 0; j < decoys.count(); ++j) {
+        pass.donors.push_back(decoys.donor(j));
+    }
+    for (const auto& found : batch.findings) {
+        pass.findings.push_back(found.template cast<Work>());
+    }
+    choose_counted(decoys, std::min(static_cast<Index>(cell.activity().sum()), cell.devices() - 1),
+                   pass);
+    return pass;
+}
+
+/// A function from a change of the cell to the detector for that.
+template <class Detector>
+auto rebuilder(const Detector& detector) {
+    return [&detector](const CellChange<RealOf<Detector>>& change) {
+        return Rebuild<Detector>::of(detector, change);
+    };
+}
+
+} // namespace grantfree::detail

@@ -1,0 +1,195 @@
+// The usual slips in handing over arrays. Each is undone in turn, and named if the slots then
+// follow the known channels far better.
+#pragma once
+
+#include <grantfree/health/detail/channel_match.hpp>
+#include <grantfree/health/health_report.hpp>
+#include <grantfree/learn/detail/slot_sample.hpp>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <string>
+
+namespace grantfree::detail {
+
+/// Chance does not reach this many standard deviations, over any number of slips.
+inline constexpr double clear_match = 5;
+
+struct Slip {
+    Cause cause;
+    std::string text;
+};
+
+template <class Work>
+class SlipSearch {
+    using Table = ComplexMatrix<Work>;
+
+public:
+    /// @param slots  side by side. Their own axis is tried against the others only if it is as
+    /// long.
+    SlipSearch(const Cell<Work>& cell, const Table& slots)
+        : pilots_(nominal_pilots(cell)), channel_(cell.known_channel()),
+          points_(cell.antennas_per_point()), white_(white_share(cell)), slots_(slots),
+          as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
+
+    std::optional<Slip> find() {
+        consider({Cause::conjugated_channels, "known_channel is conjugated"},
+                 excess(pilots_, channel_.conjugate(), slots_));
+        consider({Cause::conjugated_pilots, "pilots is conjugated"},
+                 excess(pilots_.conjugate(), channel_, slots_));
+        consider({Cause::conjugated_samples, "received is conjugated, or I and Q are swapped, or "
+                                             "both pilots and known_channel are conjugated"},
+                 excess(pilots_, channel_, slots_.conjugate()));
+        try_slot_axes();
+        try_transposes();
+        try_planar_arrays();
+        try_shifts();
+        return found_;
+    }
+
+private:
+    Excess excess(const Table& pilots, const Table& channel, const Table& slots) const {
+        constexpr Index enough_slots = 8;
+        ChannelMatch<Work> match(pilots, channel, points_, white_);
+        Excess sum;
+        for (const Index n : spread_slots(slots.cols() / channel.cols(), enough_slots)) {
+            match.look_at(slots.middleCols(n * channel.cols(), channel.cols()));
+            match.add(match.devices(), sum);
+        }
+        return sum;
+    }
+
+    void consider(const Slip& slip, const Excess& undone) {
+        const Excess gain{undone.total - 2 * std::max(as_given_.total, 0.0), undone.variance};
+        if (gain.significance() > clear_match && undone.total > best_.total) {
+            best_ = undone;
+            found_ = slip;
+        }
+    }
+
+    void try_transposes() {
+        const auto slip = [](const char* name, const char* how) {
+            return Slip{Cause::swapped_axes,
+                        message(name, " may be transposed", how, ", which equal sizes hide")};
+        };
+        if (channel_.rows() == channel_.cols()) {
+            consider(slip("known_channel", ""), excess(pilots_, channel_.transpose(), slots_));
+            consider(slip("known_channel", " and conjugated"),
+                     excess(pilots_, channel_.adjoint(), slots_));
+        }
+        if (pilots_.rows() == pilots_.cols()) {
+            consider(slip("pilots", ""), excess(pilots_.transpose(), channel_, slots_));
+            consider(slip("pilots", " and conjugated"),
+                     excess(pilots_.adjoint(), channel_, slots_));
+        }
+        const auto reordered = [](const char* name) {
+            return Slip{
+                Cause::swapped_axes,
+                message(name,
+                        " has its axes swapped: it was reshaped where it needed a transpose")};
+        };
+        // Either of the two orders of memory may have been taken for the other.
+        const auto both_ways = [](const Table& table) {
+            return std::array<Table, 2>{
+                table.reshaped(table.cols(), table.rows()).transpose(),
+                Table(table.transpose()).reshaped(table.rows(), table.cols())};
+        };
+        for (const Table& channel : both_ways(channel_)) {
+            consider(reordered("known_channel"), excess(pilots_, channel, slots_));
+        }
+        for (const Table& pilots : both_ways(pilots_)) {
+            consider(reordered("pilots"), excess(pilots, channel_, slots_));
+        }
+        for (const std::size_t way : {0U, 1U}) {
+            Table slots = slots_;
+            for (Index first = 0; first < slots.cols(); first += channel_.cols()) {
+                slots.middleCols(first, channel_.cols()) =
+                    both_ways(slots_.middleCols(first, channel_.cols()))[way];
+            }
+            consider(reordered("received"), excess(pilots_, channel_, slots));
+        }
+    }
+
+    void try_slot_axes() {
+        const std::array<Index, 3> sizes{slots_.rows(), channel_.cols(),
+                                         slots_.cols() / channel_.cols()};
+        const std::array<Index, 3> steps{1, sizes[0], sizes[0] * sizes[1]};
+        const std::array<const char*, 3> names{"symbols", "antennas", "slots"};
+        std::array<std::size_t, 3> order{0, 1, 2};
+        while (std::next_permutation(order.begin(), order.end())) {
+            if (sizes[order[0]] != sizes[0] || sizes[order[1]] != sizes[1]) {
+                continue;
+            }
+            Table slots(slots_.rows(), slots_.cols());
+            for (Index i = 0; i < slots.size(); ++i) {
+                slots(i) = slots_(i % sizes[0] * steps[order[0]] +
+                                  i / steps[1] % sizes[1] * steps[order[1]] +
+                                  i / steps[2] * steps[order[2]]);
+            }
+            const std::size_t moved = order[0] != 0 ? 0 : 1;
+            consider({Cause::swapped_axes,
+                      message("received may be transposed, which equal sizes hide: its ",
+                              names[moved], " and ", names[order[moved]], " are swapped")},
+                     excess(pilots_, channel_, slots));
+        }
+    }
+
+    /// The rows and columns of a planar array, numbered the other way at every point.
+    void try_planar_arrays() {
+        const Index size = points_(0);
+        for (Index rows = 2; rows < size && (points_.array() == size).all(); ++rows) {
+            if (size % rows != 0) {
+                continue;
+            }
+            Table channel(channel_.rows(), channel_.cols());
+            for (Index m = 0; m < channel.cols(); ++m) {
+                channel.col(m) =
+                    channel_.col(m - m % size + m % size % rows * (size / rows) + m % size / rows);
+            }
+            consider(
+                {Cause::swapped_axes,
+                 message(
+                     "known_channel and received number the antennas differently: the axes of a ",
+                     rows, " x ", size / rows, " array are swapped")},
+                excess(pilots_, channel, slots_));
+        }
+    }
+
+    void try_shifts() {
+        const Index devices = channel_.rows();
+        for (const Index shift : {Index{1}, devices - 1}) {
+            Table channel(devices, channel_.cols());
+            channel.topRows(devices - shift) = channel_.bottomRows(devices - shift);
+            channel.bottomRows(shift) = channel_.topRows(shift);
+            consider({Cause::shifted_devices,
+                      "the rows of known_channel are off by one against the devices of pilots"},
+                     excess(pilots_, channel, slots_));
+        }
+    }
+
+    Table pilots_;
+    Table channel_;
+    Vector<Index> points_;
+    double white_;
+    const Table& slots_;
+    Excess as_given_;
+    Excess best_;
+    std::optional<Slip> found_;
+};
+
+/// Axes of equal length can be swapped without a mismatch of shapes. Empty if there are none.
+template <class Real>
+std::string swappable_axes(const Cell<Real>& cell, Index slots) {
+    std::string text;
+    const auto add = [&](Index first, Index second, const char* what) {
+        text += first == second && first > 1 ? message(text.empty() ? "" : "; ", what) : "";
+    };
+    add(cell.devices(), cell.pilot_length(), "pilots may be transposed (devices and symbols)");
+    add(cell.pilot_length(), cell.antennas(), "received may be transposed (symbols and antennas)");
+    add(slots, cell.pilot_length(), "received may have its slots and symbols swapped");
+    add(slots, cell.antennas(), "received may have its slots and antennas swapped");
+    return text;
+}
+
+} // namespace grantfree::detail

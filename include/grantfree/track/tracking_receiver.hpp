@@ -1,0 +1,291 @@
+/// @file
+/// A receiver that can be left running: it detects each slot, and keeps its own CSI fresh.
+/// track/channel_tracker.hpp has the method. Every few hundred slots it also reviews its model: it
+/// chooses the beams again, takes the noise that it has measured, and tries remedies.
+///
+/// @code
+/// TrackingReceiver<double> receiver(learn(pilots, known_channel, first_slots));   // or a Cell
+/// for (const auto& received : slots) {
+///     ActivityMask active = receiver.decide(receiver.detect(received));
+/// }
+/// @endcode
+#pragma once
+
+#include <grantfree/detail/hide_macros.hpp>
+
+#include <grantfree/detect/batch.hpp>
+#include <grantfree/detect/bayes.hpp>
+#include <grantfree/track/channel_tracker.hpp>
+#include <grantfree/track/detail/live_detector.hpp>
+#include <grantfree/track/detail/stored_state.hpp>
+
+#include <algorithm>
+#include <map>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+namespace grantfree {
+
+/// Named matrices to store. Later versions keep reading them.
+using ReceiverState = std::map<std::string, ComplexMatrix<double>>;
+
+/// detect() allocates only at a review, after a join or a leave, and when a tenth more devices have
+/// CSI than at the last review. It can be moved but not copied; see state().
+template <class Real>
+class TrackingReceiver {
+    using Memory = detail::ReceiverMemory<Real>;
+
+public:
+    /// Without `moved_probability` in the options, a device that moves is lost. `error_shape` is
+    /// learnt, starting from the options' own. Other remedies are added when the slots call for
+    /// them.
+    explicit TrackingReceiver(const Cell<Real>& cell,
+                              const BayesOptions& options = robust_options(),
+                              const TrackerOptions& tracker_options = {})
+        : first_cell_(cell), options_(detail::checked(options)), tracker_options_(tracker_options),
+          memory_(new_memory()) {
+        prepare();
+    }
+
+    /// Starts from a learnt detector's numbers and remedies. They go into the state, so a receiver
+    /// that is made for the declared cell goes on from them. It also allows for interference and
+    /// moves.
+    explicit TrackingReceiver(const BayesDetector<Real>& learnt,
+                              const TrackerOptions& tracker_options = {})
+        : TrackingReceiver(learnt.cell(), without_remedies(learnt.options()), tracker_options) {
+        const BayesOptions& found = learnt.options();
+        memory_.trials.notes.adopted = {found.interference, found.moved_probability,
+                                        found.receiver_phase, found.power_range_db};
+        memory_.notes.has_learnt_priors = memory_.notes.has_learnt_noise = true;
+        prepare();
+    }
+
+    TrackingReceiver(const TrackingReceiver&) = delete;
+    TrackingReceiver& operator=(const TrackingReceiver&) = delete;
+    TrackingReceiver(TrackingReceiver&&) noexcept(false) = default;
+    TrackingReceiver& operator=(TrackingReceiver&&) noexcept(false) = default;
+    ~TrackingReceiver() = default;
+
+    /// Detects the next slot, T×M, and learns from it. A slot that is refused changes nothing.
+    template <class Received>
+    const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
+        return take_slot(
+            received, true, [&](auto& engine, const auto& give_back) -> auto& {
+                return engine.detect(received, give_back);
+            });
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    BayesDetection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
+    }
+
+    /// Active when that is more likely than not.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return grantfree::decide(result.score, 0);
+    }
+
+    /// @name As in ChannelTracker
+    /// @{
+    TrackerStatus status() const { return memory_.tracker.status(); }
+    Vector<Real> frequency_offset() const { return memory_.tracker.frequency_offset(); }
+    bool is_present(Index device) const { return memory_.tracker.is_present(device); }
+    void age(Index slots = 1) { memory_.tracker.age(slots, true); }
+    template <class Estimate>
+    void add_estimate(Index device, const Eigen::MatrixBase<Estimate>& estimate,
+                      const Values& variance) {
+        memory_.tracker.observe(device, estimate, variance);
+    }
+    template <class Pilot>
+    Index join(const Eigen::MatrixBase<Pilot>& pilot, const Values& gain, double activity = 0.1,
+               double power = 1, const OffsetCentres& centres = {}) {
+        const Index device = memory_.tracker.join(pilot, gain, activity, power, centres);
+        is_outdated_ = true;
+        return device;
+    }
+    void leave(Index device) {
+        memory_.tracker.leave(device);
+        is_outdated_ = true;
+    }
+    /// @}
+
+    /// A copy of the CSI for the coming slot, with the noise and the offsets in use.
+    Cell<Real> cell() const { return adopted().applied_to(memory_.tracker.cell()); }
+
+    /// A detector that would take the coming slot as this does, and learns nothing. Its options()
+    /// have the remedies in use.
+    BayesDetector<Real> detector() const {
+        return BayesDetector<Real>(cell(), adopted().applied_to(own_options()));
+    }
+
+    /// All that it needs to go on, with the devices that have joined.
+    ReceiverState state() const {
+        return detail::stored_state(memory_,
+                                    is_outdated_ ? memory_.tracker.cell() : memory_.beam_cell);
+    }
+
+    /// Goes on exactly as the receiver that gave this state would have, if both were made for the
+    /// same cell and options. A state that does not fit throws std::invalid_argument, and changes
+    /// nothing.
+    void restore(const ReceiverState& stored) {
+        TrackingReceiver other(first_cell_, options_, tracker_options_);
+        if (const auto version = stored.find("version");
+            version != stored.end() && version->second.isOnes()) {
+            // That format has no devices of its own, so they are those of this receiver.
+            other.memory_ = Memory{
+                detail::Tracker<Real>(memory_.tracker.roster(), without_gain(tracker_options_))};
+            other.memory_.notes = memory_.notes;
+            other.memory_.trials.notes.adopted = adopted();
+        }
+        detail::StateLoader<Real>(stored, other.memory_).load();
+        other.prepare();
+        *this = std::move(other);
+    }
+
+    /// Restores a state, unless the coming slots clearly fit this receiver's own CSI better, as
+    /// they do after new estimates or a change of gain. It then takes only the devices that had
+    /// joined or left.
+    /// @param slots  a few, side by side
+    /// @return       whether the state's CSI is used
+    template <class Slots>
+    bool resume(const ReceiverState& stored, const Eigen::MatrixBase<Slots>& slots) {
+        const Index count = detail::count_slots(first_cell_, slots);
+        const ReceiverState own_state = state();
+        BayesDetector<Real> own = detector();
+        restore(stored);
+        BayesDetector<Real> resumed = detector();
+        double gain = 0;
+        for (Index n = 0; n < count; ++n) {
+            const auto slot = slots.middleCols(n * first_cell_.antennas(), first_cell_.antennas());
+            try {
+                gain += own.detect(slot).findings.evidence - resumed.detect(slot).findings.evidence;
+            } catch (const std::invalid_argument&) {
+                continue; // detect() will refuse it too
+            }
+        }
+        if (gain <= detail::remedy_margin * static_cast<double>(slots.size())) {
+            return true;
+        }
+        restore(detail::with_newcomers(own_state, state(), filter().state().notes));
+        return false;
+    }
+
+protected:
+    const BayesDetection<Real>& last_detection() const { return detector_->result(); }
+
+    /// Learns from the result of detect(engine, give_back); see detail::BayesEngine.
+    template <class Received, class Detect>
+    const BayesDetection<Real>& take_slot(const Received& received, bool allows_delays,
+                                          const Detect& detect) {
+        constexpr double shape_step = 0.2;
+        if (memory_.notes.slots_to_review == 0) {
+            review();
+        }
+        detail::LiveDetector<Real>& detector = ready_detector();
+        detector.take_csi(filter(), false);
+        const BayesDetection<Real>& result = detector.run(filter(), detect);
+        double& shape = filter().state().cell.error_shape;
+        shape = std::clamp(shape + shape_step * detector.misfit_slope(), 0.0, 1.0);
+        for (detail::DeviceNotes& notes : filter().state().notes) {
+            notes.is_stale = false;
+        }
+        if (memory_.tracker.learn(working_cell_, result) > 0) {
+            is_outdated_ =
+                memory_.trials.compare(received, result.findings.evidence, allows_delays);
+        }
+        memory_.noise.add(working_cell_, received, result.score);
+        memory_.tracker.age(1, true);
+        --memory_.notes.slots_to_review;
+        return result;
+    }
+
+private:
+    /// A review costs as much as ten slots. They come sooner while remedies are being tried.
+    static constexpr Index review_period = 256;
+    static constexpr Index trial_period = 64;
+
+    static BayesOptions without_remedies(BayesOptions options) {
+        options.interference = robust_options().interference;
+        options.moved_probability = robust_options().moved_probability;
+        options.receiver_phase = ReceiverPhase::known;
+        options.power_range_db = 0;
+        return options;
+    }
+
+    static TrackerOptions without_gain(TrackerOptions options) {
+        options.gain.reset();
+        return options;
+    }
+
+    Memory new_memory() const {
+        Memory memory{detail::Tracker<Real>(first_cell_, tracker_options_)};
+        memory.tracker.filter().state().cell.error_shape = options_.error_shape;
+        return memory;
+    }
+
+    auto& filter() { return memory_.tracker.filter(); }
+    const detail::Adopted& adopted() const { return memory_.trials.notes.adopted; }
+
+    BayesOptions own_options() const {
+        BayesOptions options = options_;
+        options.error_shape = memory_.tracker.filter().state().cell.error_shape;
+        return options;
+    }
+
+    void review() {
+        const Cell<Real>& roster = memory_.tracker.roster();
+        if (const auto noise = memory_.noise.news(roster)) {
+            memory_.tracker.set_roster({roster.pilots(), roster.known_channel(),
+                                        roster.uncertainty(), *noise, roster.options()});
+            memory_.notes.has_learnt_noise = true;
+        }
+        memory_.trials.choose(own_options(), roster,
+                              strain_of(filter().state().cell, filter().scatter_share()));
+        memory_.notes.slots_to_review = memory_.trials.is_resting() ? review_period : trial_period;
+        is_outdated_ = true;
+    }
+
+    detail::LiveDetector<Real>& ready_detector() {
+        if (is_outdated_ || has_outgrown_beams()) {
+            memory_.beam_cell = memory_.tracker.cell();
+            prepare();
+        }
+        return *detector_;
+    }
+
+    /// From what the state holds alone, so that a restored receiver gets the same.
+    void prepare() {
+        working_cell_ = adopted().applied_to(memory_.beam_cell);
+        detector_ = std::make_unique<detail::LiveDetector<Real>>(working_cell_,
+                                                                 adopted().applied_to(options_));
+        detector_->take_csi(filter(), true);
+        memory_.trials.prepare(options_, memory_.beam_cell);
+        is_outdated_ = false;
+    }
+
+    bool has_outgrown_beams() {
+        const auto before = static_cast<Index>(whitened_of(memory_.beam_cell).with_csi.size());
+        Index now = 0;
+        for (Index k = 0; k < filter().devices() && before < filter().devices(); ++k) {
+            now += filter().state().known.col(k).isZero(0) ? 0 : 1;
+        }
+        return 10 * now > 11 * before;
+    }
+
+    Cell<Real> first_cell_;
+    BayesOptions options_;
+    TrackerOptions tracker_options_;
+    Memory memory_;
+    /// The beam cell with the offsets that have been adopted.
+    Cell<Real> working_cell_ = first_cell_;
+    std::unique_ptr<detail::LiveDetector<Real>> detector_;
+    bool is_outdated_ = false;
+};
+
+} // namespace grantfree
+
+#include <grantfree/detail/restore_macros.hpp>
