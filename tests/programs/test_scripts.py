@@ -1,4 +1,4 @@
-"""Installing packages, against a mock of apt, and packing the sources."""
+"""Installing packages, against a mock of apt, packing the sources, and checking includes."""
 
 import os
 import shutil
@@ -43,3 +43,19 @@ def test_the_source_archive_leaves_out_the_build_whatever_the_path(tmp_path):
         names = archive.getnames()
     assert any(name.endswith("LICENSE") for name in names)
     assert not any("/build/" in name for name in names)
+
+
+def test_an_include_that_points_back_is_named(tmp_path):
+    def check(header, line):
+        (tmp_path / header).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / header).write_text(line + "\n")
+        done = subprocess.run([ROOT / ".ci/includes.sh", tmp_path], capture_output=True, text=True)
+        (tmp_path / header).unlink()
+        return done.returncode, done.stdout
+
+    assert check("track/detail/a.hpp", "#include <grantfree/detect/bayes.hpp>") == (0, "")
+    assert check("detail/a.hpp", "#include <grantfree/model/cell.hpp>") == (
+        1, "detail/a.hpp:1: detail may not include model\n")
+    assert check("model/a.hpp", "#include <grantfree/track/a.hpp> // released here") == (0, "")
+    assert check("model/a.hpp", '#include "../track/a.hpp"')[0] == 1
+    assert check("attic/a.hpp", "#include <grantfree/model/cell.hpp>")[0] == 1
