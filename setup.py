@@ -43,8 +43,8 @@ with ParallelCompile():
         license="MIT",
         ext_modules=[Pybind11Extension(
             "grantfree._core",
-            ["runtime/engine_float.cpp", "runtime/engine_double.cpp", "runtime/light.cpp",
-             "bindings/python/module.cpp"],
+            ["runtime/receivers/engine_float.cpp", "runtime/receivers/engine_double.cpp",
+             "runtime/light.cpp", "bindings/python/module.cpp"],
             include_dirs=["include", eigen()], extra_compile_args=compiler_flags(), cxx_std=17)],
         # Forced, since setuptools sees neither a changed header nor another CPU.
         options={"build": {"build_base": "build/pip", "force": True}},

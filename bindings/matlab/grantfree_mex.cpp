@@ -1,16 +1,16 @@
 // grantfree_mex(command, ...): the calls that the +grantfree package is written in.
-#include "../../runtime/calls.hpp"
-#include "../../runtime/options.hpp"
-#include "../../runtime/packet_table.hpp"
-#include "../../runtime/study.hpp"
+#include "../../runtime/receivers/calls.hpp"
+#include "../../runtime/receivers/options.hpp"
+#include "../../runtime/receivers/study.hpp"
+#include "../../runtime/results/packet_table.hpp"
 #include "../cpu_guard.hpp"
 #include "mex_arrays.hpp"
 
 // This file is all that mex or mkoctfile has to compile, unless the runtime is built apart.
 #ifndef GRANTFREE_ENGINE_IS_LINKED
-#include "../../runtime/engine_double.cpp"
-#include "../../runtime/engine_float.cpp"
 #include "../../runtime/light.cpp"
+#include "../../runtime/receivers/engine_double.cpp"
+#include "../../runtime/receivers/engine_float.cpp"
 #endif
 
 #include <array>

@@ -1,9 +1,9 @@
 // MATLAB's values, to and from the runtime's types. It works with both layouts of complex arrays.
 #pragma once
 
-#include "../../runtime/pieces.hpp"
-#include "../../runtime/record.hpp"
-#include "../../runtime/variables.hpp"
+#include "../../runtime/results/record.hpp"
+#include "../../runtime/scenes/pieces.hpp"
+#include "../../runtime/scenes/variables.hpp"
 
 #include <grantfree/model/settings.hpp>
 

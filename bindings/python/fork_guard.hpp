@@ -2,7 +2,7 @@
 // stay locked, and a tracker half changed. A fork therefore waits until all of them are free.
 #pragma once
 
-#include "../../runtime/receiver.hpp"
+#include "../../runtime/receivers/receiver.hpp"
 #include "gil.hpp"
 
 #include <new>

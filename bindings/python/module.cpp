@@ -1,9 +1,9 @@
 // grantfree._core: the calls that the Python package is written in. grantfree/_core.pyi lists them.
-#include "../../runtime/calls.hpp"
 #include "../../runtime/clock.hpp"
-#include "../../runtime/options.hpp"
-#include "../../runtime/study.hpp"
-#include "../../runtime/variables.hpp"
+#include "../../runtime/receivers/calls.hpp"
+#include "../../runtime/receivers/options.hpp"
+#include "../../runtime/receivers/study.hpp"
+#include "../../runtime/scenes/variables.hpp"
 #include "../cpu_guard.hpp"
 #include "fork_guard.hpp"
 #include "python_code.hpp"

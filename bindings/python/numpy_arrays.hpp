@@ -1,8 +1,8 @@
 // NumPy arrays and Python values, to and from the runtime's types.
 #pragma once
 
-#include "../../runtime/pieces.hpp"
-#include "../../runtime/record.hpp"
+#include "../../runtime/results/record.hpp"
+#include "../../runtime/scenes/pieces.hpp"
 #include "gil.hpp"
 
 #include <grantfree/model/settings.hpp>

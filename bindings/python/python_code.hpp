@@ -1,7 +1,7 @@
 // A channel code that is written in Python.
 #pragma once
 
-#include "../../runtime/variables.hpp"
+#include "../../runtime/scenes/variables.hpp"
 #include "numpy_arrays.hpp"
 
 #include <grantfree/packet/code.hpp>

@@ -1,7 +1,7 @@
 // One reader and one writer for each container format. Writers are not atomic: see files.hpp.
 #pragma once
 
-#include "../array.hpp"
+#include "../scenes/array.hpp"
 
 #include <filesystem>
 

@@ -1,6 +1,6 @@
 #include "hdf5_dataset.hpp"
 
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 
 #include <algorithm>
 #include <array>

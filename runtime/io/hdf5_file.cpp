@@ -1,6 +1,6 @@
 #include "hdf5_file.hpp"
 
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 #include "hdf5_dataset.hpp"
 
 #include <fcntl.h>

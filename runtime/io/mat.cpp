@@ -1,4 +1,4 @@
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 #include "bytes.hpp"
 #include "formats.hpp"
 #include "hdf5_file.hpp"

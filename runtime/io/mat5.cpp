@@ -1,4 +1,4 @@
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 #include "bytes.hpp"
 #include "mat5_stream.hpp"
 

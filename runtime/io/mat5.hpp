@@ -3,7 +3,7 @@
 // MATLAB's nameless object block and, in older releases, at 2 GiB.
 #pragma once
 
-#include "../array.hpp"
+#include "../scenes/array.hpp"
 
 #include <filesystem>
 #include <istream>

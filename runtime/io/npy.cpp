@@ -1,6 +1,6 @@
 #include "npy.hpp"
 
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 #include "bytes.hpp"
 #include "npy_header.hpp"
 

@@ -1,7 +1,7 @@
 // NumPy's .npy format, versions 1 to 3.
 #pragma once
 
-#include "../array.hpp"
+#include "../scenes/array.hpp"
 
 #include <functional>
 #include <string>

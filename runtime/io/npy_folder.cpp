@@ -1,4 +1,4 @@
-#include "../pieces.hpp"
+#include "../scenes/pieces.hpp"
 #include "formats.hpp"
 #include "npy.hpp"
 #include "staging.hpp"

@@ -1,7 +1,7 @@
 // The Python dictionary at the head of a .npy file.
 #pragma once
 
-#include "../array.hpp"
+#include "../scenes/array.hpp"
 
 #include <string_view>
 

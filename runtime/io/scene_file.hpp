@@ -1,8 +1,8 @@
 // Scenes, channels and results as files.
 #pragma once
 
-#include "../channel_file.hpp"
-#include "../receiver.hpp"
+#include "../receivers/receiver.hpp"
+#include "../scenes/channel_file.hpp"
 #include "files.hpp"
 
 namespace runtime::io {

@@ -1,6 +1,6 @@
 #include "staging.hpp"
 
-#include "../array.hpp"
+#include "../scenes/array.hpp"
 #include "../watcher.hpp"
 
 #include <fcntl.h>

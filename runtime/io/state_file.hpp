@@ -1,7 +1,7 @@
 // The file that a tracked recording resumes from. docs/formats.md gives the format.
 #pragma once
 
-#include "../receiver.hpp"
+#include "../receivers/receiver.hpp"
 #include "files.hpp"
 
 namespace runtime::io {

@@ -1,6 +1,8 @@
 # The readers alone, since compiling the detectors for libFuzzer would take many minutes.
 set(with_eigen array.cpp naming.cpp pieces.cpp read_scene.cpp recording.cpp scene.cpp sent_packets.cpp
-  variables.cpp io/checkpoint.cpp)
+  variables.cpp)
+list(TRANSFORM with_eigen PREPEND scenes/)
+list(APPEND with_eigen io/checkpoint.cpp)
 set(without_eigen files.cpp hdf5_dataset.cpp hdf5_file.cpp mat.cpp mat5.cpp npy.cpp npy_folder.cpp
   npy_header.cpp npz.cpp staging.cpp)
 list(TRANSFORM with_eigen PREPEND "${PROJECT_SOURCE_DIR}/runtime/")

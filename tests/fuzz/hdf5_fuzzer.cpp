@@ -1,7 +1,7 @@
 // The reader of plain HDF5 and of v7.3 .mat files, which takes a path.
 #include "fuzzer.hpp"
 #include "runtime/io/hdf5_file.hpp"
-#include "runtime/pieces.hpp"
+#include "runtime/scenes/pieces.hpp"
 
 #include <sys/mman.h>
 #include <unistd.h>

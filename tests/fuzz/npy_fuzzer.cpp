@@ -1,7 +1,7 @@
 // The input is .npy files one after another, taken as a scene's variables.
 #include "fuzzer.hpp"
 #include "runtime/io/npy.hpp"
-#include "runtime/scene.hpp"
+#include "runtime/scenes/scene.hpp"
 
 namespace {
 

@@ -4,7 +4,7 @@
 #include "common/arguments.hpp"
 #include "common/help.hpp"
 #include "common/program.hpp"
-#include "runtime/options.hpp"
+#include "runtime/receivers/options.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/version.hpp>

@@ -5,7 +5,7 @@
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
 #include "runtime/io/state_file.hpp"
-#include "runtime/options.hpp"
+#include "runtime/receivers/options.hpp"
 
 namespace app {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "detect/arguments.hpp"
-#include "runtime/receiver.hpp"
+#include "runtime/receivers/receiver.hpp"
 
 namespace app {
 

@@ -1,5 +1,5 @@
 #include "detect/report.hpp"
-#include "runtime/options.hpp"
+#include "runtime/receivers/options.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
 

@@ -3,7 +3,7 @@
 #include "runtime/io/checkpoint.hpp"
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
-#include "runtime/options.hpp"
+#include "runtime/receivers/options.hpp"
 #include "simulate/run.hpp"
 
 namespace app {

@@ -1,7 +1,7 @@
 // The settings that a command line asks for.
 #pragma once
 
-#include "runtime/study.hpp"
+#include "runtime/receivers/study.hpp"
 #include "simulate/arguments.hpp"
 
 namespace app {

@@ -1,4 +1,4 @@
-#include "runtime/array.hpp"
+#include "runtime/scenes/array.hpp"
 #include "simulate/ranks.hpp"
 
 #include <mpi.h>

@@ -1,5 +1,5 @@
 // Ranks for a build without MPI: there is one, and nothing to exchange.
-#include "runtime/array.hpp"
+#include "runtime/scenes/array.hpp"
 #include "simulate/ranks.hpp"
 
 namespace app {

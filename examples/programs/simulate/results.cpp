@@ -1,6 +1,6 @@
 #include "simulate/results.hpp"
 
-#include "runtime/options.hpp"
+#include "runtime/receivers/options.hpp"
 
 #include <cmath>
 #include <cstdio>

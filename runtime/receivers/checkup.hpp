@@ -1,7 +1,7 @@
 // When the library's health check runs, and on which slots.
 #pragma once
 
-#include "clock.hpp"
+#include "../clock.hpp"
 #include "receiver.hpp"
 
 #include <grantfree/health/health.hpp>

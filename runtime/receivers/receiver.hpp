@@ -1,7 +1,7 @@
 // The library's detectors and tracker, with the precision chosen at run time.
 #pragma once
 
-#include "scene.hpp"
+#include "../scenes/scene.hpp"
 
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/health/false_alarms.hpp>

@@ -1,5 +1,5 @@
+#include "../results/packet_table.hpp"
 #include "engine.hpp"
-#include "packet_table.hpp"
 
 #include <grantfree/simulate/scenario_settings.hpp>
 

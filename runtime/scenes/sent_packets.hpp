@@ -1,7 +1,7 @@
 // The packets that a scene says were sent, to compare a result with.
 #pragma once
 
-#include "record.hpp"
+#include "../results/record.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
 

@@ -1,8 +1,8 @@
 #include "calls.hpp"
 
+#include "../results/packet_table.hpp"
+#include "../scenes/variables.hpp"
 #include "options.hpp"
-#include "packet_table.hpp"
-#include "variables.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
 

@@ -1,10 +1,10 @@
 // A Detector in one precision.
 #pragma once
 
+#include "../results/decoding.hpp"
+#include "../results/results.hpp"
 #include "any_packet_receiver.hpp"
 #include "checkup.hpp"
-#include "decoding.hpp"
-#include "results.hpp"
 
 namespace runtime {
 

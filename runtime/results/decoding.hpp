@@ -1,8 +1,8 @@
 // The payloads' side of a run: reads them in step with the slots, and collects the packets.
 #pragma once
 
+#include "../receivers/receiver.hpp"
 #include "packet_table.hpp"
-#include "receiver.hpp"
 
 #include <grantfree/packet/format.hpp>
 #include <grantfree/packet/packets.hpp>

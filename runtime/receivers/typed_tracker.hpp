@@ -1,11 +1,11 @@
 // A Tracker in one precision.
 #pragma once
 
+#include "../results/decoding.hpp"
+#include "../results/results.hpp"
+#include "../scenes/variables.hpp"
 #include "any_packet_receiver.hpp"
 #include "checkup.hpp"
-#include "decoding.hpp"
-#include "results.hpp"
-#include "variables.hpp"
 
 #include <grantfree/packet/tracking_packet_receiver.hpp>
 

@@ -1,5 +1,5 @@
+#include "../scenes/variables.hpp"
 #include "engine.hpp"
-#include "variables.hpp"
 
 namespace runtime {
 

@@ -1,7 +1,7 @@
 // Detectors and options by name, and the help on them.
 #pragma once
 
-#include "naming.hpp"
+#include "../scenes/naming.hpp"
 
 #include <grantfree/detect/detector_settings.hpp>
 #include <grantfree/packet/format.hpp>

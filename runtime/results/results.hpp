@@ -1,9 +1,9 @@
 // The one loop that takes a recording through a receiver, piece by piece, and collects a Record.
 #pragma once
 
-#include "clock.hpp"
-#include "options.hpp"
-#include "receiver.hpp"
+#include "../clock.hpp"
+#include "../receivers/options.hpp"
+#include "../receivers/receiver.hpp"
 
 #include <limits>
 

@@ -1,8 +1,8 @@
 // Drawn cells and slots, and Monte Carlo runs over them.
 #pragma once
 
-#include "channel_file.hpp"
-#include "scene.hpp"
+#include "../scenes/channel_file.hpp"
+#include "../scenes/scene.hpp"
 
 #include <grantfree/simulate/monte_carlo.hpp>
 

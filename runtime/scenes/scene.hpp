@@ -1,8 +1,8 @@
 // A cell and its received slots, from named arrays. Files, Python and MATLAB all come through here.
 #pragma once
 
+#include "../results/record.hpp"
 #include "naming.hpp"
-#include "record.hpp"
 #include "recording.hpp"
 #include "sent_packets.hpp"
 
