@@ -68,7 +68,7 @@ TEST_CASE("Conjugate gradients, for cells too large to factor, give LMMSE too", 
     detail::LinearSolver<double> solver(whitened, true, 4);
     REQUIRE(solver.is_iterative());
     detail::SplitMatrix<double> received(cell.pilot_length(), whitened.channel.width());
-    whitened.whiten(slot.received, received);
+    whitened.whiten(detail::view_of(slot.received), received);
     Eigen::VectorXcd gamma(cell.devices());
     CHECK(solver.solve(whitened, received, gamma));
     CHECK(difference(gamma.cwiseProduct(whitened.amplitude),

@@ -1,3 +1,4 @@
+#include "support/allocations.hpp"
 #include "support/scenes.hpp"
 
 using namespace support;
@@ -201,4 +202,19 @@ TEST_CASE("A slot may be a row-major map or an expression", "[robustness]") {
     const RowMajor by_rows = slot.received;
     CHECK(detector.detect(Eigen::Map<const RowMajor>(by_rows.data(), 4, 5)).gamma == expected);
     CHECK(difference(detector.detect(2 * slot.received).gamma, 2 * expected) < 1e-14);
+}
+
+TEST_CASE("A view reads any expression in place", "[robustness]") {
+    const Eigen::MatrixXcd values = Random(1).complex_normal(37, 5);
+    const Eigen::MatrixXf by_rows = values.real().transpose().cast<float>();
+    Eigen::MatrixXcd read = Eigen::MatrixXcd::Zero(37, 3);
+    CHECK(count_allocations([&] {
+              detail::view_of(2 * by_rows.transpose())
+                  .columns(1, 3)
+                  .for_each(
+                      [&](Index row, Index column, Complex value) { read(row, column) = value; });
+          }) == 0);
+    CHECK(difference(read, 2 * values.real().middleCols(1, 3)) < 1e-6);
+    const Eigen::MatrixXcd identity = Eigen::MatrixXcd::Identity(5, 5);
+    CHECK(detail::matrix_of<double>(detail::view_of(values * identity)) == values);
 }

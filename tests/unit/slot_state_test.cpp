@@ -14,7 +14,8 @@ public:
           gamma_(Eigen::VectorXcd::Zero(devices)),
           covariance_(Eigen::MatrixXcd::Identity(length, length)) {
         network_.prepare(whitened_, false);
-        whitened_.whiten(random_.complex_normal(length, antennas), network_.slot());
+        whitened_.whiten(detail::view_of(random_.complex_normal(length, antennas)),
+                         network_.slot());
         residual_ = dense(network_.slot().at(), length, antennas);
         network_.start(whitened_, whitened_.channel, gamma_.data());
     }

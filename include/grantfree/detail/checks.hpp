@@ -118,9 +118,9 @@ void require_finite(const char* name, const Eigen::DenseBase<Derived>& values) {
 }
 
 /// `meaning` spells the shape out, as in "pilot length x antennas".
-template <class Derived>
-void require_shape(const char* name, const Eigen::EigenBase<Derived>& values, Index rows,
-                   Index columns, const char* meaning) {
+template <class Table>
+void require_shape(const char* name, const Table& values, Index rows, Index columns,
+                   const char* meaning) {
     if (values.rows() != rows || values.cols() != columns) {
         const bool transposed = values.rows() == columns && values.cols() == rows;
         reject(name, ": expected ", rows, " x ", columns, " (", meaning, "), got ", values.rows(),

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/function_ref.hpp>
 
 #include <algorithm>
 #include <atomic>
@@ -52,8 +53,7 @@ inline int worker_count(int threads, Index jobs) {
 
 /// Calls run(worker, job) once for each job. The caller is worker 0. If jobs throw, the exception
 /// of the lowest one is rethrown, so the error does not depend on timing.
-template <class Run>
-void parallel_for(int workers, Index jobs, const Run& run) {
+inline void parallel_for(int workers, Index jobs, FunctionRef<void(int, Index)> run) {
     std::atomic<Index> next{0};
     std::mutex failure_mutex;
     std::exception_ptr failure;

@@ -62,6 +62,34 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const AmpDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
+        return estimate(detail::view_of(received));
+    }
+
+    /// A temporary detector gives a copy, which outlives it.
+    template <class Received>
+    AmpDetection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
+        return detect(received);
+    }
+
+    /// The default decision for a result or a batch: active when that is more likely than not.
+    template <class Result>
+    ActivityMask decide(const Result& result) const {
+        return grantfree::decide(result.score, 0);
+    }
+
+    const Cell<Real>& cell() const { return cell_; }
+    const AmpOptions& options() const { return options_; }
+
+private:
+    static const AmpOptions& checked(const AmpOptions& options) {
+        detail::require_at_least("max_sweeps", options.max_sweeps, 1);
+        detail::require("tolerance", options.tolerance, detail::non_negative);
+        detail::require("damping", options.damping, detail::above_zero_to_one);
+        detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
+        return options;
+    }
+
+    const AmpDetection<Real>& estimate(const detail::MatrixView& received) {
         whitened().whiten(received, slot_);
         residual_ = slot_;
         estimate_.set_zero();
@@ -91,30 +119,6 @@ public:
             }
             level = measure_noise();
         }
-    }
-
-    /// A temporary detector gives a copy, which outlives it.
-    template <class Received>
-    AmpDetection<Real> detect(const Eigen::MatrixBase<Received>& received) && {
-        return detect(received);
-    }
-
-    /// The default decision for a result or a batch: active when that is more likely than not.
-    template <class Result>
-    ActivityMask decide(const Result& result) const {
-        return grantfree::decide(result.score, 0);
-    }
-
-    const Cell<Real>& cell() const { return cell_; }
-    const AmpOptions& options() const { return options_; }
-
-private:
-    static const AmpOptions& checked(const AmpOptions& options) {
-        detail::require_at_least("max_sweeps", options.max_sweeps, 1);
-        detail::require("tolerance", options.tolerance, detail::non_negative);
-        detail::require("damping", options.damping, detail::above_zero_to_one);
-        detail::require("power_range_db", options.power_range_db, detail::spread_in_db);
-        return options;
     }
 
     const detail::WhitenedCell<Real>& whitened() const {

@@ -55,8 +55,7 @@ public:
     }
 
 private:
-    template <class Received>
-    void estimate(const Eigen::MatrixBase<Received>& received) {
+    void estimate(const detail::MatrixView& received) {
         const auto& cell = whitened();
         pursuit_.start(cell, received);
         gamma_.setZero();
@@ -73,6 +72,7 @@ private:
                               variance / (1 + variance * precision(best.device, i)));
             }
         }
+        this->report_gamma();
     }
 
     struct Step {

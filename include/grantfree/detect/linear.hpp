@@ -39,8 +39,7 @@ public:
     /// @param received  Y, T×M
     template <class Received>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        whitened().whiten(received, slot_);
-        return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
+        return solve(detail::view_of(received));
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -63,6 +62,11 @@ private:
 
     const detail::WhitenedCell<Real>& whitened() const {
         return detail::CellAccess::whitened(cell_);
+    }
+
+    const Detection<Real>& solve(const detail::MatrixView& received) {
+        whitened().whiten(received, slot_);
+        return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
     }
 
     const Detection<Real>& report(const ComplexVector<double>& gamma, bool converged) {

@@ -23,6 +23,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/cell/visit_plan.hpp>
+#include <grantfree/detail/function_ref.hpp>
 #include <grantfree/detect/decision.hpp>
 #include <grantfree/detect/detail/ml/cubic_root.hpp>
 #include <grantfree/detect/detail/ml/joint_amplitude.hpp>
@@ -91,10 +92,10 @@ public:
     template <class Received, class Observer = detail::NoObserver>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received,
                                   Observer&& observer = {}) & {
-        whitened().whiten(received, network_.slot());
-        initial_.compute(whitened(), network_.slot(), gamma_);
-        ascend(observer);
-        return measure_misfit();
+        return with_observer(
+            observer, [&](StepObserver each) -> auto& {
+                return from_linear_start(detail::view_of(received), each);
+            });
     }
 
     /// Starts from the caller's own γ (K values): a genie, or the last slot's result.
@@ -102,14 +103,10 @@ public:
     const Detection<Real>& detect_from(const Eigen::MatrixBase<Received>& received,
                                        const Eigen::MatrixBase<Start>& start,
                                        Observer&& observer = {}) & {
-        whitened().whiten(received, network_.slot());
-        detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
-        gamma_ = start.template cast<Complex>();
-        detail::require_finite("start", gamma_);
-        gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
-        require_start_in_range();
-        ascend(observer);
-        return measure_misfit();
+        return with_observer(
+            observer, [&](StepObserver each) -> auto& {
+                return from_given_start(detail::view_of(received), detail::view_of(start), each);
+            });
     }
 
     /// @name A temporary detector gives a copy, which outlives it
@@ -139,6 +136,7 @@ public:
 private:
     friend struct detail::BatchRunner<MlDetector>;
     using Complex = detail::Complex;
+    using StepObserver = detail::FunctionRef<void(MlStep<Real>&&)>;
 
     static const MlOptions& checked(const MlOptions& options) {
         detail::require_at_least("max_sweeps", options.max_sweeps, 0);
@@ -148,6 +146,36 @@ private:
 
     const detail::WhitenedCell<Real>& whitened() const {
         return detail::CellAccess::whitened(cell_);
+    }
+
+    template <class Observer, class Detect>
+    static const Detection<Real>& with_observer(Observer& observer, const Detect& detect) {
+        if constexpr (std::is_same_v<std::decay_t<Observer>, detail::NoObserver>) {
+            return detect(StepObserver());
+        } else {
+            return detect([&](MlStep<Real>&& step) { observer(std::move(step)); });
+        }
+    }
+
+    const Detection<Real>& from_linear_start(const detail::MatrixView& received,
+                                             StepObserver observer) {
+        whitened().whiten(received, network_.slot());
+        initial_.compute(whitened(), network_.slot(), gamma_);
+        ascend(observer);
+        return measure_misfit();
+    }
+
+    const Detection<Real>& from_given_start(const detail::MatrixView& received,
+                                            const detail::MatrixView& start,
+                                            StepObserver observer) {
+        whitened().whiten(received, network_.slot());
+        detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
+        start.copy_to(gamma_.data());
+        detail::require_finite("start", gamma_);
+        gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
+        require_start_in_range();
+        ascend(observer);
+        return measure_misfit();
     }
 
     void require_start_in_range() const {
@@ -162,15 +190,13 @@ private:
     }
 
     /// Sweeps from the start in gamma_.
-    template <class Observer = detail::NoObserver>
-    const Detection<Real>& ascend(Observer&& observer = {}) & {
-        constexpr bool observed = !std::is_same_v<std::decay_t<Observer>, detail::NoObserver>;
+    const Detection<Real>& ascend(StepObserver observer = {}) {
         const auto& cell = whitened();
         if (cell.arrivals) {
             signatures_.start_slot(cell);
         }
         start();
-        if constexpr (observed) {
+        if (observer) {
             report(0, false);
         }
         int sweeps = 0;
@@ -183,7 +209,7 @@ private:
                  --left, ++upcoming) {
                 largest_squared_change =
                     std::max(largest_squared_change, step(cell, upcoming, left));
-                if constexpr (observed) {
+                if (observer) {
                     const Index k = *upcoming;
                     result_.gamma(k) = std::complex<Real>(gamma_(k) * cell.amplitude(k));
                     observer(MlStep<Real>{sweeps, k, result_.gamma});

@@ -68,8 +68,7 @@ public:
     }
 
 private:
-    template <class Received>
-    void estimate(const Eigen::MatrixBase<Received>& received) {
+    void estimate(const detail::MatrixView& received) {
         const auto& cell = whitened();
         cell.whiten(received, slot_);
         start(cell);
@@ -84,6 +83,7 @@ private:
             }
         }
         gamma_ = energy_.cwiseSqrt();
+        this->report_gamma();
     }
 
     void start(const detail::WhitenedCell<Real>& cell) {

@@ -54,8 +54,7 @@ public:
     }
 
 private:
-    template <class Received>
-    void estimate(const Eigen::MatrixBase<Received>& received) {
+    void estimate(const detail::MatrixView& received) {
         pursuit_.start(whitened(), received);
         Index size = 0;
         for (; size < count_; ++size) {
@@ -69,6 +68,7 @@ private:
         }
         solve(size);
         result_.sweeps = static_cast<int>(size);
+        this->report_gamma();
     }
 
     /// Of the devices whose pilots the set does not span; −1 if none sees anything.

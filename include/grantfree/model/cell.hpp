@@ -46,9 +46,8 @@ public:
     template <class Pilots, class Channel>
     Cell(const Eigen::MatrixBase<Pilots>& pilots, const Eigen::MatrixBase<Channel>& known_channel,
          const Values& uncertainty, const Values& noise_variance, const CellOptions& options = {})
-        : data_(std::make_shared<Data>(checked(pilots.template cast<std::complex<Real>>(),
-                                               known_channel.template cast<std::complex<Real>>(),
-                                               uncertainty, noise_variance, options))) {}
+        : data_(checked(detail::view_of(pilots), detail::view_of(known_channel), uncertainty,
+                        noise_variance, options)) {}
 
     // Declaring the copies leaves out the moves, so that no cell is ever empty.
     Cell(const Cell&) = default;
@@ -146,9 +145,11 @@ private:
         detail::WhitenedCell<Real> whitened;
     };
 
-    static detail::CellValues<Real> checked(ComplexMatrix<Real> pilots, ComplexMatrix<Real> channel,
-                                            const Values& uncertainty, const Values& noise_variance,
-                                            const CellOptions& options) {
+    static std::shared_ptr<const Data>
+    checked(const detail::MatrixView& given_pilots, const detail::MatrixView& given_channel,
+            const Values& uncertainty, const Values& noise_variance, const CellOptions& options) {
+        ComplexMatrix<Real> pilots = detail::matrix_of<Real>(given_pilots);
+        ComplexMatrix<Real> channel = detail::matrix_of<Real>(given_channel);
         const Index devices = pilots.cols();
         detail::require_at_least("pilots: rows (pilot length)", pilots.rows(), 1);
         detail::require_at_least("pilots: columns (devices)", devices, 1);
@@ -177,7 +178,7 @@ private:
         values.arrivals = detail::read_offsets(options.offsets, pilots);
         values.pilots = std::move(pilots);
         values.known_channel = std::move(channel);
-        return values;
+        return std::make_shared<Data>(std::move(values));
     }
 
     static Matrix<Real> read(const char* name, const Values& given, Index rows, Index columns,

@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/cell/arrivals.hpp>
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/matrix_view.hpp>
 #include <grantfree/detail/simd/row_kernels.hpp>
 
 #include <algorithm>
@@ -185,32 +186,26 @@ struct WhitenedCell {
     }
 
     /// Checks a received slot and writes it, whitened, to a pilot_length × channel.width() matrix.
-    template <class Derived>
-    void whiten(const Eigen::MatrixBase<Derived>& received, SplitMatrix<Real>& slot) const {
+    void whiten(const MatrixView& received, SplitMatrix<Real>& slot) const {
         require_shape("received", received, pilot_length, antennas, "pilot length x antennas");
         whiten_rows("received", received, slot.at(), true);
     }
 
     /// Likewise for any number of rows. Unless `is_padded`, the points follow each other directly.
-    template <class Derived>
-    void whiten_rows(const char* name, const Eigen::MatrixBase<Derived>& samples,
-                     SplitView<Real> target, bool is_padded) const {
-        // A product is evaluated once here; matrices, maps and blocks are read in place.
-        const Eigen::internal::evaluator<Derived> source(samples.derived());
+    void whiten_rows(const char* name, const MatrixView& samples, SplitView<Real> target,
+                     bool is_padded) const {
         for (const Point& point : points) {
             const double scale = 1 / point.noise_deviation;
             const Index column = is_padded ? point.column : point.first_antenna;
-            for (Index m = 0; m < point.antennas; ++m) {
-                for (Index t = 0; t < samples.rows(); ++t) {
-                    const Complex value(source.coeff(t, point.first_antenna + m));
+            samples.columns(point.first_antenna, point.antennas)
+                .for_each([&](Index t, Index m, Complex value) {
                     if (!(squared(value * scale) <= amplitude_limit * amplitude_limit)) {
                         reject(name,
                                ": expected finite values at most 240 dB above the noise, got ",
                                value, " at (", t, ", ", point.first_antenna + m, ")");
                     }
                     target.set(t, column + m, value * scale);
-                }
-            }
+                });
         }
     }
 

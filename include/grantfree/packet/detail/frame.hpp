@@ -64,8 +64,8 @@ public:
                       "pilot length x antennas");
         require_shape("payload", payload, shape_.symbols, shape_.antennas,
                       "the code's symbols x antennas");
-        cell.whiten_rows("received", received, on_antennas_.at(shape_.first_pilot), false);
-        cell.whiten_rows("payload", payload, on_antennas_.at(), false);
+        cell.whiten_rows("received", view_of(received), on_antennas_.at(shape_.first_pilot), false);
+        cell.whiten_rows("payload", view_of(payload), on_antennas_.at(), false);
     }
 
     /// @param phases  the receiver's, or none

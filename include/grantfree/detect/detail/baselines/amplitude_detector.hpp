@@ -5,15 +5,15 @@
 
 namespace grantfree::detail {
 
-/// `Method` has estimate(received), which sets gamma_, and the sweeps and status of result_.
+/// `Method` has estimate(received), which sets gamma_ and the sweeps and status, and calls
+/// report_gamma().
 template <class Method, class Cell, class Result, class Options>
 class AmplitudeDetector {
 public:
     /// @param received  Y, T×M
     template <class Received>
     const Result& detect(const Eigen::MatrixBase<Received>& received) & {
-        static_cast<Method&>(*this).estimate(received);
-        report(whitened(), gamma_, result_.gamma, result_.score);
+        static_cast<Method&>(*this).estimate(view_of(received));
         return result_;
     }
 
@@ -32,8 +32,10 @@ private:
     AmplitudeDetector(const Cell& cell, const Options& options)
         : cell_(cell), options_(options),
           gamma_(ComplexVector<Double<Cell>>::Zero(cell.devices())) {
-        report(whitened(), gamma_, result_.gamma, result_.score);
+        report_gamma();
     }
+
+    void report_gamma() { report(whitened(), gamma_, result_.gamma, result_.score); }
 
     const WhitenedCell<typename decltype(Result::score)::Scalar>& whitened() const {
         return whitened_of(cell_);

@@ -46,8 +46,7 @@ public:
         }
     }
 
-    template <class Received>
-    void start(const WhitenedCell<Real>& cell, const Eigen::MatrixBase<Received>& received) {
+    void start(const WhitenedCell<Real>& cell, const MatrixView& received) {
         cell.whiten(received, given_);
         matrices_.set_zero();
         for (Index t = 0; t < length_; ++t) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/matrix_view.hpp>
 
 namespace grantfree::detail {
 
@@ -29,12 +30,28 @@ struct SlotRun {
     /// The number of the first slot in `slots`.
     Index offset = 0;
 
+    auto slot(Index n) const {
+        if constexpr (std::is_same_v<Slots, MatrixView>) {
+            return slots.columns((n - offset) * antennas, antennas);
+        } else {
+            return slots.middleCols((n - offset) * antennas, antennas);
+        }
+    }
+
+    /// Calls use(the same run as a SlotRun<MatrixView>).
+    template <class Use>
+    void as_view(const Use& use) const {
+        use(SlotRun<MatrixView>{
+            view_of(slots.middleCols((first - offset) * antennas, (end - first) * antennas)),
+            antennas, first, end, first});
+    }
+
     /// Calls use(n, slot n) for each, and adds the slot's number to a complaint about it.
     template <class Use>
     void for_each(const Use& use) const {
         for (Index n = first; n < end; ++n) {
             try {
-                use(n, slots.middleCols((n - offset) * antennas, antennas));
+                use(n, slot(n));
             } catch (const std::invalid_argument& error) {
                 reject("slot ", n, ": ", error.what());
             }

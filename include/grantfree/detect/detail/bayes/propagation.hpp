@@ -96,7 +96,7 @@ public:
         if (is_moved_from()) {
             reject("detector: it has been moved from; give it a cell with set_cell");
         }
-        whitened().whiten(received, received_);
+        whitened().whiten(view_of(received), received_);
         cancelled_ = {};
     }
 

@@ -20,8 +20,12 @@ struct BatchRunner<MlDetector<Real>> {
     MlLanes<Real> in_lanes = {};
     std::vector<StartedSlot<Real>> started = {};
 
-    template <class Slots, class Batch>
-    void detect(const SlotRun<Slots>& run, Batch& batch) {
+    template <class Slots>
+    void detect(const SlotRun<Slots>& run, BatchDetection<Real>& batch) {
+        run.as_view([&](const SlotRun<MatrixView>& view) { detect_together(view, batch); });
+    }
+
+    void detect_together(const SlotRun<MatrixView>& run, BatchDetection<Real>& batch) {
         constexpr Index lanes = MlLanes<Real>::lanes;
         start_run(detector.whitened(), detector.initial_, run, started);
         const auto& cell = detector.whitened();
@@ -45,7 +49,7 @@ struct BatchRunner<MlDetector<Real>> {
     }
 
 private:
-    using Result = decltype(MlDetector<Real>::result_);
+    using Result = Detection<Real>;
     using Stage = typename MlLanes<Real>::Lane::Stage;
 
     const Result& from_lane(Index index) {

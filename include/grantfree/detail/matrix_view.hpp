@@ -1,0 +1,107 @@
+// Any Eigen matrix or expression behind one plain type. Entry points take their arguments to it at
+// once, so that the work is compiled once. Unlike an Eigen::Ref it never copies, whatever the
+// scalar and the layout.
+#pragma once
+
+#include <grantfree/types.hpp>
+
+#include <algorithm>
+#include <array>
+#include <complex>
+
+namespace grantfree::detail {
+
+class MatrixView {
+public:
+    using Value = std::complex<double>;
+
+    Index rows() const { return rows_; }
+    Index cols() const { return columns_; }
+
+    MatrixView columns(Index first, Index count) const {
+        MatrixView part = *this;
+        part.first_column_ += first;
+        part.columns_ = count;
+        return part;
+    }
+
+    /// Writes all values, column by column.
+    void copy_to(Value* values) const {
+        for (Index column = 0; column < columns_; ++column) {
+            read_(*source_, first_column_ + column, 0, rows_, values + column * rows_);
+        }
+    }
+
+    /// Calls use(row, column, value) for each, column by column.
+    template <class Use>
+    void for_each(const Use& use) const {
+        constexpr Index together = 16;
+        std::array<Value, together> values;
+        for (Index column = 0; column < columns_; ++column) {
+            for (Index first = 0; first < rows_; first += together) {
+                const Index count = std::min(together, rows_ - first);
+                read_(*source_, first_column_ + column, first, count, values.data());
+                for (Index i = 0; i < count; ++i) {
+                    use(first + i, column, values.data()[i]);
+                }
+            }
+        }
+    }
+
+protected:
+    using Read = void (*)(const MatrixView& source, Index column, Index first, Index count,
+                          Value* values);
+
+    MatrixView(Index rows, Index columns, Read read)
+        : read_(read), rows_(rows), columns_(columns) {}
+
+private:
+    const MatrixView* source_ = this; // a copy keeps pointing to the ViewOf
+    Read read_;
+    Index rows_;
+    Index columns_;
+    Index first_column_ = 0;
+};
+
+/// It must outlive its copies as a MatrixView. A product is evaluated once here; matrices, maps and
+/// blocks are read in place.
+template <class Derived>
+class ViewOf : public MatrixView {
+public:
+    explicit ViewOf(const Derived& matrix)
+        : MatrixView(matrix.rows(), matrix.cols(), read), evaluator_(matrix) {}
+    ViewOf(const ViewOf&) = delete;
+    ViewOf& operator=(const ViewOf&) = delete;
+    ~ViewOf() = default;
+
+private:
+    static void read(const MatrixView& source, Index column, Index first, Index count,
+                     Value* values) {
+        const auto& evaluator = static_cast<const ViewOf&>(source).evaluator_;
+        for (Index i = 0; i < count; ++i) {
+            values[i] = Value(evaluator.coeff(first + i, column));
+        }
+    }
+
+    Eigen::internal::evaluator<Derived> evaluator_;
+};
+
+template <class Derived>
+ViewOf<Derived> view_of(const Eigen::MatrixBase<Derived>& matrix) {
+    return ViewOf<Derived>(matrix.derived());
+}
+
+template <class Real>
+ComplexMatrix<Real> matrix_of(const MatrixView& view) {
+    ComplexMatrix<Real> matrix(view.rows(), view.cols());
+    if constexpr (std::is_same_v<Real, double>) {
+        view.copy_to(matrix.data());
+    } else {
+        view.for_each([&](Index row, Index column, MatrixView::Value value) {
+            matrix(row, column) = std::complex<Real>(value);
+        });
+    }
+    return matrix;
+}
+
+} // namespace grantfree::detail
