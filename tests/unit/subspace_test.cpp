@@ -13,7 +13,7 @@ detail::Propagation<Real, BayesOptions> started_with_offsets(const Scene& scene)
     const Cell<Real> cell = scene.cell.cast<Real>();
     BayesOptions options;
     options.beams = false;
-    detail::Propagation<Real, BayesOptions> slot(detail::CellAccess::shared(cell), options);
+    detail::Propagation<Real, BayesOptions> slot(detail::CellAccess::shared<Real>(cell), options);
     slot.load(received_as<Real>(scene));
     slot.start({});
     return slot;

@@ -115,7 +115,7 @@ private:
                                  detail::CellAccess::values(declared)),
                              corrections, cell);
         } else {
-            engine_.set_cell(detail::CellAccess::shared(declared), corrections, cell);
+            engine_.set_cell(detail::CellAccess::shared<Real>(declared), corrections, cell);
         }
         cell_ = cell;
         declared_ = declared;

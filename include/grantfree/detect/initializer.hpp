@@ -21,7 +21,7 @@ namespace detail {
 
 template <class Real>
 InitialEstimate<Real> prepare_initializer(const Cell<Real>& cell, Initializer kind) {
-    return {CellAccess::values(cell), CellAccess::whitened(cell), static_cast<LinearKind>(kind)};
+    return {cell, static_cast<LinearKind>(kind)};
 }
 
 } // namespace detail

@@ -216,9 +216,14 @@ struct CellAccess {
     static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
         return cell.data_->whitened;
     }
-    template <class Real>
-    static std::shared_ptr<const WhitenedCell<Real>> shared(const Cell<Real>& cell) {
-        return {cell.data_, &cell.data_->whitened};
+    /// The cell's own, or a new one in another precision.
+    template <class Work, class Real>
+    static std::shared_ptr<const WhitenedCell<Work>> shared(const Cell<Real>& cell) {
+        if constexpr (std::is_same_v<Work, Real>) {
+            return {cell.data_, &cell.data_->whitened};
+        } else {
+            return std::make_shared<const WhitenedCell<Work>>(values(cell));
+        }
     }
 };
 

@@ -45,7 +45,7 @@ public:
               const std::vector<Lesson<Real>>& lessons, int threads)
         : model_(start), cell_(scaled_cell(declared, start)), lessons_(lessons),
           slots_(lessons.size(),
-                 Slot(CellAccess::shared(cell_), for_learning(options, start.remedies))),
+                 Slot(CellAccess::shared<Real>(cell_), for_learning(options, start.remedies))),
           declared_(slots_.front().cell()), sums_(lessons.size()),
           workers_(worker_count(threads, static_cast<Index>(lessons.size()))) {
         model_.corrections.resize(static_cast<std::size_t>(cell_.antennas()), no_correction);

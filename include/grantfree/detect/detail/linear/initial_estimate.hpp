@@ -1,7 +1,9 @@
 // ZF, LMMSE and MF on whitened slots.
 #pragma once
 
+#include <grantfree/detail/either_precision.hpp>
 #include <grantfree/detect/detail/linear/linear_solver.hpp>
+#include <grantfree/model/cell.hpp>
 
 #include <memory>
 #include <optional>
@@ -13,17 +15,63 @@ namespace grantfree::detail {
 /// The values of Initializer, in its order.
 enum class LinearKind { zero, zf, lmmse, mf };
 
+/// A LinearSolver with its cell, for slots in any precision.
+template <class Work>
+class CellSolver {
+public:
+    template <class Real>
+    CellSolver(const Cell<Real>& cell, bool regularised)
+        : cell_(CellAccess::shared<Work>(cell)), solver_(*cell_, regularised),
+          slot_(cell_->pilot_length, cell_->channel.width()) {}
+
+    const LinearSolver<Work>& solver() const { return solver_; }
+
+    /// False if an iterative solver stopped short.
+    template <class Real>
+    bool solve(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& slot,
+               ComplexVector<double>& gamma) {
+        if constexpr (std::is_same_v<Real, Work>) {
+            return solver_.solve(cell, slot, gamma);
+        } else {
+            for (Index i = 0; i < cell.point_count(); ++i) {
+                for (Index t = 0; t < cell.pilot_length; ++t) {
+                    for (Index m = 0; m < cell.point(i).antennas; ++m) {
+                        slot_.set(t, cell_->point(i).column + m,
+                                  slot.get(t, cell.point(i).column + m));
+                    }
+                }
+            }
+            return solver_.solve(*cell_, slot_, gamma);
+        }
+    }
+
+    /// All in one pass over the factor. False if that is not possible.
+    template <class Real>
+    bool solve_together(std::vector<StartedSlot<Real>>& slots) {
+        if constexpr (std::is_same_v<Real, Work>) {
+            if (solver_.is_factored()) {
+                solver_.solve_all(*cell_, slots);
+                return true;
+            }
+        }
+        return false;
+    }
+
+private:
+    std::shared_ptr<const WhitenedCell<Work>> cell_;
+    LinearSolver<Work> solver_;
+    SplitMatrix<Work> slot_;
+};
+
 /// Prepares a linear estimate for a cell and computes it in whitened units.
 template <class Real>
 class InitialEstimate {
 public:
-    InitialEstimate(const CellValues<Real>& values, const WhitenedCell<Real>& whitened,
-                    LinearKind kind)
-        : kind_(kind) {
+    InitialEstimate(const Cell<Real>& cell, LinearKind kind) {
         if (kind == LinearKind::mf) {
-            matcher_.emplace(whitened);
+            matcher_.emplace(whitened_of(cell));
         } else if (kind != LinearKind::zero) {
-            prepare_solver(values, whitened);
+            prepare_solver(cell, kind == LinearKind::lmmse);
         }
     }
 
@@ -31,10 +79,9 @@ public:
     bool compute(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& slot,
                  ComplexVector<double>& gamma) {
         if (solver_) {
-            return solver_->solve(cell, slot, gamma);
-        }
-        if (precise_) {
-            return solve_precisely(cell, slot, gamma);
+            bool has_converged = true;
+            solver_.visit([&](auto& part) { has_converged = part.solve(cell, slot, gamma); });
+            return has_converged;
         }
         gamma.setZero();
         if (matcher_) {
@@ -51,8 +98,11 @@ public:
     }
 
     void compute_all(const WhitenedCell<Real>& cell, std::vector<StartedSlot<Real>>& slots) {
-        if (solver_ && solver_->is_factored() && slots.size() > 2) {
-            solver_->solve_all(cell, slots);
+        bool is_done = false;
+        if (solver_ && slots.size() > 2) {
+            solver_.visit([&](auto& part) { is_done = part.solve_together(slots); });
+        }
+        if (is_done) {
             return;
         }
         for (StartedSlot<Real>& started : slots) {
@@ -63,28 +113,24 @@ public:
 private:
     static constexpr const char* zf_remedy = "; use the LMMSE initializer instead";
 
-    /// A float cell that float cannot solve accurately is solved in double.
-    struct Precise {
-        std::shared_ptr<const WhitenedCell<double>> cell;
-        LinearSolver<double> solver;
-        SplitMatrix<double> slot;
-    };
+    /// Beyond it float cannot solve accurately.
+    static constexpr double largest_float_condition = 2e3;
 
-    GRANTFREE_COLD void prepare_solver(const CellValues<Real>& values,
-                                       const WhitenedCell<Real>& whitened) {
-        const bool regularised = kind_ == LinearKind::lmmse;
+    template <class Work>
+    const LinearSolver<Work>& make_solver(const Cell<Real>& cell, bool regularised) {
+        solver_ = {}; // first, since a factor is large
+        return solver_.template ready<Work>([](CellSolver<Work>&) {}, cell, regularised).solver();
+    }
+
+    GRANTFREE_COLD void prepare_solver(const Cell<Real>& cell, bool regularised) {
         if (!regularised) {
-            require_zf_shape(whitened);
+            require_zf_shape(whitened_of(cell));
         }
-        solver_.emplace(whitened, regularised);
-        double condition = solver_->condition();
-        if (std::is_same_v<Real, float> && (solver_->is_iterative() || !(condition < 2e3))) {
-            solver_.reset();
-            const auto copy = std::make_shared<const WhitenedCell<double>>(values);
-            precise_.emplace(
-                Precise{copy, LinearSolver<double>(*copy, regularised),
-                        SplitMatrix<double>(copy->pilot_length, copy->channel.width())});
-            condition = precise_->solver.condition();
+        const LinearSolver<Real>& own = make_solver<Real>(cell, regularised);
+        double condition = own.condition();
+        if (std::is_same_v<Real, float> &&
+            (own.is_iterative() || !(condition < largest_float_condition))) {
+            condition = make_solver<double>(cell, regularised).condition();
         }
         if (!regularised && !(condition < 1e12)) {
             reject("ZF: the cell is rank-deficient: some devices' pilots and known channels are "
@@ -109,23 +155,8 @@ private:
         }
     }
 
-    bool solve_precisely(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& slot,
-                         ComplexVector<double>& gamma) {
-        for (Index i = 0; i < cell.point_count(); ++i) {
-            for (Index t = 0; t < cell.pilot_length; ++t) {
-                for (Index m = 0; m < cell.point(i).antennas; ++m) {
-                    precise_->slot.set(t, precise_->cell->point(i).column + m,
-                                       slot.get(t, cell.point(i).column + m));
-                }
-            }
-        }
-        return precise_->solver.solve(*precise_->cell, precise_->slot, gamma);
-    }
-
-    LinearKind kind_;
     std::optional<ChannelOperator<Real>> matcher_;
-    std::optional<LinearSolver<Real>> solver_;
-    std::optional<Precise> precise_;
+    EitherPrecision<Real, CellSolver> solver_;
 };
 
 } // namespace grantfree::detail
