@@ -9,30 +9,31 @@ namespace {
 
 /// A run that has started, on a cell with frequency offsets.
 template <class Real>
-detail::Propagation<Real, BayesOptions> started_with_offsets(const Scene& scene) {
-    const Cell<Real> cell = scene.cell.cast<Real>();
-    BayesOptions options;
-    options.beams = false;
-    detail::Propagation<Real, BayesOptions> slot(detail::CellAccess::shared<Real>(cell), options);
-    slot.load(received_as<Real>(scene));
-    slot.start({});
-    return slot;
-}
+struct StartedRun {
+    explicit StartedRun(const Scene& scene) {
+        detail::Preparation how = detail::preparation_for(run.options);
+        how.beams.enabled = false;
+        cell.prepare(detail::CellAccess::shared<Real>(scene.cell.cast<Real>()), how);
+        run.prepare(cell);
+        detail::Propagation<Real> solver(cell, run);
+        solver.load(detail::view_of(received_as<Real>(scene)));
+        solver.start({});
+    }
+
+    detail::PreparedCell<Real> cell;
+    detail::RunState<Real> run{BayesOptions()};
+};
 
 /// A column for each device: its log-ratio, its squared change, and then its new mean.
 template <class Real>
-Eigen::MatrixXcd first_step(detail::Propagation<Real, BayesOptions>& slot, bool by_moments) {
+Eigen::MatrixXcd first_step(StartedRun<Real>& slot, bool by_moments) {
     constexpr Index lanes = detail::pack_size<Real>;
-    const auto& cell = slot.cell();
+    const auto& cell = slot.cell.beams();
     std::vector<Index> devices(static_cast<std::size_t>(cell.devices()));
     std::iota(devices.begin(), devices.end(), 0);
     const detail::DeviceList all{devices.data(), cell.devices()};
-    auto& step = slot.steps().signature_step();
-    if (by_moments) {
-        step.start_block(cell, slot.sites(), all, false);
-    } else {
-        step.start_inspection();
-    }
+    auto& step = slot.run.steps.signature_step();
+    step.start_block(cell, slot.run.sites, all.part(0, by_moments ? all.count : 0), false);
     const Index entries = cell.rank() * cell.antennas();
     Eigen::MatrixXcd result(2 + entries, cell.devices());
     detail::SplitMatrix<Real> means(lanes * cell.rank(), cell.antennas());
@@ -42,7 +43,7 @@ Eigen::MatrixXcd first_step(detail::Propagation<Real, BayesOptions>& slot, bool 
     }
     for (Index first = 0; first < all.count; first += lanes) {
         const detail::DeviceList pack = all.part(first, lanes);
-        step.take_sites_out(cell, slot.sites(), pack);
+        step.take_sites_out(cell, slot.run.sites, pack);
         const auto log_ratio = step.weigh(cell, pack).log_ratio;
         const auto damping = detail::all_lanes<Real>(0.8);
         step.match_moments(cell, {detail::all_lanes<Real>(2), -7}, damping);
@@ -72,8 +73,8 @@ TEMPLATE_TEST_CASE("The residual's moments give what the observations do", "[off
         cell = Cell<double>(cell.pilots().col(0).replicate(1, devices), cell.known_channel(), 0.4,
                             cell.noise_variance(), cell.options());
     }
-    auto slot = started_with_offsets<TestType>(scene_of(cell.with_offsets({0.3})));
-    REQUIRE(detail::ResidualMoments<TestType>::pay(slot.cell(), devices));
+    StartedRun<TestType> slot(scene_of(cell.with_offsets({0.3})));
+    REQUIRE(detail::ResidualMoments<TestType>::pay(slot.cell.beams(), devices));
     const Eigen::MatrixXcd expected = first_step(slot, false);
     const Eigen::MatrixXcd result = first_step(slot, true);
     const double allowed = by_precision<TestType>(2e-3, 1e-9);
@@ -88,24 +89,24 @@ TEST_CASE("The covariance is the sum of the sites' terms", "[offsets]") {
     const auto points =
         GENERATE(std::vector<Index>{}, std::vector<Index>{30, 10}, std::vector<Index>(20, 2));
     const Scene scene = scene_of(mixed_scene(37, 40, 7, 1, points).cell.with_offsets({0.3}));
-    auto slot = started_with_offsets<double>(scene);
-    slot.converge(2);
-    const auto& cell = slot.cell();
+    StartedRun<double> slot(scene);
+    detail::Propagation(slot.cell, slot.run).converge(2);
+    const auto& cell = slot.cell.beams();
     const Index terms = cell.rank() * cell.rank();
     const Index stride = detail::padded<double>(cell.group_count());
     for (Index i = 0; i < cell.group_count(); ++i) {
         const auto summed = [&](Index t, Index u) {
             Complex total = 0;
             for (Index term = 0; term < cell.devices() * terms; ++term) {
-                total += slot.sites().variances(0)[term * stride + i] *
+                total += slot.run.sites.variances(0)[term * stride + i] *
                          std::conj(cell.terms().get(term, t)) * cell.terms().get(term, u);
             }
-            return total + (t == u ? slot.sites().covariances().factors(i).noise : 0);
+            return total + (t == u ? slot.run.sites.covariances().factors(i).noise : 0);
         };
         const Eigen::MatrixXcd expected =
             Eigen::MatrixXcd::NullaryExpr(7, 7, summed).triangularView<Eigen::Upper>();
         const Eigen::MatrixXcd kept = Eigen::MatrixXcd::NullaryExpr(7, 7, [&](Index t, Index u) {
-            return t <= u ? slot.sites().covariances().entry(i, t, u) : 0;
+            return t <= u ? slot.run.sites.covariances().entry(i, t, u) : 0;
         });
         CHECK(difference(kept, expected) < 1e-9);
     }

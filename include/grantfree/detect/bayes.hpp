@@ -35,32 +35,26 @@
 #include <grantfree/detect/detection.hpp>
 #include <grantfree/model/cell.hpp>
 
-#include <cstdint>
-#include <memory>
-#include <optional>
-#include <type_traits>
+#include <utility>
 
 namespace grantfree {
-
-template <class Real>
-class PacketReceiver;
 
 /// Prepare one per cell and thread; detect() then allocates nothing.
 template <class Real>
 class BayesDetector {
 public:
     explicit BayesDetector(const Cell<Real>& cell, const BayesOptions& options = {})
-        : BayesDetector(cell, options, cell, {}, false) {}
+        : engine_({cell}, options) {}
 
     /// Takes new CSI, or other devices, in O(K(M + T²)), or O(K(M² + T²)) with beams. The beams are
     /// kept while the power in each stays within 10%, so results can differ slightly from those of
     /// a new detector.
-    void set_cell(const Cell<Real>& cell) { set_cell(cell, cell, {}); }
+    void set_cell(const Cell<Real>& cell) { engine_.set_cell({cell}); }
 
     /// @param received  Y, T×M
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        return engine_.detect(received, KnownChannels{cell_});
+        return engine_.detect(detail::view_of(received));
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -75,69 +69,34 @@ public:
         return grantfree::decide(result.score, 0);
     }
 
-    const Cell<Real>& cell() const { return cell_; }
+    const Cell<Real>& cell() const { return engine_.cell(); }
     const BayesOptions& options() const { return engine_.options(); }
 
-protected:
-    /// Works on `declared` with corrections. `cell` is the nearest that a cell comes to that.
-    BayesDetector(const Cell<Real>& cell, const BayesOptions& options, const Cell<Real>& declared,
-                  const detail::Corrections& corrections, bool expects_moves)
-        : cell_(cell), declared_(declared), engine_(detail::checked(options), expects_moves) {
-        set_cell(cell, declared, corrections);
-    }
+    /// @cond
+    explicit BayesDetector(detail::BayesEngine<Real>&& engine) : engine_(std::move(engine)) {}
+    explicit operator const detail::BayesEngine<Real>&() const { return engine_; }
+    /// @endcond
 
 private:
-    friend struct detail::Rebuild<BayesDetector>;
-    friend class PacketReceiver<Real>;
-
-    struct KnownChannels {
-        const Cell<Real>& cell;
-
-        void operator()(detail::DeviceList list, BayesDetection<Real>& result) const {
-            for (Index m = 0; m < cell.antennas(); ++m) {
-                const std::complex<Real>* known = &cell.known_channel()(0, m);
-                std::complex<Real>* estimates = &result.channel(0, m);
-                for (Index j = 0; j < list.count; ++j) {
-                    estimates[list.devices[j]] = known[list.devices[j]];
-                }
-            }
-            for (Index j = 0; j < list.count; ++j) {
-                result.channel_variance.row(list.devices[j]) =
-                    cell.uncertainty().row(list.devices[j]).cwiseAbs2();
-            }
-        }
-    };
-
-    void set_cell(const Cell<Real>& cell, const Cell<Real>& declared,
-                  const detail::Corrections& corrections) {
-        if (detail::needs_double(whitened_of(cell), options().power_range_db)) {
-            engine_.set_cell(std::make_shared<const detail::WhitenedCell<double>>(
-                                 detail::CellAccess::values(declared)),
-                             corrections, cell);
-        } else {
-            engine_.set_cell(detail::CellAccess::shared<Real>(declared), corrections, cell);
-        }
-        cell_ = cell;
-        declared_ = declared;
-        corrections_ = corrections;
-    }
-
-    Cell<Real> cell_;
-    Cell<Real> declared_;
-    detail::Corrections corrections_;
-    detail::BayesEngine<Real, BayesOptions, BayesDetection<Real>> engine_;
+    detail::BayesEngine<Real> engine_;
 };
+
+namespace detail {
 
 template <class Real>
-struct detail::Rebuild<BayesDetector<Real>> {
+const BayesEngine<Real>& engine_of(const BayesDetector<Real>& detector) {
+    return detector.operator const BayesEngine<Real>&();
+}
+
+template <class Real>
+struct Rebuild<BayesDetector<Real>> {
     static BayesDetector<Real> of(const BayesDetector<Real>& detector,
                                   const CellChange<Real>& change) {
-        const Cell<Real> declared = change(detector.declared_);
-        return {detector.corrections_.empty() ? declared : change(detector.cell_),
-                detector.options(), declared, detector.corrections_,
-                detector.engine_.expects_moves()};
+        return BayesDetector<Real>(engine_of(detector).rebuilt(change));
     }
 };
+
+} // namespace detail
 
 } // namespace grantfree
 

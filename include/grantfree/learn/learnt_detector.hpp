@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detect/bayes.hpp>
 #include <grantfree/learn/learnt_model.hpp>
 
 namespace grantfree {
@@ -18,7 +19,8 @@ public:
     /// @param options   those that it was learnt with
     LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
                    const BayesOptions& options = {})
-        : LearntDetector(declared, model, options, scaled(declared, hypothesis_of(model))) {}
+        : LearntDetector(declared, model, options, scaled(declared, detail::hypothesis_of(model))) {
+    }
     LearntDetector(const Cell<Real>& cell, const LearntModel& model,
                    const BayesOptions& options = {})
         : LearntDetector(DeclaredCell<Real>(cell), model, options) {}
@@ -34,11 +36,12 @@ public:
 private:
     LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
                    const BayesOptions& options, const Cell<Real>& scaled_cell)
-        : BayesDetector<Real>(detail::nearest_cell(scaled_cell, hypothesis_of(model).corrections,
-                                                   detail::checked(options)),
-                              detail::with_remedies(options, model.remedies()), scaled_cell,
-                              hypothesis_of(model).corrections,
-                              model.remedies().moved_probability > 0),
+        : BayesDetector<Real>(detail::BayesEngine<Real>(
+              {detail::nearest_cell(scaled_cell, detail::hypothesis_of(model).corrections,
+                                    detail::checked(options)),
+               scaled_cell, detail::hypothesis_of(model).corrections},
+              detail::with_remedies(options, model.remedies()),
+              model.remedies().moved_probability > 0)),
           declared_(declared), model_(model) {}
 
     static Cell<Real> scaled(const DeclaredCell<Real>& declared, const detail::Hypothesis& model) {

@@ -39,14 +39,22 @@ public:
 
     ModelState state() const { return detail::stored_model(hypothesis_, summary_); }
 
-private:
-    friend const detail::Hypothesis& hypothesis_of(const LearntModel& model) {
-        return model.hypothesis_;
-    }
+    /// @cond
+    explicit operator const detail::Hypothesis&() const { return hypothesis_; }
+    /// @endcond
 
+private:
     detail::Hypothesis hypothesis_;
     ModelSummary summary_;
 };
+
+namespace detail {
+
+inline const Hypothesis& hypothesis_of(const LearntModel& model) {
+    return model.operator const Hypothesis&();
+}
+
+} // namespace detail
 
 } // namespace grantfree
 

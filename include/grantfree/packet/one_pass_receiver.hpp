@@ -11,6 +11,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/packet/detail/one_pass.hpp>
 #include <grantfree/packet/packet_receiver.hpp>
 
 #include <optional>
@@ -28,8 +29,7 @@ public:
     /// @param threshold  active from this score; unset is the detector's own rule
     explicit OnePassReceiver(Detector detector, const PacketCode& code = PacketFormat().code(),
                              std::optional<double> threshold = std::nullopt)
-        : detector_(std::move(detector)), pass_(BayesDetector<Real>(detector_.cell()), code),
-          threshold_(threshold) {}
+        : detector_(std::move(detector)), pass_(detector_.cell(), code), threshold_(threshold) {}
 
     /// As PacketReceiver::receive.
     template <class Received, class Payload>
@@ -37,10 +37,9 @@ public:
                                  const Eigen::MatrixBase<Payload>& payload) & {
         const auto& found = detector_.detect(received);
         detection_ = found;
-        pass_.reception_.receive_once(pass_.engine(), received, payload, detection_,
-                                      threshold_ ? decide(found.score, *threshold_)
-                                                 : detector_.decide(found));
-        return pass_.reception_.packets();
+        return pass_.receive(detail::view_of(received), detail::view_of(payload), detection_,
+                             threshold_ ? decide(found.score, *threshold_)
+                                        : detector_.decide(found));
     }
 
     /// The detector's own result for the last slot.
@@ -51,7 +50,7 @@ public:
 
 private:
     Detector detector_;
-    PacketReceiver<Real> pass_;
+    detail::OnePass<Real> pass_;
     std::optional<double> threshold_;
     Detection<Real> detection_;
 };

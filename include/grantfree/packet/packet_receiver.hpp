@@ -27,9 +27,6 @@
 
 namespace grantfree {
 
-template <class Detector>
-class OnePassReceiver;
-
 /// Prepare one per cell and thread; it then allocates nothing, unless the code does.
 template <class Real>
 class PacketReceiver {
@@ -39,8 +36,8 @@ public:
     explicit PacketReceiver(const BayesDetector<Real>& detector,
                             const PacketCode& code = PacketFormat().code(),
                             const PacketOptions& options = {})
-        : detector_(detector), reception_(code, options) {
-        reception_.prepare(detector_.engine_);
+        : engine_(detail::engine_of(detector)), reception_(code, options) {
+        reception_.prepare(engine_);
     }
 
     /// @param received  T×M, as for a detector
@@ -48,8 +45,7 @@ public:
     template <class Received, class Payload>
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
-        using KnownChannels = typename BayesDetector<Real>::KnownChannels;
-        reception_.receive(detector_.engine_, KnownChannels{cell()}, received, payload);
+        reception_.receive(engine_, detail::view_of(received), detail::view_of(payload));
         return reception_.packets();
     }
 
@@ -62,18 +58,13 @@ public:
 
     /// After receive(): the detector's result with what decoding has added. A decoded device has a
     /// probability of 1, and its packet's channel. ChannelTracker::update takes it.
-    const BayesDetection<Real>& detection() const { return detector_.engine_.result(); }
+    const BayesDetection<Real>& detection() const { return engine_.result(); }
 
-    const Cell<Real>& cell() const { return detector_.cell(); }
+    const Cell<Real>& cell() const { return engine_.cell(); }
     const PacketCode& code() const { return reception_.code(); }
 
 private:
-    template <class Detector>
-    friend class OnePassReceiver;
-
-    auto& engine() { return detector_.engine_; }
-
-    BayesDetector<Real> detector_;
+    detail::BayesEngine<Real> engine_;
     detail::Reception<Real> reception_;
 };
 

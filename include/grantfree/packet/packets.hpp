@@ -17,11 +17,6 @@ struct PacketOptions {
     int max_rounds = 30;
 };
 
-namespace detail {
-template <class Real>
-class Reception;
-} // namespace detail
-
 /// Each table has a row for each packet, by rising device. A receiver returns a reference to its
 /// own, valid until its next call; a copy holds all its data.
 template <class Real>
@@ -44,8 +39,8 @@ public:
 
     int rounds() const { return rounds_; }
 
-private:
-    friend class detail::Reception<Real>;
+protected:
+    /// @cond
 
     template <class Scalar>
     using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
@@ -59,6 +54,7 @@ private:
     Rows<Real> channel_variance_;
     Vector<Index> failed_devices_;
     Rows<float> soft_bits_;
+    /// @endcond
 };
 
 } // namespace grantfree

@@ -32,10 +32,10 @@ public:
     template <class Received, class Payload>
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
-        this->take_slot(
-            received, false, [&](auto& engine, const auto& give_back) -> auto& {
-                return reception_.receive(engine, give_back, received, payload);
-            });
+        const auto pilots = detail::view_of(received);
+        this->take_slot(pilots, false, [&](detail::BayesEngine<Real>& engine) {
+            reception_.receive(engine, pilots, detail::view_of(payload));
+        });
         return reception_.packets();
     }
 

@@ -12,6 +12,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/function_ref.hpp>
 #include <grantfree/model/cell.hpp>
 #include <grantfree/track/detail/tracker.hpp>
 #include <grantfree/track/tracker_options.hpp>
@@ -68,7 +69,9 @@ public:
     template <class Estimate>
     void add_estimate(Index device, const Eigen::MatrixBase<Estimate>& estimate,
                       const Values& variance) {
-        change([&](Tracker& tracker) { tracker.observe(device, estimate, variance); });
+        change([&](Tracker& tracker) {
+            tracker.observe(device, detail::view_of(estimate), variance);
+        });
     }
 
     /// Adds a device without CSI and returns its index: the lowest vacant one, or a new last one.
@@ -80,7 +83,7 @@ public:
                double power = 1, const OffsetCentres& centres = {}) {
         Index device = 0;
         change([&](Tracker& tracker) {
-            device = tracker.join(pilot, gain, activity, power, centres);
+            device = tracker.join(detail::view_of(pilot), gain, activity, power, centres);
         });
         return device;
     }
@@ -95,8 +98,7 @@ public:
 private:
     using Tracker = detail::Tracker<Real>;
 
-    template <class Change>
-    void change(const Change& apply) {
+    void change(detail::FunctionRef<void(Tracker&)> apply) {
         Tracker changed = tracker_;
         apply(changed);
         cell_ = changed.cell();

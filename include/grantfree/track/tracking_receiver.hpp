@@ -16,12 +16,11 @@
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/track/channel_tracker.hpp>
-#include <grantfree/track/detail/live_detector.hpp>
 #include <grantfree/track/detail/stored_state.hpp>
 
 #include <algorithm>
 #include <map>
-#include <memory>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <utility>
@@ -36,6 +35,7 @@ using ReceiverState = std::map<std::string, ComplexMatrix<double>>;
 template <class Real>
 class TrackingReceiver {
     using Memory = detail::ReceiverMemory<Real>;
+    using Engine = detail::BayesEngine<Real>;
 
 public:
     /// Without `moved_probability` in the options, a device that moves is lost. `error_shape` is
@@ -71,10 +71,9 @@ public:
     /// Detects the next slot, T×M, and learns from it. A slot that is refused changes nothing.
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        return take_slot(
-            received, true, [&](auto& engine, const auto& give_back) -> auto& {
-                return engine.detect(received, give_back);
-            });
+        const auto slot = detail::view_of(received);
+        take_slot(slot, true, [&](Engine& engine) { engine.detect(slot); });
+        return last_detection();
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -98,12 +97,13 @@ public:
     template <class Estimate>
     void add_estimate(Index device, const Eigen::MatrixBase<Estimate>& estimate,
                       const Values& variance) {
-        memory_.tracker.observe(device, estimate, variance);
+        memory_.tracker.observe(device, detail::view_of(estimate), variance);
     }
     template <class Pilot>
     Index join(const Eigen::MatrixBase<Pilot>& pilot, const Values& gain, double activity = 0.1,
                double power = 1, const OffsetCentres& centres = {}) {
-        const Index device = memory_.tracker.join(pilot, gain, activity, power, centres);
+        const Index device =
+            memory_.tracker.join(detail::view_of(pilot), gain, activity, power, centres);
         is_outdated_ = true;
         return device;
     }
@@ -153,60 +153,69 @@ public:
     /// @return       whether the state's CSI is used
     template <class Slots>
     bool resume(const ReceiverState& stored, const Eigen::MatrixBase<Slots>& slots) {
+        return resume_on(stored, detail::view_of(slots));
+    }
+
+protected:
+    /// @cond
+    const BayesDetection<Real>& last_detection() const { return engine_->result(); }
+
+    /// Learns from the result that detect(engine) leaves.
+    void take_slot(const detail::MatrixView& received, bool allows_delays,
+                   detail::FunctionRef<void(Engine&)> detect) {
+        constexpr double shape_step = 0.2;
+        if (memory_.notes.slots_to_review == 0) {
+            review();
+        }
+        if (is_outdated_ || has_outgrown_beams()) {
+            memory_.beam_cell = memory_.tracker.cell();
+            prepare();
+        }
+        hand_over_csi(false);
+        detect(*engine_);
+        const BayesDetection<Real>& result = engine_->result();
+        double& shape = filter().state().cell.error_shape;
+        shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
+        for (detail::DeviceNotes& notes : filter().state().notes) {
+            notes.is_stale = false;
+        }
+        if (memory_.tracker.learn(engine_->cell(), result) > 0) {
+            is_outdated_ =
+                memory_.trials.compare(received, result.findings.evidence, allows_delays);
+        }
+        memory_.noise.add(engine_->cell(), received, result.score);
+        memory_.tracker.age(1, true);
+        --memory_.notes.slots_to_review;
+    }
+    /// @endcond
+
+private:
+    /// A review costs as much as ten slots. They come sooner while remedies are being tried.
+    static constexpr Index review_period = 256;
+    static constexpr Index trial_period = 64;
+
+    bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots) {
         const Index count = detail::count_slots(first_cell_, slots);
         const ReceiverState own_state = state();
-        BayesDetector<Real> own = detector();
+        Engine own = detail::engine_of(detector());
         restore(stored);
-        BayesDetector<Real> resumed = detector();
+        Engine resumed = detail::engine_of(detector());
         double gain = 0;
         for (Index n = 0; n < count; ++n) {
-            const auto slot = slots.middleCols(n * first_cell_.antennas(), first_cell_.antennas());
+            const detail::MatrixView slot =
+                slots.columns(n * first_cell_.antennas(), first_cell_.antennas());
             try {
                 gain += own.detect(slot).findings.evidence - resumed.detect(slot).findings.evidence;
             } catch (const std::invalid_argument&) {
                 continue; // detect() will refuse it too
             }
         }
-        if (gain <= detail::remedy_margin * static_cast<double>(slots.size())) {
+        if (gain <= detail::remedy_margin * static_cast<double>(slots.rows() * slots.cols())) {
             return true;
         }
         restore(detail::with_newcomers(own_state, state(), filter().state().notes));
         return false;
     }
-
-protected:
-    const BayesDetection<Real>& last_detection() const { return detector_->result(); }
-
-    /// Learns from the result of detect(engine, give_back); see detail::BayesEngine.
-    template <class Received, class Detect>
-    const BayesDetection<Real>& take_slot(const Received& received, bool allows_delays,
-                                          const Detect& detect) {
-        constexpr double shape_step = 0.2;
-        if (memory_.notes.slots_to_review == 0) {
-            review();
-        }
-        detail::LiveDetector<Real>& detector = ready_detector();
-        detector.take_csi(filter(), false);
-        const BayesDetection<Real>& result = detector.run(filter(), detect);
-        double& shape = filter().state().cell.error_shape;
-        shape = std::clamp(shape + shape_step * detector.misfit_slope(), 0.0, 1.0);
-        for (detail::DeviceNotes& notes : filter().state().notes) {
-            notes.is_stale = false;
-        }
-        if (memory_.tracker.learn(working_cell_, result) > 0) {
-            is_outdated_ =
-                memory_.trials.compare(received, result.findings.evidence, allows_delays);
-        }
-        memory_.noise.add(working_cell_, received, result.score);
-        memory_.tracker.age(1, true);
-        --memory_.notes.slots_to_review;
-        return result;
-    }
-
-private:
-    /// A review costs as much as ten slots. They come sooner while remedies are being tried.
-    static constexpr Index review_period = 256;
-    static constexpr Index trial_period = 64;
 
     static BayesOptions without_remedies(BayesOptions options) {
         options.interference = robust_options().interference;
@@ -249,20 +258,25 @@ private:
         is_outdated_ = true;
     }
 
-    detail::LiveDetector<Real>& ready_detector() {
-        if (is_outdated_ || has_outgrown_beams()) {
-            memory_.beam_cell = memory_.tracker.cell();
-            prepare();
+    /// Every λ², and the known channels that have changed, or all of them.
+    void hand_over_csi(bool of_all) {
+        for (Index k = 0; k < filter().devices(); ++k) {
+            if (filter().take_change(k) || of_all) {
+                engine_->take_channel(k, &filter().state().known(0, k));
+                if (const detail::DeviceNotes& notes = filter().notes(k);
+                    notes.frequency_count > 0) {
+                    engine_->expect_frequency(k, notes.frequency, notes.frequency_variance);
+                }
+            }
         }
-        return *detector_;
+        engine_->take_errors([&](Index k, Index i) { return filter().uncertainty(k, i); },
+                             filter().state().cell.error_shape);
     }
 
     /// From what the state holds alone, so that a restored receiver gets the same.
     void prepare() {
-        working_cell_ = adopted().applied_to(memory_.beam_cell);
-        detector_ = std::make_unique<detail::LiveDetector<Real>>(working_cell_,
-                                                                 adopted().applied_to(options_));
-        detector_->take_csi(filter(), true);
+        engine_ = Engine({adopted().applied_to(memory_.beam_cell)}, adopted().applied_to(options_));
+        hand_over_csi(true);
         memory_.trials.prepare(options_, memory_.beam_cell);
         is_outdated_ = false;
     }
@@ -280,9 +294,8 @@ private:
     BayesOptions options_;
     TrackerOptions tracker_options_;
     Memory memory_;
-    /// The beam cell with the offsets that have been adopted.
-    Cell<Real> working_cell_ = first_cell_;
-    std::unique_ptr<detail::LiveDetector<Real>> detector_;
+    /// For the beam cell, with the remedies that have been adopted.
+    std::optional<Engine> engine_;
     bool is_outdated_ = false;
 };
 

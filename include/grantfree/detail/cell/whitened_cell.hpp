@@ -98,7 +98,7 @@ struct WhitenedCell {
             column += padded<Real>(count);
         }
         channel.reset(devices, column);
-        with_csi.reserve(static_cast<std::size_t>(devices));
+
         links.reserve(static_cast<std::size_t>(devices) * points.size());
         if (values.arrivals &&
             (values.arrivals->count() > 1 || values.arrivals->has_own_signatures)) {

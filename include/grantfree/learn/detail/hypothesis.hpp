@@ -107,12 +107,11 @@ Cell<Real> nearest_cell(const Cell<Real>& scaled, const Corrections& corrections
         return scaled;
     }
     using Work = Double<Real>;
-    const WhitenedCell<Work> whitened(CellAccess::values(scaled));
-    VisitPlan plan(false, 0, 0);
-    plan.prepare(whitened);
-    BeamCell<Work> beams;
-    beams.prepare(whitened, {options.beams, options.beam_width_db}, plan, options.error_shape);
-    beams.correct(BeamCell<Work>(beams), corrections);
+    PreparedCell<Work> prepared;
+    prepared.prepare(CellAccess::shared<Work>(scaled),
+                     {{options.beams, options.beam_width_db}, 0, options.error_shape}, corrections);
+    const WhitenedCell<Work>& whitened = prepared.whitened();
+    BeamCell<Work>& beams = prepared.beams();
     SplitMatrix<Work> in_antennas(scaled.devices(), scaled.antennas());
     beams.to_antennas(in_antennas.at(), beams.channel().at(), scaled.devices());
 

@@ -4,10 +4,9 @@
 #pragma once
 
 #include <grantfree/detail/parallel.hpp>
-#include <grantfree/detect/detail/bayes/run_search.hpp>
 #include <grantfree/learn/detail/hypothesis.hpp>
+#include <grantfree/learn/detail/lesson_run.hpp>
 #include <grantfree/learn/detail/slot_sample.hpp>
-#include <grantfree/learn/detail/slot_sums.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -37,15 +36,14 @@ struct Fit {
 
 template <class Real>
 class PooledFit {
-    using Slot = Propagation<Real, BayesOptions>;
+    using Slot = LessonRun<Real>;
 
 public:
     /// Throws std::invalid_argument if the remedies do not suit the cell.
     PooledFit(const Cell<Real>& declared, const BayesOptions& options, const Hypothesis& start,
               const std::vector<Lesson<Real>>& lessons, int threads)
         : model_(start), cell_(scaled_cell(declared, start)), lessons_(lessons),
-          slots_(lessons.size(),
-                 Slot(CellAccess::shared<Real>(cell_), for_learning(options, start.remedies))),
+          slots_(lessons.size(), Slot(cell_, for_learning(options, start.remedies))),
           declared_(slots_.front().cell()), sums_(lessons.size()),
           workers_(worker_count(threads, static_cast<Index>(lessons.size()))) {
         model_.corrections.resize(static_cast<std::size_t>(cell_.antennas()), no_correction);
@@ -53,15 +51,14 @@ public:
 
     /// @param report  is told the share that is done
     Fit run(const Freedom& freedom, int sweeps, const ProgressReport& report) {
-        for_each_slot([&](std::size_t n) { start(slots_[n], lessons_[n]); });
+        for_each_slot([&](std::size_t n) { slots_[n].start(view_of(lessons_[n].received)); });
         measure_received_powers();
         for (int sweep = 0; sweep < sweeps; ++sweep) {
             const bool learns = sweep >= first_learning_sweep;
             for_each_slot([&](std::size_t n) {
-                slots_[n].correct(declared_, model_.corrections, prior_shift_);
-                slots_[n].sweep(sweep + 1 == sweeps);
+                slots_[n].sweep(declared_, model_.corrections, prior_shift_, sweep + 1 == sweeps);
                 if (learns) {
-                    sums_[n] = SlotSummer(slots_[n], declared_, model_.corrections).sum(visible());
+                    sums_[n] = slots_[n].sums(declared_, model_.corrections);
                 }
             });
             if (learns && sweep + 1 < sweeps) {
@@ -71,7 +68,7 @@ public:
         }
         Fit fit{model_, freedom,       std::vector<double>(slots_.size()),
                 {},     pooled_sums(), parameters(freedom)};
-        for_each_slot([&](std::size_t n) { fit.evidence[n] = trusted_evidence(slots_[n]); });
+        for_each_slot([&](std::size_t n) { fit.evidence[n] = slots_[n].trusted_evidence(); });
         for (const SlotSums& sums : sums_) {
             fit.active.push_back(sums.active);
         }
@@ -82,16 +79,12 @@ public:
 private:
     /// Before it the sites still reflect the prior more than the slot.
     static constexpr int first_learning_sweep = 2;
-    /// Enough for correlated channels, and it lets the sites follow the changing model.
-    static constexpr double damping = 0.7;
     /// The most that a variance changes in one step; a slope, by its root.
     static constexpr double largest_step = 4;
     /// 60 dB below its start a variance no longer matters, and float could not resolve it.
     static constexpr double least_variance = 1e-6;
-    /// A slot is left out of the sums if it is among the worst eighth, and fits twice as badly as
-    /// the rest.
+    /// A slot is left out of the sums if it is among the worst eighth, and its misfit is outlying.
     static constexpr std::size_t outliers_one_in = 8;
-    static constexpr double outlying_misfit = 2;
 
     static BayesOptions for_learning(BayesOptions options, const Remedies& remedies) {
         options.learn_activity = false;
@@ -101,29 +94,9 @@ private:
 
     const std::vector<Index>& visible() const { return CellAccess::whitened(cell_).visible; }
 
-    void for_each_slot(const std::function<void(std::size_t)>& work) {
+    void for_each_slot(FunctionRef<void(std::size_t)> work) {
         parallel_for(workers_, static_cast<Index>(slots_.size()),
                      [&](int, Index n) { work(static_cast<std::size_t>(n)); });
-    }
-
-    static void start(Slot& slot, const Lesson<Real>& lesson) {
-        slot.load(lesson.received);
-        RunPlan plan{damping};
-        if (slot.options().interference) {
-            plan.most_interferers = mistakes_devices_for_interferers(slot.cell())
-                                        ? std::max<Index>(slot.unmistakable_interferers(), 1)
-                                        : slot.cell().pilot_length();
-        }
-        slot.start(plan);
-    }
-
-    /// Where much is left unexplained, every device claims it, and the evidence counts it many
-    /// times.
-    static double trusted_evidence(Slot& slot) {
-        const Assessment assessment = slot.assess();
-        const auto samples =
-            static_cast<double>(slot.cell().antennas() * slot.cell().pilot_length());
-        return assessment.evidence - samples * std::max(assessment.misfit - outlying_misfit, 0.0);
     }
 
     /// In the order of the slots, so that no thread count changes the rounding.
@@ -157,12 +130,12 @@ private:
 
     void measure_received_powers() {
         received_powers_.assign(static_cast<std::size_t>(declared_.group_count()), 0);
-        for (Slot& slot : slots_) {
+        for (const Slot& slot : slots_) {
             for (Index i = 0; i < declared_.group_count(); ++i) {
                 const Group& group = declared_.group(i);
                 const auto samples = static_cast<double>(group.size * declared_.pilot_length());
-                received_powers_.data()[i] += energy_within(slot.sites().residual(), declared_, i) /
-                                              (samples * static_cast<double>(slots_.size()));
+                received_powers_.data()[i] +=
+                    slot.received_energy(i) / (samples * static_cast<double>(slots_.size()));
             }
         }
     }

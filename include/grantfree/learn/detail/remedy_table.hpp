@@ -4,6 +4,7 @@
 #include <grantfree/detect/detail/bayes/run_search.hpp>
 #include <grantfree/learn/detail/slot_sums.hpp>
 #include <grantfree/learn/remedies.hpp>
+#include <grantfree/model/cell.hpp>
 
 #include <algorithm>
 #include <cmath>

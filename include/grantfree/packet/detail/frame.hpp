@@ -57,15 +57,14 @@ public:
     }
 
     /// Checks both parts.
-    template <class Received, class Payload>
-    void load(const WhitenedCell<Real>& cell, const Eigen::MatrixBase<Received>& received,
-              const Eigen::MatrixBase<Payload>& payload) {
+    void load(const WhitenedCell<Real>& cell, const MatrixView& received,
+              const MatrixView& payload) {
         require_shape("received", received, shape_.pilot_length, shape_.antennas,
                       "pilot length x antennas");
         require_shape("payload", payload, shape_.symbols, shape_.antennas,
                       "the code's symbols x antennas");
-        cell.whiten_rows("received", view_of(received), on_antennas_.at(shape_.first_pilot), false);
-        cell.whiten_rows("payload", view_of(payload), on_antennas_.at(), false);
+        cell.whiten_rows("received", received, on_antennas_.at(shape_.first_pilot), false);
+        cell.whiten_rows("payload", payload, on_antennas_.at(), false);
     }
 
     /// @param phases  the receiver's, or none

@@ -1,7 +1,8 @@
 // The loop that packet/packet_receiver.hpp lists, in one precision; see run().
 #pragma once
 
-#include <grantfree/detect/detail/bayes/propagation.hpp>
+#include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/detect/detail/bayes/device_list.hpp>
 #include <grantfree/packet/detail/equaliser.hpp>
 #include <grantfree/packet/detail/frequencies.hpp>
 #include <grantfree/packet/detail/plain_payload.hpp>
@@ -13,24 +14,24 @@
 
 namespace grantfree::detail {
 
-/// `Options` is BayesOptions.
-template <class Real, class Options>
+template <class Real>
 class PacketLoop {
 public:
-    using Slot = Propagation<Real, Options>;
+    /// Detects what is left of the pilots, in beams, when these devices have been taken out.
+    using DetectRest = FunctionRef<void(const SplitMatrix<Real>&, const Cancelled<Real>&)>;
 
     /// Allocates only if a size has changed.
-    void prepare(const Slot& slot, const PacketCode& code) {
-        if (slot.whitened().offsets != checked_offsets_) {
-            require_plain_payload(slot.whitened().offsets.get());
-            checked_offsets_ = slot.whitened().offsets;
+    void prepare(const PreparedCell<Real>& cell, const PacketCode& code) {
+        if (cell.whitened().offsets != checked_offsets_) {
+            require_plain_payload(cell.whitened().offsets.get());
+            checked_offsets_ = cell.whitened().offsets;
         }
-        const FrameShape shape = frame_shape(slot.cell(), code.symbols);
-        if (shape != shape_ || senders_.devices() != slot.cell().devices() ||
+        const FrameShape shape = frame_shape(cell.beams(), code.symbols);
+        if (shape != shape_ || senders_.devices() != cell.beams().devices() ||
             words_.message_bits() != code.message_bits) {
             shape_ = {};
             frame_.prepare(shape);
-            senders_.prepare(shape, slot.cell().devices());
+            senders_.prepare(shape, cell.beams().devices());
             regression_.reserve(shape.senders, std::max(shape.symbols, shape.antennas));
             fit_.prepare(shape);
             equaliser_.prepare(shape);
@@ -44,50 +45,50 @@ public:
         }
     }
 
-    template <class Received, class Payload>
-    void load(const Slot& slot, const Received& received, const Payload& payload) {
-        frame_.load(slot.whitened(), received, payload);
+    void load(const PreparedCell<Real>& cell, const MatrixView& received,
+              const MatrixView& payload) {
+        frame_.load(cell.whitened(), received, payload);
     }
 
     /// Starts from a detection of the loaded slot. chance(k) is device k's probability.
     template <class Detection, class Chance>
-    void start(Slot& slot, const Detection& detection, const Chance& chance) {
-        frame_.turn_to_beams(slot.cell(), detection.findings.receiver_phase);
+    void start(PreparedCell<Real>& cell, const Detection& detection, const Chance& chance) {
+        frame_.turn_to_beams(cell.beams(), detection.findings.receiver_phase);
         senders_.clear();
         fit_.forget_noise();
         fit_.nulling().clear();
         follows_offsets_ = detection.findings.frequency_offset.size() > 0;
-        take(slot, detection, chance);
+        take(cell, detection, chance);
     }
 
     void forget_phases() { senders_.forget_phases(); }
 
-    /// Returns the rounds that it took. detect() must detect what the slot has loaded, into
-    /// `result`.
-    template <class Result, class Detect>
-    int run(Slot& slot, const PacketCode& code, int most_rounds, Result& result,
-            const Detect& detect) {
+    /// Returns the rounds that it took. detect_rest must write to `result`, a BayesDetection; a
+    /// single round does not call it.
+    template <class Result>
+    int run(PreparedCell<Real>& cell, const PacketCode& code, const SenderPriors& priors,
+            int most_rounds, Result& result, DetectRest detect_rest) {
         int rounds = 0;
         for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
             if (fruitless == 1 && senders_.open() <= shape_.pilot_length) {
                 start_afresh();
             }
-            estimate_channels(slot, FitUse::symbols);
-            equalise(slot);
+            estimate_channels(cell, FitUse::symbols);
+            equalise(cell);
             const Index decoded = code.decode ? words_.decode(code, senders_) : 0;
             if (++rounds == most_rounds || !code.decode) {
                 break;
             }
             fruitless = decoded > 0 ? 0 : fruitless + 1;
             if (decoded > 0) {
-                cancel_decoded(slot);
-                detect();
-                take_second_look(slot, result);
+                const Cancelled<Real> cancelled = cancel_decoded(cell, priors);
+                detect_rest(rest_, cancelled);
+                take_second_look(cell, result);
             }
         }
         if (senders_.count() > senders_.open()) {
-            estimate_channels(slot, FitUse::channels);
-            sightings_.report(slot.whitened(), slot.cell(), slot.options(), fit_, senders_, result);
+            estimate_channels(cell, FitUse::channels);
+            sightings_.report(cell.whitened(), cell.beams(), priors, fit_, senders_, result);
         }
         return rounds;
     }
@@ -105,19 +106,19 @@ private:
     int patience() const { return senders_.has_likely_one() ? 5 : 3; }
 
     template <class Detection, class Chance>
-    void take(const Slot& slot, const Detection& detection, const Chance& chance) {
-        senders_.take(slot.whitened(), slot.cell(), detection, chance);
+    void take(const PreparedCell<Real>& cell, const Detection& detection, const Chance& chance) {
+        senders_.take(cell.whitened(), cell.beams(), detection, chance);
         const auto& powers = detection.findings.interferer_power;
-        const double limit = powers.size() > 0 ? strong * senders_.mean_power(slot.whitened()) : 0;
+        const double limit = powers.size() > 0 ? strong * senders_.mean_power(cell.whitened()) : 0;
         fit_.nulling().expect((powers.array().template cast<double>() > limit).count());
     }
 
     /// A sender that the detector misses even now is mostly next on its list.
     template <class Result>
-    void take_second_look(const Slot& slot, const Result& result) {
-        take(slot, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
-        if (fit_.has_excess(slot.cell(), senders_)) {
-            senders_.add_runners_up(slot.whitened(), result);
+    void take_second_look(const PreparedCell<Real>& cell, const Result& result) {
+        take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
+        if (fit_.has_excess(cell.beams(), senders_)) {
+            senders_.add_runners_up(cell.whitened(), result);
         }
     }
 
@@ -128,14 +129,14 @@ private:
         fit_.forget_noise();
     }
 
-    void estimate_channels(const Slot& slot, FitUse use) {
-        fit_.fit(slot.whitened(), slot.cell(), frame_, senders_, regression_, use);
+    void estimate_channels(const PreparedCell<Real>& cell, FitUse use) {
+        fit_.fit(cell.whitened(), cell.beams(), frame_, senders_, regression_, use);
     }
 
-    void equalise(const Slot& slot) {
-        equaliser_.equalise(slot.cell(), senders_, fit_, regression_);
+    void equalise(const PreparedCell<Real>& cell) {
+        equaliser_.equalise(cell.beams(), senders_, fit_, regression_);
         if (follows_offsets_) {
-            frequencies_.refine(slot.cell(), senders_, fit_);
+            frequencies_.refine(cell.beams(), senders_, fit_);
         }
         for (Index j = 0; j < senders_.open(); ++j) {
             if (follows_offsets_) {
@@ -145,13 +146,14 @@ private:
         }
     }
 
-    /// Loads the pilots without the decoded senders, whose channels come from their payloads alone.
-    void cancel_decoded(Slot& slot) {
+    /// Leaves in rest_ the pilots without the decoded senders, whose channels come from their
+    /// payloads alone.
+    Cancelled<Real> cancel_decoded(const PreparedCell<Real>& cell, const SenderPriors& priors) {
         if (follows_offsets_) { // an error in them grows on the way back to the pilot
-            estimate_channels(slot, FitUse::symbols);
-            frequencies_.refine(slot.cell(), senders_, fit_);
+            estimate_channels(cell, FitUse::symbols);
+            frequencies_.refine(cell.beams(), senders_, fit_);
         }
-        estimate_channels(slot, FitUse::detection);
+        estimate_channels(cell, FitUse::detection);
         const Index first = senders_.open();
         const Index count = senders_.count() - first;
         for (Index t = 0; t < shape_.pilot_length; ++t) {
@@ -168,8 +170,8 @@ private:
                     static_cast<Real>(fit_.expected_error(first + j, i) / squared(sender.nominal));
             }
         }
-        slot.load_rest(rest_, {{cancelled_.data(), count}, &errors_});
-        sightings_.judge(slot.cell(), slot.options(), fit_, senders_);
+        sightings_.judge(cell.beams(), priors, fit_, senders_);
+        return {{cancelled_.data(), count}, &errors_};
     }
 
     FrameShape shape_;

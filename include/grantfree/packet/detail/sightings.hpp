@@ -10,6 +10,12 @@
 
 namespace grantfree::detail {
 
+/// As in BayesOptions.
+struct SenderPriors {
+    double power_range_db = 0;
+    double moved_probability = 0;
+};
+
 template <class Real>
 class Sightings {
 public:
@@ -21,18 +27,17 @@ public:
     }
 
     /// Gives each the prior that fits it, for the fits to come.
-    template <class Options>
-    void judge(const BeamCell<Real>& beams, const Options& options, const ChannelFit<Real>& fit,
+    void judge(const BeamCell<Real>& beams, const SenderPriors& priors, const ChannelFit<Real>& fit,
                Senders<Real>& senders) {
         for (Index j = senders.open(); j < senders.count(); ++j) {
             look(beams, fit, senders[j].device, j);
-            judge_one(options, senders[j]);
+            judge_one(priors, senders[j]);
         }
     }
 
     /// Likewise, and writes them into a BayesDetection, in the user's antennas and units.
-    template <class Options, class Result>
-    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, const Options& options,
+    template <class Result>
+    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, const SenderPriors& priors,
                 const ChannelFit<Real>& fit, Senders<Real>& senders, Result& result) {
         using Out = typename decltype(result.score)::Scalar;
         const Index first = senders.open();
@@ -40,7 +45,7 @@ public:
             const Sender& sender = senders[j];
             const Index k = sender.device;
             look(beams, fit, k, j);
-            const Complex gamma = judge_one(options, senders[j]);
+            const Complex gamma = judge_one(priors, senders[j]);
             result.channel_variance.row(k).setZero();
             estimate(beams, sender, gamma, in_beams_.at(j), [&](Index point, double error) {
                 result.channel_variance(k, point) += static_cast<Out>(
@@ -119,10 +124,9 @@ private:
     }
 
     /// Returns γ.
-    template <class Options>
-    Complex judge_one(const Options& options, Sender& sender) const {
+    Complex judge_one(const SenderPriors& priors, Sender& sender) const {
         const double nominal = squared(sender.nominal);
-        const double range = std::pow(10.0, options.power_range_db / 10);
+        const double range = std::pow(10.0, priors.power_range_db / 10);
         const double level = std::clamp(
             share_of_gain(nominal, [](const InGroup& in) { return in.power - in.noise; }),
             nominal / range, nominal * range);
@@ -132,7 +136,7 @@ private:
         }
         const double size = std::sqrt(squared(correlation));
         const Complex gamma = std::sqrt(level) * (size > 0 ? correlation / size : 1);
-        double log_odds = logit(std::max(options.moved_probability, least_moved_probability));
+        double log_odds = logit(std::max(priors.moved_probability, least_moved_probability));
         for (const InGroup& in : groups_) {
             const double stayed = in.noise + level * in.link.error_variance;
             const double moved = in.noise + level * in.moved_power;

@@ -24,14 +24,14 @@ public:
     /// The energy per antenna at each point, and last the number of directions that it came from.
     Matrix<Value> sums;
 
-    template <class Real, class Received>
-    void add(const Cell<Real>& cell, const Received& received, const Vector<Real>& log_odds) {
+    template <class Real>
+    void add(const Cell<Real>& cell, const MatrixView& received, const Vector<Real>& log_odds) {
         const Index length = cell.pilot_length();
         const Index active = (log_odds.array() > 0).count();
         if (2 * active > length || (active > 0 && whitened_of(cell).arrivals)) {
             return;
         }
-        rest_ = received.template cast<Complex>();
+        received.copy_to(rest_.data());
         Index used = 0;
         for (Index k = 0; k < log_odds.size(); ++k) {
             if (log_odds(k) > 0) {

@@ -170,7 +170,7 @@ public:
         candidate_ = notes.is_on_trial ? candidate_for(notes, own, cell) : std::nullopt;
         try {
             if (candidate_) {
-                rival_.emplace(candidate_->remedies.applied_to(cell),
+                rival_.emplace(CorrectedCell<Real>{candidate_->remedies.applied_to(cell)},
                                candidate_->remedies.applied_to(own));
             }
         } catch (const std::invalid_argument&) {
@@ -179,8 +179,7 @@ public:
     }
 
     /// For a slot with active devices. Returns whether the remedies have changed.
-    template <class Received>
-    bool compare(const Received& received, double evidence, bool allows_delays) {
+    bool compare(const MatrixView& received, double evidence, bool allows_delays) {
         constexpr Index trial_slots = 4;
         if (!rival_ || !candidate_) {
             return false;
@@ -191,7 +190,8 @@ public:
         }
         const bool wins =
             (allows_delays || candidate_->remedies.max_delay == 0) &&
-            notes.gain > candidate_->margin * static_cast<double>(trial_slots * received.size());
+            notes.gain > candidate_->margin *
+                             static_cast<double>(trial_slots * received.rows() * received.cols());
         notes.adopted = wins ? candidate_->remedies : notes.adopted;
         close();
         // One remedy can uncover the need for another.
@@ -210,7 +210,7 @@ private:
     }
 
     std::optional<Candidate> candidate_;
-    std::optional<BayesDetector<Real>> rival_;
+    std::optional<BayesEngine<Real>> rival_;
 };
 
 } // namespace grantfree::detail

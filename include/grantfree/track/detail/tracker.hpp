@@ -96,19 +96,17 @@ public:
         filter_.age(slots, lazily);
     }
 
-    template <class Estimate>
-    void observe(Index device, const Eigen::MatrixBase<Estimate>& estimate,
-                 const Values& variance) {
+    void observe(Index device, const MatrixView& estimate, const Values& variance) {
         constexpr double wrong_units = 1e4; // over the device's gain
         require_present(device);
         const Index antennas = roster_.antennas();
-        const auto& values = estimate.eval();
+        const ComplexMatrix<Work> values = matrix_of<Work>(estimate);
         const bool is_row = values.rows() == 1;
         require_shape("estimate", values, is_row ? 1 : antennas, is_row ? antennas : 1,
                       "one value per antenna");
         require_finite("estimate", values);
         Sighting<Work> seen(filter_);
-        seen.channel = values.reshaped().template cast<std::complex<Work>>();
+        seen.channel = values.reshaped();
         seen.error = variance.expanded("variance", roster_.points());
         require_each("variance", seen.error, non_negative);
         const double power = seen.channel.squaredNorm() / static_cast<double>(antennas);
@@ -120,9 +118,8 @@ public:
         take_estimate(filter_, device, seen);
     }
 
-    template <class Pilot>
-    Index join(const Eigen::MatrixBase<Pilot>& pilot, const Values& gain, double activity,
-               double power, const OffsetCentres& centres) {
+    Index join(const MatrixView& pilot, const Values& gain, double activity, double power,
+               const OffsetCentres& centres) {
         require_shape("pilot", pilot, roster_.pilot_length(), 1, "one value per symbol");
         const Matrix<Work> gains = gain.expanded("gain", roster_.points());
         require_each("gain", gains, non_negative);
@@ -130,8 +127,7 @@ public:
         while (k < roster_.devices() && is_present(k)) {
             ++k;
         }
-        place(k, pilot.template cast<std::complex<Real>>(), gains, activity, power,
-              offsets_with_newcomer(k, centres));
+        place(k, matrix_of<Real>(pilot), gains, activity, power, offsets_with_newcomer(k, centres));
         return k;
     }
 

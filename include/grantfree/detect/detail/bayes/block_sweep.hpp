@@ -52,7 +52,7 @@ public:
             bool is_unchanged = false;
             for (Index start = 0; start < list.count; start += block_size) {
                 const DeviceList block = list.part(start, block_size);
-                step.start_block(cell, sites, block, is_unchanged);
+                signature_step_.start_block(cell, sites, block, is_unchanged);
                 for (Index first = 0; first < block.count; first += lanes) {
                     const DeviceList pack = block.part(first, lanes);
                     step.take_sites_out(cell, sites, pack);
@@ -70,15 +70,28 @@ public:
         return std::sqrt(largest);
     }
 
-    /// Weighs a pack of devices and changes nothing. Calls use(step, its evidence).
-    template <class Use>
-    void inspect(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack,
-                 const Use& use) {
-        with_step(cell, [&](auto& step) {
-            step.start_inspection();
+    /// Weighs a pack of devices, and changes no site. The next four ask about that pack.
+    const Evidence<Real>& inspect(const BeamCell<Real>& cell, const Sites<Real>& sites,
+                                  DeviceList pack) {
+        signature_step_.start_block(cell, sites, {nullptr, 0}, false);
+        return with_step(cell, [&](auto& step) -> const Evidence<Real>& {
             step.take_sites_out(cell, sites, pack);
-            use(step, step.weigh(cell, pack));
+            return step.weigh(cell, pack);
         });
+    }
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
+        return with_step(cell, [&](auto& step) { return step.site_log_ratio(cell); });
+    }
+    LinkFit<Real> link_fit(const BeamCell<Real>& cell, Index group) {
+        return with_step(cell, [&](auto& step) { return step.link_fit(group); });
+    }
+    /// Only for a cell with subspaces.
+    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane) {
+        return signature_step_.arrival(cell, k, lane);
+    }
+    /// See PilotStep. It uses the inspection up.
+    void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
+        with_step(cell, [&](auto& step) { step.write_channels(cell, rows, variances); });
     }
 
     SignatureStep<Real>& signature_step() { return signature_step_; }
@@ -91,12 +104,8 @@ private:
     static constexpr Index lanes = pack_size<Real>;
 
     template <class Use>
-    void with_step(const BeamCell<Real>& cell, const Use& use) {
-        if (cell.subspaces()) {
-            use(signature_step_);
-        } else {
-            use(pilot_step_);
-        }
+    decltype(auto) with_step(const BeamCell<Real>& cell, const Use& use) {
+        return cell.subspaces() ? use(signature_step_) : use(pilot_step_);
     }
 
     /// What weighing leaves for the new sites.

@@ -1,6 +1,7 @@
 // The detected devices' channels and arrivals, from beams back to the user's antennas and units.
 #pragma once
 
+#include <grantfree/detect/bayes_options.hpp>
 #include <grantfree/detect/detail/bayes/block_sweep.hpp>
 
 #include <type_traits>
@@ -17,18 +18,18 @@ public:
         variances_.resize(static_cast<std::size_t>(beams.group_count()));
     }
 
-    /// For the devices of a pack whose score in the result is above 0. `step` has just weighed the
-    /// pack, and is used up. `Result` is a BayesDetection.
-    template <class Step, class Result>
-    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, Step& step, DeviceList pack,
-                Result& result) {
+    /// For the devices of a pack whose score in the result is above 0. `step` has just inspected
+    /// the pack.
+    template <class Out>
+    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, BlockSweep<Real>& step,
+                DeviceList pack, BayesDetection<Out>& result) {
         PerLane<Real, Real*> rows{};
         count_ = 0;
         for (Index lane = 0; lane < pack.count; ++lane) {
             if (const Index k = pack.devices[lane]; result.score(k) > 0) {
                 rows.data()[lane] = in_beams_.at(count_).re;
                 found_.data()[count_++] = {k, lane, 1 / cell.gain(k)};
-                if constexpr (std::is_same_v<Step, SignatureStep<Real>>) {
+                if (beams.subspaces()) {
                     report_arrival(k, step.arrival(beams, k, lane), result.findings);
                 }
             }
@@ -50,9 +51,8 @@ private:
     };
 
     /// Column by column, which is the order of the result's memory.
-    template <class Result>
-    void write(const BeamCell<Real>& beams, Result& result) const {
-        using Out = typename decltype(result.score)::Scalar;
+    template <class Out>
+    void write(const BeamCell<Real>& beams, BayesDetection<Out>& result) const {
         const ConstView<Real> estimates = in_antennas_.at();
         const Found* found = found_.data();
         for (Index i = 0, group = 0; i < beams.point_count(); ++i) {

@@ -1,131 +1,210 @@
-// The Bayesian detector without its Cell: the work on a slot, in the precision that the cell needs,
-// and the result. BayesDetector runs it on a cell that never changes, and the tracker on one of its
-// own.
+// The Bayesian detector behind its public faces: the work on a slot, in the precision that the cell
+// needs, and the result. The packet loop and the tracker each have a few calls of their own.
 #pragma once
 
+#include <grantfree/detail/either_precision.hpp>
+#include <grantfree/detect/detail/batch/rebuild.hpp>
+#include <grantfree/detect/detail/bayes/run_report.hpp>
 #include <grantfree/detect/detail/bayes/run_search.hpp>
-
-#include <cmath>
-#include <memory>
-#include <optional>
-#include <type_traits>
-#include <vector>
 
 namespace grantfree::detail {
 
-/// Float cannot tell a device's own variance from the noise when it is 50 dB above it, or 35 dB
-/// with signatures.
+/// The engine works on `declared` with corrections. `cell` is the nearest that a cell comes to
+/// that.
 template <class Real>
-bool needs_double(const WhitenedCell<Real>& cell, double power_range_db) {
-    return std::is_same_v<Real, float> &&
-           cell.largest_gain * std::pow(10.0, power_range_db / 10) > (cell.arrivals ? 3e3 : 1e5);
-}
+struct CorrectedCell {
+    Cell<Real> cell;
+    Cell<Real> declared = cell;
+    Corrections corrections = {};
+};
 
-/// `Options` is BayesOptions, and `Result` a BayesDetection.
-template <class Real, class Options, class Result>
+/// The engine's parts in one precision.
+template <class Work>
+struct BayesParts {
+    explicit BayesParts(const BayesOptions& options) : run(options) {}
+
+    PreparedCell<Work> cell;
+    RunState<Work> run;
+    ChannelReport<Work> channels;
+};
+
+template <class Real>
 class BayesEngine {
 public:
-    /// @param expects_moves  see RunSearch
-    BayesEngine(const Options& options, bool expects_moves)
-        : options_(options), expects_moves_(expects_moves) {}
-
-    /// @param whitened  in Real, or in double
-    /// @param cell      the same as a Cell, for the result's sizes and first values
-    template <class Work, class Cell>
-    void set_cell(const std::shared_ptr<const WhitenedCell<Work>>& whitened,
-                  const Corrections& corrections, const Cell& cell) {
-        if constexpr (std::is_same_v<Work, Real>) {
-            prepare(in_own_precision_, whitened, corrections);
-            in_double_.reset();
-        } else {
-            prepare(in_double_, whitened, corrections);
-            in_own_precision_.reset();
-        }
-        const Index devices = cell.devices();
-        result_.findings = {};
-        if (whitened->arrivals) {
-            whitened->arrivals->resize(result_.findings, devices);
-        }
-        detected_.setZero(devices);
-        detected_count_ = 0;
-        result_.gamma.setZero(devices);
-        result_.score.setZero(devices);
-        result_.probability.setZero(devices);
-        result_.findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
-        result_.findings.interferer_power.setZero(options_.interference ? cell.pilot_length() : 0);
-        using ReceiverPhase = decltype(Options::receiver_phase);
-        result_.findings.receiver_phase.setZero(
-            options_.receiver_phase == ReceiverPhase::known ? 0 : cell.antennas());
-        result_.channel = cell.known_channel();
-        result_.channel_variance = cell.uncertainty().cwiseAbs2();
+    /// @param expects_moves  moves have been seen in this cell, and are not a mere precaution
+    BayesEngine(const CorrectedCell<Real>& model, const BayesOptions& options,
+                bool expects_moves = false)
+        : model_(model), options_(checked(options)), expects_moves_(expects_moves) {
+        set_cell(model);
     }
 
-    /// give_back(devices, result) puts the known channels of those devices into the result again,
-    /// in place of the last estimates.
-    template <class Received, class GiveBack>
-    const Result& detect(const Received& received, const GiveBack& give_back) {
-        with_propagation([&](auto& slot) {
-            slot.load(received);
-            propagate(slot, give_back);
+    void set_cell(const CorrectedCell<Real>& model) {
+        in_working_precision<Real>(
+            needs_double(whitened_of(model.cell), options_.power_range_db), [&](auto work) {
+                using Work = decltype(work);
+                parts_.template ready<Work>(
+                    [&](BayesParts<Work>& parts) {
+                        parts.cell.prepare(CellAccess::shared<Work>(model.declared),
+                                           preparation_for(options_), model.corrections);
+                        parts.run.prepare(parts.cell);
+                        parts.channels.prepare(parts.cell.beams());
+                    },
+                    options_);
+            });
+        model_ = model;
+        clear_result();
+    }
+
+    BayesEngine rebuilt(const CellChange<Real>& change) const {
+        const Cell<Real> declared = change(model_.declared);
+        return {{model_.corrections.empty() ? declared : change(model_.cell), declared,
+                 model_.corrections},
+                options_,
+                expects_moves_};
+    }
+
+    const BayesDetection<Real>& detect(const MatrixView& received) {
+        parts_.visit([&](auto& parts) {
+            Propagation(parts.cell, parts.run).load(received);
+            this->solve(parts);
         });
         return result_;
     }
 
-    /// Detects what has been loaded.
-    template <class Work, class GiveBack>
-    void propagate(Propagation<Work, Options>& slot, const GiveBack& give_back) {
-        const auto keep = [&] {
-            give_back(DeviceList{detected_.data(), detected_count_}, result_);
-            const Assessment assessment = slot.report(result_);
-            list_detected(slot.whitened().visible);
-            return assessment;
-        };
-        RunSearch(slot, keep, expects_moves_).find_best();
+    const Cell<Real>& cell() const { return model_.cell; }
+    const BayesOptions& options() const { return options_; }
+    const BayesDetection<Real>& result() const { return result_; }
+
+    // For the packet loop:
+
+    /// Calls use(the PreparedCell, the result). It may raise scores there, and put channels.
+    template <class Use>
+    void lend(const Use& use) {
+        parts_.visit([&](auto& parts) { use(parts.cell, result_); });
+        list_detected();
     }
 
-    /// Also for a caller that has raised some scores in the result, and put channels there.
-    void list_detected(const std::vector<Index>& visible) {
+    /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
+    template <class Work>
+    void detect_rest(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled) {
+        BayesParts<Work>& parts = parts_.template get<Work>();
+        Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
+        solve(parts);
+    }
+
+    // For the tracker, whose CSI changes in place, while cell() stays as it was:
+
+    /// See PreparedCell.
+    void take_channel(Index k, const Complex* known) {
+        parts_.visit([&](auto& parts) { parts.cell.take_channel(k, known); });
+        if (taken_channel_.size() == 0) {
+            taken_channel_ = cell().known_channel();
+        }
+        for (Index m = 0; m < taken_channel_.cols(); ++m) {
+            result_.channel(k, m) = taken_channel_(k, m) = std::complex<Real>(known[m]);
+        }
+    }
+
+    /// Likewise. It must follow any take_channel() before the next slot.
+    void take_errors(FunctionRef<double(Index, Index)> variance, double error_shape) {
+        const auto take = [&](Index k, Index i) {
+            const double value = variance(k, i);
+            result_.channel_variance(k, i) = known_variance_(k, i) = static_cast<Real>(value);
+            return value;
+        };
+        parts_.visit([&](auto& parts) {
+            parts.cell.take_errors(take, error_shape);
+            parts.run.sites.reload_priors(parts.cell.beams());
+        });
+    }
+
+    /// See SignatureStep. It does nothing where the cell leaves no choice of offsets.
+    void expect_frequency(Index k, double mean, double variance) {
+        if (result_.findings.frequency_offset.size() > 0) {
+            parts_.visit([&](auto& parts) {
+                parts.run.steps.signature_step().expect_frequency(parts.cell.beams(), k, mean,
+                                                                  variance);
+            });
+        }
+    }
+
+    /// Of the last slot: above 0 if the errors lie more along the strong beams than was assumed.
+    double misfit_slope() const { return misfit_slope_; }
+
+private:
+    template <class Work>
+    void solve(BayesParts<Work>& parts) {
+        const auto keep = [&] {
+            give_back_known_channels();
+            const Assessment assessment =
+                report_run(parts.cell, parts.run, parts.channels, result_);
+            list_detected();
+            if (const BeamCell<Work>& beams = parts.cell.beams();
+                parts.run.cancelled.devices.count == 0) {
+                misfit_slope_ = beams.has_beams() ? parts.run.sites.misfit_slope(beams) : 0;
+            }
+            return assessment;
+        };
+        RunSearch<Work>(parts.cell, parts.run, keep, expects_moves_).find_best();
+    }
+
+    void clear_result() {
+        const Index devices = cell().devices();
+        Findings<Real>& findings = result_.findings = {};
+        if (const auto& arrivals = whitened_of(model_.declared).arrivals) {
+            arrivals->resize(findings, devices);
+        }
+        findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
+        findings.interferer_power.setZero(options_.interference ? cell().pilot_length() : 0);
+        findings.receiver_phase.setZero(
+            options_.receiver_phase == ReceiverPhase::known ? 0 : cell().antennas());
+        result_.gamma.setZero(devices);
+        result_.score.setZero(devices);
+        result_.probability.setZero(devices);
+        result_.channel = cell().known_channel();
+        result_.channel_variance = known_variance_ = cell().uncertainty().cwiseAbs2();
+        taken_channel_.resize(0, 0);
+        detected_.setZero(devices);
         detected_count_ = 0;
-        for (const Index k : visible) {
+    }
+
+    void list_detected() {
+        detected_count_ = 0;
+        for (const Index k : whitened_of(model_.declared).visible) {
             if (result_.score(k) > 0) {
                 detected_(detected_count_++) = k;
             }
         }
     }
 
-    template <class Use>
-    void with_propagation(const Use& use) {
-        if (in_double_) {
-            use(*in_double_);
-        } else {
-            use(*in_own_precision_);
+    /// In place of the last estimates.
+    void give_back_known_channels() {
+        const DeviceList list{detected_.data(), detected_count_};
+        const ComplexMatrix<Real>& channel =
+            taken_channel_.size() > 0 ? taken_channel_ : cell().known_channel();
+        for (Index m = 0; m < channel.cols(); ++m) {
+            const std::complex<Real>* known = &channel(0, m);
+            std::complex<Real>* estimates = &result_.channel(0, m);
+            for (const Index k : list) {
+                estimates[k] = known[k];
+            }
+        }
+        for (const Index k : list) {
+            result_.channel_variance.row(k) = known_variance_.row(k);
         }
     }
 
-    Result& result() { return result_; }
-    const Result& result() const { return result_; }
-    const Options& options() const { return options_; }
-    bool expects_moves() const { return expects_moves_; }
-
-private:
-    template <class Work>
-    void prepare(std::optional<Propagation<Work, Options>>& propagation,
-                 const std::shared_ptr<const WhitenedCell<Work>>& cell,
-                 const Corrections& corrections) {
-        if (propagation && !propagation->is_moved_from()) {
-            propagation->set_cell(cell, corrections);
-        } else {
-            propagation.emplace(cell, options_, corrections);
-        }
-    }
-
-    Options options_;
+    CorrectedCell<Real> model_;
+    BayesOptions options_;
     bool expects_moves_;
-    std::optional<Propagation<Real, Options>> in_own_precision_;
-    std::optional<Propagation<double, Options>> in_double_;
+    EitherPrecision<Real, BayesParts> parts_;
+
+    ComplexMatrix<Real> taken_channel_; // empty while the cell's holds
+    Matrix<Real> known_variance_;
     Vector<Index> detected_; // the devices whose channel the result estimates
     Index detected_count_ = 0;
-    Result result_;
+    BayesDetection<Real> result_;
+    double misfit_slope_ = 0;
 };
 
 } // namespace grantfree::detail

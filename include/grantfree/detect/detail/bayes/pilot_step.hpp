@@ -22,11 +22,6 @@ public:
 
     void allow_moves(bool allowed) { posterior_.allow_moves(allowed); }
 
-    /// With one row a device there is only one way to look.
-    void start_block(const BeamCell<Real>& /*cell*/, const Sites<Real>& /*sites*/,
-                     DeviceList /*block*/, bool /*is_unchanged*/) {}
-    void start_inspection() {}
-
     void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         cavities_.form(cell, sites, pack);
     }

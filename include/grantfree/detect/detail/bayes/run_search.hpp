@@ -22,22 +22,23 @@ bool mistakes_devices_for_interferers(const BeamCell<Real>& cell) {
            cell.known_share() < telling_csi;
 }
 
-/// `Slot` is a Propagation with a slot loaded. keep() is called whenever it holds the best run so
-/// far, and returns that run's Assessment.
-template <class Slot, class Keep>
+/// For a slot that has been loaded. keep() is called whenever the state holds the best run so far,
+/// and returns that run's Assessment.
+template <class Real>
 class RunSearch {
 public:
     /// @param expects_moves  moves have been seen in this cell, and are not a mere precaution
-    RunSearch(Slot& slot, const Keep& keep, bool expects_moves)
-        : slot_(slot), keep_(keep), options_(slot.options()),
-          samples_(static_cast<double>(slot.cell().antennas() * slot.cell().pilot_length())),
-          has_look_alikes_(slot.cell().has_beams()), expects_moves_(expects_moves) {}
+    RunSearch(PreparedCell<Real>& cell, RunState<Real>& run, FunctionRef<Assessment()> keep,
+              bool expects_moves)
+        : cell_(cell), run_(run), slot_(cell, run), keep_(keep), options_(run.options),
+          samples_(static_cast<double>(cell.beams().antennas() * cell.beams().pilot_length())),
+          has_look_alikes_(cell.beams().has_beams()), expects_moves_(expects_moves) {}
 
     void find_best() {
         RunPlan plan = first_plan();
         if (!options_.interference) {
             run_with_care(plan);
-        } else if (mistakes_devices_for_interferers(slot_.cell())) {
+        } else if (mistakes_devices_for_interferers(cell_.beams())) {
             admit_interferers_one_by_one(plan);
         } else {
             admit_all_interferers(plan);
@@ -78,9 +79,9 @@ private:
 
     /// Weak interferers are found only if they compete from the first sweep.
     void admit_all_interferers(RunPlan plan) {
-        plan.most_interferers = slot_.cell().pilot_length();
+        plan.most_interferers = cell_.beams().pilot_length();
         run(plan, options_.max_sweeps, 0);
-        if (const Index found = slot_.interferers(); found > 0) {
+        if (const Index found = run_.interferers.count(); found > 0) {
             plan.most_interferers = slot_.unmistakable_interferers();
             if (found > plan.most_interferers) {
                 run(plan, options_.max_sweeps, 0);
@@ -91,7 +92,7 @@ private:
     void admit_interferers_one_by_one(RunPlan plan) {
         plan.most_interferers = slot_.unmistakable_interferers();
         run_with_care(plan);
-        while (is_interferer_left_ && ++plan.most_interferers < slot_.cell().pilot_length() &&
+        while (is_interferer_left_ && ++plan.most_interferers < cell_.beams().pilot_length() &&
                run(plan, options_.max_sweeps, remedy_margin * samples_)) {
         }
     }
@@ -135,7 +136,9 @@ private:
     /// Access points are often calibrated in themselves. A phase for each antenna then only fits
     /// the noise, and misses several times as many devices.
     void tie_antennas() {
-        if (slot_.can_tie_antennas()) {
+        if (run_.has_phases() && options_.receiver_phase == ReceiverPhase::antenna &&
+            cell_.beams().point_count() > 1 &&
+            cell_.beams().point_count() < cell_.beams().antennas()) {
             RunPlan plan = best_plan_;
             plan.ties_antennas = true;
             run(plan, options_.max_sweeps, 0);
@@ -166,7 +169,8 @@ private:
             return false;
         }
         const Assessment first = assess();
-        const bool is_interferer_left = options_.interference && slot_.is_an_interferer_left();
+        const bool is_interferer_left =
+            options_.interference && run_.interferers.is_one_left(cell_.beams(), run_.sites);
         bool is_best = reserved == 0 && offer(first, to_beat);
         slot_.allow_moves(true);
         if (holds_moves_back) {
@@ -185,31 +189,53 @@ private:
     /// About T look-alikes that pass for moved can take up any slot, and the evidence then comes
     /// out too high. So many real moves would have left the first run with a hopeless misfit.
     bool is_flooded_with_moves() const {
-        return has_look_alikes_ && plain_misfit_ < hopeless_misfit &&
-               slot_.are_moves_implausible() &&
-               slot_.moved_devices() >
-                   flood_share * static_cast<double>(slot_.cell().pilot_length());
+        return has_look_alikes_ && plain_misfit_ < hopeless_misfit && are_moves_implausible() &&
+               moved_devices() > flood_share * static_cast<double>(cell_.beams().pilot_length());
     }
 
     /// The first run is kept in any case, which one look at its devices does as well.
-    Assessment assess() { return has_run_ ? slot_.assess() : keep_(); }
+    Assessment assess() { return has_run_ ? slot_.assess() : keep(); }
 
     bool offer(const Assessment& assessment, double to_beat) {
         if (!has_run_) {
             plain_misfit_ = assessment.misfit;
         } else if (assessment.evidence > to_beat && !is_flooded_with_moves()) {
-            keep_();
+            keep();
         } else {
             return false;
         }
         best_evidence_ = assessment.evidence;
-        has_many_moves_ = slot_.are_moves_implausible();
+        has_many_moves_ = are_moves_implausible();
         return has_run_ = true;
     }
 
-    Slot& slot_;
-    const Keep& keep_;
-    decltype(std::declval<Slot&>().options()) options_;
+    Assessment keep() {
+        run_.best_probability = run_.beliefs.probability;
+        return keep_();
+    }
+
+    /// The expected number of senders that have moved.
+    double moved_devices() const {
+        return static_cast<double>(run_.beliefs.probability.dot(run_.beliefs.moved_if_active));
+    }
+
+    /// Whether several devices seem to have moved at once, and are a far larger share than the
+    /// prior's.
+    bool are_moves_implausible() const {
+        if (options_.moved_probability == 0) {
+            return false;
+        }
+        const double moved = moved_devices();
+        const auto active = static_cast<double>(run_.beliefs.probability.sum());
+        return moved > 1.5 && moved > (0.25 + options_.moved_probability) * active &&
+               !cell_.whitened().with_csi.empty();
+    }
+
+    PreparedCell<Real>& cell_;
+    RunState<Real>& run_;
+    Propagation<Real> slot_;
+    FunctionRef<Assessment()> keep_;
+    const BayesOptions& options_;
     double samples_;
     bool has_look_alikes_;
     bool expects_moves_;

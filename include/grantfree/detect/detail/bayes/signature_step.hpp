@@ -62,9 +62,10 @@ public:
     /// See SubspaceCavities.
     void start_block(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList block,
                      bool is_unchanged) {
-        cavities_.start_block(cell, sites, block, is_unchanged);
+        if (cell.subspaces()) {
+            cavities_.start_block(cell, sites, block, is_unchanged);
+        }
     }
-    void start_inspection() { cavities_.form_observations(); }
 
     void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
         cavities_.form(cell, sites, pack);

@@ -6,6 +6,7 @@
 // and the first is known from its last visit, so only the other devices cost a look.
 #pragma once
 
+#include <grantfree/detail/function_ref.hpp>
 #include <grantfree/detect/detail/bayes/block_sweep.hpp>
 
 #include <algorithm>
@@ -33,11 +34,10 @@ public:
     }
 
     /// @param misfit  tr(RᴴC⁻¹R)/(MT)
-    /// @param then    is given the step and each pack that it has weighed, which saves a look
-    template <class Then>
+    /// @param then    is given each pack that it has inspected, which saves a look; it may be empty
     double of(const BeamCell<Real>& cell, const Sites<Real>& sites, BlockSweep<Real>& sweep,
               const Beliefs<Real>& beliefs, const std::vector<Index>& visible, double prior_shift,
-              double misfit, const Then& then) {
+              double misfit, FunctionRef<void(DeviceList)> then) {
         double total = units_ - misfit * static_cast<double>(cell.antennas() * cell.pilot_length());
         for (Index i = 0; i < cell.group_count(); ++i) {
             total -=
@@ -54,15 +54,15 @@ public:
         }
         for (Index first = 0; first < count; first += pack_size<Real>) {
             const DeviceList pack = DeviceList{live_.data(), count}.part(first, pack_size<Real>);
-            sweep.inspect(cell, sites, pack, [&](auto& step, const Evidence<Real>& evidence) {
-                const Pack<Real> of_site = step.site_log_ratio(cell);
-                for (Index lane = 0; lane < pack.count; ++lane) {
-                    total +=
-                        prior_log_ratio(beliefs, pack.devices[lane], evidence.log_ratio[lane]) -
-                        static_cast<double>(of_site[lane]);
-                }
-                then(step, pack);
-            });
+            const Evidence<Real>& evidence = sweep.inspect(cell, sites, pack);
+            const Pack<Real> of_site = sweep.site_log_ratio(cell);
+            for (Index lane = 0; lane < pack.count; ++lane) {
+                total += prior_log_ratio(beliefs, pack.devices[lane], evidence.log_ratio[lane]) -
+                         static_cast<double>(of_site[lane]);
+            }
+            if (then) {
+                then(pack);
+            }
         }
         return total;
     }

@@ -71,7 +71,8 @@ public:
     }
 
     /// Chooses the cheaper look for these devices, until the next call. `is_unchanged` says that
-    /// the sites are as they were at the last one.
+    /// the sites are as they were at the last one. After an empty block form() leaves the
+    /// observations, which the evidence and the channels need.
     void start_block(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList block,
                      bool is_unchanged) {
         const bool is_summarised = uses_moments_ && is_unchanged;
@@ -81,8 +82,6 @@ public:
             moments_.summarise(sites);
         }
     }
-    /// Until the next block, form() leaves the observations, which the evidence and channels need.
-    void form_observations() { uses_moments_ = false; }
     /// Null if form() leaves the observations.
     ResidualMoments<Real>* moments() { return uses_moments_ ? &moments_ : nullptr; }
 

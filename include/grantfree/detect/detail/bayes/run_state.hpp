@@ -1,0 +1,90 @@
+// The Bayesian detector's room for one slot, in one precision. Propagation works in it.
+#pragma once
+
+#include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/detail/cell/prior_shift.hpp>
+#include <grantfree/detect/bayes_options.hpp>
+#include <grantfree/detect/detail/bayes/interferers.hpp>
+#include <grantfree/detect/detail/bayes/receiver_phases.hpp>
+#include <grantfree/detect/detail/bayes/schedule.hpp>
+#include <grantfree/detect/detail/bayes/slot_evidence.hpp>
+
+namespace grantfree::detail {
+
+inline Preparation preparation_for(const BayesOptions& options) {
+    return {{options.beams, options.beam_width_db},
+            options.strongest_points,
+            options.error_shape,
+            true};
+}
+
+template <class Real>
+struct RunState {
+    explicit RunState(const BayesOptions& given)
+        : options(given), order(given.order == Order::random, given.seed, 0),
+          steps(ActivityPosterior<Real>(given.power_range_db,
+                                        power_level_count(given.power_range_db, given.power_levels),
+                                        given.moved_probability)) {}
+
+    void prepare(const PreparedCell<Real>& cell) {
+        const WhitenedCell<Real>& source = cell.whitened();
+        const BeamCell<Real>& beams = cell.beams();
+        cancelled = {};
+        order.prepare(source);
+        schedule.prepare(beams, options.block_size, options.tolerance);
+        steps.prepare(beams);
+        evidence.prepare(source);
+        sites.prepare(beams, source.activity * steps.mean_power(), schedule.largest_block());
+        received.reset(source.pilot_length, source.channel.width());
+        turned = received;
+        // No evidence outweighs a prior of 0 or 1.
+        beliefs.prior_log_odds = source.activity.unaryExpr([](double p) {
+            return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
+        });
+        beliefs.log_odds.setZero(source.devices);
+        beliefs.probability.setZero(source.devices);
+        beliefs.gamma.setZero(source.devices);
+        beliefs.moved_if_active.setZero(source.devices);
+        beliefs.remnant.setOnes(source.devices);
+        best_probability.setZero(source.devices);
+        if (options.interference) {
+            interferers.prepare(beams, options.moved_probability > 0
+                                           ? source.median_power(false) * steps.mean_power()
+                                           : 0);
+        }
+        if (has_phases()) {
+            phases.prepare(source, beams, options.receiver_phase == ReceiverPhase::antenna);
+        }
+    }
+
+    /// What is left of a slot has had them taken out.
+    bool has_phases() const {
+        return options.receiver_phase != ReceiverPhase::known && cancelled.devices.count == 0;
+    }
+
+    BayesOptions options;
+
+    // The slot.
+    SplitMatrix<Real> received;
+    SplitMatrix<Real> turned; // by the receiver phases
+    Cancelled<Real> cancelled;
+    Vector<Real> best_probability; // in its best run so far
+
+    // The run.
+    VisitPlan order;
+    Schedule schedule;
+    StepRule rule;
+    BlockSweep<Real> steps;
+    Sites<Real> sites;
+    Beliefs<Real> beliefs;
+    Interferers<Real> interferers;
+    ReceiverPhases<Real> phases;
+    SlotEvidence<Real> evidence;
+    int sweeps = 0;
+    bool is_settled = false; // the devices have had their chance to claim the slot
+    bool has_converged = false;
+    bool allows_moves = true;
+    double activity = 0;
+};
+
+} // namespace grantfree::detail

@@ -1,0 +1,70 @@
+// One slot's run as learning needs it: the model changes between its sweeps.
+#pragma once
+
+#include <grantfree/detect/detail/bayes/run_search.hpp>
+#include <grantfree/learn/detail/slot_summer.hpp>
+#include <grantfree/model/cell.hpp>
+
+namespace grantfree::detail {
+
+/// A misfit this many times the usual one is not to be trusted.
+inline constexpr double outlying_misfit = 2;
+
+template <class Real>
+class LessonRun {
+public:
+    LessonRun(const Cell<Real>& cell, const BayesOptions& options) : run_(options) {
+        cell_.prepare(CellAccess::shared<Real>(cell), preparation_for(options));
+        run_.prepare(cell_);
+    }
+
+    /// With the corrections of the last sweep.
+    const BeamCell<Real>& cell() const { return cell_.beams(); }
+
+    void start(const MatrixView& received) {
+        Propagation<Real> solver(cell_, run_);
+        solver.load(received);
+        RunPlan plan{damping};
+        if (run_.options.interference) {
+            plan.most_interferers = mistakes_devices_for_interferers(cell())
+                                        ? std::max<Index>(solver.unmistakable_interferers(), 1)
+                                        : cell().pilot_length();
+        }
+        solver.start(plan);
+    }
+
+    /// Before the first sweep: the slot's energy within a group.
+    double received_energy(Index group) const {
+        return energy_within(run_.sites.residual(), cell(), group);
+    }
+
+    void sweep(const BeamCell<Real>& declared, const Corrections& corrections, double prior_shift,
+               bool is_last) {
+        cell_.beams().correct(declared, corrections);
+        run_.sites.reload_noise(cell());
+        run_.rule.prior_shift = prior_shift;
+        Propagation<Real>(cell_, run_).sweep(is_last);
+    }
+
+    /// The arguments are those of the last sweep.
+    SlotSums sums(const BeamCell<Real>& declared, const Corrections& corrections) {
+        return SlotSummer<Real>(cell(), run_, declared, corrections).sum(cell_.whitened().visible);
+    }
+
+    /// Where much is left unexplained, every device claims it, and the evidence counts it many
+    /// times.
+    double trusted_evidence() {
+        const Assessment assessment = Propagation<Real>(cell_, run_).assess();
+        const auto samples = static_cast<double>(cell().antennas() * cell().pilot_length());
+        return assessment.evidence - samples * std::max(assessment.misfit - outlying_misfit, 0.0);
+    }
+
+private:
+    /// Enough for correlated channels, and it lets the sites follow the changing model.
+    static constexpr double damping = 0.7;
+
+    PreparedCell<Real> cell_;
+    RunState<Real> run_;
+};
+
+} // namespace grantfree::detail

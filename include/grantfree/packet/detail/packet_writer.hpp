@@ -1,0 +1,60 @@
+// Fills a Packets from the loop's senders.
+#pragma once
+
+#include <grantfree/detect/bayes_options.hpp>
+#include <grantfree/packet/detail/packet_loop.hpp>
+#include <grantfree/packet/packets.hpp>
+
+#include <algorithm>
+#include <numeric>
+
+namespace grantfree::detail {
+
+template <class Real>
+class PacketWriter : public Packets<Real> {
+public:
+    /// Empties it, and allocates only if a size has changed.
+    template <class Work>
+    void prepare(const BeamCell<Work>& cell, const PacketCode& code) {
+        const Index most = most_senders(cell.devices(), cell.antennas());
+        this->devices_.resize(most);
+        this->bytes_.resize(most, (code.message_bits + 7) / 8);
+        this->channel_.resize(most, cell.antennas());
+        this->channel_variance_.resize(most, cell.point_count());
+        this->failed_devices_.resize(most);
+        this->soft_bits_.resize(most, 2 * code.symbols);
+        order_.resize(most);
+        this->count_ = this->failed_count_ = 0;
+    }
+
+    /// @param result  where the loop has put the channels
+    template <class Work>
+    void write(const PacketLoop<Work>& loop, int rounds, const BayesDetection<Real>& result) {
+        this->rounds_ = rounds;
+        const Senders<Work>& senders = loop.senders();
+        const Words<Work>& words = loop.words();
+        Index* const end = order_.data() + senders.count();
+        std::iota(order_.data(), end, 0);
+        std::sort(order_.data(), end,
+                  [&](Index a, Index b) { return senders[a].device < senders[b].device; });
+        std::for_each(order_.data(), end, [&](Index j) {
+            const Sender& sender = senders[j];
+            if (sender.is_decoded) {
+                const Index row = this->count_++;
+                this->devices_(row) = sender.device;
+                pack_bits(words.message(sender), words.message_bits(), this->bytes_.row(row));
+                this->channel_.row(row) = result.channel.row(sender.device);
+                this->channel_variance_.row(row) = result.channel_variance.row(sender.device);
+            } else if (sender.is_likely()) {
+                const Index row = this->failed_count_++;
+                this->failed_devices_(row) = sender.device;
+                this->soft_bits_.row(row) = words.llrs(sender).transpose();
+            }
+        });
+    }
+
+private:
+    Vector<Index> order_;
+};
+
+} // namespace grantfree::detail
