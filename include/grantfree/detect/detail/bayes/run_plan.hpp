@@ -1,4 +1,4 @@
-// How one run of a slot goes: what RunSearch chooses, and Propagation and its Schedule follow.
+// How one run of a slot goes: what reruns.hpp chooses, and Propagation and its Schedule follow.
 #pragma once
 
 #include <grantfree/types.hpp>
