@@ -5,6 +5,7 @@
 #pragma once
 
 #include <grantfree/detail/statistics/generator.hpp>
+#include <grantfree/health/detail/signs.hpp>
 #include <grantfree/learn/declared_cell.hpp>
 
 #include <Eigen/Cholesky>
@@ -14,15 +15,6 @@
 #include <vector>
 
 namespace grantfree::detail {
-
-/// The match beyond chance, summed over devices and slots.
-struct Excess {
-    double total = 0;
-    double variance = 0;
-
-    /// In standard deviations. The floor stands for a single chance match.
-    double significance() const { return total / std::sqrt(variance + 4); }
-};
 
 template <class Work>
 class ChannelMatch {

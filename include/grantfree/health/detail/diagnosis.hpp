@@ -1,6 +1,7 @@
 // From an examination to a verdict and its cause.
 #pragma once
 
+#include <grantfree/health/detail/causes.hpp>
 #include <grantfree/health/detail/examination.hpp>
 #include <grantfree/health/detail/slips.hpp>
 
@@ -12,22 +13,6 @@
 #include <utility>
 
 namespace grantfree::detail {
-
-/// A run is to warn from 3% false alarms or 20% misses, and not under 0.2% and 1%. The limits lie
-/// between, and lower for what is only a floor.
-namespace limit {
-inline constexpr double false_alarms = 0.015;
-/// At the detector's own decision. Its scores are then too poor to show what a threshold misses.
-inline constexpr double hopeless_false_alarms = 0.1;
-inline constexpr double seen_misses = 0.06;
-inline constexpr double expected_misses = 0.15;
-inline constexpr double edge_misses = 0.035;
-/// The sound misfit is 1, and up to 1.15 on measured channels.
-inline constexpr double misfit = 1.25;
-/// The median power of the clearest devices is up to 4 dB high in a sound run with a spread of
-/// powers.
-inline constexpr double gain_db = 4.5;
-} // namespace limit
 
 struct Question {
     std::optional<double> threshold = std::nullopt;
@@ -80,7 +65,6 @@ public:
         // Only ML and the Bayesian detector, which give a misfit, can do without what a learnt
         // model drops.
         const bool relies_on_csi = has_csi && (signs_.known_share > 0.25 || signs_.misfit == 0);
-        const bool is_unmatched = has_csi && signs_.match.significance() < sure_deviations;
         const bool is_suspect = relies_on_csi && signs_.match.significance() < 2 * clear_match;
         if (signs_.slots == 0 || (!has_symptoms() && !is_suspect)) {
             return health;
@@ -94,49 +78,41 @@ public:
         if (const auto slip = has_csi ? SlipSearch<Work>(cell_, slots_).find() : without_csi) {
             return give(slip->cause, "Likely cause: " + slip->text, false);
         }
-        const bool is_unexplained = is_misfit() || signs_.explained_away > 0.5;
-        if (is_unmatched && (is_unexplained || (has_symptoms() && is_match_due()))) {
-            return give(
-                Cause::foreign_channels,
-                "The channels do not match the samples: check that known_channel and pilots belong "
-                "to this recording, with the devices and antennas in the same order",
-                false);
-        }
-        if (!has_symptoms()) {
+        const Facts run = facts(has_csi);
+        const Explanation& row = explain(run);
+        if (row.cause == Cause::none) {
             return health;
         }
-        if (const auto gain_db = wrong_scale_db()) {
-            return give(Cause::wrong_scale,
-                        message("Likely cause: a wrong scale. The devices arrive about ",
-                                std::lround(std::abs(*gain_db)), " dB ",
-                                *gain_db > 0 ? "stronger" : "weaker",
-                                " than pilots, known_channel and power say; check their "
-                                "normalisation, and that power is linear and not in dB"),
-                        true);
-        }
-        const std::string axes =
-            has_csi ? "" : swappable_axes(cell_, slots_.cols() / cell_.antennas());
-        const auto [cause, text] = other_cause(is_unexplained);
-        return give(cause,
-                    axes.empty() ? text
-                                 : text + ". Equal sizes also hide the order of axes: " + axes,
-                    true);
+        const std::string axes = row.may_be_axes && !has_csi
+                                     ? swappable_axes(cell_, slots_.cols() / cell_.antennas())
+                                     : "";
+        return give(row.cause,
+                    row.text(run) +
+                        (axes.empty() ? "" : ". Equal sizes also hide the order of axes: " + axes),
+                    row.learning_helps);
     }
 
 private:
+    Facts facts(bool has_csi) const {
+        const double active = cell_.activity().sum();
+        const Index samples = cell_.antennas() * cell_.pilot_length();
+        const Vector<Work> strength = cell_.snr().cwiseProduct(cell_.power());
+        Facts run{signs_, errors_, has_symptoms()};
+        run.is_unexplained = is_misfit() || signs_.explained_away > 0.5;
+        run.is_unmatched = has_csi && signs_.match.significance() < sure_deviations;
+        run.is_match_due = static_cast<double>(samples) > 5 * active &&
+                           active * static_cast<double>(signs_.slots) > 40 &&
+                           cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;
+        run.has_more_devices_than_samples = cell_.devices() > samples;
+        run.decides_among_unequal_gains =
+            strength.maxCoeff() > 100 * strength.minCoeff() && !question_.threshold;
+        return run;
+    }
+
     bool is_misfit() const {
         const auto samples = static_cast<double>(cell_.antennas() * cell_.pilot_length() *
                                                  std::max<Index>(signs_.slots, 1));
         return signs_.misfit > limit::misfit + sure_deviations / std::sqrt(samples);
-    }
-
-    /// Whether sound channels would show. In a small or crowded cell, or under the noise, they need
-    /// not.
-    bool is_match_due() const {
-        const double active = cell_.activity().sum();
-        const auto samples = static_cast<double>(cell_.antennas() * cell_.pilot_length());
-        return samples > 5 * active && active * static_cast<double>(signs_.slots) > 40 &&
-               cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;
     }
 
     /// A poor fit, or a search that does not settle, makes smaller errors telling.
@@ -160,48 +136,6 @@ private:
                     " or more of the active ones are missed";
         }
         return text;
-    }
-
-    /// The slots' power alone may also be the traffic's, or an interferer's.
-    std::optional<double> wrong_scale_db() const {
-        const double power_db = signs_.power_db;
-        if (!signs_.device_gain_db) {
-            return std::abs(power_db) > 2 * limit::gain_db ? std::optional(power_db) : std::nullopt;
-        }
-        const double gain_db = *signs_.device_gain_db;
-        const bool agree = gain_db * power_db > 0 &&
-                           std::min(std::abs(gain_db), std::abs(power_db)) > limit::gain_db;
-        return agree ? std::optional(gain_db) : std::nullopt;
-    }
-
-    std::pair<Cause, std::string> other_cause(bool is_unexplained) const {
-        const bool has_csi = signs_.known_share > 0;
-        if (signs_.is_bayesian) {
-            // Under the right model it expects the errors that it makes.
-            const bool is_surprised = errors_.expected_misses <
-                                      std::max(errors_.seen_misses / 2, errors_.false_alarms.value);
-            const bool is_plausible = errors_.expected_misses > limit::expected_misses;
-            if (is_unexplained ||
-                (has_csi && (is_surprised || (signs_.converged < 0.7 && !is_plausible)))) {
-                return {Cause::wrong_model, "The slots do not fit the model"};
-            }
-            return {Cause::hard_cell,
-                    "The devices are hard to tell apart: that takes fewer of them at once, longer "
-                    "pilots, more antennas or fresher channel estimates"};
-        }
-        const Vector<Work> strength = cell_.snr().cwiseProduct(cell_.power());
-        if (cell_.devices() > cell_.antennas() * cell_.pilot_length() && has_csi) {
-            return {Cause::weak_detector,
-                    "The cell has too many devices for a detector that fits a value to each"};
-        }
-        if (strength.maxCoeff() > 100 * strength.minCoeff() && !question_.threshold) {
-            return {Cause::weak_detector, "The devices' gains differ widely, which a decision by "
-                                          "amplitude does not allow for"};
-        }
-        // ML's misfit falls when it gives a foreign signal to many devices.
-        return has_csi && (is_unexplained || std::abs(signs_.power_db) > 3)
-                   ? std::pair(Cause::wrong_model, "The slots do not fit the model")
-                   : std::pair(Cause::weak_detector, "This detector does not suit these slots");
     }
 
     Question question_;

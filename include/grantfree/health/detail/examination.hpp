@@ -17,33 +17,6 @@
 
 namespace grantfree::detail {
 
-/// An estimate counts only with this many standard deviations taken off.
-inline constexpr double sure_deviations = 3;
-
-struct Errors {
-    Estimate false_alarms;
-    /// By the first two ways, which hold whatever the model.
-    double seen_misses = 0;
-    /// By the last two.
-    double expected_misses = 0;
-};
-
-/// Summed or averaged over the slots.
-struct Signs {
-    Index slots = 0;
-    bool is_bayesian = false;
-    double misfit = 0;
-    double converged = 0;
-    /// The share of slots that are mostly taken for interference or for moved devices.
-    double explained_away = 0;
-    Excess match;
-    /// Of the unmistakable devices, and of the slots as a whole, over what the cell says.
-    std::optional<double> device_gain_db;
-    double power_db = 0;
-    /// The share of a typical channel's power that the detector takes as known.
-    double known_share = 0;
-};
-
 template <class Work>
 class Examination {
 public:
