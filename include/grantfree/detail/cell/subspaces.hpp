@@ -15,6 +15,12 @@
 
 namespace grantfree::detail {
 
+/// The first of the two terms for b < c. Their weights are the real and imaginary parts of V(b, c),
+/// and both add to V(b, b) and V(c, c).
+constexpr Index pair_term(Index b, Index c, Index rank) {
+    return rank + b * (2 * rank - b - 1) + 2 * (c - b - 1);
+}
+
 template <class Real>
 class Subspaces {
 public:
@@ -73,14 +79,16 @@ public:
                                                 const Real* weights, Index stride) const {
         using Entry = ComplexPack<Real>;
         for (Index t = 0, width = terms_.width(); t < width; t += pack_size<Real>) {
-            const Real* weight = weights;
-            for (Index b = 0; b < rank_; ++b, weight += stride) {
-                Entry::read(basis.at(b), t).scaled(broadcast(-*weight)).write(target.at(b), t);
+            for (Index b = 0; b < rank_; ++b) {
+                Entry::read(basis.at(b), t)
+                    .scaled(broadcast(-weights[b * stride]))
+                    .write(target.at(b), t);
             }
             for (Index b = 0; b < rank_; ++b) {
                 const Entry first = Entry::read(basis.at(b), t);
                 Entry total = Entry::read(target.at(b), t);
-                for (Index c = b + 1; c < rank_; ++c, weight += 2 * stride) {
+                for (Index c = b + 1; c < rank_; ++c) {
+                    const Real* weight = weights + pair_term(b, c, rank_) * stride;
                     const Entry entry = Entry::filled(weight[0], weight[stride]);
                     const Pack<Real> diagonal = entry.re + entry.im;
                     const Entry second = Entry::read(basis.at(c), t);
@@ -147,15 +155,14 @@ private:
     }
 
     void write_device(Index k, ConstView<double> basis) {
-        Index term = k * rank_ * rank_;
-        const auto add_term = [&](Index b, Index c, Complex weight) {
+        const auto add_term = [&](Index term, Index b, Index c, Complex weight) {
             for (Index t = 0; t < length_; ++t) {
-                terms_.set(term, t, basis.get(b, t) + times(weight, basis.get(c, t)));
+                terms_.set(k * rank_ * rank_ + term, t,
+                           basis.get(b, t) + times(weight, basis.get(c, t)));
             }
-            ++term;
         };
         for (Index b = 0; b < rank_; ++b) {
-            add_term(b, b, 0);
+            add_term(b, b, b, 0);
             for (Index j = 0; j < count(); ++j) {
                 const Complex coordinate =
                     dot<double>(signatures_.at(k * count() + j), basis.at(b), signatures_.width());
@@ -165,8 +172,8 @@ private:
         }
         for (Index b = 0; b < rank_; ++b) {
             for (Index c = b + 1; c < rank_; ++c) {
-                add_term(b, c, 1);
-                add_term(b, c, {0, 1});
+                add_term(pair_term(b, c, rank_), b, c, 1);
+                add_term(pair_term(b, c, rank_) + 1, b, c, {0, 1});
             }
         }
     }

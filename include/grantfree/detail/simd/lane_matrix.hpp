@@ -60,6 +60,20 @@ public:
         return total;
     }
 
+    /// target = row i times the matrix whose row j is row_of(j), each with one pack for each of
+    /// `length` entries.
+    template <class RowOf>
+    GRANTFREE_INLINE void mix_rows(Index i, const RowOf& row_of, Index length,
+                                   SplitView<Real> target) const {
+        for (Index t = 0; t < length; ++t) {
+            Entry total = Entry::zero();
+            for (Index j = 0; j < size_; ++j) {
+                total.add_product((*this)(i, j), Entry::read(row_of(j).at(t), 0));
+            }
+            total.write(target.at(t), 0);
+        }
+    }
+
     /// tr(this·other), for Hermitian matrices of which `other` has its upper triangle.
     GRANTFREE_INLINE Values trace_with(const LaneMatrix& other) const {
         Values diagonal = all_lanes<Real>(0);

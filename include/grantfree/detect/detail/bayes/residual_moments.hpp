@@ -108,13 +108,9 @@ public:
     Pack<Real> blend(const BeamCell<Real>& cell, const SubspaceBlend<Real>& blend,
                      const LaneMatrix<Real>& weights, Real* const* targets) {
         for (Index b = 0; b < rank_; ++b) {
-            for (Index t = 0; t < length_; ++t) {
-                Entry total = Entry::zero();
-                for (Index c = 0; c < rank_; ++c) {
-                    total.add_product(blend.of_observed(b, c), Entry::read(filter(c).at(t), 0));
-                }
-                total.write(blended_filters_.at(b * length_ + t), 0);
-            }
+            blend.of_observed.mix_rows(
+                b, [this](Index c) { return filter(c); }, length_,
+                blended_filters_.at(b * length_));
         }
         const Index width = whitened_.width();
         Pack<Real> energies = all_lanes<Real>(0);

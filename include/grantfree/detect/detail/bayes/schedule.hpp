@@ -53,8 +53,11 @@ public:
     /// at them until they have would take most of the time.
     template <class Real>
     DeviceList ruled_out(const Sites<Real>& sites, const Beliefs<Real>& beliefs) {
+        if (!is_hurried_) {
+            return {ruled_out_.data(), 0};
+        }
         Index count = 0;
-        for (const Index k : live().part(0, is_hurried_ ? live_count_ : 0)) {
+        for (const Index k : live()) {
             if (beliefs.log_odds(k) < Real(vanishing_log_odds) && !sites.is_silent(k) &&
                 static_cast<double>(beliefs.remnant(k)) < needless_remnant_) {
                 ruled_out_(count++) = k;

@@ -146,12 +146,13 @@ public:
         for (Index term = 0; term < rank_ * rank_; ++term) {
             weight(term, i) *= Real{1} - damping;
         }
-        for (Index b = 0, term = rank_; b < rank_; ++b) {
+        for (Index b = 0; b < rank_; ++b) {
             weight(b, i) += fresh(b, b).re * damping;
             for (Index c = b + 1; c < rank_; ++c) {
                 const Entry value = fresh(b, c).scaled(damping);
-                weight(term++, i) += value.re;
-                weight(term++, i) += value.im;
+                const Index term = pair_term(b, c, rank_);
+                weight(term, i) += value.re;
+                weight(term + 1, i) += value.im;
                 weight(b, i) -= value.re + value.im;
                 weight(c, i) -= value.re + value.im;
             }
@@ -198,13 +199,8 @@ private:
     /// Row b of Q⁻¹SᴴU⁻¹.
     GRANTFREE_INLINE void write_filter(const LaneMatrix<Real>& inverse, Index b, Index length,
                                        SplitView<Real> filter) {
-        for (Index t = 0; t < length; ++t) {
-            Entry total = Entry::zero();
-            for (Index c = 0; c < rank_; ++c) {
-                total.add_product(inverse(b, c), Entry::read(row(c).whitened.view().at(t), 0));
-            }
-            total.write(filter.at(t), 0);
-        }
+        inverse.mix_rows(
+            b, [this](Index c) { return row(c).whitened.view(); }, length, filter);
     }
 
     /// Sets r, with r rᴴ in first_ and r g* in correlation_.
@@ -246,9 +242,10 @@ private:
 
     /// matrix += sign·V
     GRANTFREE_INLINE void add_variance(Index i, Real sign, LaneMatrix<Real>& matrix) {
-        for (Index b = 0, term = rank_; b < rank_; ++b) {
+        for (Index b = 0; b < rank_; ++b) {
             matrix(b, b).re += weight(b, i) * sign;
-            for (Index c = b + 1; c < rank_; ++c, term += 2) {
+            for (Index c = b + 1; c < rank_; ++c) {
+                const Index term = pair_term(b, c, rank_);
                 const Entry value{weight(term, i) * sign, weight(term + 1, i) * sign};
                 matrix(b, c).add(value);
                 matrix(c, b) = matrix(b, c).conjugate();
