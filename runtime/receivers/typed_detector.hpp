@@ -14,6 +14,8 @@ using grantfree::detail::DecoyPlan;
 using grantfree::detail::DecoyTally;
 using grantfree::detail::Question;
 using grantfree::detail::spread_slots;
+using grantfree::detail::Stretch;
+using grantfree::detail::view_of;
 
 template <class Real>
 class TypedDetector final : public Detector {
@@ -72,11 +74,11 @@ public:
                     progress((static_cast<double>(first) + done * static_cast<double>(part.slots)) /
                              static_cast<double>(plan.slots));
                 };
-                tally.merge(run_decoys(
-                    grantfree::detail::rebuilder(own), own.cell(),
-                    slots.pick({chosen.begin() + first, chosen.begin() + first + part.slots}), part,
-                    options.seed + static_cast<std::uint64_t>(first), options.threads,
-                    reports && progress ? report : Progress()));
+                tally.merge(run_decoys(grantfree::detail::rebuilder(own), own.cell(),
+                                       view_of(slots.pick({chosen.begin() + first,
+                                                           chosen.begin() + first + part.slots})),
+                                       part, options.seed + static_cast<std::uint64_t>(first),
+                                       options.threads, reports && progress ? report : Progress()));
             }
             return tally;
         };
@@ -130,7 +132,8 @@ private:
             checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
                 const Cell given = recipe.model ? recipe.cell.declared.cell()
                                                 : detector.cell().template cast<double>();
-                return examine(detector, given, sample, question, request.threads);
+                return examine(Stretch<Real>(detector, view_of(sample), checked_slots), given,
+                               question, request.threads);
             });
         }
         return outcome;

@@ -14,10 +14,15 @@ namespace runtime {
 using grantfree::detail::checked_slots;
 using grantfree::detail::Question;
 using grantfree::detail::spread_slots;
+using grantfree::detail::Stretch;
+using grantfree::detail::view_of;
 
 template <class Real>
 class TypedTracker final : public Tracker {
-    using Stretch = grantfree::detail::Stretch<grantfree::AnyDetector<Real>>;
+    struct Sample {
+        grantfree::AnyDetector<Real> detector;
+        Eigen::MatrixXcd slots;
+    };
 
 public:
     explicit TypedTracker(const Recipe& given)
@@ -37,11 +42,11 @@ public:
         const auto sampled =
             spread_slots(request.learner.empty() ? 0 : (slots.count() + piece - 1) / piece,
                          checkup_.is_due(slots.count()) ? checked_slots / piece : 1);
-        std::vector<Stretch> stretches;
+        std::vector<Sample> samples;
         const auto detect_piece = [&](const Eigen::MatrixXcd& some, Index first, auto& batch) {
             const bool is_sampled = std::count(sampled.begin(), sampled.end(), first / piece) > 0;
             if (is_sampled) {
-                stretches.push_back({grantfree::AnyDetector<Real>(receiver_.detector()), {}});
+                samples.push_back({grantfree::AnyDetector<Real>(receiver_.detector()), {}});
             }
             if (decoding) {
                 decoding->read(first, batch.score.cols());
@@ -57,7 +62,7 @@ public:
             if (is_sampled) {
                 std::vector<Index> numbers(static_cast<std::size_t>(batch.score.cols()));
                 std::iota(numbers.begin(), numbers.end(), first);
-                results.keep(numbers, some, first, stretches.back().slots);
+                results.keep(numbers, some, first, samples.back().slots);
             }
         };
         try {
@@ -65,8 +70,13 @@ public:
                 piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
             if ((!decoding || decoding->conclude(outcome)) && !sampled.empty()) {
                 checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
-                    return examine(stretches, recipe.cell.declared.cell(), question,
-                                   request.threads);
+                    std::vector<Stretch<Real>> stretches;
+                    stretches.reserve(samples.size());
+                    for (const Sample& sample : samples) {
+                        stretches.emplace_back(sample.detector, view_of(sample.slots), piece);
+                    }
+                    return examine_tracked(stretches, recipe.cell.declared.cell(), question,
+                                           request.threads);
                 });
             }
             return outcome;

@@ -88,12 +88,12 @@ public:
         }
     }
 
-    /// Appends to `sample` the piece's slots that have one of these numbers, and hold something.
+    /// Appends to `sample` the piece's slots that have one of these numbers, and were not skipped.
     void keep(const std::vector<Index>& numbers, const Eigen::MatrixXcd& piece, Index first,
               Eigen::MatrixXcd& sample) const {
         for (const Index n : numbers) {
             if (n >= first && (n - first) * slots_.antennas() < piece.cols() &&
-                !slot(piece, n - first).isZero(0) &&
+
                 !std::binary_search(skipped_.begin(), skipped_.end(), n)) {
                 sample.conservativeResize(piece.rows(), sample.cols() + slots_.antennas());
                 sample.rightCols(slots_.antennas()) = slot(piece, n - first);

@@ -64,9 +64,10 @@ private:
 
 namespace detail {
 
-template <class Rebuilder, class Real, class Slots>
-FalseAlarms measure_with(const Rebuilder& rebuild, const Cell<Real>& cell, const Slots& slots,
-                         const DecoyOptions& options, const Progress& progress) {
+template <class Real>
+FalseAlarms measure_with(const Rebuilder<Real>& rebuild, const Cell<Real>& cell,
+                         const MatrixView& slots, const DecoyOptions& options,
+                         const Progress& progress) {
     require("lowest_rate", options.lowest_rate, inside_zero_one);
     const auto run = [&](const DecoyPlan& plan, bool reports) {
         return run_decoys(rebuild, cell, slots, plan, options.seed, options.threads,
@@ -85,8 +86,8 @@ FalseAlarms measure_with(const Rebuilder& rebuild, const Cell<Real>& cell, const
 template <class Detector, class Slots>
 FalseAlarms measure_false_alarms(const Detector& detector, const Eigen::MatrixBase<Slots>& slots,
                                  const DecoyOptions& options = {}, const Progress& progress = {}) {
-    return detail::measure_with(detail::rebuilder(detector), detector.cell(), slots.derived(),
-                                options, progress);
+    return detail::measure_with(detail::rebuilder(detector), detector.cell(),
+                                detail::view_of(slots), options, progress);
 }
 
 /// For any other: make(cell) gives a detector with cell(), detect() and decide().
@@ -94,8 +95,10 @@ template <class Make, class Real, class Slots>
 FalseAlarms measure_false_alarms(const Make& make, const Cell<Real>& cell,
                                  const Eigen::MatrixBase<Slots>& slots,
                                  const DecoyOptions& options = {}, const Progress& progress = {}) {
-    const auto rebuild = [&](const detail::CellChange<Real>& change) { return make(change(cell)); };
-    return detail::measure_with(rebuild, cell, slots.derived(), options, progress);
+    const auto rebuild = [&](const detail::CellChange<Real>& change) {
+        return detail::subject_holding(make(change(cell)));
+    };
+    return detail::measure_with<Real>(rebuild, cell, detail::view_of(slots), options, progress);
 }
 
 } // namespace grantfree

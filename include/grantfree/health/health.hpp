@@ -57,16 +57,13 @@ Health check_health(const Detector& detector, const Eigen::MatrixBase<Slots>& sl
     using Real = detail::RealOf<Detector>;
     using Work = detail::Double<Real>;
     constexpr bool is_learnt = std::is_same_v<Detector, LearntDetector<Real>>;
-    const Index antennas = detector.cell().antennas();
-    const std::vector<Index> chosen = detail::usable_slots(
-        slots, antennas,
-        detail::spread_slots(detail::count_slots(detector.cell(), slots), detail::checked_slots));
+    detail::count_slots(detector.cell(), slots);
     detail::require("threshold", options.threshold.value_or(0),
                     {"a number", [](double x) { return !std::isnan(x); }});
     detail::require("false_alarm", options.false_alarm.value_or(0.5), detail::inside_zero_one);
     return detail::examine(
-        detector, detail::given_cell(detector).template cast<Work>(),
-        detail::gather_slots(slots, antennas, chosen.data(), chosen.data() + chosen.size()),
+        detail::Stretch<Real>(detector, detail::view_of(slots), detail::checked_slots),
+        detail::given_cell(detector).template cast<Work>(),
         {options.threshold, options.false_alarm, is_learnt}, options.threads);
 }
 

@@ -26,6 +26,24 @@ struct LearnOptions {
     int threads = 1;
 };
 
+namespace detail {
+
+/// Learning works in double whatever Real is.
+template <class Real>
+LearntDetector<Real> learn_detector(const DeclaredCell<Real>& declared, const MatrixView& slots,
+                                    const LearnOptions& options, const Progress& progress) {
+    using Work = Double<Real>;
+    const Cell<Real>& cell = declared.cell();
+    require_at_least("slots", count_slots(cell, slots), 1);
+    require_at_least("threads", options.threads, 0);
+    const LearntModel model =
+        learn_model(declared.template cast<Work>(), pool_of<Work>(slots, cell.antennas()),
+                    checked(options.bayes), options.threads, progress);
+    return {declared, model, options.bayes};
+}
+
+} // namespace detail
+
 /// What the cell declares is the start, and stays unless the slots speak against it. A few dozen
 /// slots suffice. Of more it reads at most 256, spread over them all, and passes over any that are
 /// all zeros or not finite.
@@ -34,14 +52,7 @@ template <class Real, class Slots>
 LearntDetector<Real> learn(const DeclaredCell<Real>& declared,
                            const Eigen::MatrixBase<Slots>& slots, const LearnOptions& options = {},
                            const Progress& progress = {}) {
-    using Work = detail::Double<Real>;
-    const Cell<Real>& cell = declared.cell();
-    detail::require_at_least("slots", detail::count_slots(cell, slots), 1);
-    detail::require_at_least("threads", options.threads, 0);
-    const LearntModel model = detail::learn_model(
-        declared.template cast<Work>(), detail::pool_of<Work>(slots.derived(), cell.antennas()),
-        detail::checked(options.bayes), options.threads, progress);
-    return {declared, model, options.bayes};
+    return detail::learn_detector(declared, detail::view_of(slots), options, progress);
 }
 
 template <class Real, class Slots>

@@ -1,10 +1,8 @@
 // One pass over some slots with decoys in the cell.
 #pragma once
 
-#include <grantfree/detect/batch.hpp>
-#include <grantfree/detect/detail/batch/rebuild.hpp>
 #include <grantfree/health/detail/decoys.hpp>
-#include <grantfree/learn/detail/slot_sample.hpp>
+#include <grantfree/health/detail/subject.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -33,40 +31,6 @@ struct DecoyPass {
     Index slots() const { return score.cols(); }
 };
 
-/// The numbers of the slots that hold something: not all zeros, finite, and not absurdly loud.
-template <class Slots>
-std::vector<Index> usable_slots(const Slots& slots, Index antennas,
-                                const std::vector<Index>& numbers) {
-    std::vector<double> powers;
-    std::vector<Index> usable;
-    for (const Index n : numbers) {
-        const double power =
-            slots.middleCols(n * antennas, antennas).template cast<Complex>().squaredNorm();
-        if (std::isnormal(power)) {
-            powers.push_back(power);
-            usable.push_back(n);
-        }
-    }
-    const double limit = absurd_power * median(powers);
-    std::vector<Index> kept;
-    for (std::size_t i = 0; i < usable.size(); ++i) {
-        if (powers[i] <= limit) {
-            kept.push_back(usable[i]);
-        }
-    }
-    return kept;
-}
-
-template <class Slots>
-auto gather_slots(const Slots& slots, Index antennas, const Index* first, const Index* end) {
-    Matrix<ComplexDouble<Slots>> some(slots.rows(), antennas * (end - first));
-    for (const Index* n = first; n != end; ++n) {
-        some.middleCols((n - first) * antennas, antennas) =
-            slots.middleCols(*n * antennas, antennas).template cast<Complex>();
-    }
-    return some;
-}
-
 /// A twin does not count while its donor may be sending: when that is among the highest scores that
 /// the prior expects to be active, or is declared. Where most devices are declared, that says
 /// nothing.
@@ -90,12 +54,12 @@ void choose_counted(const Decoys<Real>& decoys, Index expected, DecoyPass<Work>&
 }
 
 /// `detector` has been made for `cell` with the decoys added.
-template <class Detector, class Real, class Work>
-DecoyPass<Work> pass_over(const Detector& detector, const Cell<Real>& cell,
+template <class Real, class Work>
+DecoyPass<Work> pass_over(const Subject<Real>& detector, const Cell<Real>& cell,
                           const Decoys<Real>& decoys, const ComplexMatrix<Work>& slots,
                           int threads) {
-    const auto batch = detect_batch(detector, slots, threads);
-    const Vector<Real> scales = detector.cell().power().cwiseInverse();
+    const BatchDetection<Real> batch = detector.detect(slots, threads);
+    const Vector<Real> scales = detector.cell.power().cwiseInverse();
     DecoyPass<Work> pass{
         batch.score.template cast<Work>(),
         detector.decide(batch),
@@ -114,14 +78,6 @@ DecoyPass<Work> pass_over(const Detector& detector, const Cell<Real>& cell,
     choose_counted(decoys, std::min(static_cast<Index>(cell.activity().sum()), cell.devices() - 1),
                    pass);
     return pass;
-}
-
-/// A function from a change of the cell to the detector for that.
-template <class Detector>
-auto rebuilder(const Detector& detector) {
-    return [&detector](const CellChange<RealOf<Detector>>& change) {
-        return Rebuild<Detector>::of(detector, change);
-    };
 }
 
 } // namespace grantfree::detail

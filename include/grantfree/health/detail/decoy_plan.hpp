@@ -82,11 +82,10 @@ std::pair<DecoyTally, double> follow_plan(DecoyPlan plan, const Run& run) {
     return {std::move(tally), std::clamp(lowest, plan.lowest_rate, 1.0)};
 }
 
-/// rebuild(change) gives the detector for a changed cell.
-template <class Rebuilder, class Real, class Slots>
-DecoyTally run_decoys(const Rebuilder& rebuild, const Cell<Real>& cell, const Slots& slots,
-                      const DecoyPlan& plan, std::uint64_t seed, int threads,
-                      const ProgressReport& report) {
+template <class Real>
+DecoyTally run_decoys(const Rebuilder<Real>& rebuild, const Cell<Real>& cell,
+                      const MatrixView& slots, const DecoyPlan& plan, std::uint64_t seed,
+                      int threads, const ProgressReport& report) {
     // Fresh decoys need a new detector, which costs ML as much as two hundred slots.
     constexpr Index wanted_draws = 48;
     constexpr Index together = 256;
@@ -108,12 +107,12 @@ DecoyTally run_decoys(const Rebuilder& rebuild, const Cell<Real>& cell, const Sl
              first += together) {
             const Index last = std::min(end, first + together);
             const auto some =
-                gather_slots(slots, antennas, chosen.data() + first, chosen.data() + last);
+                gather_slots(slots, antennas, {chosen.begin() + first, chosen.begin() + last});
             const auto pass = pass_over(detector, cell, decoys, some, 1);
             tallies.data()[job].add(pass, first,
                                     tallies.size() >= 8 ? std::optional(job) : std::nullopt);
             if (job < blocks) {
-                tallies.data()[job].shift().add(pass.score, detect_batch(plain, some).score);
+                tallies.data()[job].shift().add(pass.score, plain.detect(some, 1).score);
             }
             progress.add(worker, last - first);
         }

@@ -156,20 +156,24 @@ inline Index draws_for(Index slots, Index devices) {
 }
 
 /// @param cell  as the user gave it
-template <class Detector, class Work>
-Health examine(const Detector& detector, const Cell<Work>& cell, const ComplexMatrix<Work>& slots,
+template <class Real>
+Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
                const Question& question, int threads) {
+    using Work = Double<Real>;
+    const ComplexMatrix<Work>& slots = stretch.slots;
     const Index count = slots.cols() / cell.antennas();
     if (count == 0 || possible_donors(cell).empty()) {
         return {};
     }
     const Index draws = draws_for(count, cell.devices());
     Examination<Work> examination;
-    examination.add(detector, slots, draws, threads);
+    examination.add(stretch, draws, threads);
     const Diagnosis<Work> diagnosis(examination, question, cell, slots);
     if (diagnosis.has_symptoms() && whitened_of(cell).with_csi.empty()) {
         Examination<Work> other;
-        other.add(detector, slots.conjugate(), draws, threads);
+        Stretch<Real> conjugated = stretch;
+        conjugated.slots = slots.conjugate();
+        other.add(conjugated, draws, threads);
         const auto badness = [](const Errors& errors) {
             return errors.false_alarms.value + errors.expected_misses / 10;
         };
@@ -182,26 +186,20 @@ Health examine(const Detector& detector, const Cell<Work>& cell, const ComplexMa
     return diagnosis.conclude();
 }
 
-/// Some slots of a tracked recording, and the detector of their time.
-template <class Detector>
-struct Stretch {
-    Detector detector;
-    Matrix<ComplexDouble<Detector>> slots;
-};
-
 /// @param cell  that the tracker started from. Slips are looked for in the first stretch.
-template <class Detector, class Work>
-Health examine(const std::vector<Stretch<Detector>>& stretches, const Cell<Work>& cell,
-               const Question& question, int threads) {
+template <class Real>
+Health examine_tracked(const std::vector<Stretch<Real>>& stretches, const Cell<Double<Real>>& cell,
+                       const Question& question, int threads) {
+    using Work = Double<Real>;
     Examination<Work> examination;
     const ComplexMatrix<Work>* first = nullptr;
-    for (const auto& [detector, slots] : stretches) {
-        if (const Index count = slots.cols() / cell.antennas();
-            count > 0 && !possible_donors(detector.cell()).empty()) {
-            examination.add(detector, slots,
+    for (const Stretch<Real>& stretch : stretches) {
+        if (const Index count = stretch.slots.cols() / cell.antennas();
+            count > 0 && !possible_donors(stretch.detector.cell).empty()) {
+            examination.add(stretch,
                             draws_for(count * static_cast<Index>(stretches.size()), cell.devices()),
                             threads);
-            first = first != nullptr ? first : &slots;
+            first = first != nullptr ? first : &stretch.slots;
         }
     }
     return first != nullptr ? Diagnosis<Work>(examination, question, cell, *first).conclude()

@@ -20,20 +20,20 @@ namespace grantfree::detail {
 template <class Work>
 class Examination {
 public:
-    /// Runs `detector` over the slots with so many draws of decoys. A tracker adds several
-    /// stretches, each with the detector of its time.
-    template <class Detector>
-    void add(const Detector& detector, const ComplexMatrix<Work>& slots, Index draws, int threads) {
-        using Real = RealOf<Detector>;
-        const Cell<Real>& cell = detector.cell();
+    /// Runs its detector over its slots with so many draws of decoys. A tracker adds several.
+    template <class Real>
+    void add(const Stretch<Real>& stretch, Index draws, int threads) {
+        const Subject<Real>& detector = stretch.detector;
+        const Cell<Real>& cell = detector.cell;
+        const ComplexMatrix<Work>& slots = stretch.slots;
         const std::size_t first = passes_.size();
         passes_.resize(first + static_cast<std::size_t>(draws));
         parallel_for(worker_count(threads, draws), draws, [&](int, Index draw) {
             const std::size_t place = first + static_cast<std::size_t>(draw);
             const Decoys<Real> decoys(cell, Generator(own_seed, place),
                                       static_cast<Index>(place) + 1);
-            const auto decoyed = Rebuild<Detector>::of(
-                detector, [&](const Cell<Real>& own) { return decoys.added_to(own); });
+            const auto decoyed =
+                stretch.rebuild([&](const Cell<Real>& own) { return decoys.added_to(own); });
             passes_[place] = pass_over(decoyed, cell, decoys, slots, draws > 1 ? 1 : threads);
         });
         for (std::size_t place = first; place < passes_.size(); ++place) {
@@ -42,7 +42,7 @@ public:
         slots_ += passes_[first].slots();
         is_bayesian_ = passes_[first].findings.front().evidence != 0;
         if (!is_bayesian_ && tally_.rate(std::nullopt).value > worth_a_plain_pass) {
-            const Index plain = detector.decide(detect_batch(detector, slots, threads)).count();
+            const Index plain = detector.decide(detector.detect(slots, threads)).count();
             for (std::size_t place = first; place < passes_.size(); ++place) {
                 const auto real = passes_[place].declared.topRows(cell.devices());
                 surplus_ += static_cast<double>(real.count() - plain);

@@ -32,6 +32,53 @@ inline std::vector<Index> spread_slots(Index slots, Index most = pool_size) {
     return chosen;
 }
 
+/// The energy of slot n, of some that stand side by side.
+inline double slot_energy(const MatrixView& slots, Index antennas, Index n) {
+    double energy = 0;
+    slots.columns(n * antennas, antennas).for_each([&](Index, Index, Complex value) {
+        energy += squared(value);
+    });
+    return energy;
+}
+
+/// Of these slots, those that hold something: not all zeros, finite, and not absurdly loud.
+inline std::vector<Index> usable_slots(const MatrixView& slots, Index antennas,
+                                       const std::vector<Index>& numbers) {
+    std::vector<double> energies;
+    std::vector<Index> usable;
+    for (const Index n : numbers) {
+        if (const double energy = slot_energy(slots, antennas, n); std::isnormal(energy)) {
+            energies.push_back(energy);
+            usable.push_back(n);
+        }
+    }
+    const double limit = absurd_power * median(energies);
+    std::vector<Index> kept;
+    for (std::size_t i = 0; i < usable.size(); ++i) {
+        if (energies[i] <= limit) {
+            kept.push_back(usable[i]);
+        }
+    }
+    return kept;
+}
+
+inline ComplexMatrix<double> gather_slots(const MatrixView& slots, Index antennas,
+                                          const std::vector<Index>& numbers) {
+    ComplexMatrix<double> some(slots.rows(), antennas * static_cast<Index>(numbers.size()));
+    Complex* next = some.data();
+    for (const Index n : numbers) {
+        slots.columns(n * antennas, antennas).copy_to(next);
+        next += slots.rows() * antennas;
+    }
+    return some;
+}
+
+/// The usable ones of at most so many, spread over them all.
+inline ComplexMatrix<double> usable_sample(const MatrixView& slots, Index antennas, Index most) {
+    return gather_slots(slots, antennas,
+                        usable_slots(slots, antennas, spread_slots(slots.cols() / antennas, most)));
+}
+
 template <class Real>
 struct Lesson {
     ComplexMatrix<Real> received;
@@ -41,31 +88,21 @@ struct Lesson {
     double weight = 1;
 };
 
-/// Quietest first. It leaves out slots that are all zeros, not finite, or absurdly loud.
-template <class Real, class Slots>
-std::vector<Lesson<Real>> pool_of(const Slots& slots, Index antennas) {
-    std::vector<Lesson<Real>> pool;
-    std::vector<double> powers;
-    bool any_is_finite = false;
-    for (const Index n : spread_slots(slots.cols() / antennas)) {
-        const ComplexMatrix<Real> slot =
-            slots.middleCols(n * antennas, antennas).template cast<std::complex<Real>>();
-        const double power = slot.squaredNorm() / static_cast<double>(slot.size());
-        any_is_finite = any_is_finite || std::isfinite(power);
-        if (std::isnormal(power)) {
-            pool.push_back({slot, power});
-            powers.push_back(power);
-        }
-    }
-    if (!any_is_finite) {
+/// The usable slots, quietest first.
+template <class Real>
+std::vector<Lesson<Real>> pool_of(const MatrixView& slots, Index antennas) {
+    const std::vector<Index> spread = spread_slots(slots.cols() / antennas);
+    if (std::none_of(spread.begin(), spread.end(),
+                     [&](Index n) { return std::isfinite(slot_energy(slots, antennas, n)); })) {
         reject("slots: expected finite values to learn from, got NaN or infinity in every slot");
+    }
+    std::vector<Lesson<Real>> pool;
+    for (const Index n : usable_slots(slots, antennas, spread)) {
+        const ComplexMatrix<Real> slot = matrix_of<Real>(slots.columns(n * antennas, antennas));
+        pool.push_back({slot, slot.squaredNorm() / static_cast<double>(slot.size())});
     }
     std::stable_sort(pool.begin(), pool.end(),
                      [](const auto& a, const auto& b) { return a.power < b.power; });
-    for (const double limit = absurd_power * median(powers);
-         !pool.empty() && pool.back().power > limit;) {
-        pool.pop_back();
-    }
     return pool;
 }
 
