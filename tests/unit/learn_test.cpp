@@ -198,3 +198,16 @@ TEST_CASE("An offset that all devices share becomes the centre", "[long-learn]")
     CHECK(std::abs(taken.frequency_centre - 0.2) < 0.02);
     CHECK(taken.max_frequency_offset < 0.1);
 }
+
+TEST_CASE("A model's remedies add to the caller's own, and replace none", "[learn]") {
+    const Recording recording = record(sized(20, 8, 6), 2);
+    ModelState stored = learn(recording.cell, recording.slots).model().state();
+    stored["receiver_phase"](0) = static_cast<double>(ReceiverPhase::antenna);
+    const auto phase_with = [&](ReceiverPhase own) {
+        return LearntDetector(recording.cell, LearntModel(stored), robust(own))
+            .options()
+            .receiver_phase;
+    };
+    CHECK(phase_with(ReceiverPhase::known) == ReceiverPhase::antenna);
+    CHECK(phase_with(ReceiverPhase::point) == ReceiverPhase::point);
+}

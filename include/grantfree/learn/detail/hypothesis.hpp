@@ -43,7 +43,7 @@ inline BayesOptions with_remedies(BayesOptions options, const Remedies& remedies
     options.interference = options.interference || remedies.interference;
     options.moved_probability = std::max(options.moved_probability, remedies.moved_probability);
     options.power_range_db = std::max(options.power_range_db, remedies.power_range_db);
-    if (remedies.receiver_phase != ReceiverPhase::known) {
+    if (options.receiver_phase == ReceiverPhase::known) {
         options.receiver_phase = remedies.receiver_phase;
     }
     return options;

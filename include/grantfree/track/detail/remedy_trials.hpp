@@ -110,7 +110,7 @@ std::optional<Candidate> candidate_for(const TrialNotes& notes, const BayesOptio
         return offer(!has_phases && roster.points() > 1,
                      turn(next.receiver_phase, ReceiverPhase::point, ReceiverPhase::known));
     case RemedyChange::antenna_phases:
-        return offer(!has_phases,
+        return offer(!has_phases && roster.antennas() > roster.points(),
                      turn(next.receiver_phase, ReceiverPhase::antenna, ReceiverPhase::known));
     case RemedyChange::frequency_offsets:
         return offer(arrivals == nullptr || arrivals->frequency.widest() == 0,
