@@ -114,12 +114,12 @@ public:
     /// @}
 
     /// A copy of the CSI for the coming slot, with the noise and the offsets in use.
-    Cell<Real> cell() const { return adopted().applied_to(memory_.tracker.cell()); }
+    Cell<Real> cell() const { return detail::with_ranges(memory_.tracker.cell(), adopted()); }
 
     /// A detector that would take the coming slot as this does, and learns nothing. Its options()
     /// have the remedies in use.
     BayesDetector<Real> detector() const {
-        return BayesDetector<Real>(cell(), adopted().applied_to(own_options()));
+        return BayesDetector<Real>(cell(), detail::with_remedies(own_options(), adopted()));
     }
 
     /// All that it needs to go on, with the devices that have joined.
@@ -237,7 +237,7 @@ private:
     }
 
     auto& filter() { return memory_.tracker.filter(); }
-    const detail::Adopted& adopted() const { return memory_.trials.notes.adopted; }
+    const Remedies& adopted() const { return memory_.trials.notes.adopted; }
 
     BayesOptions own_options() const {
         BayesOptions options = options_;
@@ -275,7 +275,8 @@ private:
 
     /// From what the state holds alone, so that a restored receiver gets the same.
     void prepare() {
-        engine_ = Engine({adopted().applied_to(memory_.beam_cell)}, adopted().applied_to(options_));
+        engine_ = Engine({detail::with_ranges(memory_.beam_cell, adopted())},
+                         detail::with_remedies(options_, adopted()));
         hand_over_csi(true);
         memory_.trials.prepare(options_, memory_.beam_cell);
         is_outdated_ = false;

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <map>
 #include <numeric>
 #include <optional>
@@ -24,6 +25,7 @@ inline constexpr std::size_t enough_slots_for_groups = 4;
 template <class Real>
 class ModelSearch {
     using Lessons = std::vector<Lesson<Real>>;
+    using RemedyList = std::vector<const Remedy*>;
 
 public:
     /// The pool is not empty.
@@ -196,26 +198,31 @@ private:
         return (in_few > 0 ? std::max(in_few, in_all) : in_all) / (remedy.margin * samples_);
     }
 
+    /// The best remedies so far, and this one.
+    Remedies first_try(const Remedy& remedy) const {
+        Remedies trial = best_.model.remedies;
+        remedy.set(trial, remedy.first(cell_.pilot_length()));
+        return trial;
+    }
+
     Fit screening_fit() { return *fit_with(best_.model.remedies, screening_, screening_sweeps); }
 
     /// Those that pass, the most promising first. One that clearly does harm is closed for good.
-    std::vector<Remedy> screen(std::vector<Remedy>& open, const Fit& without) {
+    RemedyList screen(RemedyList& open, const Fit& without) {
         constexpr double promising = 0.25;
         fits_left_ = static_cast<int>(open.size()) + fits_after_screening;
-        std::multimap<double, Remedy, std::greater<>> ranked;
-        for (const Remedy& remedy : std::exchange(open, {})) {
-            Remedies trial = best_.model.remedies;
-            remedy.add(trial, cell_.pilot_length());
-            const auto with = fit_with(trial, screening_, screening_sweeps);
-            const double value = with ? worth(remedy, *with, without) : -HUGE_VAL;
-            if (value > promising || remedy.escapes_screening) {
+        std::multimap<double, const Remedy*, std::greater<>> ranked;
+        for (const Remedy* remedy : std::exchange(open, {})) {
+            const auto with = fit_with(first_try(*remedy), screening_, screening_sweeps);
+            const double value = with ? worth(*remedy, *with, without) : -HUGE_VAL;
+            if (value > promising || remedy->escapes_screening) {
                 ranked.emplace(value > promising ? gain(*with, without, HUGE_VAL) : 0, remedy);
             }
-            if (value > -1 || remedy.escapes_screening) {
+            if (value > -1 || remedy->escapes_screening) {
                 open.push_back(remedy);
             }
         }
-        std::vector<Remedy> passed;
+        RemedyList passed;
         for (const auto& each : ranked) {
             passed.push_back(each.second);
         }
@@ -224,14 +231,18 @@ private:
 
     /// One at a time, since one fault can hide another, or pass for it.
     void choose_remedies() {
-        std::vector<Remedy> open = remedies_for(cell_, options_);
-        std::vector<Remedy> taken;
+        RemedyList open;
+        std::copy_if(remedy_table.begin(), remedy_table.end(), std::back_inserter(open),
+                     [&](const Remedy* remedy) {
+                         return remedy->is_open({cell_, options_});
+                     });
+        RemedyList taken;
         Fit screened;
         for (bool has_gained = true; has_gained;) {
             screened = screening_fit();
             has_gained = false;
-            for (const Remedy& remedy : screen(open, screened)) {
-                has_gained = take(remedy);
+            for (const Remedy* remedy : screen(open, screened)) {
+                has_gained = take(*remedy);
                 if (has_gained) {
                     taken.push_back(remedy);
                     open.erase(std::find(open.begin(), open.end(), remedy));
@@ -240,7 +251,7 @@ private:
             }
         }
         for (std::size_t i = 0; i + 1 < taken.size(); ++i) {
-            drop_if_needless(taken[i], screened);
+            drop_if_needless(*taken[i], screened);
         }
     }
 
@@ -248,7 +259,7 @@ private:
     void drop_if_needless(const Remedy& remedy, const Fit& screened) {
         constexpr double clearly_needed = 3;
         Remedies fewer = best_.model.remedies;
-        remedy.drop(fewer);
+        remedy.set(fewer, 0);
         if (worth(remedy, screened, *fit_with(fewer, screening_, screening_sweeps)) <
             clearly_needed) {
             if (Fit fit = *fit_with(fewer, lessons_); worth(remedy, best_, fit) < 1) {
@@ -260,8 +271,7 @@ private:
     /// Judges it at the range that suits it best.
     bool take(const Remedy& remedy) {
         constexpr int most_ranges = 5;
-        Remedies trial = best_.model.remedies;
-        remedy.add(trial, cell_.pilot_length());
+        Remedies trial = first_try(remedy);
         Hypothesis start = start_;
         std::optional<Fit> chosen;
         Refinement next = Refinement::changed;

@@ -1,14 +1,14 @@
-// The remedies that learning tries: where each starts, and how a fit refines it.
+// The one table of remedies: where each applies, and how learning and the tracker take it up.
 #pragma once
 
-#include <grantfree/detect/detail/bayes/run_search.hpp>
+#include <grantfree/detect/detail/bayes/reruns.hpp>
 #include <grantfree/learn/detail/slot_sums.hpp>
 #include <grantfree/learn/remedies.hpp>
 #include <grantfree/model/cell.hpp>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <vector>
 
 namespace grantfree::detail {
 
@@ -18,21 +18,44 @@ enum class Refinement {
     unused, ///< the estimates left most of the range empty, so whatever it gained was not its doing
 };
 
+/// What decides whether a remedy can be tried.
+struct Circumstances {
+    template <class Real>
+    Circumstances(const Cell<Real>& cell, const BayesOptions& given)
+        : own(given), antennas(cell.antennas()), points(cell.points()),
+          has_csi(!whitened_of(cell).with_csi.empty()),
+          offsets(CellAccess::values(cell).arrivals.get()) {}
+
+    bool may_turn() const { return has_csi && own.receiver_phase == ReceiverPhase::known; }
+
+    const BayesOptions& own;
+    Index antennas;
+    Index points;
+    bool has_csi;
+    const Arrivals* offsets;
+};
+
+/// Its level is its range, or its share, or 1; and 0 when it is off.
 struct Remedy {
-    void (*add)(Remedies&, Index pilot_length);
-    void (*drop)(Remedies&);
+    /// The caller has not chosen it, and the cell has room for it.
+    bool (*is_open)(const Circumstances&);
+    double (*level)(const Remedies&);
+    void (*set)(Remedies&, double level);
+    /// The tracker refines no range. It tries this much, which is what the usual oscillators,
+    /// timing errors and power control leave.
+    double step = 1;
+    /// Where learning starts.
+    double (*first)(Index pilot_length) = [](Index) { return 1.0; };
     /// Sets the range that a fit suggests.
     Refinement (*refine)(Remedies&, const SlotSums&) = [](Remedies&, const SlotSums&) {
         return Refinement::settled;
     };
+    /// What it must gain for each sample of a slot.
+    double margin = remedy_margin;
     /// The few slots of a screening may not have the fault.
     bool escapes_screening = false;
     /// It is worth having for a few slots of the sample.
     bool may_be_rare = false;
-    /// What it must gain for each sample of a slot.
-    double margin = remedy_margin;
-
-    bool operator==(const Remedy& other) const { return add == other.add; }
 };
 
 /// Estimates cannot leave the range, so where they fill it the truth may lie well outside.
@@ -57,69 +80,98 @@ inline Refinement refine_range(double& reach, double& centre, const Spread& foun
                                                          : Refinement::settled;
 }
 
-/// Without those that the caller has chosen, or that the cell has no room for.
-template <class Real>
-std::vector<Remedy> remedies_for(const Cell<Real>& cell, const BayesOptions& options) {
-    const bool has_csi = !CellAccess::whitened(cell).with_csi.empty();
-    const bool may_turn = has_csi && options.receiver_phase == ReceiverPhase::known;
-    const Arrivals* declared = CellAccess::values(cell).arrivals.get();
-    const auto drop_phases = [](Remedies& r) { r.receiver_phase = ReceiverPhase::known; };
-    std::vector<Remedy> table;
-    if (!options.interference) {
-        table.push_back({[](Remedies& r, Index) { r.interference = true; },
-                         [](Remedies& r) { r.interference = false; }});
-        table.back().escapes_screening = table.back().may_be_rare = true;
-    }
-    if (has_csi && options.moved_probability == 0) {
-        table.push_back(
-            {[](Remedies& r, Index) { r.moved_probability = robust_options().moved_probability; },
-             [](Remedies& r) { r.moved_probability = 0; },
-             [](Remedies& r, const SlotSums& found) {
-                 const double before = r.moved_probability;
-                 r.moved_probability = std::clamp(found.moved / (found.active + 1), 0.01, 0.5);
-                 return std::abs(std::log(r.moved_probability / before)) > std::log(2)
-                            ? Refinement::changed
-                            : Refinement::settled;
-             }});
-        table.back().escapes_screening = true;
-    }
-    if (may_turn && cell.points() > 1) {
-        table.push_back(
-            {[](Remedies& r, Index) { r.receiver_phase = ReceiverPhase::point; }, drop_phases});
-    }
-    if (may_turn && cell.antennas() > cell.points()) {
-        table.push_back(
-            {[](Remedies& r, Index) { r.receiver_phase = ReceiverPhase::antenna; }, drop_phases});
-    }
-    if (options.power_range_db == 0) {
-        table.push_back({[](Remedies& r, Index) { r.power_range_db = 6; },
-                         [](Remedies& r) { r.power_range_db = 0; },
-                         [](Remedies& r, const SlotSums& found) {
-                             double centre = 0; // the gain takes it up
-                             return refine_range(r.power_range_db, centre, found.power_db);
-                         }});
-        // ±3 dB gains less than the usual margin, and doubles the misses. A needless range loses.
-        table.back().margin /= 2;
-    }
-    if (declared == nullptr || declared->frequency.widest() == 0) {
-        // Half a turn over the pilot.
-        table.push_back({[](Remedies& r, Index length) {
-                             r.max_frequency_offset = 3.0 / static_cast<double>(length);
-                         },
-                         [](Remedies& r) { r.max_frequency_offset = r.frequency_centre = 0; },
-                         [](Remedies& r, const SlotSums& found) {
-                             return refine_range(r.max_frequency_offset, r.frequency_centre,
-                                                 found.frequency);
-                         }});
-    }
-    if (declared == nullptr || declared->delay.widest() == 0) {
-        table.push_back({[](Remedies& r, Index) { r.max_delay = 0.5; },
-                         [](Remedies& r) { r.max_delay = r.delay_centre = 0; },
-                         [](Remedies& r, const SlotSums& found) {
-                             return refine_range(r.max_delay, r.delay_centre, found.delay);
-                         }});
-    }
-    return table;
+namespace remedy {
+
+inline constexpr Remedy interference = [] {
+    Remedy row{[](const Circumstances& cell) { return !cell.own.interference; },
+               [](const Remedies& r) { return r.interference ? 1.0 : 0.0; },
+               [](Remedies& r, double level) { r.interference = level > 0; }};
+    row.escapes_screening = row.may_be_rare = true;
+    return row;
+}();
+
+inline constexpr Remedy moves = [] {
+    Remedy row{
+        [](const Circumstances& cell) { return cell.has_csi && cell.own.moved_probability == 0; },
+        [](const Remedies& r) { return r.moved_probability; },
+        [](Remedies& r, double level) { r.moved_probability = level; }};
+    row.first = [](Index) { return robust_options().moved_probability; };
+    row.refine = [](Remedies& r, const SlotSums& found) {
+        const double before = r.moved_probability;
+        r.moved_probability = std::clamp(found.moved / (found.active + 1), 0.01, 0.5);
+        return std::abs(std::log(r.moved_probability / before)) > std::log(2) ? Refinement::changed
+                                                                              : Refinement::settled;
+    };
+    row.escapes_screening = true;
+    return row;
+}();
+
+template <ReceiverPhase Kind>
+constexpr Remedy phases(bool (*is_open)(const Circumstances&)) {
+    return {is_open, [](const Remedies& r) { return r.receiver_phase == Kind ? 1.0 : 0.0; },
+            [](Remedies& r, double level) {
+                r.receiver_phase = level > 0 ? Kind : ReceiverPhase::known;
+            }};
 }
+inline constexpr Remedy point_phases = phases<ReceiverPhase::point>(
+    [](const Circumstances& cell) { return cell.may_turn() && cell.points > 1; });
+inline constexpr Remedy antenna_phases = phases<ReceiverPhase::antenna>(
+    [](const Circumstances& cell) { return cell.may_turn() && cell.antennas > cell.points; });
+
+inline constexpr Remedy powers = [] {
+    Remedy row{[](const Circumstances& cell) { return cell.own.power_range_db == 0; },
+               [](const Remedies& r) { return r.power_range_db; },
+               [](Remedies& r, double level) { r.power_range_db = level; }};
+    row.step = 3;
+    row.first = [](Index) { return 6.0; };
+    row.refine = [](Remedies& r, const SlotSums& found) {
+        double centre = 0; // the gain takes it up
+        return refine_range(r.power_range_db, centre, found.power_db);
+    };
+    // ±3 dB gains less than the usual margin, and doubles the misses. A needless range loses.
+    row.margin /= 2;
+    return row;
+}();
+
+inline constexpr Remedy frequency_offsets = [] {
+    Remedy row{[](const Circumstances& cell) {
+                   return cell.offsets == nullptr || cell.offsets->frequency.widest() == 0;
+               },
+               [](const Remedies& r) { return r.max_frequency_offset; },
+               [](Remedies& r, double level) {
+                   r.max_frequency_offset = level;
+                   r.frequency_centre = 0;
+               }};
+    row.step = 0.3;
+    row.first = [](Index length) { return 3.0 / static_cast<double>(length); }; // half a turn
+    row.refine = [](Remedies& r, const SlotSums& found) {
+        return refine_range(r.max_frequency_offset, r.frequency_centre, found.frequency);
+    };
+    return row;
+}();
+
+inline constexpr Remedy delays = [] {
+    Remedy row{[](const Circumstances& cell) {
+                   return cell.offsets == nullptr || cell.offsets->delay.widest() == 0;
+               },
+               [](const Remedies& r) { return r.max_delay; },
+               [](Remedies& r, double level) {
+                   r.max_delay = level;
+                   r.delay_centre = 0;
+               }};
+    row.step = 0.5;
+    row.first = [](Index) { return 0.5; };
+    row.refine = [](Remedies& r, const SlotSums& found) {
+        return refine_range(r.max_delay, r.delay_centre, found.delay);
+    };
+    return row;
+}();
+
+} // namespace remedy
+
+inline constexpr std::array remedy_table{&remedy::interference, &remedy::moves,
+                                         &remedy::point_phases, &remedy::antenna_phases,
+                                         &remedy::powers,       &remedy::frequency_offsets,
+                                         &remedy::delays};
 
 } // namespace grantfree::detail

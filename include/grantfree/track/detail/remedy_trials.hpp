@@ -3,46 +3,24 @@
 #pragma once
 
 #include <grantfree/detect/bayes.hpp>
+#include <grantfree/learn/detail/remedy_table.hpp>
+#include <grantfree/learn/detail/with_remedies.hpp>
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 
 namespace grantfree::detail {
 
-/// On top of the caller's options and the cell's offsets.
-struct Adopted {
-    bool interference = false;
-    double moved_probability = 0;
-    ReceiverPhase receiver_phase = ReceiverPhase::known;
-    double power_range_db = 0;
-    double max_frequency_offset = 0;
-    double max_delay = 0;
+template <class Real>
+Cell<Real> with_ranges(const Cell<Real>& cell, const Remedies& remedies) {
+    const bool has_ranges = remedies.max_frequency_offset > 0 || remedies.max_delay > 0;
+    return has_ranges ? cell.with_offsets(with_remedies(cell, remedies)) : cell;
+}
 
-    BayesOptions applied_to(BayesOptions options) const {
-        options.interference = options.interference || interference;
-        options.moved_probability = std::max(options.moved_probability, moved_probability);
-        options.power_range_db = std::max(options.power_range_db, power_range_db);
-        options.receiver_phase = options.receiver_phase != ReceiverPhase::known
-                                     ? options.receiver_phase
-                                     : receiver_phase;
-        return options;
-    }
-
-    template <class Real>
-    Cell<Real> applied_to(const Cell<Real>& cell) const {
-        if (max_frequency_offset == 0 && max_delay == 0) {
-            return cell;
-        }
-        Offsets offsets = cell.offsets();
-        offsets.max_frequency =
-            max_frequency_offset > 0 ? Values(max_frequency_offset) : offsets.max_frequency;
-        offsets.max_delay = max_delay > 0 ? Values(max_delay) : offsets.max_delay;
-        return cell.with_offsets(offsets);
-    }
-};
-
-/// In the order in which they are tried.
+/// In the order in which they are tried. States store these numbers.
 enum class RemedyChange {
     interference,
     point_phases,
@@ -55,7 +33,8 @@ enum class RemedyChange {
 };
 
 struct TrialNotes {
-    Adopted adopted;
+    /// On top of the caller's options and the cell's offsets. The centres stay 0.
+    Remedies adopted;
     /// The one that is on trial, or comes next. None while the trials rest.
     RemedyChange change = RemedyChange::interference;
     bool is_on_trial = false;
@@ -78,7 +57,7 @@ struct TrialNotes {
 };
 
 struct Candidate {
-    Adopted remedies;
+    Remedies remedies;
     /// What it must gain for each sample. A remedy is dropped only if that loses nothing, since a
     /// needed one gains little in light traffic.
     double margin;
@@ -88,46 +67,33 @@ struct Candidate {
 template <class Real>
 std::optional<Candidate> candidate_for(const TrialNotes& notes, const BayesOptions& own,
                                        const Cell<Real>& roster) {
-    // As much as the usual oscillators, timing errors and power control leave.
-    constexpr double frequency_range = 0.3;
-    constexpr double delay_range = 0.5;
-    constexpr double power_step_db = 3;
     constexpr double widest_powers_db = 12;
-    Adopted next = notes.adopted;
-    const auto offer = [&](bool applies, bool adds, double share = 1) {
-        return applies ? std::optional(Candidate{next, adds ? share * remedy_margin : 0})
-                       : std::nullopt;
-    };
-    const auto turn = [&](auto& value, auto on, auto off) {
-        return (value = value == on ? off : on) == on;
-    };
-    const bool has_phases = own.receiver_phase != ReceiverPhase::known;
-    const Arrivals* arrivals = CellAccess::values(roster).arrivals.get();
-    switch (notes.change) {
-    case RemedyChange::interference:
-        return offer(!own.interference, turn(next.interference, true, false));
-    case RemedyChange::point_phases:
-        return offer(!has_phases && roster.points() > 1,
-                     turn(next.receiver_phase, ReceiverPhase::point, ReceiverPhase::known));
-    case RemedyChange::antenna_phases:
-        return offer(!has_phases && roster.antennas() > roster.points(),
-                     turn(next.receiver_phase, ReceiverPhase::antenna, ReceiverPhase::known));
-    case RemedyChange::frequency_offsets:
-        return offer(arrivals == nullptr || arrivals->frequency.widest() == 0,
-                     turn(next.max_frequency_offset, frequency_range, 0.0));
-    case RemedyChange::delays:
-        return offer(arrivals == nullptr || arrivals->delay.widest() == 0,
-                     turn(next.max_delay, delay_range, 0.0));
-    case RemedyChange::wider_powers:
-        next.power_range_db += power_step_db;
-        return offer(own.power_range_db == 0 && next.power_range_db <= widest_powers_db, true,
-                     0.5); // it gains less than the others
-    case RemedyChange::narrower_powers:
-        next.power_range_db = std::max(next.power_range_db - power_step_db, 0.0);
-        return offer(notes.adopted.power_range_db > 0, false);
-    default:
+    // A step of 0 turns it on or off.
+    constexpr std::array<std::pair<const Remedy*, int>,
+                         static_cast<std::size_t>(RemedyChange::none)>
+        changes{{{&remedy::interference, 0},
+                 {&remedy::point_phases, 0},
+                 {&remedy::antenna_phases, 0},
+                 {&remedy::frequency_offsets, 0},
+                 {&remedy::delays, 0},
+                 {&remedy::powers, 1},
+                 {&remedy::powers, -1}}};
+    if (notes.change == RemedyChange::none) {
         return std::nullopt;
     }
+    const auto [row, steps] = changes[static_cast<std::size_t>(notes.change)];
+    Circumstances cell(roster, own);
+    cell.has_csi = true; // or soon will
+    const double now = row->level(notes.adopted);
+    const double next = steps != 0 ? std::max(now + steps * row->step, 0.0)
+                        : now > 0  ? 0
+                                   : row->step;
+    if (steps < 0 ? now == 0 : !row->is_open(cell) || next > widest_powers_db) {
+        return std::nullopt;
+    }
+    Candidate candidate{notes.adopted, next > now ? row->margin : 0};
+    row->set(candidate.remedies, next);
+    return candidate;
 }
 
 template <class Real>
@@ -170,8 +136,8 @@ public:
         candidate_ = notes.is_on_trial ? candidate_for(notes, own, cell) : std::nullopt;
         try {
             if (candidate_) {
-                rival_.emplace(CorrectedCell<Real>{candidate_->remedies.applied_to(cell)},
-                               candidate_->remedies.applied_to(own));
+                rival_.emplace(CorrectedCell<Real>{with_ranges(cell, candidate_->remedies)},
+                               with_remedies(own, candidate_->remedies));
             }
         } catch (const std::invalid_argument&) {
             close(); // these pilots are too short for such offsets
