@@ -12,6 +12,7 @@ option(GRANTFREE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(GRANTFREE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
 option(GRANTFREE_BUILD_BINDINGS "Build the packages for Python and Octave" OFF)
 option(GRANTFREE_BUILD_FUZZERS "Build the libFuzzer targets (Clang only)" OFF)
+option(GRANTFREE_HEADERS_ONLY "Build this project's own code without grantfree::compiled" OFF)
 option(GRANTFREE_INSTALL "Generate install rules" ${PROJECT_IS_TOP_LEVEL})
 option(GRANTFREE_USE_MPI "Let grantfree-simulate run under mpirun, if MPI is found" ON)
 option(GRANTFREE_WARNINGS_AS_ERRORS "Treat warnings in this project's own code as errors" OFF)
@@ -32,6 +33,13 @@ target_include_directories(grantfree INTERFACE
 target_compile_features(grantfree INTERFACE cxx_std_17)
 target_link_libraries(grantfree INTERFACE Eigen3::Eigen Threads::Threads)
 
+# A project that keeps a copy of the headers alone has no src.
+if(EXISTS "${PROJECT_SOURCE_DIR}/src")
+  include(cmake/Compiled.cmake)
+  grantfree_add_compiled_library("${PROJECT_SOURCE_DIR}/src")
+  add_library(grantfree::compiled ALIAS grantfree_compiled)
+endif()
+
 if(GRANTFREE_INSTALL)
   include(cmake/Install.cmake)
 endif()
@@ -39,7 +47,6 @@ if(GRANTFREE_BUILD_EXAMPLES OR GRANTFREE_BUILD_TESTS OR GRANTFREE_BUILD_BENCHMAR
     OR GRANTFREE_BUILD_BINDINGS)
   include(cmake/Development.cmake)
 endif()
-# Ninja starts files in this order, and the library's tests take the longest to compile.
 if(GRANTFREE_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

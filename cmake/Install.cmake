@@ -9,8 +9,9 @@ write_basic_package_version_file(grantfreeConfigVersion.cmake
 install(DIRECTORY include/grantfree TYPE INCLUDE COMPONENT library)
 install(TARGETS grantfree EXPORT grantfreeTargets COMPONENT library)
 install(EXPORT grantfreeTargets NAMESPACE grantfree:: DESTINATION "${package_dir}" COMPONENT library)
-install(FILES cmake/grantfreeConfig.cmake "${PROJECT_BINARY_DIR}/grantfreeConfigVersion.cmake"
-  DESTINATION "${package_dir}" COMPONENT library)
+install(FILES cmake/grantfreeConfig.cmake cmake/Compiled.cmake
+  "${PROJECT_BINARY_DIR}/grantfreeConfigVersion.cmake" DESTINATION "${package_dir}" COMPONENT library)
+install(DIRECTORY src DESTINATION "${package_dir}" OPTIONAL COMPONENT library)
 install(FILES LICENSE TYPE DOC COMPONENT library)
 
 if(PROJECT_IS_TOP_LEVEL)

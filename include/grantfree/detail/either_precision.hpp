@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/compiled.hpp>
 
 #include <memory>
 #include <type_traits>
@@ -24,15 +25,14 @@ void in_working_precision(bool needs_double, const Use& use) {
 template <class Real, template <class> class Part>
 class EitherPrecision {
 public:
-    EitherPrecision() = default;
-    EitherPrecision(const EitherPrecision& other)
-        : own_(copy_of(other.own_)), in_double_(copy_of(other.in_double_)) {}
-    EitherPrecision(EitherPrecision&&) noexcept = default;
+    EitherPrecision();
+    EitherPrecision(const EitherPrecision& other);
+    EitherPrecision(EitherPrecision&& other) noexcept;
     EitherPrecision& operator=(const EitherPrecision& other) {
         return *this = EitherPrecision(other);
     }
-    EitherPrecision& operator=(EitherPrecision&&) noexcept = default;
-    ~EitherPrecision() {}
+    EitherPrecision& operator=(EitherPrecision&& other) noexcept;
+    ~EitherPrecision();
 
     explicit operator bool() const { return own_ || in_double_; }
 
@@ -86,5 +86,22 @@ private:
     std::unique_ptr<Part<Real>> own_;
     std::unique_ptr<Part<double>> in_double_;
 };
+
+template <class Real, template <class> class Part>
+EitherPrecision<Real, Part>::EitherPrecision() = default;
+
+template <class Real, template <class> class Part>
+EitherPrecision<Real, Part>::EitherPrecision(const EitherPrecision& other)
+    : own_(copy_of(other.own_)), in_double_(copy_of(other.in_double_)) {}
+
+template <class Real, template <class> class Part>
+EitherPrecision<Real, Part>::EitherPrecision(EitherPrecision&& other) noexcept = default;
+
+template <class Real, template <class> class Part>
+auto EitherPrecision<Real, Part>::operator=(EitherPrecision&& other) noexcept
+    -> EitherPrecision& = default;
+
+template <class Real, template <class> class Part>
+EitherPrecision<Real, Part>::~EitherPrecision() = default;
 
 } // namespace grantfree::detail

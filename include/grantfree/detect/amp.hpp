@@ -51,13 +51,7 @@ class AmpDetector {
     using Work = detail::Double<Real>;
 
 public:
-    explicit AmpDetector(const Cell<Real>& cell, const AmpOptions& options = {})
-        : cell_(cell), options_(checked(options)), denoiser_(whitened(), options.power_range_db),
-          slot_(cell.pilot_length(), width()), residual_(slot_), next_residual_(slot_),
-          estimate_(cell.devices(), width()), rows_(estimate_),
-          noise_(Vector<Work>::Ones(cell.points())) {
-        report();
-    }
+    explicit AmpDetector(const Cell<Real>& cell, const AmpOptions& options = {});
 
     /// @param received  Y, T×M
     template <class Received>
@@ -89,37 +83,7 @@ private:
         return options;
     }
 
-    const AmpDetection<Real>& estimate(const detail::MatrixView& received) {
-        whitened().whiten(received, slot_);
-        residual_ = slot_;
-        estimate_.set_zero();
-        double level = measure_noise();
-        const double limit = 4 * std::max(level, 1.0);
-        double least = HUGE_VAL;
-        result_.status = Status::sweep_limit;
-        for (result_.sweeps = 1;; ++result_.sweeps) {
-            const double change = denoise();
-            if (level < least) {
-                least = level;
-                report();
-            }
-            step();
-            const double next = residual_level();
-            if (!(next <= limit)) {
-                result_.status = Status::diverged;
-                return result_;
-            }
-            if (result_.sweeps > 1 &&
-                std::max(change, std::abs(next / level - 1)) < options_.tolerance) {
-                result_.status = Status::converged;
-            }
-            if (result_.status == Status::converged || result_.sweeps == options_.max_sweeps) {
-                report();
-                return result_;
-            }
-            level = measure_noise();
-        }
-    }
+    const AmpDetection<Real>& estimate(const detail::MatrixView& received);
 
     const detail::WhitenedCell<Real>& whitened() const {
         return detail::CellAccess::whitened(cell_);
@@ -204,6 +168,50 @@ private:
     Vector<Work> noise_;                 // τ
     AmpDetection<Real> result_;
 };
+
+template <class Real>
+AmpDetector<Real>::AmpDetector(const Cell<Real>& cell, const AmpOptions& options)
+    : cell_(cell), options_(checked(options)), denoiser_(whitened(), options.power_range_db),
+      slot_(cell.pilot_length(), width()), residual_(slot_), next_residual_(slot_),
+      estimate_(cell.devices(), width()), rows_(estimate_),
+      noise_(Vector<Work>::Ones(cell.points())) {
+    report();
+}
+
+template <class Real>
+const AmpDetection<Real>& AmpDetector<Real>::estimate(const detail::MatrixView& received) {
+    whitened().whiten(received, slot_);
+    residual_ = slot_;
+    estimate_.set_zero();
+    double level = measure_noise();
+    const double limit = 4 * std::max(level, 1.0);
+    double least = HUGE_VAL;
+    result_.status = Status::sweep_limit;
+    for (result_.sweeps = 1;; ++result_.sweeps) {
+        const double change = denoise();
+        if (level < least) {
+            least = level;
+            report();
+        }
+        step();
+        const double next = residual_level();
+        if (!(next <= limit)) {
+            result_.status = Status::diverged;
+            return result_;
+        }
+        if (result_.sweeps > 1 &&
+            std::max(change, std::abs(next / level - 1)) < options_.tolerance) {
+            result_.status = Status::converged;
+        }
+        if (result_.status == Status::converged || result_.sweeps == options_.max_sweeps) {
+            report();
+            return result_;
+        }
+        level = measure_noise();
+    }
+}
+
+GRANTFREE_EXTERN_CLASS(AmpDetector)
 
 } // namespace grantfree
 

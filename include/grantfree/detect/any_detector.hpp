@@ -46,100 +46,15 @@ public:
         bool may_diverge = false;
     };
 
-    static std::vector<Kind> kinds() {
-        using Options = DetectorOptions;
-        using Given = Cell<Real>;
-        const char* half = "half the nominal amplitude";
-        const char* chosen = "being chosen";
-        return {
-            {"ml",
-             "maximum likelihood, as in Callebaut et al.",
-             half,
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(MlDetector(cell, o.ml_for(cell)));
-             }},
-            {"bayes", "expectation propagation", "log-odds 0", {}, bayes, true},
-            {"robust",
-             "bayes, allowing for interference and for 5% moved devices",
-             "log-odds 0",
-             {{"interference", true}, {"moved_probability", robust_options().moved_probability}},
-             bayes,
-             true},
-            {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
-            {"zf", "zero forcing", half, {}, linear<Initializer::zf>},
-            {"mf", "matched filter", half, {}, linear<Initializer::mf>},
-            {"nnls",
-             "non-negative least squares, with the CSI dropped",
-             half,
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(NnlsDetector(cell, o.nnls));
-             }},
-            {"covariance",
-             "ML with the CSI dropped",
-             half,
-             {},
-             [](const Given& cell, const Options& o) {
-                 MlOptions options = o.ml_for(cell);
-                 options.initializer = Initializer::zero;
-                 return AnyDetector(MlDetector(cell.without_csi(), options));
-             }},
-            {"amp",
-             "approximate message passing, with partial CSI",
-             "log-odds 0",
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(AmpDetector(cell, o.amp));
-             },
-             false,
-             false,
-             true},
-            {"somp",
-             "simultaneous orthogonal matching pursuit, with the CSI dropped",
-             chosen,
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(SompDetector(cell, {o.active_count}));
-             },
-             false,
-             true},
-            {"clmp",
-             "covariance-learning matching pursuit, with the CSI dropped",
-             chosen,
-             {},
-             [](const Given& cell, const Options& o) {
-                 return AnyDetector(ClmpDetector(cell, {o.active_count}));
-             },
-             false,
-             true},
-        };
-    }
+    static std::vector<Kind> kinds();
 
     /// The row with this name. Throws std::invalid_argument if there is none.
-    static Kind kind(const std::string& name) {
-        const std::vector<Kind> all = kinds();
-        const SettingRange names = SettingRange::one_of(AnyDetector::names());
-        names.require("detector", name);
-        return all[static_cast<std::size_t>(names.position(name))];
-    }
+    static Kind kind(const std::string& name);
 
-    static std::vector<std::string> names() {
-        std::vector<std::string> result;
-        for (const Kind& row : kinds()) {
-            result.push_back(row.name);
-        }
-        return result;
-    }
+    static std::vector<std::string> names();
 
     /// The options that a name and settings stand for.
-    static DetectorOptions options(const std::string& name, const Settings& settings) {
-        DetectorOptions result;
-        result.ml.seed = result.bayes.seed = 1;
-        apply_settings(detector_settings(), kind(name).preset, result);
-        apply_settings(detector_settings(), settings, result);
-        return result;
-    }
+    static DetectorOptions options(const std::string& name, const Settings& settings);
 
     /// @param name      one of names()
     /// @param settings  any of those in detector_settings()
@@ -201,13 +116,7 @@ private:
         : cell_(change(other.cell_)), power_range_db_(other.power_range_db_),
           highest_(other.highest_), held_(other.held_->rebuilt(change)) {}
 
-    AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell)
-        : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
-        detail::require_count("active_count", chosen.active_count, cell.devices());
-        AnyDetector made = row.make(cell_, chosen);
-        power_range_db_ = made.power_range_db_;
-        held_ = std::move(made.held_);
-    }
+    AnyDetector(const Kind& row, const DetectorOptions& chosen, const Cell<Real>& cell);
 
     static AnyDetector bayes(const Cell<Real>& cell, const DetectorOptions& options) {
         return AnyDetector(BayesDetector(cell, options.bayes));
@@ -223,6 +132,111 @@ private:
     Index highest_ = 0;
     std::unique_ptr<detail::HeldDetector<Detection<Real>, BatchDetection<Real>>> held_;
 };
+
+template <class Real>
+auto AnyDetector<Real>::kinds() -> std::vector<Kind> {
+    using Options = DetectorOptions;
+    using Given = Cell<Real>;
+    const char* half = "half the nominal amplitude";
+    const char* chosen = "being chosen";
+    return {
+        {"ml",
+         "maximum likelihood, as in Callebaut et al.",
+         half,
+         {},
+         [](const Given& cell, const Options& o) {
+             return AnyDetector(MlDetector(cell, o.ml_for(cell)));
+         }},
+        {"bayes", "expectation propagation", "log-odds 0", {}, bayes, true},
+        {"robust",
+         "bayes, allowing for interference and for 5% moved devices",
+         "log-odds 0",
+         {{"interference", true}, {"moved_probability", robust_options().moved_probability}},
+         bayes,
+         true},
+        {"lmmse", "linear minimum mean squared error", half, {}, linear<Initializer::lmmse>},
+        {"zf", "zero forcing", half, {}, linear<Initializer::zf>},
+        {"mf", "matched filter", half, {}, linear<Initializer::mf>},
+        {"nnls",
+         "non-negative least squares, with the CSI dropped",
+         half,
+         {},
+         [](const Given& cell, const Options& o) {
+             return AnyDetector(NnlsDetector(cell, o.nnls));
+         }},
+        {"covariance",
+         "ML with the CSI dropped",
+         half,
+         {},
+         [](const Given& cell, const Options& o) {
+             MlOptions options = o.ml_for(cell);
+             options.initializer = Initializer::zero;
+             return AnyDetector(MlDetector(cell.without_csi(), options));
+         }},
+        {"amp",
+         "approximate message passing, with partial CSI",
+         "log-odds 0",
+         {},
+         [](const Given& cell, const Options& o) { return AnyDetector(AmpDetector(cell, o.amp)); },
+         false,
+         false,
+         true},
+        {"somp",
+         "simultaneous orthogonal matching pursuit, with the CSI dropped",
+         chosen,
+         {},
+         [](const Given& cell, const Options& o) {
+             return AnyDetector(SompDetector(cell, {o.active_count}));
+         },
+         false,
+         true},
+        {"clmp",
+         "covariance-learning matching pursuit, with the CSI dropped",
+         chosen,
+         {},
+         [](const Given& cell, const Options& o) {
+             return AnyDetector(ClmpDetector(cell, {o.active_count}));
+         },
+         false,
+         true},
+    };
+}
+
+template <class Real>
+auto AnyDetector<Real>::kind(const std::string& name) -> Kind {
+    const std::vector<Kind> all = kinds();
+    const SettingRange names = SettingRange::one_of(AnyDetector::names());
+    names.require("detector", name);
+    return all[static_cast<std::size_t>(names.position(name))];
+}
+
+template <class Real>
+std::vector<std::string> AnyDetector<Real>::names() {
+    std::vector<std::string> result;
+    for (const Kind& row : kinds()) {
+        result.push_back(row.name);
+    }
+    return result;
+}
+
+template <class Real>
+DetectorOptions AnyDetector<Real>::options(const std::string& name, const Settings& settings) {
+    DetectorOptions result;
+    result.ml.seed = result.bayes.seed = 1;
+    apply_settings(detector_settings(), kind(name).preset, result);
+    apply_settings(detector_settings(), settings, result);
+    return result;
+}
+
+template <class Real>
+AnyDetector<Real>::AnyDetector(const Kind& row, const DetectorOptions& chosen,
+                               const Cell<Real>& cell)
+    : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
+    detail::require_count("active_count", chosen.active_count, cell.devices());
+    AnyDetector made = row.make(cell_, chosen);
+    power_range_db_ = made.power_range_db_;
+    held_ = std::move(made.held_);
+}
 
 namespace detail {
 
@@ -254,6 +268,8 @@ struct BatchRunner<AnyDetector<Real>> {
 };
 
 } // namespace detail
+
+GRANTFREE_EXTERN_CLASS(AnyDetector)
 
 } // namespace grantfree
 

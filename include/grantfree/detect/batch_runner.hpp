@@ -9,4 +9,13 @@
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 
+namespace grantfree::detail {
+
+GRANTFREE_EXTERN(struct BatchRunner<LinearDetector<float>>)
+GRANTFREE_EXTERN(struct BatchRunner<LinearDetector<double>>)
+GRANTFREE_EXTERN(struct BatchRunner<MlDetector<float>>)
+GRANTFREE_EXTERN(struct BatchRunner<MlDetector<double>>)
+
+} // namespace grantfree::detail
+
 #include <grantfree/detail/restore_macros.hpp>

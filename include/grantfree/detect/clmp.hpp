@@ -43,10 +43,7 @@ class ClmpDetector : public detail::AmplitudeDetector<ClmpDetector<Real>, Cell<R
     using Base::gamma_, Base::result_, Base::whitened;
 
 public:
-    explicit ClmpDetector(const Cell<Real>& cell, const ClmpOptions& options = {})
-        : Base(cell, options),
-          count_(detail::pursuit_count(options.active_count, whitened().activity)),
-          pursuit_(whitened(), true), terms_(static_cast<std::size_t>(cell.points())) {}
+    explicit ClmpDetector(const Cell<Real>& cell, const ClmpOptions& options = {});
 
     /// The default decision for a result or a batch: the devices that it chose.
     template <class Result>
@@ -55,25 +52,7 @@ public:
     }
 
 private:
-    void estimate(const detail::MatrixView& received) {
-        const auto& cell = whitened();
-        pursuit_.start(cell, received);
-        gamma_.setZero();
-        for (result_.sweeps = 0; result_.sweeps < count_; ++result_.sweeps) {
-            const Step best = best_step();
-            if (best.device < 0) {
-                break;
-            }
-            gamma_(best.device) = best.amplitude;
-            for (Index i = 0; i < cell.point_count(); ++i) {
-                const double variance =
-                    cell.link_gain(best.device, i) * best.amplitude * best.amplitude;
-                pursuit_.take(best.device, i,
-                              variance / (1 + variance * precision(best.device, i)));
-            }
-        }
-        this->report_gamma();
-    }
+    void estimate(const detail::MatrixView& received);
 
     struct Step {
         Index device = -1;
@@ -122,6 +101,31 @@ private:
     std::vector<detail::PointTerms> terms_;
 };
 
+template <class Real>
+ClmpDetector<Real>::ClmpDetector(const Cell<Real>& cell, const ClmpOptions& options)
+    : Base(cell, options), count_(detail::pursuit_count(options.active_count, whitened().activity)),
+      pursuit_(whitened(), true), terms_(static_cast<std::size_t>(cell.points())) {}
+
+template <class Real>
+void ClmpDetector<Real>::estimate(const detail::MatrixView& received) {
+    const auto& cell = whitened();
+    pursuit_.start(cell, received);
+    gamma_.setZero();
+    for (result_.sweeps = 0; result_.sweeps < count_; ++result_.sweeps) {
+        const Step best = best_step();
+        if (best.device < 0) {
+            break;
+        }
+        gamma_(best.device) = best.amplitude;
+        for (Index i = 0; i < cell.point_count(); ++i) {
+            const double variance =
+                cell.link_gain(best.device, i) * best.amplitude * best.amplitude;
+            pursuit_.take(best.device, i, variance / (1 + variance * precision(best.device, i)));
+        }
+    }
+    this->report_gamma();
+}
+
 /// It keeps the number of devices to choose.
 template <class Real>
 struct detail::Rebuild<ClmpDetector<Real>> {
@@ -132,6 +136,8 @@ struct detail::Rebuild<ClmpDetector<Real>> {
                                                  whitened_of(detector.cell()).activity)});
     }
 };
+
+GRANTFREE_EXTERN_CLASS(ClmpDetector)
 
 } // namespace grantfree
 

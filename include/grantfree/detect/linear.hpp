@@ -29,12 +29,7 @@ namespace grantfree {
 template <class Real>
 class LinearDetector {
 public:
-    explicit LinearDetector(const Cell<Real>& cell, Initializer kind = Initializer::lmmse)
-        : cell_(cell), kind_(kind), estimate_(detail::prepare_initializer(cell, kind)),
-          slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
-          gamma_(ComplexVector<double>::Zero(cell.devices())) {
-        report(gamma_, true);
-    }
+    explicit LinearDetector(const Cell<Real>& cell, Initializer kind = Initializer::lmmse);
 
     /// @param received  Y, T×M
     template <class Received>
@@ -64,10 +59,7 @@ private:
         return detail::CellAccess::whitened(cell_);
     }
 
-    const Detection<Real>& solve(const detail::MatrixView& received) {
-        whitened().whiten(received, slot_);
-        return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
-    }
+    const Detection<Real>& solve(const detail::MatrixView& received);
 
     const Detection<Real>& report(const ComplexVector<double>& gamma, bool converged) {
         result_.status = converged ? Status::converged : Status::sweep_limit;
@@ -82,6 +74,22 @@ private:
     ComplexVector<double> gamma_;
     Detection<Real> result_;
 };
+
+template <class Real>
+LinearDetector<Real>::LinearDetector(const Cell<Real>& cell, Initializer kind)
+    : cell_(cell), kind_(kind), estimate_(detail::prepare_initializer(cell, kind)),
+      slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
+      gamma_(ComplexVector<double>::Zero(cell.devices())) {
+    report(gamma_, true);
+}
+
+template <class Real>
+const Detection<Real>& LinearDetector<Real>::solve(const detail::MatrixView& received) {
+    whitened().whiten(received, slot_);
+    return report(gamma_, estimate_.compute(whitened(), slot_, gamma_));
+}
+
+GRANTFREE_EXTERN_CLASS(LinearDetector)
 
 } // namespace grantfree
 

@@ -72,20 +72,7 @@ struct NoObserver {};
 template <class Real>
 class MlDetector {
 public:
-    GRANTFREE_COLD explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {})
-        : cell_(cell), options_(checked(options)),
-          initial_(detail::prepare_initializer(cell, options.initializer)),
-          plan_(options.order == Order::random, options.seed, options.strongest_points),
-          gamma_(ComplexVector<double>::Zero(cell.devices())),
-          terms_(static_cast<std::size_t>(cell.points())),
-          declared_(Vector<Index>::Zero(cell.devices())), signatures_(whitened()) {
-        if (whitened().arrivals) {
-            whitened().arrivals->resize(result_.findings, cell.devices());
-        }
-        plan_.prepare(whitened());
-        network_.prepare(whitened(), whitened().with_csi.empty());
-        report(0, true);
-    }
+    GRANTFREE_COLD explicit MlDetector(const Cell<Real>& cell, const MlOptions& options = {});
 
     /// @param received  Y, T×M
     /// @param observer  optional; called as observer(const MlStep<Real>&) after each step
@@ -158,25 +145,10 @@ private:
     }
 
     const Detection<Real>& from_linear_start(const detail::MatrixView& received,
-                                             StepObserver observer) {
-        whitened().whiten(received, network_.slot());
-        initial_.compute(whitened(), network_.slot(), gamma_);
-        ascend(observer);
-        return measure_misfit();
-    }
+                                             StepObserver observer);
 
     const Detection<Real>& from_given_start(const detail::MatrixView& received,
-                                            const detail::MatrixView& start,
-                                            StepObserver observer) {
-        whitened().whiten(received, network_.slot());
-        detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
-        start.copy_to(gamma_.data());
-        detail::require_finite("start", gamma_);
-        gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
-        require_start_in_range();
-        ascend(observer);
-        return measure_misfit();
-    }
+                                            const detail::MatrixView& start, StepObserver observer);
 
     void require_start_in_range() const {
         const auto& cell = whitened();
@@ -365,6 +337,47 @@ private:
 
     Detection<Real> result_;
 };
+
+template <class Real>
+GRANTFREE_COLD MlDetector<Real>::MlDetector(const Cell<Real>& cell, const MlOptions& options)
+    : cell_(cell), options_(checked(options)),
+      initial_(detail::prepare_initializer(cell, options.initializer)),
+      plan_(options.order == Order::random, options.seed, options.strongest_points),
+      gamma_(ComplexVector<double>::Zero(cell.devices())),
+      terms_(static_cast<std::size_t>(cell.points())),
+      declared_(Vector<Index>::Zero(cell.devices())), signatures_(whitened()) {
+    if (whitened().arrivals) {
+        whitened().arrivals->resize(result_.findings, cell.devices());
+    }
+    plan_.prepare(whitened());
+    network_.prepare(whitened(), whitened().with_csi.empty());
+    report(0, true);
+}
+
+template <class Real>
+const Detection<Real>& MlDetector<Real>::from_linear_start(const detail::MatrixView& received,
+                                                           StepObserver observer) {
+    whitened().whiten(received, network_.slot());
+    initial_.compute(whitened(), network_.slot(), gamma_);
+    ascend(observer);
+    return measure_misfit();
+}
+
+template <class Real>
+const Detection<Real>& MlDetector<Real>::from_given_start(const detail::MatrixView& received,
+                                                          const detail::MatrixView& start,
+                                                          StepObserver observer) {
+    whitened().whiten(received, network_.slot());
+    detail::require_shape("start", start, cell_.devices(), 1, "one value per device");
+    start.copy_to(gamma_.data());
+    detail::require_finite("start", gamma_);
+    gamma_ = gamma_.cwiseQuotient(whitened().amplitude);
+    require_start_in_range();
+    ascend(observer);
+    return measure_misfit();
+}
+
+GRANTFREE_EXTERN_CLASS(MlDetector)
 
 } // namespace grantfree
 

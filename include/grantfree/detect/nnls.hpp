@@ -45,21 +45,7 @@ class NnlsDetector : public detail::AmplitudeDetector<NnlsDetector<Real>, Cell<R
     using Base::gamma_, Base::result_, Base::whitened;
 
 public:
-    explicit NnlsDetector(const Cell<Real>& cell, const NnlsOptions& options = {})
-        : Base(cell, options), energy_(Vector<double>::Zero(cell.devices())) {
-        detail::require_at_least("max_sweeps", options.max_sweeps, 0);
-        detail::require("tolerance", options.tolerance, detail::non_negative);
-        const Index length = cell.pilot_length();
-        slot_.reset(length, whitened().channel.width());
-        pilots_.reset(cell.devices(), length);
-        for (Index k = 0; k < cell.devices(); ++k) {
-            for (Index t = 0; t < length; ++t) {
-                pilots_.set(k, t, whitened().pilots.get(k, t));
-            }
-        }
-        misfit_.reset(cell.points() * length, length);
-        row_.reset(1, length);
-    }
+    explicit NnlsDetector(const Cell<Real>& cell, const NnlsOptions& options = {});
 
     /// The default decision for a result or a batch: active from half the nominal amplitude.
     template <class Result>
@@ -68,23 +54,7 @@ public:
     }
 
 private:
-    void estimate(const detail::MatrixView& received) {
-        const auto& cell = whitened();
-        cell.whiten(received, slot_);
-        start(cell);
-        while (result_.sweeps < this->options().max_sweeps && result_.status != Status::converged) {
-            double largest_change = 0;
-            for (const Index k : cell.visible) {
-                largest_change = std::max(largest_change, step(cell, k));
-            }
-            ++result_.sweeps;
-            if (largest_change < this->options().tolerance) {
-                result_.status = Status::converged;
-            }
-        }
-        gamma_ = energy_.cwiseSqrt();
-        this->report_gamma();
-    }
+    void estimate(const detail::MatrixView& received);
 
     void start(const detail::WhitenedCell<Real>& cell) {
         for (Index i = 0; i < cell.point_count(); ++i) {
@@ -136,6 +106,44 @@ private:
     detail::SplitMatrix<double> row_;
     Vector<double> energy_; // |γ|²
 };
+
+template <class Real>
+NnlsDetector<Real>::NnlsDetector(const Cell<Real>& cell, const NnlsOptions& options)
+    : Base(cell, options), energy_(Vector<double>::Zero(cell.devices())) {
+    detail::require_at_least("max_sweeps", options.max_sweeps, 0);
+    detail::require("tolerance", options.tolerance, detail::non_negative);
+    const Index length = cell.pilot_length();
+    slot_.reset(length, whitened().channel.width());
+    pilots_.reset(cell.devices(), length);
+    for (Index k = 0; k < cell.devices(); ++k) {
+        for (Index t = 0; t < length; ++t) {
+            pilots_.set(k, t, whitened().pilots.get(k, t));
+        }
+    }
+    misfit_.reset(cell.points() * length, length);
+    row_.reset(1, length);
+}
+
+template <class Real>
+void NnlsDetector<Real>::estimate(const detail::MatrixView& received) {
+    const auto& cell = whitened();
+    cell.whiten(received, slot_);
+    start(cell);
+    while (result_.sweeps < this->options().max_sweeps && result_.status != Status::converged) {
+        double largest_change = 0;
+        for (const Index k : cell.visible) {
+            largest_change = std::max(largest_change, step(cell, k));
+        }
+        ++result_.sweeps;
+        if (largest_change < this->options().tolerance) {
+            result_.status = Status::converged;
+        }
+    }
+    gamma_ = energy_.cwiseSqrt();
+    this->report_gamma();
+}
+
+GRANTFREE_EXTERN_CLASS(NnlsDetector)
 
 } // namespace grantfree
 

@@ -40,12 +40,7 @@ class SompDetector : public detail::AmplitudeDetector<SompDetector<Real>, Cell<R
     using Work = detail::Double<Real>;
 
 public:
-    explicit SompDetector(const Cell<Real>& cell, const SompOptions& options = {})
-        : Base(cell, options),
-          count_(std::min(detail::pursuit_count(options.active_count, whitened().activity),
-                          cell.pilot_length())),
-          pursuit_(whitened(), false), chosen_(Vector<Index>::Zero(count_)),
-          overlaps_(count_, cell.devices()), rows_(count_, whitened().channel.width()) {}
+    explicit SompDetector(const Cell<Real>& cell, const SompOptions& options = {});
 
     /// The default decision for a result or a batch: the devices that it chose.
     template <class Result>
@@ -54,22 +49,7 @@ public:
     }
 
 private:
-    void estimate(const detail::MatrixView& received) {
-        pursuit_.start(whitened(), received);
-        Index size = 0;
-        for (; size < count_; ++size) {
-            const Index k = chosen_(size) = most_correlated();
-            if (k < 0) {
-                break;
-            }
-            detail::copy_row<Work>(rows_.at(size), pursuit_.projection(k), rows_.width());
-            pursuit_.take(k, 0, 1 / pursuit_.precision(k));
-            detail::copy_row<Work>(overlaps_.at(size), pursuit_.overlaps(), overlaps_.width());
-        }
-        solve(size);
-        result_.sweeps = static_cast<int>(size);
-        this->report_gamma();
-    }
+    void estimate(const detail::MatrixView& received);
 
     /// Of the devices whose pilots the set does not span; −1 if none sees anything.
     Index most_correlated() const {
@@ -108,6 +88,32 @@ private:
     detail::SplitMatrix<Work> rows_;
 };
 
+template <class Real>
+SompDetector<Real>::SompDetector(const Cell<Real>& cell, const SompOptions& options)
+    : Base(cell, options),
+      count_(std::min(detail::pursuit_count(options.active_count, whitened().activity),
+                      cell.pilot_length())),
+      pursuit_(whitened(), false), chosen_(Vector<Index>::Zero(count_)),
+      overlaps_(count_, cell.devices()), rows_(count_, whitened().channel.width()) {}
+
+template <class Real>
+void SompDetector<Real>::estimate(const detail::MatrixView& received) {
+    pursuit_.start(whitened(), received);
+    Index size = 0;
+    for (; size < count_; ++size) {
+        const Index k = chosen_(size) = most_correlated();
+        if (k < 0) {
+            break;
+        }
+        detail::copy_row<Work>(rows_.at(size), pursuit_.projection(k), rows_.width());
+        pursuit_.take(k, 0, 1 / pursuit_.precision(k));
+        detail::copy_row<Work>(overlaps_.at(size), pursuit_.overlaps(), overlaps_.width());
+    }
+    solve(size);
+    result_.sweeps = static_cast<int>(size);
+    this->report_gamma();
+}
+
 /// It keeps the number of devices to choose.
 template <class Real>
 struct detail::Rebuild<SompDetector<Real>> {
@@ -118,6 +124,8 @@ struct detail::Rebuild<SompDetector<Real>> {
                                                  whitened_of(detector.cell()).activity)});
     }
 };
+
+GRANTFREE_EXTERN_CLASS(SompDetector)
 
 } // namespace grantfree
 

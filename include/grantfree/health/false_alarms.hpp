@@ -78,6 +78,8 @@ FalseAlarms measure_with(const Rebuilder<Real>& rebuild, const Cell<Real>& cell,
     return {std::move(tally), lowest};
 }
 
+GRANTFREE_EXTERN_FUNCTION(measure_with)
+
 } // namespace detail
 
 /// For a detector of the library's, or one that is made from its cell() and options(). It passes

@@ -95,16 +95,7 @@ public:
         : cell_(pilots, known_channel, uncertainty.value_or(0.0),
                 noise_variance.value_or(std::numeric_limits<Real>::max()), options),
           has_uncertainty_(uncertainty), has_noise_variance_(noise_variance) {
-        if (!uncertainty) {
-            cell_ =
-                cell_.with_csi(cell_.known_channel(),
-                               detail::guess_uncertainty(cell_, UncertaintyBasis::proportional));
-        }
-        if (!noise_variance) {
-            cell_ = Cell<Real>(
-                cell_.pilots(), cell_.known_channel(), cell_.uncertainty(),
-                detail::first_noise_share * detail::median_gain(cell_.large_scale_gain()), options);
-        }
+        guess_the_rest(options);
     }
 
     /// With first guesses for what is unknown, which are no basis for detection.
@@ -131,10 +122,27 @@ private:
     template <class>
     friend class DeclaredCell;
 
+    void guess_the_rest(const CellOptions& options);
+
     Cell<Real> cell_;
     bool has_uncertainty_ = true;
     bool has_noise_variance_ = true;
 };
+
+template <class Real>
+void DeclaredCell<Real>::guess_the_rest(const CellOptions& options) {
+    if (!has_uncertainty_) {
+        cell_ = cell_.with_csi(cell_.known_channel(),
+                               detail::guess_uncertainty(cell_, UncertaintyBasis::proportional));
+    }
+    if (!has_noise_variance_) {
+        cell_ = Cell<Real>(
+            cell_.pilots(), cell_.known_channel(), cell_.uncertainty(),
+            detail::first_noise_share * detail::median_gain(cell_.large_scale_gain()), options);
+    }
+}
+
+GRANTFREE_EXTERN_CLASS(DeclaredCell)
 
 } // namespace grantfree
 

@@ -42,6 +42,8 @@ LearntDetector<Real> learn_detector(const DeclaredCell<Real>& declared, const Ma
     return {declared, model, options.bayes};
 }
 
+GRANTFREE_EXTERN_FUNCTION(learn_detector)
+
 } // namespace detail
 
 /// What the cell declares is the start, and stays unless the slots speak against it. A few dozen

@@ -35,39 +35,49 @@ public:
 
 private:
     LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
-                   const BayesOptions& options, const Cell<Real>& scaled_cell)
-        : BayesDetector<Real>(detail::BayesEngine<Real>(
-              {detail::nearest_cell(scaled_cell, detail::hypothesis_of(model).corrections,
-                                    detail::checked(options)),
-               scaled_cell, detail::hypothesis_of(model).corrections},
-              detail::with_remedies(options, model.remedies()),
-              model.remedies().moved_probability > 0)),
-          declared_(declared), model_(model) {}
+                   const BayesOptions& options, const Cell<Real>& scaled_cell);
 
-    static Cell<Real> scaled(const DeclaredCell<Real>& declared, const detail::Hypothesis& model) {
-        const Cell<Real>& cell = declared.cell();
-        const auto points = static_cast<Index>(model.scale.size());
-        const auto antennas = static_cast<Index>(model.corrections.size());
-        if (points != cell.points()) {
-            detail::reject("model: expected one for ", cell.points(),
-                           " access points, but it was learnt for ", points);
-        }
-        if (antennas > 0 && antennas != cell.antennas()) {
-            detail::reject("model: expected one for ", cell.antennas(),
-                           " antennas, but it was learnt for ", antennas);
-        }
-        if (model.basis == UncertaintyBasis::declared && !declared.has_uncertainty()) {
-            detail::reject("uncertainty: expected it, since the model was learnt with one");
-        }
-        return detail::scaled_cell(cell, model);
-    }
+    static Cell<Real> scaled(const DeclaredCell<Real>& declared, const detail::Hypothesis& model);
 
     DeclaredCell<Real> declared_;
     LearntModel model_;
 };
 
 template <class Real>
+LearntDetector<Real>::LearntDetector(const DeclaredCell<Real>& declared, const LearntModel& model,
+                                     const BayesOptions& options, const Cell<Real>& scaled_cell)
+    : BayesDetector<Real>(detail::BayesEngine<Real>(
+          {detail::nearest_cell(scaled_cell, detail::hypothesis_of(model).corrections,
+                                detail::checked(options)),
+           scaled_cell, detail::hypothesis_of(model).corrections},
+          detail::with_remedies(options, model.remedies()),
+          model.remedies().moved_probability > 0)),
+      declared_(declared), model_(model) {}
+
+template <class Real>
+Cell<Real> LearntDetector<Real>::scaled(const DeclaredCell<Real>& declared,
+                                        const detail::Hypothesis& model) {
+    const Cell<Real>& cell = declared.cell();
+    const auto points = static_cast<Index>(model.scale.size());
+    const auto antennas = static_cast<Index>(model.corrections.size());
+    if (points != cell.points()) {
+        detail::reject("model: expected one for ", cell.points(),
+                       " access points, but it was learnt for ", points);
+    }
+    if (antennas > 0 && antennas != cell.antennas()) {
+        detail::reject("model: expected one for ", cell.antennas(),
+                       " antennas, but it was learnt for ", antennas);
+    }
+    if (model.basis == UncertaintyBasis::declared && !declared.has_uncertainty()) {
+        detail::reject("uncertainty: expected it, since the model was learnt with one");
+    }
+    return detail::scaled_cell(cell, model);
+}
+
+template <class Real>
 struct detail::Rebuild<LearntDetector<Real>> : detail::Rebuild<BayesDetector<Real>> {};
+
+GRANTFREE_EXTERN_CLASS(LearntDetector)
 
 } // namespace grantfree
 

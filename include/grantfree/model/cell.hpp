@@ -6,6 +6,7 @@
 
 #include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/compiled.hpp>
 #include <grantfree/model/offsets.hpp>
 #include <grantfree/model/values.hpp>
 
@@ -73,45 +74,19 @@ public:
     const Vector<Index>& first_antenna() const { return data_->values.first_antenna; }
 
     /// The options that build this cell again.
-    CellOptions options() const {
-        const Index* counts = antennas_per_point().data();
-        return {activity(), power(), {counts, counts + points()}, offsets()};
-    }
+    CellOptions options() const;
 
     /// With a value for each device, unless there are none at all.
-    Offsets offsets() const {
-        const detail::Arrivals* arrivals = data_->values.arrivals.get();
-        if (arrivals == nullptr) {
-            return {};
-        }
-        const auto each = [this](const std::vector<double>& values) {
-            return Values(Eigen::Map<const Vector<detail::Double<Real>>>(values.data(), devices()));
-        };
-        return {each(arrivals->frequency.reach), each(arrivals->frequency.centre),
-                each(arrivals->delay.reach), each(arrivals->delay.centre),
-                arrivals->has_own_signatures ? arrivals->given : decltype(arrivals->given){}};
-    }
+    Offsets offsets() const;
 
     /// The same cell with other offsets.
-    Cell with_offsets(const Offsets& others) const {
-        CellOptions changed = options();
-        changed.offsets = others;
-        return Cell(pilots(), known_channel(), uncertainty(), noise_variance(), changed);
-    }
+    Cell with_offsets(const Offsets& others) const;
 
     /// SNR_k = (‖g_k‖² + M λ_k²) / σ², summed over the points.
-    Vector<Real> snr() const { return data_->whitened.root_snr.cwiseAbs2().template cast<Real>(); }
+    Vector<Real> snr() const;
 
     /// β_k = ‖g_k‖²/M + λ_k², as K×points.
-    Matrix<Real> large_scale_gain() const {
-        Matrix<Real> gain = uncertainty().cwiseAbs2();
-        for (Index i = 0; i < points(); ++i) {
-            const auto known =
-                known_channel().middleCols(first_antenna()(i), antennas_per_point()(i));
-            gain.col(i) += known.rowwise().squaredNorm() / static_cast<Real>(known.cols());
-        }
-        return gain;
-    }
+    Matrix<Real> large_scale_gain() const;
 
     /// The same cell with other CSI.
     template <class Channel>
@@ -122,10 +97,7 @@ public:
     }
 
     /// The known channel dropped and the gains kept. ML on it is covariance-based ML.
-    Cell without_csi() const {
-        return with_csi(ComplexMatrix<Real>::Zero(devices(), antennas()),
-                        large_scale_gain().cwiseSqrt());
-    }
+    Cell without_csi() const;
 
     template <class Other>
     Cell<Other> cast() const {
@@ -147,39 +119,7 @@ private:
 
     static std::shared_ptr<const Data>
     checked(const detail::MatrixView& given_pilots, const detail::MatrixView& given_channel,
-            const Values& uncertainty, const Values& noise_variance, const CellOptions& options) {
-        ComplexMatrix<Real> pilots = detail::matrix_of<Real>(given_pilots);
-        ComplexMatrix<Real> channel = detail::matrix_of<Real>(given_channel);
-        const Index devices = pilots.cols();
-        detail::require_at_least("pilots: rows (pilot length)", pilots.rows(), 1);
-        detail::require_at_least("pilots: columns (devices)", devices, 1);
-        if (channel.rows() != devices) {
-            detail::reject(
-                "known_channel: expected devices x antennas, with a row for each of the ", devices,
-                " columns of pilots (", pilots.rows(), " x ", devices, "), got ", channel.rows(),
-                " x ", channel.cols(),
-                channel.cols() == devices         ? "; transpose known_channel"
-                : channel.rows() == pilots.rows() ? "; transpose pilots"
-                : channel.cols() == pilots.rows() ? "; transpose both"
-                                                  : "");
-        }
-        detail::require_at_least("known_channel: columns (antennas)", channel.cols(), 1);
-        detail::require_finite("pilots", pilots);
-        detail::require_finite("known_channel", channel);
-
-        detail::CellValues<Real> values;
-        lay_out_points(options.antennas_per_point, channel.cols(), values);
-        const Index points = values.antennas_per_point.size();
-        values.uncertainty =
-            read("uncertainty", uncertainty, devices, points, detail::non_negative);
-        values.noise_variance = read("noise_variance", noise_variance, points, 1, detail::positive);
-        values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
-        values.power = read("power", options.power, devices, 1, detail::positive);
-        values.arrivals = detail::read_offsets(options.offsets, pilots);
-        values.pilots = std::move(pilots);
-        values.known_channel = std::move(channel);
-        return std::make_shared<Data>(std::move(values));
-    }
+            const Values& uncertainty, const Values& noise_variance, const CellOptions& options);
 
     static Matrix<Real> read(const char* name, const Values& given, Index rows, Index columns,
                              detail::Allowed allowed) {
@@ -205,6 +145,90 @@ private:
     std::shared_ptr<const Data> data_;
 };
 
+template <class Real>
+CellOptions Cell<Real>::options() const {
+    const Index* counts = antennas_per_point().data();
+    return {activity(), power(), {counts, counts + points()}, offsets()};
+}
+
+template <class Real>
+Offsets Cell<Real>::offsets() const {
+    const detail::Arrivals* arrivals = data_->values.arrivals.get();
+    if (arrivals == nullptr) {
+        return {};
+    }
+    const auto each = [this](const std::vector<double>& values) {
+        return Values(Eigen::Map<const Vector<detail::Double<Real>>>(values.data(), devices()));
+    };
+    return {each(arrivals->frequency.reach), each(arrivals->frequency.centre),
+            each(arrivals->delay.reach), each(arrivals->delay.centre),
+            arrivals->has_own_signatures ? arrivals->given : decltype(arrivals->given){}};
+}
+
+template <class Real>
+Cell<Real> Cell<Real>::with_offsets(const Offsets& others) const {
+    CellOptions changed = options();
+    changed.offsets = others;
+    return Cell(pilots(), known_channel(), uncertainty(), noise_variance(), changed);
+}
+
+template <class Real>
+Vector<Real> Cell<Real>::snr() const {
+    return data_->whitened.root_snr.cwiseAbs2().template cast<Real>();
+}
+
+template <class Real>
+Matrix<Real> Cell<Real>::large_scale_gain() const {
+    Matrix<Real> gain = uncertainty().cwiseAbs2();
+    for (Index i = 0; i < points(); ++i) {
+        const auto known = known_channel().middleCols(first_antenna()(i), antennas_per_point()(i));
+        gain.col(i) += known.rowwise().squaredNorm() / static_cast<Real>(known.cols());
+    }
+    return gain;
+}
+
+template <class Real>
+Cell<Real> Cell<Real>::without_csi() const {
+    return with_csi(ComplexMatrix<Real>::Zero(devices(), antennas()),
+                    large_scale_gain().cwiseSqrt());
+}
+
+template <class Real>
+auto Cell<Real>::checked(const detail::MatrixView& given_pilots,
+                         const detail::MatrixView& given_channel, const Values& uncertainty,
+                         const Values& noise_variance, const CellOptions& options)
+    -> std::shared_ptr<const Data> {
+    ComplexMatrix<Real> pilots = detail::matrix_of<Real>(given_pilots);
+    ComplexMatrix<Real> channel = detail::matrix_of<Real>(given_channel);
+    const Index devices = pilots.cols();
+    detail::require_at_least("pilots: rows (pilot length)", pilots.rows(), 1);
+    detail::require_at_least("pilots: columns (devices)", devices, 1);
+    if (channel.rows() != devices) {
+        detail::reject("known_channel: expected devices x antennas, with a row for each of the ",
+                       devices, " columns of pilots (", pilots.rows(), " x ", devices, "), got ",
+                       channel.rows(), " x ", channel.cols(),
+                       channel.cols() == devices         ? "; transpose known_channel"
+                       : channel.rows() == pilots.rows() ? "; transpose pilots"
+                       : channel.cols() == pilots.rows() ? "; transpose both"
+                                                         : "");
+    }
+    detail::require_at_least("known_channel: columns (antennas)", channel.cols(), 1);
+    detail::require_finite("pilots", pilots);
+    detail::require_finite("known_channel", channel);
+
+    detail::CellValues<Real> values;
+    lay_out_points(options.antennas_per_point, channel.cols(), values);
+    const Index points = values.antennas_per_point.size();
+    values.uncertainty = read("uncertainty", uncertainty, devices, points, detail::non_negative);
+    values.noise_variance = read("noise_variance", noise_variance, points, 1, detail::positive);
+    values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
+    values.power = read("power", options.power, devices, 1, detail::positive);
+    values.arrivals = detail::read_offsets(options.offsets, pilots);
+    values.pilots = std::move(pilots);
+    values.known_channel = std::move(channel);
+    return std::make_shared<Data>(std::move(values));
+}
+
 namespace detail {
 
 struct CellAccess {
@@ -228,6 +252,8 @@ struct CellAccess {
 };
 
 } // namespace detail
+
+GRANTFREE_EXTERN_CLASS(Cell)
 
 } // namespace grantfree
 

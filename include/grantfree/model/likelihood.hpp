@@ -11,39 +11,39 @@
 
 namespace grantfree {
 
-/// ln p(Y | γ) = −M ln|C| − M T ln π − tr(Rᴴ C⁻¹ R), summed over the points. Computed in double.
-/// Offsets are taken at their centres.
-template <class Real, class Received, class Gamma>
-double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>& received,
-                      const Eigen::MatrixBase<Gamma>& gamma) {
-    using Complex = detail::ComplexDouble<Real>;
-    detail::require_shape("received", received, cell.pilot_length(), cell.antennas(),
-                          "pilot length x antennas");
-    detail::require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
-    Matrix<Complex> residual = received.template cast<Complex>();
-    Vector<Complex> amplitudes(cell.devices());
-    amplitudes = gamma.template cast<Complex>();
+namespace detail {
 
-    detail::require_finite("received", residual);
-    detail::require_finite("gamma", amplitudes);
+template <class Real>
+double log_likelihood_of(const Cell<Real>& cell, const MatrixView& received,
+                         const MatrixView& gamma) {
+    using Entry = ComplexDouble<Real>;
+    require_shape("received", received, cell.pilot_length(), cell.antennas(),
+                  "pilot length x antennas");
+    require_shape("gamma", gamma, cell.devices(), 1, "one value per device");
+    Matrix<Entry> residual = matrix_of<Double<Real>>(received);
+    Vector<Entry> amplitudes(cell.devices());
+    gamma.copy_to(amplitudes.data());
 
-    Matrix<Complex> sent(cell.pilot_length(), cell.devices());
-    Vector<Complex> pilot;
+    require_finite("received", residual);
+    require_finite("gamma", amplitudes);
+
+    Matrix<Entry> sent(cell.pilot_length(), cell.devices());
+    Vector<Entry> pilot;
     for (Index k = 0; k < cell.devices(); ++k) {
-        detail::CellAccess::values(cell).nominal_pilot(k, pilot);
+        CellAccess::values(cell).nominal_pilot(k, pilot);
         sent.col(k) = pilot * amplitudes(k);
     }
-    const Matrix<Complex> channel = cell.known_channel().template cast<Complex>();
+    const Matrix<Entry> channel = cell.known_channel().template cast<Complex>();
     residual -= sent.lazyProduct(channel);
 
     double total = -static_cast<double>(residual.size()) * std::log(static_cast<double>(EIGEN_PI));
-    detail::CovarianceFactor factor(cell.pilot_length());
-    Vector<Complex> column(cell.pilot_length());
+    CovarianceFactor factor(cell.pilot_length());
+    Vector<Entry> column(cell.pilot_length());
     for (Index i = 0; i < cell.points(); ++i) {
         factor.reset(static_cast<double>(cell.noise_variance()(i)));
         for (Index k = 0; k < cell.devices(); ++k) {
             column = sent.col(k);
-            factor.add(detail::squared(static_cast<double>(cell.uncertainty()(k, i))), column);
+            factor.add(squared(static_cast<double>(cell.uncertainty()(k, i))), column);
         }
         for (Index m = 0; m < cell.antennas_per_point()(i); ++m) {
             column = residual.col(cell.first_antenna()(i) + m);
@@ -52,6 +52,18 @@ double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>&
         }
     }
     return total;
+}
+
+GRANTFREE_EXTERN_FUNCTION(log_likelihood_of)
+
+} // namespace detail
+
+/// ln p(Y | γ) = −M ln|C| − M T ln π − tr(Rᴴ C⁻¹ R), summed over the points. Computed in double.
+/// Offsets are taken at their centres.
+template <class Real, class Received, class Gamma>
+double log_likelihood(const Cell<Real>& cell, const Eigen::MatrixBase<Received>& received,
+                      const Eigen::MatrixBase<Gamma>& gamma) {
+    return detail::log_likelihood_of(cell, detail::view_of(received), detail::view_of(gamma));
 }
 
 } // namespace grantfree

@@ -9,6 +9,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/compiled.hpp>
 #include <grantfree/packet/detail/format_decoder.hpp>
 
 #include <algorithm>
@@ -80,15 +81,20 @@ public:
     /// With a decoder that allocates nothing once it is made. It is a template so that only those
     /// who call it compile it.
     template <class Llr = float>
-    PacketCode code() const {
-        return {symbols(), 8 * bytes_, detail::FormatDecoder<Llr>(8 * bytes_)};
-    }
+    PacketCode code() const;
 
 private:
     static constexpr Index overhead = detail::crc_bits + detail::tail_bits;
 
     Index bytes_;
 };
+
+template <class Llr>
+PacketCode PacketFormat::code() const {
+    return {symbols(), 8 * bytes_, detail::FormatDecoder<Llr>(8 * bytes_)};
+}
+
+GRANTFREE_EXTERN(PacketCode PacketFormat::code<float>() const)
 
 } // namespace grantfree
 

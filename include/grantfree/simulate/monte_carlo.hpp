@@ -59,30 +59,11 @@ public:
     /// Draws a slot of a cell, likewise. It must keep the channel if the options ask for it.
     using SlotSource = std::function<Slot<Real>(const Cell<Real>&, Random&, const SlotOptions&)>;
 
-    explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {})
-        : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); },
-                     options, {scenario.power_spread_db, false, scenario.impairments}) {
-        detail::check(scenario);
-        if (scenario.has_fixed_channels()) {
-            with_fixed_channels_ = scenario;
-        }
-    }
+    explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {});
 
     /// Over the caller's own cells, and with a `slot_source` the caller's own slots.
     explicit MonteCarlo(CellSource source, const MonteCarloOptions& options = {},
-                        const SlotOptions& slot_options = {}, SlotSource slot_source = {})
-        : source_(std::move(source)), slot_source_(std::move(slot_source)), options_(options),
-          slot_options_(slot_options) {
-        if (!source_) {
-            detail::reject("source: expected a function that draws a cell, got an empty one");
-        }
-        detail::require_at_least("trials", options.trials, 1);
-        detail::require_at_least("slots_per_cell", options.slots_per_cell, 0);
-        detail::require_at_least("threads", options.threads, 0);
-        if (options.slots_per_cell == 0) {
-            options_.slots_per_cell = std::clamp<Index>(options.trials / 32, 1, 32);
-        }
-    }
+                        const SlotOptions& slot_options = {}, SlotSource slot_source = {});
 
     /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
     /// returns an object whose detect(received) gives a Detection<Real>. A genie has
@@ -148,29 +129,7 @@ public:
 
     /// A part of the run: cells first, first + stride, … below end. The merged tallies of parts
     /// that cover all cells equal those of run(), so parts can go to other ranks or other days.
-    std::vector<Tally> run_cells(Index first, Index end, Index stride = 1) const {
-        detail::require_at_least("first", first, 0);
-        detail::require_at_least("stride", stride, 1);
-        detail::require_index("end", end, cells() + 1);
-        const Index jobs = first < end ? (end - first - 1) / stride + 1 : 0;
-        const int workers = detail::worker_count(options_.threads, jobs);
-        std::vector<std::vector<Tally>> parts(static_cast<std::size_t>(workers),
-                                              std::vector<Tally>(detectors_.size()));
-        const Index slots =
-            jobs > 0 ? (jobs - 1) * options_.slots_per_cell + slots_of(first + (jobs - 1) * stride)
-                     : 0;
-        detail::ProgressCounter progress(progress_, slots);
-        detail::parallel_for(workers, jobs, [&](int worker, Index job) {
-            run_cell(first + job * stride, parts[static_cast<std::size_t>(worker)], worker,
-                     progress);
-        });
-        for (std::size_t worker = 1; worker < parts.size(); ++worker) {
-            for (std::size_t d = 0; d < detectors_.size(); ++d) {
-                parts.front()[d].merge(parts[worker][d]);
-            }
-        }
-        return std::move(parts.front());
-    }
+    std::vector<Tally> run_cells(Index first, Index end, Index stride = 1) const;
 
     Index cells() const { return (options_.trials - 1) / options_.slots_per_cell + 1; }
     /// With slots_per_cell filled in.
@@ -183,11 +142,7 @@ public:
     }
 
     /// That cell with its true channels, where the scenario has fixed ones.
-    Deployment<Real> deployment(Index number) const {
-        Random random(options_.seed, static_cast<std::uint64_t>(number));
-        return with_fixed_channels_ ? draw_deployment<Real>(*with_fixed_channels_, random)
-                                    : Deployment<Real>{source_(random), {}};
-    }
+    Deployment<Real> deployment(Index number) const;
 
     /// A slot of cell(number), as the run draws it.
     Slot<Real> slot(const Cell<Real>& drawn, Index number, Index slot_in_cell) const {
@@ -197,10 +152,7 @@ public:
     }
 
     /// Likewise of deployment(number), which saves drawing fixed channels again.
-    Slot<Real> slot(const Deployment<Real>& drawn, Index number, Index slot_in_cell) const {
-        Random random = stream_of(number, slot_in_cell);
-        return draw(drawn, random);
-    }
+    Slot<Real> slot(const Deployment<Real>& drawn, Index number, Index slot_in_cell) const;
 
 private:
     /// A few slots of one cell.
@@ -300,6 +252,71 @@ private:
     std::optional<Scenario> with_fixed_channels_;
     std::vector<Entrant> detectors_;
 };
+
+template <class Real>
+MonteCarlo<Real>::MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options)
+    : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); }, options,
+                 {scenario.power_spread_db, false, scenario.impairments}) {
+    detail::check(scenario);
+    if (scenario.has_fixed_channels()) {
+        with_fixed_channels_ = scenario;
+    }
+}
+
+template <class Real>
+MonteCarlo<Real>::MonteCarlo(CellSource source, const MonteCarloOptions& options,
+                             const SlotOptions& slot_options, SlotSource slot_source)
+    : source_(std::move(source)), slot_source_(std::move(slot_source)), options_(options),
+      slot_options_(slot_options) {
+    if (!source_) {
+        detail::reject("source: expected a function that draws a cell, got an empty one");
+    }
+    detail::require_at_least("trials", options.trials, 1);
+    detail::require_at_least("slots_per_cell", options.slots_per_cell, 0);
+    detail::require_at_least("threads", options.threads, 0);
+    if (options.slots_per_cell == 0) {
+        options_.slots_per_cell = std::clamp<Index>(options.trials / 32, 1, 32);
+    }
+}
+
+template <class Real>
+std::vector<Tally> MonteCarlo<Real>::run_cells(Index first, Index end, Index stride) const {
+    detail::require_at_least("first", first, 0);
+    detail::require_at_least("stride", stride, 1);
+    detail::require_index("end", end, cells() + 1);
+    const Index jobs = first < end ? (end - first - 1) / stride + 1 : 0;
+    const int workers = detail::worker_count(options_.threads, jobs);
+    std::vector<std::vector<Tally>> parts(static_cast<std::size_t>(workers),
+                                          std::vector<Tally>(detectors_.size()));
+    const Index slots =
+        jobs > 0 ? (jobs - 1) * options_.slots_per_cell + slots_of(first + (jobs - 1) * stride) : 0;
+    detail::ProgressCounter progress(progress_, slots);
+    detail::parallel_for(workers, jobs, [&](int worker, Index job) {
+        run_cell(first + job * stride, parts[static_cast<std::size_t>(worker)], worker, progress);
+    });
+    for (std::size_t worker = 1; worker < parts.size(); ++worker) {
+        for (std::size_t d = 0; d < detectors_.size(); ++d) {
+            parts.front()[d].merge(parts[worker][d]);
+        }
+    }
+    return std::move(parts.front());
+}
+
+template <class Real>
+Deployment<Real> MonteCarlo<Real>::deployment(Index number) const {
+    Random random(options_.seed, static_cast<std::uint64_t>(number));
+    return with_fixed_channels_ ? draw_deployment<Real>(*with_fixed_channels_, random)
+                                : Deployment<Real>{source_(random), {}};
+}
+
+template <class Real>
+Slot<Real> MonteCarlo<Real>::slot(const Deployment<Real>& drawn, Index number,
+                                  Index slot_in_cell) const {
+    Random random = stream_of(number, slot_in_cell);
+    return draw(drawn, random);
+}
+
+GRANTFREE_EXTERN_CLASS(MonteCarlo)
 
 } // namespace grantfree
 

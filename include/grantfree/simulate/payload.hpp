@@ -137,6 +137,8 @@ PacketErrors count_packet_errors(const Packets<Real>& packets, const Payload<Rea
     return {payload.bytes.rows(), payload.bytes.rows() - right, packets.count() - right};
 }
 
+GRANTFREE_EXTERN_FUNCTION(draw_payload)
+
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>

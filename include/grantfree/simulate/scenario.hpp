@@ -274,6 +274,9 @@ Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
     return draw_deployment<Real>(scenario, random).cell;
 }
 
+GRANTFREE_EXTERN(Deployment<float> draw_deployment<float>(const Scenario&, Random&))
+GRANTFREE_EXTERN(Deployment<double> draw_deployment<double>(const Scenario&, Random&))
+
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>

@@ -123,6 +123,25 @@ auto channel_rows(const Cell<Real>& cell, Random& random) {
     };
 }
 
+template <class Real>
+Slot<Real> draw_slot_over_view(const Cell<Real>& cell, const MatrixView& channel, Random& random,
+                               const SlotOptions& options) {
+    require_shape("channel", channel, cell.devices(), cell.antennas(), "devices x antennas");
+    const auto values = matrix_of<Double<Real>>(channel);
+    require_finite("channel", values);
+    const auto channel_row = [&](Index k) {
+        return ComplexVector<double>(values.row(k).transpose());
+    };
+    Slot<Real> slot = draw_ideal_slot(cell, random, options, channel_row);
+    if (options.keep_channel) {
+        slot.channel = values.template cast<std::complex<Real>>();
+    }
+    impair(cell, options.impairments, channel_row, random, slot);
+    return slot;
+}
+
+GRANTFREE_EXTERN_FUNCTION(draw_slot_over_view)
+
 } // namespace detail
 
 /// Draws activity, phases, offsets, the unknown part of the channels and noise, as the cell
@@ -157,19 +176,7 @@ Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& 
 template <class Real, class Channel>
 Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channel>& channel,
                           Random& random, const SlotOptions& options = {}) {
-    detail::require_shape("channel", channel, cell.devices(), cell.antennas(),
-                          "devices x antennas");
-    const auto& values = channel.eval();
-    detail::require_finite("channel", values);
-    const auto channel_row = [&](Index k) {
-        return ComplexVector<double>(values.row(k).transpose().template cast<detail::Complex>());
-    };
-    Slot<Real> slot = detail::draw_ideal_slot(cell, random, options, channel_row);
-    if (options.keep_channel) {
-        slot.channel = values.template cast<std::complex<Real>>();
-    }
-    detail::impair(cell, options.impairments, channel_row, random, slot);
-    return slot;
+    return detail::draw_slot_over_view(cell, detail::view_of(channel), random, options);
 }
 
 /// Over the deployment's true channel, if it has one.
@@ -180,6 +187,11 @@ Slot<Real> draw_slot(const Deployment<Real>& deployment, Random& random,
                ? draw_slot_over(deployment.cell, deployment.true_channel, random, options)
                : draw_slot(deployment.cell, random, options);
 }
+
+GRANTFREE_EXTERN(Slot<float> draw_slot(const Cell<float>&, Random&))
+GRANTFREE_EXTERN(Slot<double> draw_slot(const Cell<double>&, Random&))
+GRANTFREE_EXTERN(Slot<float> draw_slot(const Cell<float>&, Random&, const SlotOptions&))
+GRANTFREE_EXTERN(Slot<double> draw_slot(const Cell<double>&, Random&, const SlotOptions&))
 
 } // namespace grantfree
 

@@ -98,17 +98,22 @@ public:
 private:
     using Tracker = detail::Tracker<Real>;
 
-    void change(detail::FunctionRef<void(Tracker&)> apply) {
-        Tracker changed = tracker_;
-        apply(changed);
-        cell_ = changed.cell();
-        tracker_ = std::move(changed);
-    }
+    void change(detail::FunctionRef<void(Tracker&)> apply);
 
     Tracker tracker_;
     Cell<Real> cell_;
     Index devices_at_update_ = cell_.devices();
 };
+
+template <class Real>
+void ChannelTracker<Real>::change(detail::FunctionRef<void(Tracker&)> apply) {
+    Tracker changed = tracker_;
+    apply(changed);
+    cell_ = changed.cell();
+    tracker_ = std::move(changed);
+}
+
+GRANTFREE_EXTERN_CLASS(ChannelTracker)
 
 } // namespace grantfree
 

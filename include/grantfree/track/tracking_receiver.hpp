@@ -43,24 +43,13 @@ public:
     /// them.
     explicit TrackingReceiver(const Cell<Real>& cell,
                               const BayesOptions& options = robust_options(),
-                              const TrackerOptions& tracker_options = {})
-        : first_cell_(cell), options_(detail::checked(options)), tracker_options_(tracker_options),
-          memory_(new_memory()) {
-        prepare();
-    }
+                              const TrackerOptions& tracker_options = {});
 
     /// Starts from a learnt detector's numbers and remedies. They go into the state, so a receiver
     /// that is made for the declared cell goes on from them. It also allows for interference and
     /// moves.
     explicit TrackingReceiver(const BayesDetector<Real>& learnt,
-                              const TrackerOptions& tracker_options = {})
-        : TrackingReceiver(learnt.cell(), without_remedies(learnt.options()), tracker_options) {
-        const BayesOptions& found = learnt.options();
-        memory_.trials.notes.adopted = {found.interference, found.moved_probability,
-                                        found.receiver_phase, found.power_range_db};
-        memory_.notes.has_learnt_priors = memory_.notes.has_learnt_noise = true;
-        prepare();
-    }
+                              const TrackerOptions& tracker_options = {});
 
     TrackingReceiver(const TrackingReceiver&) = delete;
     TrackingReceiver& operator=(const TrackingReceiver&) = delete;
@@ -114,37 +103,19 @@ public:
     /// @}
 
     /// A copy of the CSI for the coming slot, with the noise and the offsets in use.
-    Cell<Real> cell() const { return detail::with_ranges(memory_.tracker.cell(), adopted()); }
+    Cell<Real> cell() const;
 
     /// A detector that would take the coming slot as this does, and learns nothing. Its options()
     /// have the remedies in use.
-    BayesDetector<Real> detector() const {
-        return BayesDetector<Real>(cell(), detail::with_remedies(own_options(), adopted()));
-    }
+    BayesDetector<Real> detector() const;
 
     /// All that it needs to go on, with the devices that have joined.
-    ReceiverState state() const {
-        return detail::stored_state(memory_,
-                                    is_outdated_ ? memory_.tracker.cell() : memory_.beam_cell);
-    }
+    ReceiverState state() const;
 
     /// Goes on exactly as the receiver that gave this state would have, if both were made for the
     /// same cell and options. A state that does not fit throws std::invalid_argument, and changes
     /// nothing.
-    void restore(const ReceiverState& stored) {
-        TrackingReceiver other(first_cell_, options_, tracker_options_);
-        if (const auto version = stored.find("version");
-            version != stored.end() && version->second.isOnes()) {
-            // That format has no devices of its own, so they are those of this receiver.
-            other.memory_ = Memory{
-                detail::Tracker<Real>(memory_.tracker.roster(), without_gain(tracker_options_))};
-            other.memory_.notes = memory_.notes;
-            other.memory_.trials.notes.adopted = adopted();
-        }
-        detail::StateLoader<Real>(stored, other.memory_).load();
-        other.prepare();
-        *this = std::move(other);
-    }
+    void restore(const ReceiverState& stored);
 
     /// Restores a state, unless the coming slots clearly fit this receiver's own CSI better, as
     /// they do after new estimates or a change of gain. It then takes only the devices that had
@@ -162,31 +133,7 @@ protected:
 
     /// Learns from the result that detect(engine) leaves.
     void take_slot(const detail::MatrixView& received, bool allows_delays,
-                   detail::FunctionRef<void(Engine&)> detect) {
-        constexpr double shape_step = 0.2;
-        if (memory_.notes.slots_to_review == 0) {
-            review();
-        }
-        if (is_outdated_ || has_outgrown_beams()) {
-            memory_.beam_cell = memory_.tracker.cell();
-            prepare();
-        }
-        hand_over_csi(false);
-        detect(*engine_);
-        const BayesDetection<Real>& result = engine_->result();
-        double& shape = filter().state().cell.error_shape;
-        shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
-        for (detail::DeviceNotes& notes : filter().state().notes) {
-            notes.is_stale = false;
-        }
-        if (memory_.tracker.learn(engine_->cell(), result) > 0) {
-            is_outdated_ =
-                memory_.trials.compare(received, result.findings.evidence, allows_delays);
-        }
-        memory_.noise.add(engine_->cell(), received, result.score);
-        memory_.tracker.age(1, true);
-        --memory_.notes.slots_to_review;
-    }
+                   detail::FunctionRef<void(Engine&)> detect);
     /// @endcond
 
 private:
@@ -194,28 +141,7 @@ private:
     static constexpr Index review_period = 256;
     static constexpr Index trial_period = 64;
 
-    bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots) {
-        const Index count = detail::count_slots(first_cell_, slots);
-        const ReceiverState own_state = state();
-        Engine own = detail::engine_of(detector());
-        restore(stored);
-        Engine resumed = detail::engine_of(detector());
-        double gain = 0;
-        for (Index n = 0; n < count; ++n) {
-            const detail::MatrixView slot =
-                slots.columns(n * first_cell_.antennas(), first_cell_.antennas());
-            try {
-                gain += own.detect(slot).findings.evidence - resumed.detect(slot).findings.evidence;
-            } catch (const std::invalid_argument&) {
-                continue; // detect() will refuse it too
-            }
-        }
-        if (gain <= detail::remedy_margin * static_cast<double>(slots.rows() * slots.cols())) {
-            return true;
-        }
-        restore(detail::with_newcomers(own_state, state(), filter().state().notes));
-        return false;
-    }
+    bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots);
 
     static BayesOptions without_remedies(BayesOptions options) {
         options.interference = robust_options().interference;
@@ -299,6 +225,110 @@ private:
     std::optional<Engine> engine_;
     bool is_outdated_ = false;
 };
+
+template <class Real>
+TrackingReceiver<Real>::TrackingReceiver(const Cell<Real>& cell, const BayesOptions& options,
+                                         const TrackerOptions& tracker_options)
+    : first_cell_(cell), options_(detail::checked(options)), tracker_options_(tracker_options),
+      memory_(new_memory()) {
+    prepare();
+}
+
+template <class Real>
+TrackingReceiver<Real>::TrackingReceiver(const BayesDetector<Real>& learnt,
+                                         const TrackerOptions& tracker_options)
+    : TrackingReceiver(learnt.cell(), without_remedies(learnt.options()), tracker_options) {
+    const BayesOptions& found = learnt.options();
+    memory_.trials.notes.adopted = {found.interference, found.moved_probability,
+                                    found.receiver_phase, found.power_range_db};
+    memory_.notes.has_learnt_priors = memory_.notes.has_learnt_noise = true;
+    prepare();
+}
+
+template <class Real>
+Cell<Real> TrackingReceiver<Real>::cell() const {
+    return detail::with_ranges(memory_.tracker.cell(), adopted());
+}
+
+template <class Real>
+BayesDetector<Real> TrackingReceiver<Real>::detector() const {
+    return BayesDetector<Real>(cell(), detail::with_remedies(own_options(), adopted()));
+}
+
+template <class Real>
+ReceiverState TrackingReceiver<Real>::state() const {
+    return detail::stored_state(memory_, is_outdated_ ? memory_.tracker.cell() : memory_.beam_cell);
+}
+
+template <class Real>
+void TrackingReceiver<Real>::restore(const ReceiverState& stored) {
+    TrackingReceiver other(first_cell_, options_, tracker_options_);
+    if (const auto version = stored.find("version");
+        version != stored.end() && version->second.isOnes()) {
+        // That format has no devices of its own, so they are those of this receiver.
+        other.memory_ =
+            Memory{detail::Tracker<Real>(memory_.tracker.roster(), without_gain(tracker_options_))};
+        other.memory_.notes = memory_.notes;
+        other.memory_.trials.notes.adopted = adopted();
+    }
+    detail::StateLoader<Real>(stored, other.memory_).load();
+    other.prepare();
+    *this = std::move(other);
+}
+
+template <class Real>
+void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool allows_delays,
+                                       detail::FunctionRef<void(Engine&)> detect) {
+    constexpr double shape_step = 0.2;
+    if (memory_.notes.slots_to_review == 0) {
+        review();
+    }
+    if (is_outdated_ || has_outgrown_beams()) {
+        memory_.beam_cell = memory_.tracker.cell();
+        prepare();
+    }
+    hand_over_csi(false);
+    detect(*engine_);
+    const BayesDetection<Real>& result = engine_->result();
+    double& shape = filter().state().cell.error_shape;
+    shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
+    for (detail::DeviceNotes& notes : filter().state().notes) {
+        notes.is_stale = false;
+    }
+    if (memory_.tracker.learn(engine_->cell(), result) > 0) {
+        is_outdated_ = memory_.trials.compare(received, result.findings.evidence, allows_delays);
+    }
+    memory_.noise.add(engine_->cell(), received, result.score);
+    memory_.tracker.age(1, true);
+    --memory_.notes.slots_to_review;
+}
+
+template <class Real>
+bool TrackingReceiver<Real>::resume_on(const ReceiverState& stored,
+                                       const detail::MatrixView& slots) {
+    const Index count = detail::count_slots(first_cell_, slots);
+    const ReceiverState own_state = state();
+    Engine own = detail::engine_of(detector());
+    restore(stored);
+    Engine resumed = detail::engine_of(detector());
+    double gain = 0;
+    for (Index n = 0; n < count; ++n) {
+        const detail::MatrixView slot =
+            slots.columns(n * first_cell_.antennas(), first_cell_.antennas());
+        try {
+            gain += own.detect(slot).findings.evidence - resumed.detect(slot).findings.evidence;
+        } catch (const std::invalid_argument&) {
+            continue; // detect() will refuse it too
+        }
+    }
+    if (gain <= detail::remedy_margin * static_cast<double>(slots.rows() * slots.cols())) {
+        return true;
+    }
+    restore(detail::with_newcomers(own_state, state(), filter().state().notes));
+    return false;
+}
+
+GRANTFREE_EXTERN_CLASS(TrackingReceiver)
 
 } // namespace grantfree
 

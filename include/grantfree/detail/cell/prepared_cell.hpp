@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/cell/beam_cell.hpp>
+#include <grantfree/detail/compiled.hpp>
 #include <grantfree/detail/function_ref.hpp>
 
 #include <memory>
@@ -33,19 +34,7 @@ class PreparedCell {
 public:
     /// The last cell's beams and subspaces stay while they suit. A refusal changes nothing.
     void prepare(const std::shared_ptr<const WhitenedCell<Real>>& cell, const Preparation& how,
-                 const Corrections& corrections = {}) {
-        VisitPlan plan(false, 0, how.strongest_points);
-        if (how.with_subspaces) {
-            beams_.prepare_subspaces(*cell);
-        }
-        shared_ = cell;
-        own_.reset();
-        plan.prepare(*cell);
-        beams_.prepare(*cell, how.beams, plan, how.error_shape);
-        if (!corrections.empty()) {
-            beams_.correct(BeamCell<Real>(beams_), corrections);
-        }
-    }
+                 const Corrections& corrections = {});
 
     const WhitenedCell<Real>& whitened() const { return own_ ? *own_ : *shared_; }
     const BeamCell<Real>& beams() const { return beams_; }
@@ -82,5 +71,23 @@ private:
     std::optional<WhitenedCell<Real>> own_; // once its CSI has changed
     BeamCell<Real> beams_;
 };
+
+template <class Real>
+void PreparedCell<Real>::prepare(const std::shared_ptr<const WhitenedCell<Real>>& cell,
+                                 const Preparation& how, const Corrections& corrections) {
+    VisitPlan plan(false, 0, how.strongest_points);
+    if (how.with_subspaces) {
+        beams_.prepare_subspaces(*cell);
+    }
+    shared_ = cell;
+    own_.reset();
+    plan.prepare(*cell);
+    beams_.prepare(*cell, how.beams, plan, how.error_shape);
+    if (!corrections.empty()) {
+        beams_.correct(BeamCell<Real>(beams_), corrections);
+    }
+}
+
+GRANTFREE_EXTERN_CLASS(PreparedCell)
 
 } // namespace grantfree::detail

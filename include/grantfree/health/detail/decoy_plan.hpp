@@ -125,4 +125,7 @@ DecoyTally run_decoys(const Rebuilder<Real>& rebuild, const Cell<Real>& cell,
     return total;
 }
 
+GRANTFREE_EXTERN_FUNCTION(plan_decoys)
+GRANTFREE_EXTERN_FUNCTION(run_decoys)
+
 } // namespace grantfree::detail

@@ -206,4 +206,7 @@ Health examine_tracked(const std::vector<Stretch<Real>>& stretches, const Cell<D
                             : Health{};
 }
 
+GRANTFREE_EXTERN_FUNCTION(examine)
+GRANTFREE_EXTERN_FUNCTION(examine_tracked)
+
 } // namespace grantfree::detail

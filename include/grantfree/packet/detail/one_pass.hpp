@@ -16,44 +16,13 @@ struct OnePassParts {
 template <class Real>
 class OnePass {
 public:
-    OnePass(const Cell<Real>& cell, const PacketCode& code) : cell_(cell), code_(checked(code)) {
-        in_working_precision<Real>(needs_double(whitened_of(cell), 0), [&](auto work) {
-            using Work = decltype(work);
-            parts_.template ready<Work>([&](OnePassParts<Work>& parts) {
-                parts.cell.prepare(CellAccess::shared<Work>(cell), {});
-                parts.loop.prepare(parts.cell, code_);
-                packets_.prepare(parts.cell.beams(), code_);
-            });
-        });
-        decoded_.gamma.setZero(cell.devices());
-        decoded_.score.setZero(cell.devices());
-        decoded_.probability.setZero(cell.devices());
-        decoded_.channel.setZero(cell.devices(), cell.antennas());
-        decoded_.channel_variance.setZero(cell.devices(), cell.points());
-    }
+    OnePass(const Cell<Real>& cell, const PacketCode& code);
 
     const Cell<Real>& cell() const { return cell_; }
     const PacketCode& code() const { return code_; }
 
     const Packets<Real>& receive(const MatrixView& received, const MatrixView& payload,
-                                 const Detection<Real>& detection, const ActivityMask& active) {
-        require_shape("the detector's decisions", active, cell_.devices(), 1, "one per device");
-        require_shape("the detector's gamma", detection.gamma, cell_.devices(), 1,
-                      "one per device");
-        require_finite("the detector's gamma", detection.gamma);
-        parts_.visit([&](auto& parts) {
-            auto& loop = parts.loop;
-            packets_.prepare(parts.cell.beams(), code_);
-            loop.load(parts.cell, received, payload);
-            loop.start(parts.cell, detection, [&](Index k) { return active(k) ? 1.0 : 0.0; });
-            if (detection.gamma.imag().isZero(0)) {
-                loop.forget_phases();
-            }
-            const int rounds = loop.run(parts.cell, code_, {}, 1, decoded_, {});
-            packets_.write(loop, rounds, decoded_);
-        });
-        return packets_;
-    }
+                                 const Detection<Real>& detection, const ActivityMask& active);
 
 private:
     Cell<Real> cell_;
@@ -62,5 +31,48 @@ private:
     BayesDetection<Real> decoded_; // only the decoded devices' entries mean anything
     PacketWriter<Real> packets_;
 };
+
+template <class Real>
+OnePass<Real>::OnePass(const Cell<Real>& cell, const PacketCode& code)
+    : cell_(cell), code_(checked(code)) {
+    in_working_precision<Real>(needs_double(whitened_of(cell), 0), [&](auto work) {
+        using Work = decltype(work);
+        parts_.template ready<Work>([&](OnePassParts<Work>& parts) {
+            parts.cell.prepare(CellAccess::shared<Work>(cell), {});
+            parts.loop.prepare(parts.cell, code_);
+            packets_.prepare(parts.cell.beams(), code_);
+        });
+    });
+    decoded_.gamma.setZero(cell.devices());
+    decoded_.score.setZero(cell.devices());
+    decoded_.probability.setZero(cell.devices());
+    decoded_.channel.setZero(cell.devices(), cell.antennas());
+    decoded_.channel_variance.setZero(cell.devices(), cell.points());
+}
+
+template <class Real>
+const Packets<Real>& OnePass<Real>::receive(const MatrixView& received, const MatrixView& payload,
+                                            const Detection<Real>& detection,
+                                            const ActivityMask& active) {
+    require_shape("the detector's decisions", active, cell_.devices(), 1, "one per device");
+    require_shape("the detector's gamma", detection.gamma, cell_.devices(), 1, "one per device");
+    require_finite("the detector's gamma", detection.gamma);
+    parts_.visit([&](auto& parts) {
+        auto& loop = parts.loop;
+        packets_.prepare(parts.cell.beams(), code_);
+        loop.load(parts.cell, received, payload);
+        loop.start(parts.cell, detection, [&](Index k) { return active(k) ? 1.0 : 0.0; });
+        if (detection.gamma.imag().isZero(0)) {
+            loop.forget_phases();
+        }
+        const int rounds = loop.run(parts.cell, code_, {}, 1, decoded_, {});
+        packets_.write(loop, rounds, decoded_);
+    });
+    return packets_;
+}
+
+GRANTFREE_EXTERN(class EitherPrecision<float, OnePassParts>)
+GRANTFREE_EXTERN(class EitherPrecision<double, OnePassParts>)
+GRANTFREE_EXTERN_CLASS(OnePass)
 
 } // namespace grantfree::detail

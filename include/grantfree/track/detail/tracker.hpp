@@ -29,43 +29,16 @@ class Tracker {
 public:
     using Filter = ChannelFilter<Work>;
 
-    Tracker(const Cell<Real>& cell, const TrackerOptions& options)
-        : roster_(cell), filter_(whitened_of(cell).points, cell.antennas(), rules_of(options)),
-          lesson_(filter_) {
-        const Matrix<Work> gain = options.gain.value_or(cell.large_scale_gain())
-                                      .expanded("gain", cell.devices(), cell.points());
-        require_each("gain", gain, non_negative);
-        const double first_share =
-            options.initial_scatter_share.value_or(filter_.rules().drift ? 0 : 0.5);
-        require("initial_scatter_share", first_share, zero_to_one);
-        const Matrix<Work> variance = cell.uncertainty().template cast<Work>().cwiseAbs2();
-        double least = 1;
-        for (Index i = 0; i < gain.size(); ++i) {
-            least = gain(i) > 0 ? std::min(least, variance(i) / gain(i)) : least;
-        }
-        filter_.resize(cell.devices());
-        TrackState<Work>& state = filter_.state();
-        constexpr double without_csi = 0.999; // such a cell says nothing of the scatter
-        state.cell.scatter = least < without_csi ? first_share * least : 0;
-        state.known = cell.known_channel().transpose().template cast<std::complex<Work>>();
-        state.gain = gain.transpose();
-        state.error = (variance - filter_.scatter_share() * gain).cwiseMax(0).transpose();
-        lesson_ = SlotLesson<Work>(filter_);
-    }
+    Tracker(const Cell<Real>& cell, const TrackerOptions& options);
 
     /// Has the pilots, priors and noise, but not the latest CSI.
     const Cell<Real>& roster() const { return roster_; }
-    void set_roster(const Cell<Real>& roster) {
-        roster_ = roster;
-        lesson_ = SlotLesson<Work>(filter_);
-    }
+    void set_roster(const Cell<Real>& roster);
     Filter& filter() { return filter_; }
     const Filter& filter() const { return filter_; }
 
     /// With the CSI for the coming slot.
-    Cell<Real> cell() const {
-        return roster_.with_csi(filter_.state().known.transpose(), uncertainty_of(filter_));
-    }
+    Cell<Real> cell() const;
 
     TrackerStatus status() const {
         const CellNotes& notes = filter_.state().cell;
@@ -73,11 +46,7 @@ public:
                 notes.doubt, notes.misfit};
     }
 
-    Vector<Real> frequency_offset() const {
-        return Vector<Real>::NullaryExpr(filter_.devices(), [&](Index k) {
-            return static_cast<Real>(filter_.notes(k).frequency);
-        });
-    }
+    Vector<Real> frequency_offset() const;
 
     bool is_present(Index device) const {
         require_index("device", device, filter_.devices());
@@ -91,53 +60,15 @@ public:
         return lesson_.take(filter_, whitened_of(cell), detection);
     }
 
-    void age(Index slots, bool lazily) {
-        require_at_least("slots", slots, 0);
-        filter_.age(slots, lazily);
-    }
+    void age(Index slots, bool lazily);
 
-    void observe(Index device, const MatrixView& estimate, const Values& variance) {
-        constexpr double wrong_units = 1e4; // over the device's gain
-        require_present(device);
-        const Index antennas = roster_.antennas();
-        const ComplexMatrix<Work> values = matrix_of<Work>(estimate);
-        const bool is_row = values.rows() == 1;
-        require_shape("estimate", values, is_row ? 1 : antennas, is_row ? antennas : 1,
-                      "one value per antenna");
-        require_finite("estimate", values);
-        Sighting<Work> seen(filter_);
-        seen.channel = values.reshaped();
-        seen.error = variance.expanded("variance", roster_.points());
-        require_each("variance", seen.error, non_negative);
-        const double power = seen.channel.squaredNorm() / static_cast<double>(antennas);
-        const double expected = filter_.state().gain.col(device).maxCoeff() + seen.error.maxCoeff();
-        if (!(power <= wrong_units * expected)) {
-            reject("estimate: expected a power per antenna near the device's gain of ", expected,
-                   ", got ", power, "; check its units");
-        }
-        take_estimate(filter_, device, seen);
-    }
+    void observe(Index device, const MatrixView& estimate, const Values& variance);
 
     Index join(const MatrixView& pilot, const Values& gain, double activity, double power,
-               const OffsetCentres& centres) {
-        require_shape("pilot", pilot, roster_.pilot_length(), 1, "one value per symbol");
-        const Matrix<Work> gains = gain.expanded("gain", roster_.points());
-        require_each("gain", gains, non_negative);
-        Index k = 0;
-        while (k < roster_.devices() && is_present(k)) {
-            ++k;
-        }
-        place(k, matrix_of<Real>(pilot), gains, activity, power, offsets_with_newcomer(k, centres));
-        return k;
-    }
+               const OffsetCentres& centres);
 
     /// It keeps its offsets, so that the others' grids stay as they are.
-    void leave(Index device) {
-        require_present(device);
-        place(device, ComplexVector<Real>::Zero(roster_.pilot_length()),
-              Matrix<Work>::Zero(roster_.points(), 1), 0, 1, roster_.offsets());
-        filter_.notes(device).is_present = false;
-    }
+    void leave(Index device);
 
 private:
     static FilterRules rules_of(const TrackerOptions& options) {
@@ -213,5 +144,100 @@ private:
     Filter filter_;
     SlotLesson<Work> lesson_;
 };
+
+template <class Real>
+Tracker<Real>::Tracker(const Cell<Real>& cell, const TrackerOptions& options)
+    : roster_(cell), filter_(whitened_of(cell).points, cell.antennas(), rules_of(options)),
+      lesson_(filter_) {
+    const Matrix<Work> gain = options.gain.value_or(cell.large_scale_gain())
+                                  .expanded("gain", cell.devices(), cell.points());
+    require_each("gain", gain, non_negative);
+    const double first_share =
+        options.initial_scatter_share.value_or(filter_.rules().drift ? 0 : 0.5);
+    require("initial_scatter_share", first_share, zero_to_one);
+    const Matrix<Work> variance = cell.uncertainty().template cast<Work>().cwiseAbs2();
+    double least = 1;
+    for (Index i = 0; i < gain.size(); ++i) {
+        least = gain(i) > 0 ? std::min(least, variance(i) / gain(i)) : least;
+    }
+    filter_.resize(cell.devices());
+    TrackState<Work>& state = filter_.state();
+    constexpr double without_csi = 0.999; // such a cell says nothing of the scatter
+    state.cell.scatter = least < without_csi ? first_share * least : 0;
+    state.known = cell.known_channel().transpose().template cast<std::complex<Work>>();
+    state.gain = gain.transpose();
+    state.error = (variance - filter_.scatter_share() * gain).cwiseMax(0).transpose();
+    lesson_ = SlotLesson<Work>(filter_);
+}
+
+template <class Real>
+void Tracker<Real>::set_roster(const Cell<Real>& roster) {
+    roster_ = roster;
+    lesson_ = SlotLesson<Work>(filter_);
+}
+
+template <class Real>
+Cell<Real> Tracker<Real>::cell() const {
+    return roster_.with_csi(filter_.state().known.transpose(), uncertainty_of(filter_));
+}
+
+template <class Real>
+Vector<Real> Tracker<Real>::frequency_offset() const {
+    return Vector<Real>::NullaryExpr(
+        filter_.devices(), [&](Index k) { return static_cast<Real>(filter_.notes(k).frequency); });
+}
+
+template <class Real>
+void Tracker<Real>::age(Index slots, bool lazily) {
+    require_at_least("slots", slots, 0);
+    filter_.age(slots, lazily);
+}
+
+template <class Real>
+void Tracker<Real>::observe(Index device, const MatrixView& estimate, const Values& variance) {
+    constexpr double wrong_units = 1e4; // over the device's gain
+    require_present(device);
+    const Index antennas = roster_.antennas();
+    const ComplexMatrix<Work> values = matrix_of<Work>(estimate);
+    const bool is_row = values.rows() == 1;
+    require_shape("estimate", values, is_row ? 1 : antennas, is_row ? antennas : 1,
+                  "one value per antenna");
+    require_finite("estimate", values);
+    Sighting<Work> seen(filter_);
+    seen.channel = values.reshaped();
+    seen.error = variance.expanded("variance", roster_.points());
+    require_each("variance", seen.error, non_negative);
+    const double power = seen.channel.squaredNorm() / static_cast<double>(antennas);
+    const double expected = filter_.state().gain.col(device).maxCoeff() + seen.error.maxCoeff();
+    if (!(power <= wrong_units * expected)) {
+        reject("estimate: expected a power per antenna near the device's gain of ", expected,
+               ", got ", power, "; check its units");
+    }
+    take_estimate(filter_, device, seen);
+}
+
+template <class Real>
+Index Tracker<Real>::join(const MatrixView& pilot, const Values& gain, double activity,
+                          double power, const OffsetCentres& centres) {
+    require_shape("pilot", pilot, roster_.pilot_length(), 1, "one value per symbol");
+    const Matrix<Work> gains = gain.expanded("gain", roster_.points());
+    require_each("gain", gains, non_negative);
+    Index k = 0;
+    while (k < roster_.devices() && is_present(k)) {
+        ++k;
+    }
+    place(k, matrix_of<Real>(pilot), gains, activity, power, offsets_with_newcomer(k, centres));
+    return k;
+}
+
+template <class Real>
+void Tracker<Real>::leave(Index device) {
+    require_present(device);
+    place(device, ComplexVector<Real>::Zero(roster_.pilot_length()),
+          Matrix<Work>::Zero(roster_.points(), 1), 0, 1, roster_.offsets());
+    filter_.notes(device).is_present = false;
+}
+
+GRANTFREE_EXTERN_CLASS(Tracker)
 
 } // namespace grantfree::detail

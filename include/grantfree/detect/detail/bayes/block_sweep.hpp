@@ -3,6 +3,7 @@
 // together.
 #pragma once
 
+#include <grantfree/detail/compiled.hpp>
 #include <grantfree/detect/detail/bayes/signature_step.hpp>
 
 #include <algorithm>
@@ -35,9 +36,7 @@ public:
     explicit BlockSweep(const ActivityPosterior<Real>& posterior)
         : mean_power_(posterior.mean_power()), pilot_step_(posterior), signature_step_(posterior) {}
 
-    void prepare(const BeamCell<Real>& cell) {
-        with_step(cell, [&](auto& step) { step.prepare(cell); });
-    }
+    void prepare(const BeamCell<Real>& cell);
     double mean_power() const { return mean_power_; }
     void allow_moves(bool allowed) {
         pilot_step_.allow_moves(allowed);
@@ -72,23 +71,13 @@ public:
 
     /// Weighs a pack of devices, and changes no site. The next four ask about that pack.
     const Evidence<Real>& inspect(const BeamCell<Real>& cell, const Sites<Real>& sites,
-                                  DeviceList pack) {
-        signature_step_.start_block(cell, sites, {nullptr, 0}, false);
-        return with_step(cell, [&](auto& step) -> const Evidence<Real>& {
-            step.take_sites_out(cell, sites, pack);
-            return step.weigh(cell, pack);
-        });
-    }
+                                  DeviceList pack);
     Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
         return with_step(cell, [&](auto& step) { return step.site_log_ratio(cell); });
     }
-    LinkFit<Real> link_fit(const BeamCell<Real>& cell, Index group) {
-        return with_step(cell, [&](auto& step) { return step.link_fit(group); });
-    }
+    LinkFit<Real> link_fit(const BeamCell<Real>& cell, Index group);
     /// Only for a cell with subspaces.
-    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane) {
-        return signature_step_.arrival(cell, k, lane);
-    }
+    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane);
     /// See PilotStep. It uses the inspection up.
     void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
         with_step(cell, [&](auto& step) { step.write_channels(cell, rows, variances); });
@@ -180,5 +169,32 @@ private:
     SignatureStep<Real> signature_step_;
     Values largest_change_{};
 };
+
+template <class Real>
+void BlockSweep<Real>::prepare(const BeamCell<Real>& cell) {
+    with_step(cell, [&](auto& step) { step.prepare(cell); });
+}
+
+template <class Real>
+const Evidence<Real>& BlockSweep<Real>::inspect(const BeamCell<Real>& cell,
+                                                const Sites<Real>& sites, DeviceList pack) {
+    signature_step_.start_block(cell, sites, {nullptr, 0}, false);
+    return with_step(cell, [&](auto& step) -> const Evidence<Real>& {
+        step.take_sites_out(cell, sites, pack);
+        return step.weigh(cell, pack);
+    });
+}
+
+template <class Real>
+LinkFit<Real> BlockSweep<Real>::link_fit(const BeamCell<Real>& cell, Index group) {
+    return with_step(cell, [&](auto& step) { return step.link_fit(group); });
+}
+
+template <class Real>
+Arrival BlockSweep<Real>::arrival(const BeamCell<Real>& cell, Index k, Index lane) {
+    return signature_step_.arrival(cell, k, lane);
+}
+
+GRANTFREE_EXTERN(class BlockSweep<double>)
 
 } // namespace grantfree::detail

@@ -33,43 +33,13 @@ class BayesEngine {
 public:
     /// @param expects_moves  moves have been seen in this cell, and are not a mere precaution
     BayesEngine(const CorrectedCell<Real>& model, const BayesOptions& options,
-                bool expects_moves = false)
-        : model_(model), options_(checked(options)), expects_moves_(expects_moves) {
-        set_cell(model);
-    }
+                bool expects_moves = false);
 
-    void set_cell(const CorrectedCell<Real>& model) {
-        in_working_precision<Real>(
-            needs_double(whitened_of(model.cell), options_.power_range_db), [&](auto work) {
-                using Work = decltype(work);
-                parts_.template ready<Work>(
-                    [&](BayesParts<Work>& parts) {
-                        parts.cell.prepare(CellAccess::shared<Work>(model.declared),
-                                           preparation_for(options_), model.corrections);
-                        parts.run.prepare(parts.cell);
-                        parts.channels.prepare(parts.cell.beams());
-                    },
-                    options_);
-            });
-        model_ = model;
-        clear_result();
-    }
+    void set_cell(const CorrectedCell<Real>& model);
 
-    BayesEngine rebuilt(const CellChange<Real>& change) const {
-        const Cell<Real> declared = change(model_.declared);
-        return {{model_.corrections.empty() ? declared : change(model_.cell), declared,
-                 model_.corrections},
-                options_,
-                expects_moves_};
-    }
+    BayesEngine rebuilt(const CellChange<Real>& change) const;
 
-    const BayesDetection<Real>& detect(const MatrixView& received) {
-        parts_.visit([&](auto& parts) {
-            Propagation(parts.cell, parts.run).load(received);
-            this->solve(parts);
-        });
-        return result_;
-    }
+    const BayesDetection<Real>& detect(const MatrixView& received);
 
     const Cell<Real>& cell() const { return model_.cell; }
     const BayesOptions& options() const { return options_; }
@@ -86,47 +56,18 @@ public:
 
     /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
     template <class Work>
-    void detect_rest(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled) {
-        BayesParts<Work>& parts = parts_.template get<Work>();
-        Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
-        solve(parts);
-    }
+    void detect_rest(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled);
 
     // For the tracker, whose CSI changes in place, while cell() stays as it was:
 
     /// See PreparedCell.
-    void take_channel(Index k, const Complex* known) {
-        parts_.visit([&](auto& parts) { parts.cell.take_channel(k, known); });
-        if (taken_channel_.size() == 0) {
-            taken_channel_ = cell().known_channel();
-        }
-        for (Index m = 0; m < taken_channel_.cols(); ++m) {
-            result_.channel(k, m) = taken_channel_(k, m) = std::complex<Real>(known[m]);
-        }
-    }
+    void take_channel(Index k, const Complex* known);
 
     /// Likewise. It must follow any take_channel() before the next slot.
-    void take_errors(FunctionRef<double(Index, Index)> variance, double error_shape) {
-        const auto take = [&](Index k, Index i) {
-            const double value = variance(k, i);
-            result_.channel_variance(k, i) = known_variance_(k, i) = static_cast<Real>(value);
-            return value;
-        };
-        parts_.visit([&](auto& parts) {
-            parts.cell.take_errors(take, error_shape);
-            parts.run.sites.reload_priors(parts.cell.beams());
-        });
-    }
+    void take_errors(FunctionRef<double(Index, Index)> variance, double error_shape);
 
     /// See SignatureStep. It does nothing where the cell leaves no choice of offsets.
-    void expect_frequency(Index k, double mean, double variance) {
-        if (result_.findings.frequency_offset.size() > 0) {
-            parts_.visit([&](auto& parts) {
-                parts.run.steps.signature_step().expect_frequency(parts.cell.beams(), k, mean,
-                                                                  variance);
-            });
-        }
-    }
+    void expect_frequency(Index k, double mean, double variance);
 
     /// Of the last slot: above 0 if the errors lie more along the strong beams than was assumed.
     double misfit_slope() const { return misfit_slope_; }
@@ -206,5 +147,102 @@ private:
     BayesDetection<Real> result_;
     double misfit_slope_ = 0;
 };
+
+template <class Real>
+BayesEngine<Real>::BayesEngine(const CorrectedCell<Real>& model, const BayesOptions& options,
+                               bool expects_moves)
+    : model_(model), options_(checked(options)), expects_moves_(expects_moves) {
+    set_cell(model);
+}
+
+template <class Real>
+void BayesEngine<Real>::set_cell(const CorrectedCell<Real>& model) {
+    in_working_precision<Real>(
+        needs_double(whitened_of(model.cell), options_.power_range_db), [&](auto work) {
+            using Work = decltype(work);
+            parts_.template ready<Work>(
+                [&](BayesParts<Work>& parts) {
+                    parts.cell.prepare(CellAccess::shared<Work>(model.declared),
+                                       preparation_for(options_), model.corrections);
+                    parts.run.prepare(parts.cell);
+                    parts.channels.prepare(parts.cell.beams());
+                },
+                options_);
+        });
+    model_ = model;
+    clear_result();
+}
+
+template <class Real>
+BayesEngine<Real> BayesEngine<Real>::rebuilt(const CellChange<Real>& change) const {
+    const Cell<Real> declared = change(model_.declared);
+    return {
+        {model_.corrections.empty() ? declared : change(model_.cell), declared, model_.corrections},
+        options_,
+        expects_moves_};
+}
+
+template <class Real>
+const BayesDetection<Real>& BayesEngine<Real>::detect(const MatrixView& received) {
+    parts_.visit([&](auto& parts) {
+        Propagation(parts.cell, parts.run).load(received);
+        this->solve(parts);
+    });
+    return result_;
+}
+
+template <class Real>
+template <class Work>
+void BayesEngine<Real>::detect_rest(const SplitMatrix<Work>& rest,
+                                    const Cancelled<Work>& cancelled) {
+    BayesParts<Work>& parts = parts_.template get<Work>();
+    Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
+    solve(parts);
+}
+
+template <class Real>
+void BayesEngine<Real>::take_channel(Index k, const Complex* known) {
+    parts_.visit([&](auto& parts) { parts.cell.take_channel(k, known); });
+    if (taken_channel_.size() == 0) {
+        taken_channel_ = cell().known_channel();
+    }
+    for (Index m = 0; m < taken_channel_.cols(); ++m) {
+        result_.channel(k, m) = taken_channel_(k, m) = std::complex<Real>(known[m]);
+    }
+}
+
+template <class Real>
+void BayesEngine<Real>::take_errors(FunctionRef<double(Index, Index)> variance,
+                                    double error_shape) {
+    const auto take = [&](Index k, Index i) {
+        const double value = variance(k, i);
+        result_.channel_variance(k, i) = known_variance_(k, i) = static_cast<Real>(value);
+        return value;
+    };
+    parts_.visit([&](auto& parts) {
+        parts.cell.take_errors(take, error_shape);
+        parts.run.sites.reload_priors(parts.cell.beams());
+    });
+}
+
+template <class Real>
+void BayesEngine<Real>::expect_frequency(Index k, double mean, double variance) {
+    if (result_.findings.frequency_offset.size() > 0) {
+        parts_.visit([&](auto& parts) {
+            parts.run.steps.signature_step().expect_frequency(parts.cell.beams(), k, mean,
+                                                              variance);
+        });
+    }
+}
+
+GRANTFREE_EXTERN(class EitherPrecision<float, BayesParts>)
+GRANTFREE_EXTERN(class EitherPrecision<double, BayesParts>)
+GRANTFREE_EXTERN_CLASS(BayesEngine)
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const SplitMatrix<float>&,
+                                                      const Cancelled<float>&))
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const SplitMatrix<double>&,
+                                                      const Cancelled<double>&))
+GRANTFREE_EXTERN(void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
+                                                       const Cancelled<double>&))
 
 } // namespace grantfree::detail

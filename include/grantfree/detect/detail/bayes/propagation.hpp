@@ -2,6 +2,7 @@
 // cell in a RunState.
 #pragma once
 
+#include <grantfree/detail/compiled.hpp>
 #include <grantfree/detect/detail/bayes/run_state.hpp>
 
 #include <algorithm>
@@ -34,45 +35,10 @@ public:
     }
 
     /// Those of the loaded slot. It ends the present run.
-    Index unmistakable_interferers() {
-        restart(0);
-        beams_.slot_to_beams(run_.sites.residual(), run_.received);
-        return run_.interferers.count_unmistakable(
-            beams_, run_.sites,
-            whitened_.largest_gain * std::pow(10.0, options_.power_range_db / 10));
-    }
+    Index unmistakable_interferers();
 
     /// Starts a run of the loaded slot from the prior.
-    void start(const RunPlan& plan) {
-        Sites<Real>& sites = run_.sites;
-        restart(plan.most_interferers);
-        allow_moves(plan.allows_moves);
-        if (run_.has_phases()) {
-            run_.turned = run_.received;
-            if (options_.interference) {
-                beams_.slot_to_beams(sites.residual(), run_.turned);
-                run_.interferers.estimate(beams_, sites, false);
-            }
-            run_.phases.align(whitened_, beams_, sites, run_.turned,
-                              options_.receiver_phase == ReceiverPhase::antenna &&
-                                  !plan.ties_antennas);
-        }
-        beams_.slot_to_beams(sites.residual(), run_.has_phases() ? run_.turned : run_.received);
-        run_.sweeps = 0;
-        run_.is_settled = false;
-        run_.order.start_slot(whitened_.visible);
-        run_.schedule.start_run(plan);
-        run_.rule = {plan.damping, 0, run_.schedule.negligible_log_odds()};
-        // Invisible devices keep their prior.
-        Beliefs<Real>& beliefs = run_.beliefs;
-        beliefs.log_odds = beliefs.prior_log_odds;
-        beliefs.probability = whitened_.activity.template cast<Real>();
-        for (const Index k : run_.cancelled.devices) {
-            beliefs.probability(k) = 0;
-        }
-        beliefs.remnant.setOnes();
-        run_.activity = whitened_.activity.mean();
-    }
+    void start(const RunPlan& plan);
 
     /// Every run must end with them allowed; see ActivityPosterior::allow_moves.
     void allow_moves(bool allowed) {
@@ -101,43 +67,10 @@ public:
 
     /// Returns the largest change that is still to be expected. A sweep that is the last, or might
     /// be, visits every device.
-    double sweep(bool is_last) {
-        Sites<Real>& sites = run_.sites;
-        Schedule& schedule = run_.schedule;
-        if (options_.learn_activity && run_.sweeps > 0) {
-            learn_activity();
-        }
-        if (run_.has_phases() && run_.sweeps > 0) {
-            run_.phases.update(whitened_, beams_, sites, run_.turned);
-        }
-        run_.interferers.withdraw(sites);
-        silence(schedule.ruled_out(sites, run_.beliefs));
-        sites.refresh(beams_);
-        const bool waits = options_.interference &&
-                           run_.interferers.estimate(beams_, sites, run_.is_settled || is_last);
-        run_.rule.damping = schedule.damping();
-        schedule.start_sweep(run_.order.next_order(), sites);
-        double change = visit(schedule.live());
-        ++run_.sweeps;
-        run_.is_settled = run_.is_settled || change < 0.05 || run_.sweeps >= 8;
-        if (waits) {
-            change = std::max(change, options_.tolerance);
-        }
-        const double expected = waits ? change : schedule.change_left(change);
-        const bool visits_silent =
-            is_last || expected < options_.tolerance || schedule.are_silent_due();
-        const double of_silent = visits_silent ? visit(schedule.silent()) : 0;
-        schedule.end_sweep(std::max(change, of_silent), visits_silent);
-        return std::max(expected, of_silent);
-    }
+    double sweep(bool is_last);
 
     /// @param then  see SlotEvidence::of
-    Assessment assess(FunctionRef<void(DeviceList)> then = {}) {
-        const double misfit = run_.sites.misfit(beams_);
-        return {misfit, run_.evidence.of(beams_, run_.sites, run_.steps, run_.beliefs,
-                                         whitened_.visible, run_.rule.prior_shift, misfit, then) -
-                            fitted_values()};
-    }
+    Assessment assess(FunctionRef<void(DeviceList)> then = {});
 
 private:
     /// Runs whose probabilities are all this close end at the same fixed point.
@@ -190,5 +123,85 @@ private:
     const BayesOptions& options_;
     RunState<Real>& run_;
 };
+
+template <class Real>
+Index Propagation<Real>::unmistakable_interferers() {
+    restart(0);
+    beams_.slot_to_beams(run_.sites.residual(), run_.received);
+    return run_.interferers.count_unmistakable(
+        beams_, run_.sites, whitened_.largest_gain * std::pow(10.0, options_.power_range_db / 10));
+}
+
+template <class Real>
+void Propagation<Real>::start(const RunPlan& plan) {
+    Sites<Real>& sites = run_.sites;
+    restart(plan.most_interferers);
+    allow_moves(plan.allows_moves);
+    if (run_.has_phases()) {
+        run_.turned = run_.received;
+        if (options_.interference) {
+            beams_.slot_to_beams(sites.residual(), run_.turned);
+            run_.interferers.estimate(beams_, sites, false);
+        }
+        run_.phases.align(whitened_, beams_, sites, run_.turned,
+                          options_.receiver_phase == ReceiverPhase::antenna && !plan.ties_antennas);
+    }
+    beams_.slot_to_beams(sites.residual(), run_.has_phases() ? run_.turned : run_.received);
+    run_.sweeps = 0;
+    run_.is_settled = false;
+    run_.order.start_slot(whitened_.visible);
+    run_.schedule.start_run(plan);
+    run_.rule = {plan.damping, 0, run_.schedule.negligible_log_odds()};
+    // Invisible devices keep their prior.
+    Beliefs<Real>& beliefs = run_.beliefs;
+    beliefs.log_odds = beliefs.prior_log_odds;
+    beliefs.probability = whitened_.activity.template cast<Real>();
+    for (const Index k : run_.cancelled.devices) {
+        beliefs.probability(k) = 0;
+    }
+    beliefs.remnant.setOnes();
+    run_.activity = whitened_.activity.mean();
+}
+
+template <class Real>
+double Propagation<Real>::sweep(bool is_last) {
+    Sites<Real>& sites = run_.sites;
+    Schedule& schedule = run_.schedule;
+    if (options_.learn_activity && run_.sweeps > 0) {
+        learn_activity();
+    }
+    if (run_.has_phases() && run_.sweeps > 0) {
+        run_.phases.update(whitened_, beams_, sites, run_.turned);
+    }
+    run_.interferers.withdraw(sites);
+    silence(schedule.ruled_out(sites, run_.beliefs));
+    sites.refresh(beams_);
+    const bool waits = options_.interference &&
+                       run_.interferers.estimate(beams_, sites, run_.is_settled || is_last);
+    run_.rule.damping = schedule.damping();
+    schedule.start_sweep(run_.order.next_order(), sites);
+    double change = visit(schedule.live());
+    ++run_.sweeps;
+    run_.is_settled = run_.is_settled || change < 0.05 || run_.sweeps >= 8;
+    if (waits) {
+        change = std::max(change, options_.tolerance);
+    }
+    const double expected = waits ? change : schedule.change_left(change);
+    const bool visits_silent =
+        is_last || expected < options_.tolerance || schedule.are_silent_due();
+    const double of_silent = visits_silent ? visit(schedule.silent()) : 0;
+    schedule.end_sweep(std::max(change, of_silent), visits_silent);
+    return std::max(expected, of_silent);
+}
+
+template <class Real>
+Assessment Propagation<Real>::assess(FunctionRef<void(DeviceList)> then) {
+    const double misfit = run_.sites.misfit(beams_);
+    return {misfit, run_.evidence.of(beams_, run_.sites, run_.steps, run_.beliefs,
+                                     whitened_.visible, run_.rule.prior_shift, misfit, then) -
+                        fitted_values()};
+}
+
+GRANTFREE_EXTERN(class Propagation<double>)
 
 } // namespace grantfree::detail

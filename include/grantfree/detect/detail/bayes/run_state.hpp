@@ -26,36 +26,7 @@ struct RunState {
                                         power_level_count(given.power_range_db, given.power_levels),
                                         given.moved_probability)) {}
 
-    void prepare(const PreparedCell<Real>& cell) {
-        const WhitenedCell<Real>& source = cell.whitened();
-        const BeamCell<Real>& beams = cell.beams();
-        cancelled = {};
-        order.prepare(source);
-        schedule.prepare(beams, options.block_size, options.tolerance);
-        steps.prepare(beams);
-        evidence.prepare(source);
-        sites.prepare(beams, source.activity * steps.mean_power(), schedule.largest_block());
-        received.reset(source.pilot_length, source.channel.width());
-        turned = received;
-        // No evidence outweighs a prior of 0 or 1.
-        beliefs.prior_log_odds = source.activity.unaryExpr([](double p) {
-            return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
-        });
-        beliefs.log_odds.setZero(source.devices);
-        beliefs.probability.setZero(source.devices);
-        beliefs.gamma.setZero(source.devices);
-        beliefs.moved_if_active.setZero(source.devices);
-        beliefs.remnant.setOnes(source.devices);
-        best_probability.setZero(source.devices);
-        if (options.interference) {
-            interferers.prepare(beams, options.moved_probability > 0
-                                           ? source.median_power(false) * steps.mean_power()
-                                           : 0);
-        }
-        if (has_phases()) {
-            phases.prepare(source, beams, options.receiver_phase == ReceiverPhase::antenna);
-        }
-    }
+    void prepare(const PreparedCell<Real>& cell);
 
     /// What is left of a slot has had them taken out.
     bool has_phases() const {
@@ -86,5 +57,39 @@ struct RunState {
     bool allows_moves = true;
     double activity = 0;
 };
+
+template <class Real>
+void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
+    const WhitenedCell<Real>& source = cell.whitened();
+    const BeamCell<Real>& beams = cell.beams();
+    cancelled = {};
+    order.prepare(source);
+    schedule.prepare(beams, options.block_size, options.tolerance);
+    steps.prepare(beams);
+    evidence.prepare(source);
+    sites.prepare(beams, source.activity * steps.mean_power(), schedule.largest_block());
+    received.reset(source.pilot_length, source.channel.width());
+    turned = received;
+    // No evidence outweighs a prior of 0 or 1.
+    beliefs.prior_log_odds = source.activity.unaryExpr([](double p) {
+        return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
+    });
+    beliefs.log_odds.setZero(source.devices);
+    beliefs.probability.setZero(source.devices);
+    beliefs.gamma.setZero(source.devices);
+    beliefs.moved_if_active.setZero(source.devices);
+    beliefs.remnant.setOnes(source.devices);
+    best_probability.setZero(source.devices);
+    if (options.interference) {
+        interferers.prepare(beams, options.moved_probability > 0
+                                       ? source.median_power(false) * steps.mean_power()
+                                       : 0);
+    }
+    if (has_phases()) {
+        phases.prepare(source, beams, options.receiver_phase == ReceiverPhase::antenna);
+    }
+}
+
+GRANTFREE_EXTERN(struct RunState<double>)
 
 } // namespace grantfree::detail

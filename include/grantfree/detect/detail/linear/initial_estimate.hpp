@@ -159,4 +159,7 @@ private:
     EitherPrecision<Real, CellSolver> solver_;
 };
 
+GRANTFREE_EXTERN(class EitherPrecision<float, CellSolver>)
+GRANTFREE_EXTERN(class EitherPrecision<double, CellSolver>)
+
 } // namespace grantfree::detail

@@ -38,13 +38,17 @@ struct BatchRunner<LinearDetector<Real>> {
         run.as_view([&](const SlotRun<MatrixView>& view) { detect_together(view, batch); });
     }
 
-    void detect_together(const SlotRun<MatrixView>& run, BatchDetection<Real>& batch) {
-        start_run(detector.whitened(), detector.estimate_, run, started);
-        Index n = run.first;
-        for (const StartedSlot<Real>& slot : started) {
-            batch.set(n++, detector.report(slot.gamma, slot.converged));
-        }
-    }
+    void detect_together(const SlotRun<MatrixView>& run, BatchDetection<Real>& batch);
 };
+
+template <class Real>
+void BatchRunner<LinearDetector<Real>>::detect_together(const SlotRun<MatrixView>& run,
+                                                        BatchDetection<Real>& batch) {
+    start_run(detector.whitened(), detector.estimate_, run, started);
+    Index n = run.first;
+    for (const StartedSlot<Real>& slot : started) {
+        batch.set(n++, detector.report(slot.gamma, slot.converged));
+    }
+}
 
 } // namespace grantfree::detail

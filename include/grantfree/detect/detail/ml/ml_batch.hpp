@@ -25,28 +25,7 @@ struct BatchRunner<MlDetector<Real>> {
         run.as_view([&](const SlotRun<MatrixView>& view) { detect_together(view, batch); });
     }
 
-    void detect_together(const SlotRun<MatrixView>& run, BatchDetection<Real>& batch) {
-        constexpr Index lanes = MlLanes<Real>::lanes;
-        start_run(detector.whitened(), detector.initial_, run, started);
-        const auto& cell = detector.whitened();
-        const auto& options = detector.options();
-        for (Index first = run.first; first < run.end; first += lanes) {
-            StartedSlot<Real>* slots = started.data() + (first - run.first);
-            const Index count = std::min(lanes, run.end - first);
-            const bool together = 2 * count > lanes && MlLanes<Real>::suits(cell);
-            if (together) {
-                in_lanes.run(cell, slots, count, detector.plan_, options.max_sweeps,
-                             options.tolerance);
-            }
-            for (Index lane = 0; lane < count; ++lane) {
-                const bool done = together && in_lanes.lane(lane).stage != Stage::untrusted;
-                std::swap(detector.network_.slot(), slots[lane].slot);
-                const Result& result = done ? from_lane(lane) : alone(slots[lane]);
-                batch.set(first + lane,
-                          batch.findings.empty() ? result : detector.measure_misfit());
-            }
-        }
-    }
+    void detect_together(const SlotRun<MatrixView>& run, BatchDetection<Real>& batch);
 
 private:
     using Result = Detection<Real>;
@@ -63,5 +42,28 @@ private:
         return detector.ascend();
     }
 };
+
+template <class Real>
+void BatchRunner<MlDetector<Real>>::detect_together(const SlotRun<MatrixView>& run,
+                                                    BatchDetection<Real>& batch) {
+    constexpr Index lanes = MlLanes<Real>::lanes;
+    start_run(detector.whitened(), detector.initial_, run, started);
+    const auto& cell = detector.whitened();
+    const auto& options = detector.options();
+    for (Index first = run.first; first < run.end; first += lanes) {
+        StartedSlot<Real>* slots = started.data() + (first - run.first);
+        const Index count = std::min(lanes, run.end - first);
+        const bool together = 2 * count > lanes && MlLanes<Real>::suits(cell);
+        if (together) {
+            in_lanes.run(cell, slots, count, detector.plan_, options.max_sweeps, options.tolerance);
+        }
+        for (Index lane = 0; lane < count; ++lane) {
+            const bool done = together && in_lanes.lane(lane).stage != Stage::untrusted;
+            std::swap(detector.network_.slot(), slots[lane].slot);
+            const Result& result = done ? from_lane(lane) : alone(slots[lane]);
+            batch.set(first + lane, batch.findings.empty() ? result : detector.measure_misfit());
+        }
+    }
+}
 
 } // namespace grantfree::detail

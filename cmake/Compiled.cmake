@@ -1,0 +1,15 @@
+# Defines grantfree_compiled from the sources in a folder. Installed packages use this too: the
+# library must be built with the consumer's own -march, so they bring its sources and no binary.
+function(grantfree_add_compiled_library folder)
+  string(REGEX REPLACE "([][*?])" "[\\1]" pattern "${folder}")
+  file(GLOB sources "${pattern}/*.cpp")
+  add_library(grantfree_compiled STATIC EXCLUDE_FROM_ALL ${sources})
+  target_link_libraries(grantfree_compiled PUBLIC grantfree::grantfree)
+  target_compile_definitions(grantfree_compiled PUBLIC GRANTFREE_COMPILED)
+  set_target_properties(grantfree_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  if(MSVC)
+    target_compile_options(grantfree_compiled PRIVATE /bigobj /utf-8)
+  elseif(MINGW)
+    target_compile_options(grantfree_compiled PRIVATE -Wa,-mbig-obj)
+  endif()
+endfunction()

@@ -1,0 +1,18 @@
+// The Bayesian detector.
+#include <grantfree/detect/bayes.hpp>
+
+namespace grantfree::detail {
+
+template class BlockSweep<double>;
+template struct RunState<double>;
+template class Propagation<double>;
+template class EitherPrecision<float, BayesParts>;
+template class EitherPrecision<double, BayesParts>;
+template class BayesEngine<float>;
+template class BayesEngine<double>;
+template void BayesEngine<float>::detect_rest(const SplitMatrix<float>&, const Cancelled<float>&);
+template void BayesEngine<float>::detect_rest(const SplitMatrix<double>&, const Cancelled<double>&);
+template void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
+                                               const Cancelled<double>&);
+
+} // namespace grantfree::detail

@@ -1,0 +1,24 @@
+// Drawn cells, slots and payloads, and Monte Carlo runs.
+#include <grantfree/simulate/monte_carlo.hpp>
+
+namespace grantfree {
+
+template Slot<float> draw_slot(const Cell<float>&, Random&);
+template Slot<double> draw_slot(const Cell<double>&, Random&);
+template Slot<float> draw_slot(const Cell<float>&, Random&, const SlotOptions&);
+template Slot<double> draw_slot(const Cell<double>&, Random&, const SlotOptions&);
+template Deployment<float> draw_deployment<float>(const Scenario&, Random&);
+template Deployment<double> draw_deployment<double>(const Scenario&, Random&);
+template decltype(draw_payload<float>) draw_payload<float>;
+template decltype(draw_payload<double>) draw_payload<double>;
+template class MonteCarlo<float>;
+template class MonteCarlo<double>;
+
+} // namespace grantfree
+
+namespace grantfree::detail {
+
+template decltype(draw_slot_over_view<float>) draw_slot_over_view<float>;
+template decltype(draw_slot_over_view<double>) draw_slot_over_view<double>;
+
+} // namespace grantfree::detail

@@ -1,0 +1,18 @@
+// The trackers.
+#include <grantfree/track/tracking_receiver.hpp>
+
+namespace grantfree {
+
+template class ChannelTracker<float>;
+template class ChannelTracker<double>;
+template class TrackingReceiver<float>;
+template class TrackingReceiver<double>;
+
+} // namespace grantfree
+
+namespace grantfree::detail {
+
+template class Tracker<float>;
+template class Tracker<double>;
+
+} // namespace grantfree::detail
