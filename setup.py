@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import sys
+from glob import glob
 from pathlib import Path
 
 from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
@@ -44,7 +45,8 @@ with ParallelCompile():
         ext_modules=[Pybind11Extension(
             "grantfree._core",
             ["runtime/receivers/engine_float.cpp", "runtime/receivers/engine_double.cpp",
-             "runtime/light.cpp", "bindings/python/module.cpp"],
+             "runtime/light.cpp", "bindings/python/module.cpp", *sorted(glob("src/*.cpp"))],
+            define_macros=[("GRANTFREE_COMPILED", None)],
             include_dirs=["include", eigen()], extra_compile_args=compiler_flags(), cxx_std=17)],
         # Forced, since setuptools sees neither a changed header nor another CPU.
         options={"build": {"build_base": "build/pip", "force": True}},

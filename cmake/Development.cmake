@@ -8,10 +8,10 @@ if(NOT CMAKE_CXX_STANDARD)
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 
-add_library(grantfree_development INTERFACE)
-target_link_libraries(grantfree_development INTERFACE grantfree::grantfree)
+add_library(grantfree_flags INTERFACE)
+target_link_libraries(grantfree_flags INTERFACE grantfree::grantfree)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  target_compile_options(grantfree_development INTERFACE
+  target_compile_options(grantfree_flags INTERFACE
     -Wall -Wextra -Wpedantic -Wconversion -Wshadow
     $<$<BOOL:${GRANTFREE_WARNINGS_AS_ERRORS}>:-Werror>)
 endif()
@@ -23,10 +23,19 @@ if(GRANTFREE_ARCH)
   string(MAKE_C_IDENTIFIER "GRANTFREE_HAS_ARCH_${GRANTFREE_ARCH}" supported)
   check_cxx_compiler_flag(-march=${GRANTFREE_ARCH} ${supported})
   if(${supported})
-    target_compile_options(grantfree_development INTERFACE -march=${GRANTFREE_ARCH})
+    target_compile_options(grantfree_flags INTERFACE -march=${GRANTFREE_ARCH})
   else()
     message(WARNING "The compiler has no -march=${GRANTFREE_ARCH}; building for its default CPU")
   endif()
+endif()
+
+add_library(grantfree_development INTERFACE)
+target_link_libraries(grantfree_development INTERFACE grantfree_flags)
+if(TARGET grantfree_compiled AND NOT GRANTFREE_HEADERS_ONLY)
+  target_link_libraries(grantfree_development INTERFACE grantfree::compiled)
+  target_link_libraries(grantfree_compiled PRIVATE grantfree_flags)
+  set_target_properties(grantfree_compiled PROPERTIES CXX_STANDARD ${CMAKE_CXX_STANDARD}
+    CXX_EXTENSIONS OFF CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 endif()
 
 # For files that are slow to optimise and take no time to run.

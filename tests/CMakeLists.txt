@@ -3,11 +3,16 @@ option(GRANTFREE_TEST_PACKAGE "Test installing and consuming the package" ON)
 
 find_package(Catch2 REQUIRED)
 
-# No warnings here: this is Catch2's own code.
-add_library(grantfree_test_main STATIC support/main.cpp)
-target_link_libraries(grantfree_test_main PUBLIC Catch2::Catch2)
-target_compile_definitions(grantfree_test_main PUBLIC GRANTFREE_CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
-grantfree_build_unoptimised(support/main.cpp)
+add_library(grantfree_test_main INTERFACE)
+target_compile_definitions(grantfree_test_main INTERFACE GRANTFREE_CATCH2_MAJOR=${Catch2_VERSION_MAJOR})
+target_link_libraries(grantfree_test_main INTERFACE Catch2::Catch2)
+if(TARGET Catch2::Catch2WithMain AND NOT CMAKE_CROSSCOMPILING)
+  target_link_libraries(grantfree_test_main INTERFACE Catch2::Catch2WithMain)
+else()
+  target_sources(grantfree_test_main INTERFACE support/main.cpp)
+  set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  grantfree_build_unoptimised(support/main.cpp)
+endif()
 
 set(test_files unit/threads_test.cpp)
 set(test_tags threads)
@@ -33,9 +38,22 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
 endif()
 target_include_directories(grantfree_tests PRIVATE .)
 target_link_libraries(grantfree_tests PRIVATE grantfree_development grantfree_test_main)
-# Eigen's assertions stay on: they check shapes, and enforce EIGEN_RUNTIME_NO_MALLOC.
-target_compile_definitions(grantfree_tests PRIVATE EIGEN_RUNTIME_NO_MALLOC)
+target_compile_definitions(grantfree_tests PRIVATE GRANTFREE_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+# Eigen's assertions stay on: they check shapes. The library has them unless programs share it.
 target_compile_options(grantfree_tests PRIVATE -UNDEBUG)
+if(TARGET grantfree_compiled AND NOT GRANTFREE_BUILD_EXAMPLES AND NOT GRANTFREE_BUILD_BINDINGS
+    AND NOT GRANTFREE_BUILD_BENCHMARKS)
+  target_compile_options(grantfree_compiled PRIVATE -UNDEBUG)
+endif()
+
+# Eigen allocates by malloc, which the linker lets us count in the compiled library too.
+include(CheckLinkerFlag)
+set(wraps LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+check_linker_flag(CXX "${wraps}" GRANTFREE_CAN_WRAP_MALLOC)
+if(GRANTFREE_CAN_WRAP_MALLOC AND NOT GRANTFREE_TEST_THREADS_ONLY)
+  target_link_options(grantfree_tests PRIVATE "${wraps}")
+  target_compile_definitions(grantfree_tests PRIVATE GRANTFREE_WRAPS_MALLOC)
+endif()
 
 foreach(tag IN LISTS test_tags)
   add_test(NAME ${tag} COMMAND grantfree_tests "[${tag}]")

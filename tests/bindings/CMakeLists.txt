@@ -16,12 +16,16 @@ endif()
 if(TARGET grantfree_python AND TARGET grantfree_mex)
   list(APPEND topics same_verdict)
 endif()
+set(engine "$<TARGET_FILE:grantfree_runtime>")
+if(NOT GRANTFREE_HEADERS_ONLY)
+  string(APPEND engine ":$<TARGET_FILE:grantfree_compiled>")
+endif()
 foreach(topic IN LISTS topics)
   add_test(NAME bindings-${topic}
     COMMAND "${python}" -B -m pytest -q -ra --tb=short -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py")
   set_property(TEST bindings-${topic} PROPERTY ENVIRONMENT
     "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MATLAB=${PROJECT_BINARY_DIR}/matlab"
-    "GRANTFREE_ENGINE=$<TARGET_FILE:grantfree_runtime>" "GRANTFREE_ARCH=${GRANTFREE_ARCH}"
+    "GRANTFREE_ENGINE=${engine}" "GRANTFREE_ARCH=${GRANTFREE_ARCH}"
     "PYTHONPATH=${PROJECT_BINARY_DIR}/python:${PROJECT_SOURCE_DIR}/tests/programs")
   # They compile the detectors again, so `./run packages` runs them, and `./run test` does not.
   if(topic MATCHES "pip|mkoctfile")

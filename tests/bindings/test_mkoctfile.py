@@ -34,7 +34,8 @@ def test_linked_as_by_matlab_with_interleaved_arrays_and_old_libstdcxx(checkout,
          "-DGRANTFREE_ENGINE_IS_LINKED", "-DMX_HAS_INTERLEAVED_COMPLEX=1", "-I../../include",
          *[f"-march={arch}"] * bool(arch), *words("pkg-config", "--cflags", "eigen3"),
          *words("mkoctfile", "-p", "INCFLAGS"), "grantfree_mex.cpp", tmp_path / "api.cpp",
-         os.environ["GRANTFREE_ENGINE"], *libraries.replace("$LINKLIBS", "-lm -lstdc++").split(),
+         *os.environ["GRANTFREE_ENGINE"].split(os.pathsep),
+         *libraries.replace("$LINKLIBS", "-lm -lstdc++").split(),
          "-o", tmp_path / "grantfree_mex.mex"], cwd=checkout / "bindings/matlab", check=True)
     symbols = " ".join(words("objdump", "-T", tmp_path / "grantfree_mex.mex"))
     assert "mexFunction" in symbols and "GLIBCXX" not in symbols and "CXXABI" not in symbols

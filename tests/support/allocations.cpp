@@ -1,8 +1,7 @@
 #include "support/allocations.hpp"
 
-#include <grantfree/types.hpp>
-
 #include <atomic>
+#include <cstddef>
 #include <cstdlib>
 #include <new>
 
@@ -46,10 +45,31 @@ void operator delete(void* memory, std::size_t /*size*/, std::align_val_t /*alig
     std::free(memory);
 }
 
+#ifdef GRANTFREE_WRAPS_MALLOC
+// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming): the linker's names
+extern "C" {
+void* __real_malloc(std::size_t size);
+void* __real_calloc(std::size_t count, std::size_t size);
+void* __real_realloc(void* memory, std::size_t size);
+
+void* __wrap_malloc(std::size_t size) {
+    ++allocations;
+    return __real_malloc(size);
+}
+void* __wrap_calloc(std::size_t count, std::size_t size) {
+    ++allocations;
+    return __real_calloc(count, size);
+}
+void* __wrap_realloc(void* memory, std::size_t size) {
+    ++allocations;
+    return __real_realloc(memory, size);
+}
+}
+// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+#endif
+
 long support::count_allocations(const std::function<void()>& action) {
     const long before = allocations;
-    Eigen::internal::set_is_malloc_allowed(false);
     action();
-    Eigen::internal::set_is_malloc_allowed(true);
     return allocations - before;
 }

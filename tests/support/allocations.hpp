@@ -4,7 +4,7 @@
 
 namespace support {
 
-/// How often `action` calls operator new. An allocation by Eigen inside it aborts the test program.
+/// How often `action` calls operator new, or malloc as Eigen does.
 long count_allocations(const std::function<void()>& action);
 
 } // namespace support

@@ -30,3 +30,11 @@ TEST_CASE("The allocation counter sees an allocation", "[allocation]") {
     std::vector<int> values;
     CHECK(count_allocations([&] { values.resize(100); }) == 1);
 }
+
+#ifdef GRANTFREE_WRAPS_MALLOC
+TEST_CASE("The allocation counter sees Eigen allocate inside the library", "[allocation]") {
+    const Cell<double> cell = mixed_scene(5, 4, 3).cell;
+    Eigen::VectorXd snr;
+    CHECK(count_allocations([&] { snr = cell.snr(); }) == 1);
+}
+#endif

@@ -21,7 +21,10 @@ found = places(cellfun(@(place) exist(fullfile(place, 'Eigen', 'Core'), 'file') 
 if isempty(found)
     error('grantfree:build', 'Eigen/Core is not in %s; name its folder', strjoin(places, ' or '));
 end
-headers = fullfile(folder, '..', '..', 'include');
+root = fullfile(folder, '..', '..');
+headers = fullfile(root, 'include');
+sources = [{source}, engine_sources(root)];
+defines = {'-DGRANTFREE_COMPILED', '-DGRANTFREE_ENGINE_IS_LINKED'};
 own = cellfun(@char, varargin, 'UniformOutput', false);
 
 if exist('OCTAVE_VERSION', 'builtin')
@@ -29,16 +32,26 @@ if exist('OCTAVE_VERSION', 'builtin')
     reset_flags = onCleanup(@() setenv('CXXFLAGS', usual));
     setenv('CXXFLAGS', sprintf('%s -I"%s" -I"%s"', gcc_flags(own), headers, found{1}));
     built = [tempname '.mex']; % mkoctfile cannot write to a path with spaces
-    [output, status] = mkoctfile('--mex', source, '-o', built);
+    [output, status] = mkoctfile('--mex', defines{:}, sources{:}, '-o', built);
     if status ~= 0
         error('grantfree:build', 'mkoctfile failed\n%s', output);
     end
     movefile(built, fullfile(folder, 'grantfree_mex.mex'));
 else
     flags = mex_flags(own);
-    mex('-R2018a', '-outdir', folder, flags{:}, ['-I' headers], ['-I' found{1}], source);
+    mex('-R2018a', '-outdir', folder, flags{:}, defines{:}, ['-I' headers], ['-I' found{1}], ...
+        sources{:});
 end
 rehash;
+end
+
+function sources = engine_sources(root)
+% Compiled one by one, since all in one file would take several gigabytes.
+library = dir(fullfile(root, 'src'));
+library = {library(~cellfun(@isempty, regexp({library.name}, '\.cpp$', 'once'))).name};
+engines = {'engine_float.cpp', 'engine_double.cpp'};
+sources = [fullfile(root, 'src', library), fullfile(root, 'runtime', 'receivers', engines), ...
+           {fullfile(root, 'runtime', 'light.cpp')}];
 end
 
 function flags = mex_flags(own)
