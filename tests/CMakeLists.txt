@@ -21,7 +21,7 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
   list(PREPEND test_tags every-part)
   foreach(name IN ITEMS allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
       look_alikes misfit misuse ml offsets packet_format packets properties published receiver released_api robustness scenario second_release_api
-      slot_state subspace tally tracking)
+      slot_state subspace tally third_release_api tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
   list(APPEND test_tags allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format health
