@@ -1,4 +1,6 @@
-#include <grantfree/grantfree.hpp>
+#include <grantfree/detect/ml.hpp>
+#include <grantfree/simulate/metrics.hpp>
+#include <grantfree/simulate/slot.hpp>
 
 #include <iostream>
 
