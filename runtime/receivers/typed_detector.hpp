@@ -132,8 +132,9 @@ private:
             checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
                 const Cell given = recipe.model ? recipe.cell.declared.cell()
                                                 : detector.cell().template cast<double>();
-                return examine(Stretch<Real>(detector, view_of(sample), checked_slots), given,
-                               question, request.threads);
+                sample = usable_sample(view_of(sample), slots.antennas(), checked_slots);
+                return examine(Stretch<Real>(detector, std::move(sample)), given, question,
+                               request.threads);
             });
         }
         return outcome;

@@ -73,7 +73,9 @@ public:
                     std::vector<Stretch<Real>> stretches;
                     stretches.reserve(samples.size());
                     for (const Sample& sample : samples) {
-                        stretches.emplace_back(sample.detector, view_of(sample.slots), piece);
+                        stretches.emplace_back(
+                            sample.detector,
+                            usable_sample(view_of(sample.slots), slots.antennas(), piece));
                     }
                     return examine_tracked(stretches, recipe.cell.declared.cell(), question,
                                            request.threads);

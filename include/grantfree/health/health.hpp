@@ -62,7 +62,9 @@ Health check_health(const Detector& detector, const Eigen::MatrixBase<Slots>& sl
                     {"a number", [](double x) { return !std::isnan(x); }});
     detail::require("false_alarm", options.false_alarm.value_or(0.5), detail::inside_zero_one);
     return detail::examine(
-        detail::Stretch<Real>(detector, detail::view_of(slots), detail::checked_slots),
+        detail::Stretch<Real>(detector, detail::usable_sample(detail::view_of(slots),
+                                                              detector.cell().antennas(),
+                                                              detail::checked_slots)),
         detail::given_cell(detector).template cast<Work>(),
         {options.threshold, options.false_alarm, is_learnt}, options.threads);
 }

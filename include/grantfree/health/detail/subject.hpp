@@ -53,9 +53,8 @@ Rebuilder<RealOf<Detector>> rebuilder(const Detector& detector) {
 template <class Real>
 struct Stretch {
     template <class Detector>
-    Stretch(const Detector& own, const MatrixView& all, Index most)
-        : detector(subject_at(&own)), rebuild(rebuilder(own)),
-          slots(usable_sample(all, detector.cell.antennas(), most)) {}
+    Stretch(const Detector& own, ComplexMatrix<double>&& usable)
+        : detector(subject_at(&own)), rebuild(rebuilder(own)), slots(std::move(usable)) {}
 
     Subject<Real> detector;
     Rebuilder<Real> rebuild;
