@@ -194,8 +194,11 @@ TEST_CASE("The third release's packet receivers keep their calls", "[compatibili
 TEST_CASE("The third release's tracker state opens whole, and goes on", "[compatibility]") {
     const Drawn drawn;
     const auto state = stored<ReceiverState>("third_release.state");
-    TrackingPacketReceiver<double> tracker{TrackingReceiver<double>(drawn.cell),
-                                           drawn.format.code()};
+    // A state repeats its cell's pilots, and the last bit of drawn ones depends on -march.
+    const Cell<double> cell(state.at("cell_pilots"), drawn.cell.known_channel(),
+                            drawn.cell.uncertainty(), drawn.cell.noise_variance(),
+                            {drawn.cell.activity(), drawn.cell.power()});
+    TrackingPacketReceiver<double> tracker{TrackingReceiver<double>(cell), drawn.format.code()};
     tracker.restore(state);
     CHECK(tracker.state() == state);
     CHECK(tracker.resume(state, drawn.slots.leftCols(24)));
