@@ -67,6 +67,31 @@ TEST_CASE("An interferer on a planar array is still found", "[look-alikes]") {
     CHECK(rates_of(BayesDetector(recording.cell, robust()), recording).missed <= 0.015);
 }
 
+TEST_CASE("No run starts once a slot has used its budget of sweeps", "[look-alikes]") {
+    Scenario scenario = planar();
+    scenario.impairments.interferers = 6;
+    scenario.impairments.interferer_db = 5; // so weak that each takes a run
+    Recording recording = record(scenario, 10);
+    BayesOptions options = robust();
+    options.max_sweeps = 6;
+    detail::PreparedCell<double> cell;
+    cell.prepare(detail::CellAccess::shared<double>(recording.cell),
+                 detail::preparation_for(options));
+    detail::RunState<double> run(options);
+    run.prepare(cell);
+    detail::Propagation<double> solver(cell, run);
+    const auto assess = [&] { return solver.assess(); };
+    const double budget = (4 + 12) * options.max_sweeps;
+    double most = 0;
+    for (Index n = 0; n < recording.count(); ++n) {
+        solver.load(detail::view_of(recording.slot(n)));
+        const double sweeps = detail::RunSearch<double>(cell, run, assess, false).find_best();
+        CHECK(sweeps - run.sweeps < budget);
+        most = std::max(most, sweeps);
+    }
+    CHECK(most >= budget);
+}
+
 TEST_CASE("Without CSI, robust does not take devices for interferers", "[look-alikes]") {
     const Recording recording = record(sized(1000, 20, 96, 1, 0, 0.1), 20);
     const double plain = rates_of(BayesDetector(recording.cell), recording).missed;

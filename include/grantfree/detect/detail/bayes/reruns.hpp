@@ -171,6 +171,14 @@ inline RunPlan first_plan(const Standing& slot) {
     return plan;
 }
 
+/// No run starts once a slot has taken so many sweeps. Each interferer takes a run, and there is
+/// room for fewer than T; the other rules need four. With 12 symbols, 10 runs' worth of sweeps
+/// triples the misses among five interferers.
+inline double sweep_budget(const Standing& slot) {
+    constexpr double other_runs = 4;
+    return slot.options.max_sweeps * (other_runs + static_cast<double>(slot.pilot_length));
+}
+
 /// In the order in which they are tried.
 inline constexpr std::array reruns{rerun::with_fewer_interferers,  rerun::slowly,
                                    rerun::with_another_interferer, rerun::with_early_moves,

@@ -28,18 +28,23 @@ public:
         : cell_(cell), run_(run), solver_(cell, run), keep_(keep), options_(run.options),
           slot_(standing_of(cell.beams(), run, expects_moves)) {}
 
-    void find_best() {
+    /// Returns the sweeps of all runs together.
+    double find_best() {
         if (options_.interference) {
             slot_.unmistakable_interferers = solver_.unmistakable_interferers();
         }
         slot_.first = first_plan(slot_);
         run(slot_.first, options_.max_sweeps, 0);
+        double sweeps = run_.sweeps;
         for (const Rerun& rule : reruns) {
-            while (rule.is_due(slot_) &&
-                   run(rule.plan(slot_), sweeps_for(rule), rule.margin * slot_.samples) &&
-                   rule.repeats) {
+            for (bool may_try = true;
+                 may_try && sweeps < sweep_budget(slot_) && rule.is_due(slot_);) {
+                may_try = run(rule.plan(slot_), sweeps_for(rule), rule.margin * slot_.samples) &&
+                          rule.repeats;
+                sweeps += run_.sweeps;
             }
         }
+        return sweeps;
     }
 
 private:
