@@ -179,6 +179,18 @@ TEST_CASE("With nobody active the misfit is the slot's energy over the noise", "
     CHECK(relative_error(BayesDetector(cell).detect(received).findings.misfit, expected) < 1e-9);
 }
 
+TEST_CASE("A sender with offsets does not pass for a second interferer", "[faults]") {
+    Scenario scenario = sized(16, 12, 8, 0.2, 15);
+    scenario.impairments.interferers = 1;
+    scenario.impairments.frequency_offset = 0.25;
+    Recording recording = record(scenario, 100, GENERATE(1U, 2U));
+    BayesOptions options;
+    options.interference = true;
+    BayesDetector detector(recording.cell.with_offsets({0.375}), options);
+    const ActivityMask found = detector.decide(detect_batch(detector, recording.slots));
+    CHECK(count_errors(found, recording.truth).miss_rate() <= 0.005);
+}
+
 TEST_CASE("Interferers are survived", "[statistics]") {
     Scenario scenario = GENERATE(usual(), network(), correlated(usual(), 0.8));
     scenario.impairments.interferers = GENERATE(1, 3);

@@ -76,6 +76,8 @@ inline bool is_in_doubt(const Standing& slot) {
            slot.is_misfit_above(suspect_deviations);
 }
 
+/// Beside a strong interferer, a sender with offsets can pass for a second one. A small cell loses
+/// 4% of its senders so without this run.
 inline constexpr Rerun with_fewer_interferers{
     [](const Standing& slot) {
         return !slot.admits_interferers_singly && slot.interferers > slot.unmistakable_interferers;
