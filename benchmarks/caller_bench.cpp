@@ -17,7 +17,9 @@ void call_from_cpp(benchmark::State& state) {
     const MonteCarlo<Real> trials(Scenario{});
     Detector detector(trials.cell(0));
     std::vector<ComplexMatrix<Real>> slots;
-    for (Index n = 0; n < 16; ++n) {
+    constexpr Index count = 16;
+    slots.reserve(count);
+    for (Index n = 0; n < count; ++n) {
         slots.push_back(trials.slot(detector.cell(), 0, n).received);
     }
     std::size_t n = 0;
@@ -42,7 +44,7 @@ BENCHMARK_TEMPLATE(call_from_cpp, BayesDetector<float>, float)
     [[maybe_unused]] const auto run = [command](benchmark::State& state) {
         while (state.KeepRunning()) {
             std::array<char, 256> line{};
-            FILE* output = popen(command.c_str(), "r");
+            FILE* output = popen(command.c_str(), "r"); // NOLINT(*-command-processor): our own
             const bool has_line =
                 output != nullptr && std::fgets(line.data(), line.size(), output) != nullptr;
             if (output == nullptr || pclose(output) != 0 || !has_line) {

@@ -10,8 +10,8 @@ binding_packages=(python3-dev python3-numpy pybind11-dev octave octave-dev)
 binding_test_packages=(python3-pybind11 python3-build python3-pip python3-setuptools python3-venv
     python3-wheel ccache python3-matplotlib gnuplot-nox fonts-freefont-otf)
 windows_packages=(g++-mingw-w64-x86-64-posix libeigen3-dev)
-# Part of another package where they do not exist, as in Ubuntu 22.04.
-bundled_packages=(libclang-rt-dev)
+# Where they do not exist, as in Ubuntu 22.04, another package serves.
+optional_packages=(libclang-rt-dev clang-tidy-22)
 
 # Also true for a package that another one provides, as happens when a package is renamed.
 is_installed() {
@@ -50,7 +50,7 @@ need() {
         sleep 5
     done
     for package in "${!missing[@]}"; do
-        if [[ " ${bundled_packages[*]} " == *" ${missing[package]} "* ]] &&
+        if [[ " ${optional_packages[*]} " == *" ${missing[package]} "* ]] &&
             ! apt-cache show "${missing[package]}" 2> /dev/null | grep '^Package:' > /dev/null; then
             unset 'missing[package]'
         fi

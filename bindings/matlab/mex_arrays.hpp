@@ -253,6 +253,7 @@ inline mxArray* to_matlab(const Field& field) {
 
 inline mxArray* to_matlab(Record record) {
     std::vector<const char*> names;
+    names.reserve(record.fields.size());
     for (const Field& field : record.fields) {
         names.push_back(field.name.c_str());
     }

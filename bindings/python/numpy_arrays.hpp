@@ -150,7 +150,7 @@ template <class Stored>
 py::object to_python(const Field& field, const std::vector<Stored>& values) {
     using Scalar = std::conditional_t<std::is_same_v<Stored, Flag>, bool, Stored>;
     if (field.rank == Rank::scalar && !field.is_stack) {
-        return py::cast(static_cast<Scalar>(values.front()));
+        return py::cast(static_cast<Scalar>(values.front())); // NOLINT(*-enum-to-bool-conversion)
     }
     constexpr auto size = py::ssize_t{sizeof(Scalar)};
     std::vector<py::ssize_t> shape;

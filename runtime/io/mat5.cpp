@@ -80,7 +80,8 @@ struct PartStreams {
             }
             ++out;
         }
-        if ((left -= count) == 0) {
+        left -= count;
+        if (left == 0) {
             parts.back().first->stream.drain();
         }
     }

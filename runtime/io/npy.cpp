@@ -155,7 +155,8 @@ public:
                                  : 0};
             }
         }
-        if ((left_ -= count) == 0) {
+        left_ -= count;
+        if (left_ == 0) {
             reader_.finish();
         }
     }

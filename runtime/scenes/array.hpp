@@ -31,7 +31,7 @@ struct Refusal : std::runtime_error {
 using Warnings = std::vector<std::string>;
 
 template <class... Parts>
-[[noreturn]] void fail(Parts... parts) {
+[[noreturn]] void fail(Parts... parts) { // NOLINT(*-unnecessary-value-param): literals must decay
     std::ostringstream message;
     (message << ... << parts);
     throw Refusal(message.str());

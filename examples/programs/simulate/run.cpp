@@ -90,14 +90,14 @@ private:
             if (stop_signal == 0) {
                 return false;
             }
-            const std::lock_guard lock(state_mutex_);
+            const std::scoped_lock lock(state_mutex_);
             save();
             return true;
         });
         ProgressBar bar(share_done());
         while (finished() < settings_.size() && stop_signal == 0) {
             const auto [end, tallies] = run_next_round();
-            const std::lock_guard lock(state_mutex_);
+            const std::scoped_lock lock(state_mutex_);
             for (std::size_t d = 0; d < tallies.size(); ++d) {
                 state_.tallies[d].merge(tallies[d]);
             }

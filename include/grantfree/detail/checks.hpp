@@ -7,6 +7,7 @@
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 // For code that runs seldom. Inlining and optimising it would only cost compile time.
@@ -18,8 +19,9 @@
 
 namespace grantfree::detail {
 
+/// By value, or each length of a literal would be compiled anew.
 template <class... Parts>
-GRANTFREE_COLD std::string message(Parts... parts) {
+GRANTFREE_COLD std::string message(Parts... parts) { // NOLINT(*-unnecessary-value-param)
     std::ostringstream text;
     (text << ... << parts);
     return text.str();
@@ -27,7 +29,7 @@ GRANTFREE_COLD std::string message(Parts... parts) {
 
 template <class... Parts>
 [[noreturn]] GRANTFREE_COLD void reject(Parts... parts) {
-    throw std::invalid_argument(message(parts...));
+    throw std::invalid_argument(message(std::move(parts)...));
 }
 
 /// A set of allowed real values, with the words that describe it.

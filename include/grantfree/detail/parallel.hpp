@@ -63,7 +63,7 @@ inline void parallel_for(int workers, Index jobs, FunctionRef<void(int, Index)> 
             try {
                 run(worker, job);
             } catch (...) {
-                const std::lock_guard<std::mutex> lock(failure_mutex);
+                const std::scoped_lock lock(failure_mutex);
                 if (job < failed_job) {
                     failed_job = job;
                     failure = std::current_exception();

@@ -33,6 +33,7 @@ struct MeasuredChannels {
                            devices);
         }
         std::vector<Index> rows;
+        rows.reserve(static_cast<std::size_t>(devices));
         for (Index k = 0; k < devices; ++k) {
             rows.push_back(k * held / devices);
         }

@@ -73,7 +73,10 @@ public:
     template <class Make>
     MonteCarlo& add(Make make) {
         return add_learner(
-            [make](const Cell<Real>& cell, const ComplexMatrix<Real>&) { return make(cell); }, 0);
+            [make = std::move(make)](const Cell<Real>& cell, const ComplexMatrix<Real>&) {
+                return make(cell);
+            },
+            0);
     }
 
     /// Adds a detector that learns. make(cell, slots) also gets so many slots of the cell, side by
@@ -86,8 +89,9 @@ public:
         slot_options_.keep_channel = slot_options_.keep_channel ||
                                      detail::is_genie<Detector, Real> ||
                                      detail::receives_packets<Detector>;
-        const auto prepare = [make](const Cell<Real>& cell,
-                                    const ComplexMatrix<Real>& lessons) -> Prepared {
+        const auto prepare = [make =
+                                  std::move(make)](const Cell<Real>& cell,
+                                                   const ComplexMatrix<Real>& lessons) -> Prepared {
             const std::shared_ptr<detail::BatchRunner<Detector>> runner(
                 new detail::BatchRunner<Detector>{make(cell, lessons)});
             return [runner](const Run& run, BatchDetection<Real>& batch) {
@@ -215,6 +219,7 @@ private:
         const Deployment<Real> deployed = deployment(number);
         const Cell<Real>& drawn = deployed.cell;
         std::vector<Prepared> prepared;
+        prepared.reserve(detectors_.size());
         for (const Entrant& entrant : detectors_) {
             prepared.push_back(entrant.prepare(drawn, lessons(deployed, number, entrant.lessons)));
         }

@@ -12,7 +12,7 @@ namespace grantfree::detail {
 
 template <class... Parts>
 std::string rounded_message(Parts... parts) {
-    return message(std::setprecision(3), parts...);
+    return message(std::setprecision(3), std::move(parts)...);
 }
 
 GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {

@@ -102,6 +102,7 @@ private:
     /// In the order of the slots, so that no thread count changes the rounding.
     SlotSums pooled_sums() const {
         std::vector<double> misfits;
+        misfits.reserve(sums_.size());
         for (const SlotSums& sums : sums_) {
             misfits.push_back(sums.misfit);
         }
