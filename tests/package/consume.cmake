@@ -1,5 +1,6 @@
 # Builds and runs the consumer project outside the checkout.
 # cmake -DROUTE=install|cpack|fetch|subdirectory|examples -DSOURCE=... -DBUILD=... -DCOMPILER=... -P consume.cmake
+# With -DCOMPILED=ON it builds the program that links grantfree::compiled instead.
 
 set(temporary "$ENV{TMPDIR}")
 if(NOT temporary)
@@ -33,7 +34,7 @@ elseif(ROUTE STREQUAL "cpack")
   set(route_option "-DCMAKE_PREFIX_PATH=${work}/package")
 elseif(ROUTE STREQUAL "fetch")
   # A repository of the working tree, so that uncommitted changes are tested too.
-  foreach(part IN ITEMS CMakeLists.txt LICENSE cmake include examples runtime)
+  foreach(part IN ITEMS CMakeLists.txt LICENSE cmake include src examples runtime)
     file(COPY "${SOURCE}/${part}" DESTINATION "${work}/repository")
   endforeach()
   run(git -C repository init --initial-branch=main)
@@ -51,15 +52,28 @@ foreach(package IN ITEMS Catch2 CLI11 PkgConfig ZLIB MPI benchmark Python3)
 endforeach()
 if(ROUTE STREQUAL "examples")
   run("${CMAKE_COMMAND}" -S "${SOURCE}" -B build -G "${GENERATOR}" "-DCMAKE_CXX_COMPILER=${COMPILER}"
-    "-DEigen3_DIR=${EIGEN_DIR}" -DGRANTFREE_BUILD_TESTS=OFF -DCMAKE_BUILD_TYPE=None ${hidden})
+    "-DEigen3_DIR=${EIGEN_DIR}" -DGRANTFREE_BUILD_TESTS=OFF -DGRANTFREE_HEADERS_ONLY=ON
+    -DCMAKE_BUILD_TYPE=None ${hidden})
   run("${CMAKE_COMMAND}" --build build --target quick_start)
   file(REMOVE_RECURSE "${work}")
   return()
 endif()
+if(COMPILED)
+  list(APPEND route_option -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=5) # saves time
+endif()
 run("${CMAKE_COMMAND}" -S consumer -B build -G "${GENERATOR}" "-DCMAKE_CXX_COMPILER=${COMPILER}"
-  "-DEigen3_DIR=${EIGEN_DIR}" "${route_option}" ${hidden})
+  "-DEigen3_DIR=${EIGEN_DIR}" ${route_option} ${hidden})
+if(COMPILED)
+  run("${CMAKE_COMMAND}" --build build --target packets)
+  run("${work}/build/packets")
+  execute_process(COMMAND "${CMAKE_COMMAND}" --build build --target other_layout
+    WORKING_DIRECTORY "${work}" OUTPUT_VARIABLE output ERROR_VARIABLE output)
+  if(NOT output MATCHES "build_grantfree_compiled_with_the_same_march")
+    file(REMOVE_RECURSE "${work}")
+    message(FATAL_ERROR "A program with other packs than the library's was not refused\n${output}")
+  endif()
 # FetchContent calls add_subdirectory, so that route need not compile the same code again.
-if(NOT ROUTE STREQUAL "subdirectory")
+elseif(NOT ROUTE STREQUAL "subdirectory")
   run("${CMAKE_COMMAND}" --build build)
   run("${work}/build/consumer")
 endif()

@@ -19,3 +19,9 @@ endif()
 
 add_executable(consumer main.cpp receiver.cpp)
 target_link_libraries(consumer PRIVATE grantfree::grantfree)
+
+add_executable(packets EXCLUDE_FROM_ALL packets.cpp)
+add_executable(other_layout EXCLUDE_FROM_ALL other_layout.cpp)
+target_link_libraries(packets PRIVATE grantfree::compiled)
+target_link_libraries(other_layout PRIVATE grantfree::compiled)
+target_compile_definitions(other_layout PRIVATE GRANTFREE_EIGEN_PACKS)

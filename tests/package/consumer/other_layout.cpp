@@ -1,0 +1,4 @@
+// Built for other packs than grantfree::compiled, as with another -march. It must not link.
+#include <grantfree/model/cell.hpp>
+
+int main() {}
