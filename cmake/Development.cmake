@@ -29,13 +29,19 @@ if(GRANTFREE_ARCH)
   endif()
 endif()
 
+set(GRANTFREE_LIBRARY_FLAGS "" CACHE STRING "Further flags for grantfree::compiled and the tests' reference")
 add_library(grantfree_development INTERFACE)
 target_link_libraries(grantfree_development INTERFACE grantfree_flags)
 if(TARGET grantfree_compiled AND NOT GRANTFREE_HEADERS_ONLY)
   target_link_libraries(grantfree_development INTERFACE grantfree::compiled)
   target_link_libraries(grantfree_compiled PRIVATE grantfree_flags)
   set_target_properties(grantfree_compiled PROPERTIES CXX_STANDARD ${CMAKE_CXX_STANDARD}
-    CXX_EXTENSIONS OFF CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+    CXX_EXTENSIONS OFF CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_BATCH_SIZE 0)
+  # The linker keeps the first copy of an inline function, and the tests' are less optimised.
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_link_options(grantfree_development INTERFACE $<TARGET_OBJECTS:grantfree_compiled>)
+  endif()
+  target_compile_options(grantfree_compiled PRIVATE ${GRANTFREE_LIBRARY_FLAGS})
 endif()
 
 # For files that are slow to optimise and take no time to run.

@@ -1,6 +1,8 @@
 option(GRANTFREE_TEST_THREADS_ONLY "Build only the threaded tests, as for ThreadSanitizer" OFF)
 option(GRANTFREE_TEST_PACKAGE "Test installing and consuming the package" ON)
 
+set(GRANTFREE_TEST_FLAGS "" CACHE STRING "Further flags for the tests' own code")
+
 find_package(Catch2 REQUIRED)
 
 add_library(grantfree_test_main INTERFACE)
@@ -29,12 +31,16 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
 endif()
 
 add_executable(grantfree_tests ${test_files})
-# One translation unit compiles the detectors once rather than once a file.
-set_target_properties(grantfree_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# Files share most of their Eigen expressions, but all together would take over 2.5 GB.
+set_target_properties(grantfree_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 19)
+target_compile_definitions(grantfree_tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
+target_compile_options(grantfree_tests PRIVATE ${GRANTFREE_TEST_FLAGS})
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   target_sources(grantfree_tests PRIVATE support/allocations.cpp support/reference.cpp)
   set_source_files_properties(support/allocations.cpp support/reference.cpp
     PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  set_source_files_properties(support/reference.cpp
+    PROPERTIES COMPILE_OPTIONS "${GRANTFREE_LIBRARY_FLAGS}")
 endif()
 target_include_directories(grantfree_tests PRIVATE .)
 target_link_libraries(grantfree_tests PRIVATE grantfree_development grantfree_test_main)
