@@ -276,6 +276,7 @@ void TrackingReceiver<Real>::restore(const ReceiverState& stored) {
     *this = std::move(other);
 }
 
+/// @cond
 template <class Real>
 void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool allows_delays,
                                        detail::FunctionRef<void(Engine&)> detect) {
@@ -302,6 +303,7 @@ void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool 
     memory_.tracker.age(1, true);
     --memory_.notes.slots_to_review;
 }
+/// @endcond
 
 template <class Real>
 bool TrackingReceiver<Real>::resume_on(const ReceiverState& stored,
