@@ -35,6 +35,8 @@ add_executable(grantfree_tests ${test_files})
 set_target_properties(grantfree_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 19)
 target_compile_definitions(grantfree_tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
 target_compile_options(grantfree_tests PRIVATE ${GRANTFREE_TEST_FLAGS})
+# Without it GCC leaves out vzeroupper below -O2, and Intel's cores then stall in the C library.
+target_compile_options(grantfree_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fexpensive-optimizations>)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   target_sources(grantfree_tests PRIVATE support/allocations.cpp support/reference.cpp)
   set_source_files_properties(support/allocations.cpp support/reference.cpp
