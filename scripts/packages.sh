@@ -19,6 +19,11 @@ is_installed() {
         grep -E "^installed (.* )?${1//+/\\+}[ ,]" > /dev/null
 }
 
+# Open MPI's compiler wrapper without its headers makes CMake's search for MPI a fatal error.
+if is_installed openmpi-bin 2> /dev/null; then
+    build_packages+=(libopenmpi-dev)
+fi
+
 need() {
     if ! command -v apt-get > /dev/null || ! command -v dpkg-query > /dev/null; then
         echo "This is not Debian or Ubuntu, so nothing is installed for you. If the next step fails,"

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tarfile
 
+import pytest
 from support import ROOT
 
 MOCKS = {
@@ -18,15 +19,26 @@ if [ "$1" = update ] && [ ! -e tried ]; then touch tried; echo "E: Could not get
 }
 
 
+def apt_calls(folder, command, mocks=MOCKS):
+    for name, body in mocks.items():
+        (folder / name).write_text("#!/bin/sh\n" + body)
+        (folder / name).chmod(0o755)
+    subprocess.run(["bash", "-euo", "pipefail", "-c", f'source "$0"; {command}',
+                    ROOT / "scripts/packages.sh"], cwd=folder, check=True,
+                   env={**os.environ, "PATH": f"{folder}:{os.environ['PATH']}"})
+    return (folder / "calls").read_text().splitlines()
+
+
 def test_a_busy_apt_is_waited_for_and_a_bundled_package_left_out(tmp_path):
-    for name, body in MOCKS.items():
-        (tmp_path / name).write_text("#!/bin/sh\n" + body)
-        (tmp_path / name).chmod(0o755)
-    subprocess.run(["bash", "-euo", "pipefail", "-c", 'source "$0"; need clang libclang-rt-dev',
-                    ROOT / "scripts/packages.sh"], cwd=tmp_path, check=True,
-                   env={**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"})
-    *updates, install = (tmp_path / "calls").read_text().splitlines()
+    *updates, install = apt_calls(tmp_path, "need clang libclang-rt-dev")
     assert len(updates) == 2 and "Lock::Timeout" in install and install.endswith(" clang")
+
+
+@pytest.mark.parametrize("installed, needs_headers", [("openmpi-bin", True), ("mpich", False)])
+def test_open_mpi_gets_its_headers_only_where_it_is(tmp_path, installed, needs_headers):
+    mocks = {**MOCKS, "dpkg-query": f"echo 'installed {installed}, ,'"}
+    install = apt_calls(tmp_path, 'need "${build_packages[@]}"', mocks)[-1]
+    assert ("libopenmpi-dev" in install.split()) == needs_headers
 
 
 def test_the_source_archive_leaves_out_the_build_whatever_the_path(tmp_path):
