@@ -5,6 +5,7 @@
 #include "numpy_arrays.hpp"
 
 #include <grantfree/packet/code.hpp>
+#include <grantfree/packet/detail/word_checks.hpp>
 
 namespace runtime::numpy {
 
@@ -54,6 +55,9 @@ inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
             words.bits =
                 binary_answer_of("bits", answer[1], count, words.bits.rows()).cast<std::uint8_t>();
             words.passed = binary_answer_of("passed", answer[2], count, 1).transpose() != 0;
+            if (const char* fault = grantfree::detail::posterior_fault(words)) {
+                fail(fault);
+            }
         };
     }
     return grantfree::detail::checked(code);

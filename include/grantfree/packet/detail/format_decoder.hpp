@@ -3,6 +3,7 @@
 
 #include <grantfree/packet/code.hpp>
 #include <grantfree/packet/detail/lane_decoder.hpp>
+#include <grantfree/packet/detail/word_checks.hpp>
 
 #include <algorithm>
 
@@ -49,6 +50,9 @@ private:
     /// Noise gives over 0.3.
     static constexpr double most_doubt = 0.15;
     static constexpr Real certain = 100;
+    /// A word and a byte of zeros is a longer word, and the decoder fills silence with zeros. So a
+    /// word that ends in such a byte must show that it was sent.
+    static constexpr Index byte = 8;
 
     Eigen::Map<Vector<Real>> row(RealRows<Real>& rows, Index lane) const {
         return {rows.row(lane), coded_bits_};
@@ -65,7 +69,12 @@ private:
         if (words.passed(word)) {
             words.posterior.col(word) = certain * row(signs_, lane);
             convolve(bits_.data(), checked_bits_, &words.posterior(0, word));
-        } else {
+            words.passed(word) =
+                !bits_.tail(byte).isZero() ||
+                Presence(words.llrs.col(word).data(), &words.posterior(0, word), coded_bits_)
+                    .has_end();
+        }
+        if (!words.passed(word)) {
             words.posterior.col(word) = row(rows_, lane).cwiseProduct(row(signs_, lane));
         }
     }

@@ -4,6 +4,7 @@
 #include <grantfree/packet/code.hpp>
 #include <grantfree/packet/detail/bits.hpp>
 #include <grantfree/packet/detail/senders.hpp>
+#include <grantfree/packet/detail/word_checks.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -26,6 +27,8 @@ public:
 
     Index message_bits() const { return bits_.rows(); }
 
+    void start_slot() { end_early_ = false; }
+
     /// Makes sender j's word from its symbols plus noise.
     void take(Index j, Sender& sender, ConstView<Real> seen, double variance) {
         const auto scale = static_cast<Real>(std::sqrt(8.0) / variance);
@@ -33,6 +36,10 @@ public:
         for (Index t = 0; t < symbols_; ++t) {
             llrs[2 * t] = static_cast<float>(scale * seen.re[t]);
             llrs[2 * t + 1] = static_cast<float>(scale * seen.im[t]);
+        }
+        // Samples far beyond the model can overflow. The word then fails, and is accounted for.
+        if (!std::isfinite(llrs_.col(j).squaredNorm())) {
+            llrs_.col(j).setZero();
         }
         devices_(j) = sender.device;
         sender.word = j;
@@ -46,9 +53,10 @@ public:
         Codewords words{devices_.head(count), llrs_.leftCols(count), posterior_.leftCols(count),
                         bits_.leftCols(count), passed_.head(count)};
         code.decode(words);
-        if (words.posterior.hasNaN()) {
-            reject("code: expected posterior LLRs that are numbers, got NaN");
+        if (const char* fault = posterior_fault(words)) {
+            reject(fault);
         }
+        end_early_ = end_early_ || do_many_end_early(senders);
         for (Index j = 0; j < count; ++j) {
             feed_back(j, senders[j], senders.symbols(j));
         }
@@ -65,15 +73,35 @@ private:
     /// the pure posterior are each worse on some scenes.
     static constexpr float withheld = 0.5;
 
+    bool do_many_end_early(const Senders<Real>& senders) const {
+        constexpr double deviations = 3.5;
+        double lack = 0;
+        double symbols = 0;
+        for (Index j = 0; j < senders.open(); ++j) {
+            if (senders[j].is_likely() && !passed_(j)) {
+                lack += end_symbols * (1 - end_share(llrs_.col(j)));
+                symbols += end_symbols;
+            }
+        }
+        return lack > deviations * std::sqrt(symbols);
+    }
+
     void feed_back(Index j, Sender& sender, SplitView<Real> means) {
         auto levels = posterior_.col(j).array();
-        sender.is_decoded = passed_(j);
+        sender.is_decoded =
+            passed_(j) && !Presence(&llrs_(0, j), &posterior_(0, j), 2 * symbols_).has_gap();
+        // Neither a word with a gap nor an answer of zeros says anything of the symbols.
+        if (passed_(j) ? !sender.is_decoded : levels.isZero(0)) {
+            levels = llrs_.col(j).array();
+        }
         if (sender.is_decoded) {
             messages_.col(sender.row) = bits_.col(j);
             std::transform(&posterior_(0, j), &posterior_(0, j) + 2 * symbols_, &posterior_(0, j),
                            [](float llr) { return std::copysign(1.0F, llr); });
         } else {
             levels = ((levels - withheld * llrs_.col(j).array()) / 2).tanh();
+            // Guesses at silence would echo each other, until they looked like symbols.
+            levels.tail(end_early_ ? 2 * end_symbols : 0).setZero();
         }
         sender.unsure = std::max(0.0, 1 - static_cast<double>(levels.square().mean()));
         const auto amplitude = static_cast<Real>(std::sqrt(0.5));
@@ -94,6 +122,7 @@ private:
     Matrix<Bit> bits_;
     Matrix<Bit> messages_; // of those that have passed, by their rows
     Vector<bool> passed_;
+    bool end_early_ = false;
 };
 
 } // namespace grantfree::detail
