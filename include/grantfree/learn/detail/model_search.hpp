@@ -103,7 +103,9 @@ private:
     }
 
     /// The slots' power over what the declared cell expects, in its busier slots.
-    double excess_power() const {
+    double excess_power() const { return excess_of(lessons_[lessons_.size() * 3 / 4].power); }
+
+    double excess_of(double received) const {
         const auto& whitened = CellAccess::whitened(cell_);
         double expected = 0;
         for (Index i = 0; i < cell_.points(); ++i) {
@@ -115,8 +117,7 @@ private:
             expected += power * cell_.noise_variance()(i) *
                         static_cast<double>(cell_.antennas_per_point()(i));
         }
-        return lessons_[lessons_.size() * 3 / 4].power * static_cast<double>(cell_.antennas()) /
-               expected;
+        return received * static_cast<double>(cell_.antennas()) / expected;
     }
 
     /// The declared cell at another power. A multiplicative step cannot leave 0, so d starts above.
@@ -149,16 +150,37 @@ private:
         return result;
     }
 
+    /// One loud transmitter would pass for the gain of all. Unset if none sets the slots' power.
+    std::optional<Hypothesis> start_beneath_the_loud() const {
+        constexpr double loud = 4;
+        std::vector<double> powers;
+        std::size_t with_loud = 0;
+        for (const Lesson<Real>& lesson : lessons_) {
+            powers.push_back(bulk_power(lesson.received));
+            with_loud += lesson.power > loud * powers.back() ? 1 : 0;
+        }
+        const double excess = excess_of(median(powers));
+        if (with_loud == 0 || !std::isnormal(excess)) {
+            return std::nullopt;
+        }
+        Hypothesis start = rescaled(as_declared(declared_), is_near(excess) ? 1 : excess);
+        start.remedies.interference = !options_.interference;
+        return start;
+    }
+
     void choose_start() {
-        const auto offer = [&](const Hypothesis& start) {
+        const auto offer = [&](const Hypothesis& start, double margin = numbers_margin) {
             Fit fit = *try_fit(start, freedom_, lessons_, sweeps);
-            if (best_.evidence.empty() || gain(fit, best_) > numbers_margin * samples_) {
+            if (best_.evidence.empty() || gain(fit, best_) > margin * samples_) {
                 best_ = std::move(fit);
                 start_ = start;
             }
         };
         for (const Hypothesis& start : starts()) {
             offer(start);
+        }
+        if (const auto start = start_beneath_the_loud()) {
+            offer(*start, remedy_margin);
         }
         if (!declared_.has_uncertainty()) {
             Hypothesis noisy_estimates = start_;
@@ -237,6 +259,10 @@ private:
                          return remedy->is_open({cell_, options_});
                      });
         RemedyList taken;
+        if (best_.model.remedies.interference) {
+            taken.push_back(&remedy::interference);
+            open.erase(std::find(open.begin(), open.end(), taken.back()));
+        }
         Fit screened;
         for (bool has_gained = true; has_gained;) {
             screened = screening_fit();
@@ -317,7 +343,7 @@ private:
     void keep_what_was_declared() {
         fits_left_ = 4;
         const Hypothesis declared = as_declared(declared_);
-        const bool may_stay = !is_absurd(excess_power());
+        const bool may_stay = !is_absurd(excess_power()) || start_.scale.front() == 1;
         if (may_stay && declared_.is_complete() && simplify(declared, {false, false, false})) {
             return;
         }

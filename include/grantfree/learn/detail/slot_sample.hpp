@@ -88,6 +88,35 @@ struct Lesson {
     double weight = 1;
 };
 
+/// A slot's power per sample, without the few directions that stand far out of the others.
+template <class Real>
+double bulk_power(ComplexMatrix<Real> rest) {
+    constexpr double outstanding = 20;
+    constexpr Index most = 4;
+    constexpr int steps = 3; // of the power method, which such a direction does not need
+    const Index rank = std::min(rest.rows(), rest.cols());
+    double power = rest.squaredNorm() / static_cast<double>(rest.size());
+    double weakest = HUGE_VAL;
+    for (Index taken = 1; 2 * taken < rank && taken <= most && !rest.isZero(0); ++taken) {
+        Index loudest = 0;
+        rest.colwise().squaredNorm().maxCoeff(&loudest);
+        ComplexVector<Real> waveform = rest.col(loudest).normalized();
+        ComplexMatrix<Real> channel;
+        for (int step = 0; step < steps; ++step) {
+            channel = waveform.adjoint().lazyProduct(rest);
+            waveform = rest.lazyProduct(channel.adjoint()).normalized();
+        }
+        channel = waveform.adjoint().lazyProduct(rest);
+        rest -= waveform.lazyProduct(channel);
+        weakest = std::min(weakest, channel.squaredNorm());
+        if (const double each = rest.squaredNorm() / static_cast<double>(rank - taken);
+            weakest > outstanding * each) {
+            power = each * static_cast<double>(rank) / static_cast<double>(rest.size());
+        }
+    }
+    return power;
+}
+
 /// The usable slots, quietest first.
 template <class Real>
 std::vector<Lesson<Real>> pool_of(const MatrixView& slots, Index antennas) {
