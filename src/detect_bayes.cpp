@@ -14,5 +14,11 @@ template void BayesEngine<float>::detect_rest(const SplitMatrix<float>&, const C
 template void BayesEngine<float>::detect_rest(const SplitMatrix<double>&, const Cancelled<double>&);
 template void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
                                                const Cancelled<double>&);
+template void BayesEngine<float>::detect_warily(const SplitMatrix<float>&, const Cancelled<float>&,
+                                                const SlotLevels&);
+template void BayesEngine<float>::detect_warily(const SplitMatrix<double>&,
+                                                const Cancelled<double>&, const SlotLevels&);
+template void BayesEngine<double>::detect_warily(const SplitMatrix<double>&,
+                                                 const Cancelled<double>&, const SlotLevels&);
 
 } // namespace grantfree::detail

@@ -165,6 +165,23 @@ public:
                static_cast<double>(point(group(i).point).antennas);
     }
 
+    double mean_noise() const {
+        double total = 0;
+        for (const Group& each : groups_) {
+            total += each.noise * static_cast<double>(each.size);
+        }
+        return total / static_cast<double>(antennas_);
+    }
+
+    /// β_k over all beams.
+    double mean_gain(Index k) const {
+        double total = 0;
+        for (Index i = 0; i < group_count(); ++i) {
+            total += static_cast<double>(gain(k, i)) * static_cast<double>(group(i).size);
+        }
+        return total / static_cast<double>(antennas_);
+    }
+
     /// The share of a link's gain that is known, on average.
     double known_share() const {
         double total = 0;

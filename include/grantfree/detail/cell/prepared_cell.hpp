@@ -13,11 +13,15 @@
 namespace grantfree::detail {
 
 /// Float cannot tell a device's own variance from the noise when it is 50 dB above it, or 35 dB
-/// with signatures.
+/// with signatures. This is 1 there.
+template <class Real>
+double float_strain(const WhitenedCell<Real>& cell, double power_range_db) {
+    return cell.largest_gain * std::pow(10.0, power_range_db / 10) / (cell.arrivals ? 3e3 : 1e5);
+}
+
 template <class Real>
 bool needs_double(const WhitenedCell<Real>& cell, double power_range_db) {
-    return std::is_same_v<Real, float> &&
-           cell.largest_gain * std::pow(10.0, power_range_db / 10) > (cell.arrivals ? 3e3 : 1e5);
+    return std::is_same_v<Real, float> && float_strain(cell, power_range_db) > 1;
 }
 
 /// As in BayesOptions.

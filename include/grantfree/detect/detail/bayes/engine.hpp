@@ -2,10 +2,12 @@
 // needs, and the result. The packet loop and the tracker each have a few calls of their own.
 #pragma once
 
+#include <grantfree/detail/cell/payload_model.hpp>
 #include <grantfree/detail/either_precision.hpp>
 #include <grantfree/detect/detail/batch/rebuild.hpp>
-#include <grantfree/detect/detail/bayes/run_report.hpp>
-#include <grantfree/detect/detail/bayes/run_search.hpp>
+#include <grantfree/detect/detail/bayes/wary_look.hpp>
+
+#include <optional>
 
 namespace grantfree::detail {
 
@@ -16,6 +18,7 @@ struct CorrectedCell {
     Cell<Real> cell;
     Cell<Real> declared = cell;
     Corrections corrections = {};
+    PayloadModel payload = {};
 };
 
 /// The engine's parts in one precision.
@@ -26,6 +29,8 @@ struct BayesParts {
     PreparedCell<Work> cell;
     RunState<Work> run;
     ChannelReport<Work> channels;
+    /// Only for a packet receiver.
+    std::optional<WaryLook<Work>> wary;
 };
 
 template <class Real>
@@ -47,16 +52,33 @@ public:
 
     // For the packet loop:
 
-    /// Calls use(the PreparedCell, the result). It may raise scores there, and put channels.
+    const PayloadModel& payload() const { return model_.payload; }
+
+    /// Calls use(the PreparedCell, the result). It may change scores there, and put channels. A
+    /// device whose score falls must get its known channel back.
     template <class Use>
     void lend(const Use& use) {
         parts_.visit([&](auto& parts) { use(parts.cell, result_); });
         list_detected();
     }
 
+    void give_back_known_channel(Index k) {
+        result_.channel.row(k) = known_channel().row(k);
+        result_.channel_variance.row(k) = known_variance_.row(k);
+    }
+
     /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
     template <class Work>
     void detect_rest(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled);
+
+    /// Makes room for detect_warily(), unless there is some.
+    void prepare_wary_look();
+
+    /// As detect_rest(), by a WaryLook. It leaves result() as it is.
+    template <class Work>
+    void detect_warily(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled,
+                       const SlotLevels& levels);
+    const BayesDetection<Real>& wary_result() const { return wary_result_; }
 
     // For the tracker, whose CSI changes in place, while cell() stays as it was:
 
@@ -91,17 +113,7 @@ private:
 
     void clear_result() {
         const Index devices = cell().devices();
-        Findings<Real>& findings = result_.findings = {};
-        if (const auto& arrivals = whitened_of(model_.declared).arrivals) {
-            arrivals->resize(findings, devices);
-        }
-        findings.moved.setZero(options_.moved_probability > 0 ? devices : 0);
-        findings.interferer_power.setZero(options_.interference ? cell().pilot_length() : 0);
-        findings.receiver_phase.setZero(
-            options_.receiver_phase == ReceiverPhase::known ? 0 : cell().antennas());
-        result_.gamma.setZero(devices);
-        result_.score.setZero(devices);
-        result_.probability.setZero(devices);
+        clear_detection(whitened_of(model_.declared), options_, result_);
         result_.channel = cell().known_channel();
         result_.channel_variance = known_variance_ = cell().uncertainty().cwiseAbs2();
         taken_channel_.resize(0, 0);
@@ -118,11 +130,14 @@ private:
         }
     }
 
+    const ComplexMatrix<Real>& known_channel() const {
+        return taken_channel_.size() > 0 ? taken_channel_ : cell().known_channel();
+    }
+
     /// In place of the last estimates.
     void give_back_known_channels() {
         const DeviceList list{detected_.data(), detected_count_};
-        const ComplexMatrix<Real>& channel =
-            taken_channel_.size() > 0 ? taken_channel_ : cell().known_channel();
+        const ComplexMatrix<Real>& channel = known_channel();
         for (Index m = 0; m < channel.cols(); ++m) {
             const std::complex<Real>* known = &channel(0, m);
             std::complex<Real>* estimates = &result_.channel(0, m);
@@ -145,6 +160,7 @@ private:
     Vector<Index> detected_; // the devices whose channel the result estimates
     Index detected_count_ = 0;
     BayesDetection<Real> result_;
+    BayesDetection<Real> wary_result_;
     double misfit_slope_ = 0;
 };
 
@@ -166,6 +182,7 @@ void BayesEngine<Real>::set_cell(const CorrectedCell<Real>& model) {
                                        preparation_for(options_), model.corrections);
                     parts.run.prepare(parts.cell);
                     parts.channels.prepare(parts.cell.beams());
+                    parts.wary.reset();
                 },
                 options_);
         });
@@ -176,10 +193,10 @@ void BayesEngine<Real>::set_cell(const CorrectedCell<Real>& model) {
 template <class Real>
 BayesEngine<Real> BayesEngine<Real>::rebuilt(const CellChange<Real>& change) const {
     const Cell<Real> declared = change(model_.declared);
-    return {
-        {model_.corrections.empty() ? declared : change(model_.cell), declared, model_.corrections},
-        options_,
-        expects_moves_};
+    return {{model_.corrections.empty() ? declared : change(model_.cell), declared,
+             model_.corrections, model_.payload},
+            options_,
+            expects_moves_};
 }
 
 template <class Real>
@@ -198,6 +215,25 @@ void BayesEngine<Real>::detect_rest(const SplitMatrix<Work>& rest,
     BayesParts<Work>& parts = parts_.template get<Work>();
     Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
     solve(parts);
+}
+
+template <class Real>
+void BayesEngine<Real>::prepare_wary_look() {
+    parts_.visit([&](auto& parts) {
+        if (!parts.wary) {
+            wary_result_ = result_;
+            clear_detection(parts.cell.whitened(),
+                            parts.wary.emplace(parts.cell, options_).options(), wary_result_);
+        }
+    });
+}
+
+template <class Real>
+template <class Work>
+void BayesEngine<Real>::detect_warily(const SplitMatrix<Work>& rest,
+                                      const Cancelled<Work>& cancelled, const SlotLevels& levels) {
+    BayesParts<Work>& parts = parts_.template get<Work>();
+    parts.wary.value().detect(parts.cell, parts.channels, rest, cancelled, levels, wary_result_);
 }
 
 template <class Real>
@@ -244,5 +280,13 @@ GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const SplitMatrix<double>&
                                                       const Cancelled<double>&))
 GRANTFREE_EXTERN(void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
                                                        const Cancelled<double>&))
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const SplitMatrix<float>&,
+                                                        const Cancelled<float>&, const SlotLevels&))
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const SplitMatrix<double>&,
+                                                        const Cancelled<double>&,
+                                                        const SlotLevels&))
+GRANTFREE_EXTERN(void BayesEngine<double>::detect_warily(const SplitMatrix<double>&,
+                                                         const Cancelled<double>&,
+                                                         const SlotLevels&))
 
 } // namespace grantfree::detail

@@ -6,6 +6,23 @@
 
 namespace grantfree::detail {
 
+/// Sizes it for a cell. The channels are left to the caller.
+template <class Real, class Out>
+void clear_detection(const WhitenedCell<Real>& cell, const BayesOptions& options,
+                     BayesDetection<Out>& result) {
+    Findings<Out>& findings = result.findings = {};
+    if (cell.arrivals) {
+        cell.arrivals->resize(findings, cell.devices);
+    }
+    findings.moved.setZero(options.moved_probability > 0 ? cell.devices : 0);
+    findings.interferer_power.setZero(options.interference ? cell.pilot_length : 0);
+    findings.receiver_phase.setZero(options.receiver_phase == ReceiverPhase::known ? 0
+                                                                                   : cell.antennas);
+    result.gamma.setZero(cell.devices);
+    result.score.setZero(cell.devices);
+    result.probability.setZero(cell.devices);
+}
+
 template <class Real, class Out>
 void report_devices(const WhitenedCell<Real>& cell, const RunState<Real>& run,
                     BayesDetection<Out>& result) {

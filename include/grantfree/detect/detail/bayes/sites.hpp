@@ -45,9 +45,9 @@ public:
     }
 
     /// After the cell's noise has changed, which it may within a run.
-    void reload_noise(const BeamCell<Real>& cell) {
+    void reload_noise(const BeamCell<Real>& cell, double factor = 1) {
         for (Index i = 0; i < cell.group_count(); ++i) {
-            covariances_.set_thermal_noise(i, cell.group(i).noise);
+            covariances_.set_thermal_noise(i, factor * cell.group(i).noise);
         }
         covariances_.factor();
     }
