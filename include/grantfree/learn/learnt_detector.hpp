@@ -49,7 +49,8 @@ LearntDetector<Real>::LearntDetector(const DeclaredCell<Real>& declared, const L
     : BayesDetector<Real>(detail::BayesEngine<Real>(
           {detail::nearest_cell(scaled_cell, detail::hypothesis_of(model).corrections,
                                 detail::checked(options)),
-           scaled_cell, detail::hypothesis_of(model).corrections},
+           scaled_cell, detail::hypothesis_of(model).corrections,
+           detail::hypothesis_of(model).payload},
           detail::with_remedies(options, model.remedies()),
           model.remedies().moved_probability > 0)),
       declared_(declared), model_(model) {}

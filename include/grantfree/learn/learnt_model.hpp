@@ -32,7 +32,10 @@ public:
     const Remedies& remedies() const { return hypothesis_.remedies; }
 
     /// A few lines in plain words.
-    std::string text() const { return detail::model_text(summary_, remedies()); }
+    std::string text() const {
+        return detail::model_text(summary_, remedies()) +
+               detail::payload_text(summary_, hypothesis_);
+    }
     friend std::ostream& operator<<(std::ostream& out, const LearntModel& model) {
         return out << model.text();
     }

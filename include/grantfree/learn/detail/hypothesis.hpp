@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/cell/correction.hpp>
+#include <grantfree/detail/cell/payload_model.hpp>
 #include <grantfree/detail/cell/prior_shift.hpp>
 #include <grantfree/learn/declared_cell.hpp>
 #include <grantfree/learn/detail/with_remedies.hpp>
@@ -14,6 +15,39 @@
 
 namespace grantfree::detail {
 
+/// Of a device that arrives much stronger or weaker than the others, against its known channel.
+struct DeviceGain {
+    Index device;
+    /// The factor on its power.
+    double power;
+    /// See mark_of.
+    double mark;
+};
+
+/// Tells device k from another that has taken its index.
+template <class Real>
+double mark_of(const Cell<Real>& cell, Index k) {
+    double mark = 0;
+    for (Index t = 0; t < cell.pilot_length(); ++t) {
+        const Complex symbol = whitened_of(cell).pilots.get(k, t);
+        mark += symbol.real() * std::cos(t) + symbol.imag() * std::sin(t + 1);
+    }
+    return mark;
+}
+
+template <class Real>
+Vector<Double<Real>> power_with(const Cell<Real>& cell, const std::vector<DeviceGain>& gains) {
+    constexpr double float_rounding = 1e-4;
+    Vector<Double<Real>> power = cell.power().template cast<Double<Real>>();
+    for (const DeviceGain& gain : gains) {
+        if (gain.device < cell.devices() &&
+            std::abs(mark_of(cell, gain.device) - gain.mark) < float_rounding) {
+            power(gain.device) *= gain.power;
+        }
+    }
+    return power;
+}
+
 struct Hypothesis {
     UncertaintyBasis basis = UncertaintyBasis::declared;
     /// For each point: the factor on g and λ, and the noise variance.
@@ -23,6 +57,9 @@ struct Hypothesis {
     /// The mean over the devices. Unset keeps the cell's.
     std::optional<double> activity;
     Remedies remedies;
+    /// These two come from payloads alone.
+    PayloadModel payload = {};
+    std::vector<DeviceGain> device_gains = {};
 };
 
 /// The cell as it stands, with guesses for what it leaves out.
@@ -63,6 +100,7 @@ Cell<Real> scaled_cell(const Cell<Real>& cell, const Hypothesis& model) {
     }
     CellOptions options = cell.options();
     options.offsets = with_remedies(cell, model.remedies);
+    options.power = power_with(cell, model.device_gains);
     if (model.activity) {
         options.activity = activity_with_mean(cell, *model.activity);
     }

@@ -5,6 +5,7 @@
 #include <grantfree/learn/detail/hypothesis.hpp>
 #include <grantfree/learn/model_summary.hpp>
 
+#include <array>
 #include <map>
 #include <string>
 #include <type_traits>
@@ -14,13 +15,13 @@ namespace grantfree::detail {
 using ModelTables = std::map<std::string, Matrix<double>>;
 
 inline constexpr double model_format = 1;
+inline constexpr Allowed a_count{"a count", [](double x) { return x >= 0 && x <= 1e15; }};
 
 /// Calls use(name, member, what it may be) for each single number.
 template <class Model, class Summary, class Use>
 void for_each_number(Model& model, Summary& summary, const Use& use) {
     constexpr Allowed flag{"0 or 1", [](double x) { return x == 0 || x == 1; }};
     constexpr Allowed of_three{"0, 1 or 2", [](double x) { return x == 0 || x == 1 || x == 2; }};
-    constexpr Allowed count{"a count", [](double x) { return x >= 0 && x <= 1e15; }};
     use("uncertainty_basis", model.basis, of_three);
     use("interference", model.remedies.interference, flag);
     use("moved_probability", model.remedies.moved_probability, zero_to_one);
@@ -30,8 +31,8 @@ void for_each_number(Model& model, Summary& summary, const Use& use) {
     use("frequency_centre", model.remedies.frequency_centre, finite);
     use("max_delay", model.remedies.max_delay, non_negative);
     use("delay_centre", model.remedies.delay_centre, finite);
-    use("slots", summary.slots, count);
-    use("sightings", summary.sightings, count);
+    use("slots", summary.slots, a_count);
+    use("sightings", summary.sightings, a_count);
     use("gain_db", summary.gain_db, finite);
     use("known_share", summary.known_share, zero_to_one);
     use("uncertainty", summary.uncertainty, non_negative);
@@ -40,7 +41,7 @@ void for_each_number(Model& model, Summary& summary, const Use& use) {
     use("has_learnt_channel", summary.has_learnt_channel, flag);
     use("has_learnt_noise", summary.has_learnt_noise, flag);
     use("has_learnt_activity", summary.has_learnt_activity, flag);
-    use("groups", summary.groups, count);
+    use("groups", summary.groups, a_count);
     use("is_noise_hidden", summary.is_noise_hidden, flag);
     use("is_tentative", summary.is_tentative, flag);
 }
@@ -62,6 +63,17 @@ GRANTFREE_COLD inline ModelTables stored_model(const Hypothesis& model,
         double* next = table("corrections", term::count, model.corrections.size()).data();
         for (const Correction& each : model.corrections) {
             next = std::copy(each.begin(), each.end(), next);
+        }
+    }
+    if (!model.payload.is_plain()) {
+        table("payload", 3, 1) << model.payload.level, model.payload.error, model.payload.noise;
+    }
+    if (!model.device_gains.empty()) {
+        double* next = table("device_gains", 3, model.device_gains.size()).data();
+        for (const DeviceGain& gain : model.device_gains) {
+            next = std::copy_n(
+                std::array{static_cast<double>(gain.device), gain.power, gain.mark}.begin(), 3,
+                next);
         }
     }
     return tables;
@@ -95,6 +107,19 @@ GRANTFREE_COLD inline void load_model(const ModelTables& tables, Hypothesis& mod
     const Matrix<double>& noise = table("least_noise", scale.rows(), 1, positive);
     model.scale.assign(scale.data(), scale.data() + scale.size());
     model.noise_variance.assign(noise.data(), noise.data() + noise.size());
+    if (tables.count("payload") > 0) {
+        const Matrix<double>& payload = table("payload", 3, 1, non_negative);
+        model.payload = checked("model: payload", {payload(0), payload(1), payload(2)});
+    }
+    if (tables.count("device_gains") > 0) {
+        const Matrix<double>& gains = table("device_gains", 3, 0, finite);
+        for (Index j = 0; j < gains.cols(); ++j) {
+            require("model: device", gains(0, j), a_count);
+            require("model: device's gain", gains(1, j), positive);
+            model.device_gains.push_back(
+                {static_cast<Index>(gains(0, j)), gains(1, j), gains(2, j)});
+        }
+    }
     if (summary.has_learnt_activity) {
         model.activity = summary.activity;
     }

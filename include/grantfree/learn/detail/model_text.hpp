@@ -1,8 +1,8 @@
 // A learnt model in words.
 #pragma once
 
+#include <grantfree/learn/detail/hypothesis.hpp>
 #include <grantfree/learn/model_summary.hpp>
-#include <grantfree/learn/remedies.hpp>
 
 #include <cmath>
 #include <iomanip>
@@ -15,11 +15,13 @@ std::string rounded_message(Parts... parts) {
     return message(std::setprecision(3), std::move(parts)...);
 }
 
+inline void add_item(std::string& list, bool applies, const std::string& item) {
+    list += !applies ? "" : list.empty() ? item : "; " + item;
+}
+
 GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {
     std::string text;
-    const auto add = [&](bool applies, const std::string& what) {
-        text += !applies ? "" : text.empty() ? what : "; " + what;
-    };
+    const auto add = [&](bool applies, const std::string& what) { add_item(text, applies, what); };
     const auto range = [](double reach, double centre) {
         return rounded_message(" from ", centre - reach, " to ", centre + reach);
     };
@@ -34,6 +36,23 @@ GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {
             " rad a symbol");
     add(taken.max_delay > 0, "delays" + range(taken.max_delay, taken.delay_centre) + " symbols");
     return text.empty() ? "none" : text;
+}
+
+/// Empty if payloads have added nothing.
+GRANTFREE_COLD inline std::string payload_text(const ModelSummary& summary,
+                                               const Hypothesis& model) {
+    const PayloadModel& payload = model.payload;
+    std::string text;
+    add_item(
+        text, payload.level != 1,
+        rounded_message("a level of ", 20 * std::log10(payload.level), " dB against the pilots"));
+    add_item(text, payload.error > 0,
+             rounded_message("an EVM of ", 100 * std::sqrt(payload.error), "%"));
+    add_item(text, payload.noise != 1,
+             rounded_message("a noise variance of ", payload.noise * summary.noise_variance));
+    add_item(text, !model.device_gains.empty(),
+             message("gains of their own for ", model.device_gains.size(), " of the devices"));
+    return text.empty() ? "" : "  payloads        " + text + "\n";
 }
 
 GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Remedies& remedies) {
