@@ -27,6 +27,8 @@ struct GroupNoise {
     double excess = 0;
     double on_pilots = 1;
     double on_payload = 1;
+    /// The part of both that the transmitters' own errors make.
+    double of_transmitters = 0;
     /// In the residual, apart from the symbols' errors along the estimated channels.
     double white = 1;
     /// After a fit for detection: the measured noise over the one that it assumed.
@@ -65,15 +67,15 @@ public:
         const auto over_noise = [&](const auto& power_in) {
             double total = 0;
             for (Index i = 0; i < shape_.groups; ++i) {
-                total +=
-                    static_cast<double>(beams.group(i).size) * power_in(i) / beams.group(i).noise;
+                total += static_cast<double>(beams.group(i).size) * power_in(i) /
+                         thermal(beams, senders, i);
             }
             return total;
         };
         double weakest = HUGE_VAL;
         for (Index j = senders.open(); j < senders.count(); ++j) {
             weakest = std::min(weakest, over_noise([&](Index i) {
-                                   return squared(senders[j].nominal) *
+                                   return squared(senders[j].expected()) *
                                           static_cast<double>(beams.gain(senders[j].device, i));
                                }));
         }
@@ -149,6 +151,10 @@ private:
 
     Index width() const { return rest_.width(); }
 
+    static double thermal(const BeamCell<Real>& beams, const Senders<Real>& senders, Index i) {
+        return beams.group(i).noise * senders.conditions().payload.noise;
+    }
+
     void list_sender(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
                      const Senders<Real>& senders, Index j) {
         const Sender& sender = senders[j];
@@ -188,8 +194,10 @@ private:
         const Group& group = beams.group(i);
         GroupNoise& noise = noise_.data()[i];
         // A lower noise would only make the factorisation fail.
-        noise.on_pilots =
-            std::max(group.noise + senders.others(i) + noise.excess, 64 * epsilon * total);
+        noise.on_pilots = std::max(thermal(beams, senders, i) + senders.others(i) + noise.excess,
+                                   64 * epsilon * total);
+        noise.of_transmitters = senders.conditions().payload.error * total;
+        noise.on_pilots += noise.of_transmitters;
         noise.on_payload = noise.on_pilots + unsure;
         std::fill_n(nulling_.weights() + group.first, group.size,
                     static_cast<Real>(1 / noise.on_payload));
@@ -271,9 +279,12 @@ private:
                 power += row_energy<Real>(left_out_.at(m), left_out_.width());
             }
             power /= static_cast<double>(group.size * shape_.symbols);
+            // The transmitters' errors, and what they do to the fit, lie along their channels.
+            const auto spread = static_cast<double>(factors.mean());
             double expected =
-                noise.on_pilots + noise.on_payload * (static_cast<double>(factors.mean()) - 1);
-            double along_channels = 0;
+                noise.on_pilots + noise.on_payload * (spread - 1) - spread * noise.of_transmitters;
+            double along_channels =
+                spread * noise.of_transmitters * static_cast<double>(group.size);
             for (Index j = 0; j < senders.open(); ++j) {
                 const ConstView<Real> channel = channels_.at(j, group.first);
                 expected += senders[j].unsure * errors_(j, i);

@@ -1,5 +1,6 @@
 // Each open sender's symbols, with the other senders' means cancelled and the rest of them
-// suppressed: LMMSE on the residual, with the sender's own mean left out of what it is told.
+// suppressed: LMMSE on the residual, with the sender's own mean left out of what it is told. A
+// transmitter's own error is never cancelled, so with it the decoded senders are suppressed too.
 #pragma once
 
 #include <grantfree/packet/detail/channel_fit.hpp>
@@ -24,9 +25,13 @@ public:
 
     void equalise(const BeamCell<Real>& beams, const Senders<Real>& senders, ChannelFit<Real>& fit,
                   Regression<Real>& regression) {
-        const Index count = senders.open();
+        const double error = senders.conditions().payload.error;
+        const Index open = senders.open();
+        const Index count = error > 0 ? senders.count() : open;
         const Index width = filters_.width();
-        const auto unsure = [&](Index j) { return std::max(senders[j].unsure, least_variance); };
+        const auto unsure = [&](Index j) {
+            return j < open ? std::max(senders[j].unsure + error, least_variance) : error;
+        };
         whiten_channels(beams, count, fit);
         const SplitView<Real> columns = columns_.with_columns(count);
         const SplitView<Real> gram = gram_.with_columns(count);
@@ -39,16 +44,16 @@ public:
             },
             unsure);
         regression.solve_negated(filters_.at(), width);
-        for (Index j = 0; j < count; ++j) {
+        for (Index j = 0; j < open; ++j) {
             const double gain = std::max(1 - regression.error(j) / unsure(j), least_gain);
-            variances_(j) = regression.error(j) / gain;
+            variances_(j) = regression.error(j) / gain + error;
             scale_row<Real>(filters_.at(j), 1 / gain, filters_.at(j), width);
             weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), width);
             copy_row<Real>(seen_.at(j), fit.waveforms().at(j), seen_.width());
         }
-        multiply<Product::subtract>(seen_.at(), filters_.at(), fit.left_out().at(), count,
+        multiply<Product::subtract>(seen_.at(), filters_.at(), fit.left_out().at(), open,
                                     shape_.antennas, seen_.width());
-        for (Index j = 0; j < count; ++j) {
+        for (Index j = 0; j < open; ++j) {
             for (Index t = 0; t < seen_.width(); t += pack_size<Real>) {
                 ComplexPack<Real>::read(seen_.at(j), t).conjugate().write(seen_.at(j), t);
             }

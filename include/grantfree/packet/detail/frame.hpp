@@ -3,9 +3,11 @@
 #pragma once
 
 #include <grantfree/detail/cell/beam_cell.hpp>
+#include <grantfree/detail/cell/payload_model.hpp>
 #include <grantfree/packet/detail/room.hpp>
 
 #include <algorithm>
+#include <limits>
 #include <tuple>
 
 namespace grantfree::detail {
@@ -29,6 +31,16 @@ struct FrameShape {
                std::tie(other.pilot_length, other.symbols, other.antennas, other.groups,
                         other.senders);
     }
+};
+
+/// What the loop takes to hold in one slot.
+struct Conditions {
+    PayloadModel payload = {};
+    /// The amplitude at which the senders that are being looked for arrive, over the cell's.
+    double gain = 1;
+    bool follows_offsets = false;
+    /// Candidates at once. The payload may have shown that few senders are left.
+    Index most_open = std::numeric_limits<Index>::max();
 };
 
 /// The loop separates up to 2.5 devices an antenna; the rest of the room is for false candidates.
@@ -84,6 +96,8 @@ public:
     }
 
     const SplitMatrix<Real>& samples() const { return in_beams_; }
+    /// Without the receiver's phases.
+    const SplitMatrix<Real>& on_antennas() const { return on_antennas_; }
 
 private:
     FrameShape shape_;

@@ -28,6 +28,7 @@ public:
         count_ = std::min(interferers, most_);
         found_ = std::min(found_, count_);
     }
+    Index count() const { return count_; }
     bool is_needed() const { return count_ > 0; }
 
     /// For the caller to fill: one over the power that each beam would have without them.

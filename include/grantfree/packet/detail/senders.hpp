@@ -19,6 +19,10 @@ struct Sender {
     double probability = 0;
     /// The amplitude of z over that of the cell's channel, if it is active at its nominal power.
     double nominal = 1;
+    /// Its amplitude over that, as far as it is known. It holds the slot's own gain too.
+    double gain = 1;
+    /// Likewise as it was measured, once it is decoded.
+    double seen_gain = 1;
 
     /// The prior of z has the mean gamma·g. Its variance is made of the known channel's power, of
     /// λ², and of the power of a channel drawn afresh, by these factors.
@@ -34,7 +38,10 @@ struct Sender {
     double pilot_frequency = 0;
     bool is_decoded = false;
     bool has_moved = false;
+    /// The payload shows it, so a detector that misses it is overruled.
+    bool is_seen = false;
 
+    double expected() const { return gain * nominal; }
     bool is_likely() const { return probability > 0.5; }
     double variance(const DeclaredLink& link, double moved_power) const {
         return of_known * link.known_power + of_error * link.error_variance +
@@ -75,9 +82,33 @@ public:
     /// The power in a group of the devices that are not listed.
     double others(Index i) const { return others_(i); }
 
-    void clear() {
+    bool is_listed(Index k) const { return is_listed_(k); }
+    Index decoded() const { return count_ - open_; }
+    Conditions& conditions() { return conditions_; }
+    const Conditions& conditions() const { return conditions_; }
+
+    void clear(const Conditions& conditions) {
         count_ = open_ = 0;
         is_listed_.setZero();
+        conditions_ = conditions;
+    }
+
+    void drop_open() {
+        while (open_ > 0) {
+            drop(open_ - 1);
+        }
+    }
+
+    /// The payload is stronger by this amplitude than was believed.
+    void raise_level(double factor) {
+        conditions_.payload.level *= factor;
+        for (Index j = 0; j < count_; ++j) {
+            (*this)[j].nominal *= factor;
+        }
+    }
+
+    double nominal(const WhitenedCell<Real>& cell, Index k) const {
+        return conditions_.payload.level * cell.amplitude(k) / cell.gain(k);
     }
 
     /// Takes a detector's word on all that have not been decoded. chance(k) is its probability.
@@ -85,20 +116,22 @@ public:
     void take(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
               const Detection& detection, const Chance& chance) {
         for (Index j = open_ - 1; j >= 0; --j) {
-            if (!(chance((*this)[j].device) > least_probability)) {
-                is_listed_((*this)[j].device) = false;
-                std::swap((*this)[j], (*this)[--open_]);
-                std::swap((*this)[open_], (*this)[--count_]);
+            if (!(chance((*this)[j].device) > least_probability) && !(*this)[j].is_seen) {
+                drop(j);
             }
         }
         admit(
-            cell, devices(), [&](Index k) { return chance(k) > least_probability; }, chance);
+            cell, std::max<Index>(conditions_.most_open - open_, 0),
+            [&](Index k) { return chance(k) > least_probability; }, chance);
         for (Index j = 0; j < open_; ++j) {
-            believe(j, cell, detection, chance((*this)[j].device));
+            if (!(*this)[j].is_seen) {
+                believe(j, cell, detection, chance((*this)[j].device));
+            }
         }
         others_.setZero();
         for (const Index k : cell.visible) {
-            const double power = is_listed_(k) ? 0 : chance(k) * squared(nominal(cell, k));
+            const double power =
+                is_listed_(k) ? 0 : chance(k) * squared(conditions_.gain * nominal(cell, k));
             for (Index i = 0; i < others_.size() && power > 0; ++i) {
                 others_(i) += power * static_cast<double>(beams.gain(k, i));
             }
@@ -116,7 +149,30 @@ public:
             Sender& sender = (*this)[j];
             sender.gamma = 0;
             sender.of_known = sender.of_error = sender.of_moved =
-                runner_up_power * squared(sender.nominal);
+                runner_up_power * squared(sender.expected());
+        }
+    }
+
+    /// Lists a device that the payload shows, if there is room, with z near gamma·g.
+    /// @param frequency  beyond its known offset
+    void add_seen(const WhitenedCell<Real>& cell, Index k, Complex gamma, double frequency) {
+        const auto is_it = [k](const Sender& sender) { return sender.device == k; };
+        Index j = std::find_if(all_.begin(), all_.begin() + open_, is_it) - all_.begin();
+        if (!is_listed_(k) && count_ < static_cast<Index>(all_.size())) {
+            enlist(cell, k);
+        }
+        if (j < open_ && (frequency != 0 || !(*this)[j].is_likely())) {
+            Sender& sender = (*this)[j];
+            forget_symbols(j);
+            sender.is_seen = true;
+            sender.probability = 1;
+            sender.gain = std::abs(gamma) / sender.nominal;
+            sender.gamma = gamma;
+            sender.of_error = squared(gamma);
+            sender.of_known = seen_doubt * sender.of_error;
+            sender.of_moved = 0;
+            sender.frequency = sender.pilot_frequency =
+                frequency + (cell.offsets ? cell.offsets->nominal(k).frequency : 0);
         }
     }
 
@@ -145,7 +201,8 @@ public:
             for (Index i = 0; i < cell.point_count(); ++i) {
                 total += cell.link_gain((*this)[j].device, i) *
                          static_cast<double>(cell.point(i).antennas) *
-                         squared((*this)[j].nominal * cell.point(i).noise_deviation);
+                         squared((*this)[j].expected() / conditions_.payload.level *
+                                 cell.point(i).noise_deviation);
             }
         }
         return total / static_cast<double>(cell.antennas * std::max<Index>(count_, 1));
@@ -163,7 +220,7 @@ public:
                 if (!sender.is_likely()) {
                     sender.gamma = 0;
                     sender.of_known = sender.of_error = sender.of_moved =
-                        squared(sender.nominal) / 2;
+                        squared(sender.expected()) / 2;
                 }
                 sender.probability = 1;
                 std::swap(sender, (*this)[--open_]);
@@ -182,8 +239,23 @@ private:
     /// Of their nominal power. 0.1 does as well.
     static constexpr double runner_up_power = 0.25;
 
-    static double nominal(const WhitenedCell<Real>& cell, Index k) {
-        return cell.amplitude(k) / cell.gain(k);
+    /// The variance of a γ that was read off the pilots without the detector, over its power.
+    static constexpr double seen_doubt = 0.1;
+
+    void drop(Index j) {
+        is_listed_((*this)[j].device) = false;
+        std::swap((*this)[j], (*this)[--open_]);
+        std::swap((*this)[open_], (*this)[--count_]);
+    }
+
+    /// It becomes the last of the open ones.
+    void enlist(const WhitenedCell<Real>& cell, Index k) {
+        std::swap((*this)[open_], (*this)[count_++]);
+        Sender& sender = (*this)[open_];
+        sender = {k, sender.row};
+        sender.nominal = nominal(cell, k);
+        is_listed_(k) = true;
+        forget_symbols(open_++);
     }
 
     /// At most so many of those that are wanted, while there is room. The highest rank goes first.
@@ -199,14 +271,7 @@ private:
                              [&](Index a, Index b) { return rank(a) > rank(b); });
             end = first + room;
         }
-        std::for_each(first, end, [&](Index k) {
-            std::swap((*this)[open_], (*this)[count_++]);
-            Sender& sender = (*this)[open_];
-            sender = {k, sender.row};
-            sender.nominal = nominal(cell, k);
-            is_listed_(k) = true;
-            forget_symbols(open_++);
-        });
+        std::for_each(first, end, [&](Index k) { enlist(cell, k); });
     }
 
     void forget_symbols(Index j) {
@@ -221,10 +286,12 @@ private:
         Sender& sender = (*this)[j];
         const Index k = sender.device;
         const auto& findings = detection.findings;
-        const Complex gamma = Complex(detection.gamma(k)) / cell.gain(k);
+        sender.gain = conditions_.gain;
+        const Complex gamma =
+            Complex(detection.gamma(k)) / cell.gain(k) * (sender.gain * conditions_.payload.level);
         const double amplitude =
-            chance > 0.5 ? std::max(std::abs(gamma) / chance, least_amplitude * sender.nominal)
-                         : sender.nominal;
+            chance > 0.5 ? std::max(std::abs(gamma) / chance, least_amplitude * sender.expected())
+                         : sender.expected();
         const double moved = findings.moved.size() > 0
                                  ? std::min(static_cast<double>(findings.moved(k)), chance)
                                  : 0;
@@ -245,6 +312,7 @@ private:
         }
     }
 
+    Conditions conditions_;
     std::vector<Sender> all_;
     Index count_ = 0;
     Index open_ = 0;

@@ -20,6 +20,7 @@ template <class Real>
 class Sightings {
 public:
     void prepare(const FrameShape& shape) {
+        antennas_ = static_cast<double>(shape.antennas);
         seen_.reset(1, shape.antennas);
         in_antennas_.reset(shape.senders, shape.antennas);
         in_beams_.reset(shape.senders, shape.antennas);
@@ -51,7 +52,8 @@ public:
                 result.channel_variance(k, point) += static_cast<Out>(
                     error * squared(cell.point(point).noise_deviation / cell.gain(k)));
             });
-            result.gamma(k) = std::complex<Out>(gamma * cell.gain(k));
+            result.gamma(k) =
+                std::complex<Out>(gamma * cell.gain(k) / senders.conditions().payload.level);
             result.score(k) = static_cast<Out>(logit(1));
             result.probability(k) = 1;
             if (result.findings.moved.size() > 0) {
@@ -123,13 +125,27 @@ private:
         return std::max(rise / run, 0.0);
     }
 
+    /// |γ|². It stays within the range of powers, unless no channel of that power would look so.
+    double level_of(const SenderPriors& priors, Sender& sender) const {
+        constexpr double leeway = 2;
+        constexpr double deviations = 3; // of the power of a channel that is drawn afresh
+        const auto excess = [](const InGroup& in) { return in.power - in.noise; };
+        const double expected = squared(sender.expected());
+        const double range = std::pow(10.0, priors.power_range_db / 10);
+        const double seen = share_of_gain(expected, excess);
+        const double within = std::clamp(seen, expected / range, expected * range);
+        const double most = leeway * std::exp(deviations / std::sqrt(antennas_));
+        sender.seen_gain = std::sqrt(seen) / sender.nominal;
+        if (seen > 0 && (seen > most * within || most * seen < within)) {
+            sender.gain = sender.seen_gain;
+            return seen;
+        }
+        return within;
+    }
+
     /// Returns γ.
     Complex judge_one(const SenderPriors& priors, Sender& sender) const {
-        const double nominal = squared(sender.nominal);
-        const double range = std::pow(10.0, priors.power_range_db / 10);
-        const double level = std::clamp(
-            share_of_gain(nominal, [](const InGroup& in) { return in.power - in.noise; }),
-            nominal / range, nominal * range);
+        const double level = level_of(priors, sender);
         Complex correlation = 0;
         for (const InGroup& in : groups_) {
             correlation += in.beams * in.correlation / (in.noise + level * in.link.error_variance);
@@ -170,6 +186,7 @@ private:
         }
     }
 
+    double antennas_ = 1;
     SplitMatrix<Real> seen_;
     std::vector<InGroup> groups_;
     SplitMatrix<Real> in_beams_;
