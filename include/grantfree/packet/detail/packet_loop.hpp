@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <utility>
 
 namespace grantfree::detail {
 
@@ -39,6 +40,7 @@ public:
             sightings_.prepare(shape);
             words_.prepare(shape, code.message_bits);
             rest_.reset(shape.pilot_length, shape.antennas);
+            taken_ = rest_;
             cancelled_.setZero(shape.senders);
             errors_.reset(shape.senders, shape.groups);
             shape_ = shape;
@@ -52,22 +54,70 @@ public:
 
     /// Starts from a detection of the loaded slot. chance(k) is device k's probability.
     template <class Detection, class Chance>
-    void start(PreparedCell<Real>& cell, const Detection& detection, const Chance& chance) {
+    void start(PreparedCell<Real>& cell, const Detection& detection, const Chance& chance,
+               const PayloadModel& payload = {}) {
         frame_.turn_to_beams(cell.beams(), detection.findings.receiver_phase);
-        senders_.clear();
+        senders_.clear({payload, 1, detection.findings.frequency_offset.size() > 0});
+        measured_level_ = payload.level;
+        words_.start_slot();
         fit_.forget_noise();
         fit_.nulling().clear();
-        follows_offsets_ = detection.findings.frequency_offset.size() > 0;
         take(cell, detection, chance);
     }
 
     void forget_phases() { senders_.forget_phases(); }
 
+    /// After a run: takes the decoded senders out of the pilots once more, under another model and
+    /// with their offsets, and gives up the open ones. restart() must follow.
+    Cancelled<Real> reopen(const PreparedCell<Real>& cell, const SenderPriors& priors,
+                           const PayloadModel& payload) {
+        constexpr int first_refinements = 2; // offsets that let a word pass take no more steps
+        const bool finds_offsets = !std::exchange(conditions().follows_offsets, true);
+        senders_.raise_level(payload.level / conditions().payload.level);
+        conditions().payload = payload;
+        for (int step = 0; step < first_refinements && finds_offsets && senders_.decoded() > 0;
+             ++step) {
+            refine_offsets(cell);
+        }
+        const Cancelled<Real> cancelled = cancel_decoded(cell, priors);
+        senders_.drop_open();
+        return cancelled;
+    }
+
+    /// The pilots as reopen() has left them.
+    const SplitMatrix<Real>& rest() const { return rest_; }
+
+    /// Starts from a look at those, for senders at this gain, and from the payload's own suspects.
+    /// @param transmitters  that are left in it
+    template <class Result, class Suspects>
+    void restart(const PreparedCell<Real>& cell, const Result& result, double gain,
+                 const Suspects& suspects, Index transmitters) {
+        constexpr Index spare = 8;
+        conditions().gain = gain;
+        conditions().most_open = 3 * transmitters + spare;
+        fit_.forget_noise();
+        take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
+        Index interferers = fit_.nulling().count();
+        for (const auto& suspect : suspects) {
+            if (suspect.has_own_pilot) {
+                senders_.add_seen(cell.whitened(), suspect.device, suspect.gamma,
+                                  suspect.frequency);
+                // The look has taken a loud one for an interferer.
+                interferers -= squared(suspect.gamma) >
+                                       strong * squared(gain * senders_.nominal(cell.whitened(),
+                                                                                suspect.device))
+                                   ? 1
+                                   : 0;
+            }
+        }
+        fit_.nulling().expect(std::max<Index>(interferers, 0));
+    }
+
     /// Returns the rounds that it took. detect_rest must write to `result`, a BayesDetection; a
     /// single round does not call it.
     template <class Result>
     int run(PreparedCell<Real>& cell, const PacketCode& code, const SenderPriors& priors,
-            int most_rounds, Result& result, DetectRest detect_rest) {
+            int most_rounds, const Result& result, DetectRest detect_rest) {
         int rounds = 0;
         for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
             if (fruitless == 1 && senders_.open() <= shape_.pilot_length) {
@@ -86,20 +136,34 @@ public:
                 take_second_look(cell, result);
             }
         }
-        if (senders_.count() > senders_.open()) {
+        if (senders_.decoded() > 0) {
             estimate_channels(cell, FitUse::channels);
-            sightings_.report(cell.whitened(), cell.beams(), priors, fit_, senders_, result);
         }
         return rounds;
     }
 
+    /// After a run: writes the decoded senders into a BayesDetection.
+    template <class Result>
+    void report(PreparedCell<Real>& cell, const SenderPriors& priors, Result& result) {
+        if (senders_.decoded() > 0) {
+            sightings_.report(cell.whitened(), cell.beams(), priors, fit_, senders_, result);
+        }
+    }
+
     const Senders<Real>& senders() const { return senders_; }
     const Words<Real>& words() const { return words_; }
+    const FrameShape& shape() const { return shape_; }
+    const Frame<Real>& frame() const { return frame_; }
+    const ChannelFit<Real>& fit() const { return fit_; }
+    /// The payload's level, as the decoded senders last showed it.
+    double measured_level() const { return measured_level_; }
 
 private:
     /// Interferers are nulled from this many times a sender's power. Weaker ones do little harm,
     /// and may be senders that the detector has mistaken.
     static constexpr double strong = 3;
+
+    Conditions& conditions() { return senders_.conditions(); }
 
     /// Rounds without a packet. The symbols' means can take a few to get there, but doubtful
     /// candidates alone seldom do.
@@ -135,33 +199,73 @@ private:
 
     void equalise(const PreparedCell<Real>& cell) {
         equaliser_.equalise(cell.beams(), senders_, fit_, regression_);
-        if (follows_offsets_) {
+        if (conditions().follows_offsets) {
             frequencies_.refine(cell.beams(), senders_, fit_);
         }
         for (Index j = 0; j < senders_.open(); ++j) {
-            if (follows_offsets_) {
+            if (conditions().follows_offsets) {
                 frequencies_.search(senders_[j], equaliser_.seen(j), equaliser_.variance(j));
             }
             words_.take(j, senders_[j], equaliser_.seen(j), equaliser_.variance(j));
         }
     }
 
+    void refine_offsets(const PreparedCell<Real>& cell) {
+        estimate_channels(cell, FitUse::symbols);
+        frequencies_.refine(cell.beams(), senders_, fit_);
+    }
+
+    /// If the rest of the pilots still follows what was taken out of them, the payload is at
+    /// another level.
+    void follow_level() {
+        constexpr double deviations = 5;
+        const Index width = rest_.width();
+        double along = 0;
+        double taken = 1e-300;
+        double left = 0;
+        for (Index t = 0; t < shape_.pilot_length; ++t) {
+            combine_rows<Real>(taken_.at(t), 1, frame_.samples().at(shape_.first_pilot + t), -1.0,
+                               rest_.at(t), width);
+            const Correlation sums = correlate<Real>(taken_.at(t), rest_.at(t), width);
+            along += sums.product.real();
+            left += sums.energy;
+            taken += row_energy<Real>(taken_.at(t), width);
+        }
+        const double ratio = 1 + along / taken;
+        const double variance = (left / taken - squared(ratio - 1)) /
+                                static_cast<double>(2 * shape_.pilot_length * shape_.antennas);
+        if (!(squared(ratio) > squared(deviations) * variance && ratio > 0)) {
+            return;
+        }
+        measured_level_ = conditions().payload.level / ratio;
+        if (squared(ratio - 1) > squared(deviations) * variance &&
+            (ratio > harmless_level || harmless_level * ratio < 1)) {
+            senders_.raise_level(1 / ratio);
+            for (Index t = 0; t < shape_.pilot_length; ++t) {
+                add_row<Real>(rest_.at(t), 1 - ratio, taken_.at(t), width);
+            }
+        }
+    }
+
     /// Leaves in rest_ the pilots without the decoded senders, whose channels come from their
     /// payloads alone.
     Cancelled<Real> cancel_decoded(const PreparedCell<Real>& cell, const SenderPriors& priors) {
-        if (follows_offsets_) { // an error in them grows on the way back to the pilot
-            estimate_channels(cell, FitUse::symbols);
-            frequencies_.refine(cell.beams(), senders_, fit_);
+        if (conditions().follows_offsets) { // an error in them grows on the way back to the pilot
+            refine_offsets(cell);
         }
-        estimate_channels(cell, FitUse::detection);
         const Index first = senders_.open();
-        const Index count = senders_.count() - first;
+        const Index count = senders_.decoded();
         for (Index t = 0; t < shape_.pilot_length; ++t) {
             copy_row<Real>(rest_.at(t), frame_.samples().at(shape_.first_pilot + t), rest_.width());
         }
+        if (count == 0) {
+            return {};
+        }
+        estimate_channels(cell, FitUse::detection);
         multiply<Product::subtract_adjoint>(
             rest_.at(), fit_.waveforms().at(first, shape_.first_pilot), fit_.channels().at(first),
             shape_.pilot_length, count, rest_.width());
+        follow_level();
         for (Index j = 0; j < count; ++j) {
             const Sender& sender = senders_[first + j];
             cancelled_(j) = sender.device;
@@ -184,9 +288,10 @@ private:
     Frequencies<Real> frequencies_;
     Sightings<Real> sightings_;
     Words<Real> words_;
-    bool follows_offsets_ = false;
+    double measured_level_ = 1;
 
     SplitMatrix<Real> rest_;
+    SplitMatrix<Real> taken_; // out of the pilots
     Vector<Index> cancelled_;
     RealRows<Real> errors_;
 };
