@@ -9,8 +9,8 @@ template PacketCode PacketFormat::code<float>() const;
 
 namespace grantfree::detail {
 
-template class EitherPrecision<float, PacketLoop>;
-template class EitherPrecision<double, PacketLoop>;
+template class EitherPrecision<float, ReceptionParts>;
+template class EitherPrecision<double, ReceptionParts>;
 template class Reception<float>;
 template class Reception<double>;
 template class EitherPrecision<float, OnePassParts>;

@@ -4,7 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
-#include <grantfree/types.hpp>
+#include <grantfree/health/account.hpp>
 
 #include <complex>
 #include <cstdint>
@@ -39,6 +39,9 @@ public:
 
     int rounds() const { return rounds_; }
 
+    /// How many senders the slot had, and why some gave no packet. Without a code it is empty.
+    const Account& account() const { return account_; }
+
 protected:
     /// @cond
 
@@ -48,6 +51,7 @@ protected:
     Index count_ = 0;
     Index failed_count_ = 0;
     int rounds_ = 0;
+    Account account_;
     Vector<Index> devices_;
     Rows<std::uint8_t> bytes_;
     Rows<std::complex<Real>> channel_;

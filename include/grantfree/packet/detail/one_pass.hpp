@@ -3,6 +3,7 @@
 
 #include <grantfree/detail/either_precision.hpp>
 #include <grantfree/model/cell.hpp>
+#include <grantfree/packet/detail/accounting.hpp>
 #include <grantfree/packet/detail/packet_writer.hpp>
 
 namespace grantfree::detail {
@@ -11,6 +12,7 @@ template <class Work>
 struct OnePassParts {
     PreparedCell<Work> cell;
     PacketLoop<Work> loop;
+    Audit<Work> audit;
 };
 
 template <class Real>
@@ -40,6 +42,7 @@ OnePass<Real>::OnePass(const Cell<Real>& cell, const PacketCode& code)
         parts_.template ready<Work>([&](OnePassParts<Work>& parts) {
             parts.cell.prepare(CellAccess::shared<Work>(cell), {});
             parts.loop.prepare(parts.cell, code_);
+            parts.audit.prepare(parts.loop.shape(), cell.devices());
             packets_.prepare(parts.cell.beams(), code_);
         });
     });
@@ -59,14 +62,20 @@ const Packets<Real>& OnePass<Real>::receive(const MatrixView& received, const Ma
     require_finite("the detector's gamma", detection.gamma);
     parts_.visit([&](auto& parts) {
         auto& loop = parts.loop;
-        packets_.prepare(parts.cell.beams(), code_);
+        packets_.clear();
         loop.load(parts.cell, received, payload);
         loop.start(parts.cell, detection, [&](Index k) { return active(k) ? 1.0 : 0.0; });
         if (detection.gamma.imag().isZero(0)) {
             loop.forget_phases();
         }
         const int rounds = loop.run(parts.cell, code_, {}, 1, decoded_, {});
-        packets_.write(loop, rounds, decoded_);
+        loop.report(parts.cell, {}, decoded_);
+        packets_.write(loop, decoded_);
+        const Claims claims{packets_.failed_devices().size(), 0, detection.findings.interferers()};
+        packets_.close(rounds, code_.decode ? account_of(parts.cell.whitened(), loop, parts.audit,
+                                                         parts.audit.of(parts.cell, loop), claims,
+                                                         packets_.count())
+                                            : Account{});
     });
     return packets_;
 }

@@ -24,13 +24,20 @@ public:
         this->failed_devices_.resize(most);
         this->soft_bits_.resize(most, 2 * code.symbols);
         order_.resize(most);
-        this->count_ = this->failed_count_ = 0;
+        clear();
+    }
+
+    void clear() { this->count_ = this->failed_count_ = 0; }
+
+    void close(int rounds, const Account& account) {
+        this->rounds_ = rounds;
+        this->account_ = account;
     }
 
     /// @param result  where the loop has put the channels
     template <class Work>
-    void write(const PacketLoop<Work>& loop, int rounds, const BayesDetection<Real>& result) {
-        this->rounds_ = rounds;
+    void write(const PacketLoop<Work>& loop, const BayesDetection<Real>& result) {
+        clear();
         const Senders<Work>& senders = loop.senders();
         const Words<Work>& words = loop.words();
         Index* const end = order_.data() + senders.count();

@@ -3,9 +3,7 @@
 #pragma once
 
 #include <grantfree/detect/bayes.hpp>
-#include <grantfree/packet/detail/packet_writer.hpp>
-
-#include <tuple>
+#include <grantfree/packet/detail/slot_reception.hpp>
 
 namespace grantfree::detail {
 
@@ -18,7 +16,10 @@ public:
     }
 
     const PacketCode& code() const { return code_; }
-    const Packets<Real>& packets() const { return packets_; }
+    const Packets<Real>& packets() const { return room_.packets; }
+    /// Of the last slot.
+    const PayloadLesson& lesson() const { return room_.lesson; }
+    void for_each_decoded(FunctionRef<void(const Sender&)> use);
 
     void prepare(BayesEngine<Real>& engine);
 
@@ -27,50 +28,56 @@ public:
     void receive(BayesEngine<Real>& engine, const MatrixView& received, const MatrixView& payload);
 
 private:
+    /// Allocates only if a size has changed, or the engine is new.
     template <class Work>
-    PacketLoop<Work>& loop_for(const PreparedCell<Work>& cell) {
-        return loop_.template ready<Work>([&](PacketLoop<Work>& loop) {
-            loop.prepare(cell, code_);
-            packets_.prepare(cell.beams(), code_);
+    ReceptionParts<Work>& parts_for(BayesEngine<Real>& engine, const PreparedCell<Work>& cell) {
+        const Index devices = cell.beams().devices();
+        return parts_.template ready<Work>([&](ReceptionParts<Work>& parts) {
+            parts.loop.prepare(cell, code_);
+            room_.packets.prepare(cell.beams(), code_);
+            room_.is_decoded.resize(devices);
+            if (code_.decode) {
+                parts.audit.prepare(parts.loop.shape(), devices);
+                engine.prepare_wary_look();
+            }
         });
     }
 
     PacketCode code_;
     PacketOptions options_;
-    EitherPrecision<Real, PacketLoop> loop_;
-    PacketWriter<Real> packets_;
+    EitherPrecision<Real, ReceptionParts> parts_;
+    ReceptionRoom<Real> room_;
 };
 
 template <class Real>
 void Reception<Real>::prepare(BayesEngine<Real>& engine) {
-    engine.lend([&](const auto& cell, const BayesDetection<Real>&) { this->loop_for(cell); });
+    engine.lend([&](const auto& cell, const BayesDetection<Real>& result) {
+        this->parts_for(engine, cell);
+        copy_look(result, room_.first_look);
+    });
+}
+
+template <class Real>
+void Reception<Real>::for_each_decoded(FunctionRef<void(const Sender&)> use) {
+    parts_.visit([&](const auto& parts) {
+        const auto& senders = parts.loop.senders();
+        for (Index j = 0; j < room_.packets.count(); ++j) {
+            use(senders[senders.open() + j]);
+        }
+    });
 }
 
 template <class Real>
 void Reception<Real>::receive(BayesEngine<Real>& engine, const MatrixView& received,
                               const MatrixView& payload) {
     engine.lend([&](auto& cell, BayesDetection<Real>& result) {
-        auto& loop = this->loop_for(cell);
-        loop.load(cell, received, payload);
-        engine.detect(received);
-        loop.start(cell, result,
-                   [&](Index k) { return static_cast<double>(result.probability(k)); });
-        auto of_slot = std::tie(result.sweeps, result.status, result.activity,
-                                result.findings.misfit, result.findings.evidence);
-        const std::tuple<int, Status, double, double, double> first_look = of_slot;
-        const BayesOptions& options = engine.options();
-        const int rounds =
-            loop.run(cell, code_, {options.power_range_db, options.moved_probability},
-                     options_.max_rounds, result, [&](const auto& rest, const auto& cancelled) {
-                         engine.detect_rest(rest, cancelled);
-                     });
-        packets_.write(loop, rounds, result);
-        of_slot = first_look;
+        SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_)
+            .receive(received, payload, options_.max_rounds);
     });
 }
 
-GRANTFREE_EXTERN(class EitherPrecision<float, PacketLoop>)
-GRANTFREE_EXTERN(class EitherPrecision<double, PacketLoop>)
+GRANTFREE_EXTERN(class EitherPrecision<float, ReceptionParts>)
+GRANTFREE_EXTERN(class EitherPrecision<double, ReceptionParts>)
 GRANTFREE_EXTERN_CLASS(Reception)
 
 } // namespace grantfree::detail

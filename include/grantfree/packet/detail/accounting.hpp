@@ -1,0 +1,116 @@
+// From what is left in a payload, and what the detector claims, to a slot's account.
+#pragma once
+
+#include <grantfree/health/account.hpp>
+#include <grantfree/packet/detail/audit.hpp>
+
+#include <algorithm>
+#include <cmath>
+
+namespace grantfree::detail {
+
+/// What a look at the pilots says of the devices that were not decoded.
+struct Claims {
+    Index likely = 0;
+    /// On a real array, senders can hide behind each other in the payload. These count even so.
+    Index sure = 0;
+    Index interferers = 0;
+};
+
+/// Those of a Bayesian look. Only one that fits the slot can be sure.
+template <class Look>
+Claims claims_of(const Look& look, const Vector<bool>& is_decoded) {
+    constexpr double sure_log_odds = 15;
+    constexpr double sound_misfit = 1.3;
+    const auto count = [&](double least) {
+        return (look.score.array() > static_cast<typename decltype(look.score)::Scalar>(least) &&
+                !is_decoded.array())
+            .count();
+    };
+    return {count(0), look.findings.misfit < sound_misfit ? count(sure_log_odds) : 0,
+            look.findings.interferers()};
+}
+
+/// Of the transmitters that are left, those that are no interferers. One with a device's channel is
+/// none, whatever the detector took it for.
+template <class Real>
+Index senders_left(const Leftover& left, const Audit<Real>& audit, Index interferers) {
+    return std::max(left.transmitters - interferers,
+                    std::min(audit.suspects().count(), left.transmitters));
+}
+
+/// What the LLRs of a word that failed show of the cause.
+template <class Llrs>
+LossCause cause_in_word(const Llrs& llrs) {
+    // The mean size over the root of the mean power: 0.80 for noise, 0.90 for symbols that turn,
+    // and 0.96 for QPSK at 10 dB.
+    constexpr double clean = 0.95;
+    // The fourth moment of a symbol over its squared power: 2 for noise, and 1.3 at 7 dB.
+    constexpr double steady_size = 1.3;
+    const Index bits = llrs.size();
+    double power = 0;
+    double size = 0;
+    double fourth = 0;
+    for (Index b = 0; b + 1 < bits; b += 2) {
+        const Complex symbol(llrs(b), llrs(b + 1));
+        power += squared(symbol) / static_cast<double>(bits);
+        size += (std::abs(symbol.real()) + std::abs(symbol.imag())) / static_cast<double>(bits);
+        fourth += squared(squared(symbol)) / static_cast<double>(2 * bits);
+    }
+    if (end_share(llrs) < silent_end) {
+        return LossCause::length;
+    }
+    if (size > clean * std::sqrt(power)) {
+        return LossCause::format;
+    }
+    return fourth < steady_size * power * power ? LossCause::offsets : LossCause::none;
+}
+
+/// The cause of the losses that show none of their own.
+inline LossCause cause_in_slot(const Leftover& left, const Conditions& conditions) {
+    constexpr double far_off = 2;  // in amplitude
+    constexpr double weak_snr = 4; // the built-in code needs about 2, alone in its slot
+    const auto is_off = [](double ratio) { return ratio > far_off || far_off * ratio < 1; };
+    if (left.transmitters > 0 && (is_off(conditions.gain) || is_off(left.level))) {
+        return LossCause::level;
+    }
+    return left.is_saturated || left.typical_snr > weak_snr ? LossCause::crowding
+                                                            : LossCause::noise;
+}
+
+/// @param received  packets that were delivered
+template <class Real>
+Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
+                   const Audit<Real>& audit, const Leftover& left, const Claims& claims,
+                   Index received) {
+    const Senders<Real>& senders = loop.senders();
+    const Index seen = senders_left(left, audit, claims.interferers) + senders.decoded() - received;
+    Account account{1, received};
+    const Index sure = seen > 0 || left.is_out_of_step ? claims.sure : 0;
+    account.failed = left.is_blind ? claims.likely : std::max(std::min(claims.likely, seen), sure);
+    account.unexplained = std::max<Index>(seen - account.failed, 0);
+    if (left.is_drowned) {
+        account = {1, received, 0, std::lround(cell.activity.sum()), 1};
+    }
+    Index open = account.lost();
+    const auto blame = [&](LossCause cause, Index count) {
+        count = cause == LossCause::none ? 0 : std::min(count, open);
+        account.blamed.data()[static_cast<std::size_t>(cause)] += count;
+        open -= count;
+    };
+    blame(LossCause::noise, left.is_drowned ? open : 0);
+    blame(LossCause::length, left.ends_early ? open : 0);
+    blame(LossCause::out_of_step, left.is_out_of_step ? open : 0);
+    for (Index j = 0; j < senders.open(); ++j) {
+        blame(cause_in_word(loop.words().llrs(senders[j])), senders[j].is_likely() ? 1 : 0);
+    }
+    const LossCause general = cause_in_slot(left, senders.conditions());
+    for (const Suspect& suspect : audit.suspects()) {
+        blame(LossCause::pilots, !suspect.has_own_pilot && general != LossCause::noise ? 1 : 0);
+        blame(LossCause::offsets, suspect.frequency != 0 ? 1 : 0);
+    }
+    blame(general, open);
+    return account;
+}
+
+} // namespace grantfree::detail

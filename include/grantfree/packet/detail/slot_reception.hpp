@@ -1,0 +1,260 @@
+// One slot, from its samples to its account:
+//
+// 1. The loop runs on the detector's own looks.
+// 2. The audit counts what is left in the payload.
+// 3. While senders are left, the loop runs again on a wary look, under the conditions that the
+// audit
+//    has measured, until a run gains nothing.
+// 4. Of the devices that were not decoded, that look is believed which agrees best with the
+// payload.
+#pragma once
+
+#include <grantfree/detect/detail/bayes/engine.hpp>
+#include <grantfree/packet/detail/accounting.hpp>
+#include <grantfree/packet/detail/packet_writer.hpp>
+
+#include <algorithm>
+#include <cmath>
+
+namespace grantfree::detail {
+
+template <class Work>
+struct ReceptionParts {
+    PacketLoop<Work> loop;
+    Audit<Work> audit;
+};
+
+/// What a slot's payload has measured.
+struct PayloadLesson {
+    Leftover leftover;
+    /// As in PayloadModel, if any packet was decoded.
+    double level = 1;
+};
+
+/// The part that does not depend on the working precision.
+template <class Real>
+struct ReceptionRoom {
+    PacketWriter<Real> packets;
+    /// Without its channels.
+    BayesDetection<Real> first_look;
+    Vector<bool> is_decoded;
+    PayloadLesson lesson;
+};
+
+/// Copies all but the channels, which are large.
+template <class Real>
+void copy_look(const BayesDetection<Real>& from, BayesDetection<Real>& to) {
+    static_cast<Detection<Real>&>(to) = from;
+    to.probability = from.probability;
+    to.activity = from.activity;
+}
+
+/// It holds nothing itself.
+template <class Real, class Work>
+class SlotReception {
+public:
+    /// `cell` and `result` are lent by the engine.
+    SlotReception(BayesEngine<Real>& engine, PreparedCell<Work>& cell, BayesDetection<Real>& result,
+                  ReceptionParts<Work>& parts, ReceptionRoom<Real>& room, const PacketCode& code)
+        : engine_(engine), cell_(cell), result_(result), loop_(parts.loop), audit_(parts.audit),
+          room_(room), left_(room.lesson.leftover),
+          code_(code), priors_{engine.options().power_range_db,
+                               engine.options().moved_probability} {}
+
+    void receive(const MatrixView& received, const MatrixView& payload, int most_rounds) {
+        loop_.load(cell_, received, payload);
+        engine_.detect(received);
+        copy_look(result_, room_.first_look);
+        loop_.start(
+            cell_, result_, [&](Index k) { return static_cast<double>(result_.probability(k)); },
+            engine_.payload());
+        rounds_ = loop_.run(
+            cell_, code_, priors_, most_rounds, result_,
+            [&](const auto& rest, const auto& cancelled) { engine_.detect_rest(rest, cancelled); });
+        deliver();
+        Account account;
+        left_ = {};
+        if (code_.decode) {
+            audit();
+            was_out_of_step_ = left_.is_out_of_step;
+            recover(most_rounds);
+            account = settle();
+        }
+        room_.packets.close(rounds_, account);
+        room_.lesson.level = loop_.measured_level();
+        const BayesDetection<Real>& first = room_.first_look;
+        result_.sweeps = first.sweeps;
+        result_.status = first.status;
+        result_.activity = first.activity;
+        result_.findings.misfit = first.findings.misfit;
+        result_.findings.evidence = first.findings.evidence;
+    }
+
+private:
+    const Senders<Work>& senders() const { return loop_.senders(); }
+    Claims claims(const BayesDetection<Real>& look) const {
+        return claims_of(look, room_.is_decoded);
+    }
+
+    void deliver() {
+        loop_.report(cell_, priors_, result_);
+        room_.packets.write(loop_, result_);
+        room_.is_decoded.setZero();
+        for (const Index k : room_.packets.devices()) {
+            room_.is_decoded(k) = true;
+        }
+    }
+
+    void audit() { left_ = audit_.of(cell_, loop_); }
+
+    /// Of the latest look.
+    Index interferers() const {
+        return (has_wary_look_ ? engine_.wary_result() : result_).findings.interferers();
+    }
+
+    bool are_senders_left() const {
+        return senders_left(left_, audit_, interferers()) > 0 ||
+               (left_.is_blind && senders().has_likely_one());
+    }
+
+    void recover(int most_rounds) {
+        while (rounds_ < most_rounds && !left_.is_drowned && are_senders_left()) {
+            const Index before = senders().decoded();
+            run_warily(most_rounds - rounds_);
+            if (senders().decoded() > 0) {
+                audit();
+            }
+            if (senders().decoded() == before) {
+                return;
+            }
+            deliver();
+        }
+    }
+
+    /// The slot's own, where it is clearly not the model's.
+    PayloadModel measured_model() const {
+        constexpr double far_off = 1.4;     // the pilots' power is a rough measure of the level
+        constexpr double widest_level = 32; // 30 dB; a burst on the pilots can give any
+        PayloadModel model = senders().conditions().payload;
+        if (4 * senders().decoded() < left_.transmitters && !left_.is_out_of_step &&
+            (left_.level > far_off || far_off * left_.level < 1)) {
+            model.level = std::clamp(model.level * left_.level, 1 / widest_level, widest_level);
+        }
+        model.error = std::max(model.error, left_.error > harmless_error ? left_.error : 0);
+        model.noise = left_.noise;
+        return model;
+    }
+
+    /// On the pilots. A crowd hides the noise, which then is taken to follow the gain.
+    SlotLevels levels_at(double gain) const {
+        const PayloadModel& model = senders().conditions().payload;
+        double of_transmitters = 0;
+        for (Index j = senders().open(); j < senders().count(); ++j) {
+            of_transmitters += model.error * squared(senders()[j].expected() / model.level) *
+                               cell_.beams().mean_gain(senders()[j].device);
+        }
+        const double noise = left_.is_saturated
+                                 ? std::min(left_.noise, engine_.payload().noise * squared(gain))
+                                 : left_.noise;
+        return {gain, noise + of_transmitters / cell_.beams().mean_noise()};
+    }
+
+    void run_warily(int most_rounds) {
+        constexpr double within_range = 1.4; // of a wary look at a gain of 1
+        PayloadModel model = measured_model();
+        double gain = left_.gain * senders().conditions().payload.level / model.level;
+        model.noise =
+            left_.is_saturated
+                ? std::min(model.noise, engine_.payload().noise * std::min(squared(gain), 1.0))
+                : model.noise;
+        const Cancelled<Work> cancelled = loop_.reopen(cell_, priors_, model);
+        const auto evidence_at = [&](double candidate) {
+            engine_.detect_warily(loop_.rest(), cancelled, levels_at(candidate));
+            return engine_.wary_result().findings.evidence;
+        };
+        const double as_declared = evidence_at(1);
+        if (gain < within_range && within_range * gain > 1) {
+            gain = 1;
+        } else if (!(evidence_at(gain) > as_declared)) {
+            evidence_at(gain = 1);
+        }
+        has_wary_look_ = true;
+        loop_.restart(cell_, engine_.wary_result(), gain, audit_.suspects(), left_.transmitters);
+        rounds_ += loop_.run(cell_, code_, priors_, most_rounds, engine_.wary_result(),
+                             [&](const auto& rest, const auto& now_cancelled) {
+                                 engine_.detect_warily(rest, now_cancelled, levels_at(gain));
+                             });
+    }
+
+    Account settle() {
+        // A device that sent in both slots would be delivered under the wrong one.
+        left_.is_out_of_step =
+            (was_out_of_step_ || left_.is_out_of_step) &&
+            senders().decoded() <= std::max(left_.transmitters, claims(room_.first_look).sure);
+        if (left_.is_out_of_step && senders().decoded() > 0) {
+            room_.packets.clear();
+            room_.is_decoded.setZero();
+            believe(room_.first_look, 1);
+        }
+        Claims believed = left_.is_out_of_step ? claims(room_.first_look) : believe_best_look();
+        believed.interferers = interferers();
+        return account_of(cell_.whitened(), loop_, audit_, left_, believed, room_.packets.count());
+    }
+
+    /// Senders that were taken out wrongly mislead the later looks, so while any are left the first
+    /// look stands unless the payload refutes it. The count is rough, unless it is 0.
+    Claims believe_best_look() {
+        const Index seen = senders_left(left_, audit_, interferers());
+        const auto is_better = [&](const Claims& one, const Claims& other) {
+            return seen == 0
+                       ? one.likely < other.likely
+                       : 2 * std::abs(one.likely - seen) + seen / 2 < std::abs(other.likely - seen);
+        };
+        Claims best = claims(result_);
+        if (senders().decoded() > 0 && !left_.is_blind) { // or else the last look is the first
+            const Claims first = claims(room_.first_look);
+            if (seen > 0 ? !is_better(best, first) : is_better(first, best)) {
+                believe(room_.first_look, 1);
+                best = first;
+            }
+        }
+        if (has_wary_look_ && is_better(claims(engine_.wary_result()), best)) {
+            believe(engine_.wary_result(), senders().conditions().gain);
+            best = claims(engine_.wary_result());
+        }
+        return best;
+    }
+
+    /// For the devices that were not decoded, which get their known channels.
+    void believe(const BayesDetection<Real>& look, double gain) {
+        for (Index k = 0; k < look.score.size(); ++k) {
+            if (room_.is_decoded(k)) {
+                continue;
+            }
+            if (result_.score(k) > 0) {
+                engine_.give_back_known_channel(k);
+            }
+            result_.score(k) = look.score(k);
+            result_.probability(k) = look.probability(k);
+            result_.gamma(k) = look.gamma(k) * static_cast<Real>(gain);
+            if (result_.findings.moved.size() > 0) {
+                result_.findings.moved(k) = 0;
+            }
+        }
+    }
+
+    BayesEngine<Real>& engine_;
+    PreparedCell<Work>& cell_;
+    BayesDetection<Real>& result_;
+    PacketLoop<Work>& loop_;
+    Audit<Work>& audit_;
+    ReceptionRoom<Real>& room_;
+    Leftover& left_;
+    const PacketCode& code_;
+    SenderPriors priors_;
+    int rounds_ = 0;
+    bool has_wary_look_ = false;
+    bool was_out_of_step_ = false; // at the first audit
+};
+
+} // namespace grantfree::detail
