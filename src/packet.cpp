@@ -1,4 +1,5 @@
 // The packet receivers, and the built-in code.
+#include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>
 
 namespace grantfree {
@@ -17,5 +18,6 @@ template class EitherPrecision<float, OnePassParts>;
 template class EitherPrecision<double, OnePassParts>;
 template class OnePass<float>;
 template class OnePass<double>;
+template class PayloadLearner<double>;
 
 } // namespace grantfree::detail

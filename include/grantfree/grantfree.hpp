@@ -30,6 +30,7 @@
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/model/offsets.hpp>
+#include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>
 #include <grantfree/packet/packet_receiver.hpp>
 #include <grantfree/packet/tracking_packet_receiver.hpp>

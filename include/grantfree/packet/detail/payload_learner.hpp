@@ -1,0 +1,194 @@
+// Adds to a learnt model what decoded packets show. Each number is a median over slots or packets.
+// If some slots or devices have gains of their own, the pilots are learnt from again without them.
+#pragma once
+
+#include <grantfree/learn/learn.hpp>
+#include <grantfree/packet/detail/gain_fit.hpp>
+#include <grantfree/packet/detail/reception.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+namespace grantfree::detail {
+
+/// At the usual activity, 99% of the devices send in one of so many slots.
+inline constexpr Index decoded_lessons = 48;
+
+/// `Real` is double.
+template <class Real>
+class PayloadLearner {
+public:
+    /// @param slots, payloads  a few, side by side; those that are refused are passed over
+    PayloadLearner(const DeclaredCell<Real>& declared, ComplexMatrix<Real> slots,
+                   ComplexMatrix<Real> payloads, PacketCode code, const LearnOptions& options)
+        : declared_(declared), slots_(std::move(slots)), payloads_(std::move(payloads)),
+          code_(std::move(code)), options_(options), antennas_(declared.cell().antennas()),
+          device_db_(static_cast<std::size_t>(declared.cell().devices())) {}
+
+    /// @param model  from the pilots alone
+    LearntModel improve(LearntModel model, const Progress& progress);
+
+private:
+    /// Fewer packets say too little.
+    static constexpr std::size_t enough_packets = 16;
+
+    struct Measures {
+        Account account;
+        std::vector<Arrived> packets;
+        std::vector<double> frequencies; // sizes, beyond the known offsets
+        std::vector<double> levels;
+        std::vector<double> errors;
+        std::vector<double> noises;
+    };
+
+    Index count() const { return slots_.cols() / antennas_; }
+    auto slot(ComplexMatrix<Real>& all, Index n) const {
+        return all.middleCols(n * antennas_, antennas_);
+    }
+
+    /// On one thread: the code may be the user's own.
+    Measures decode(const LearntModel& model, const Progress& progress) {
+        BayesEngine<Real> engine =
+            engine_of(LearntDetector<Real>(declared_, model, options_.bayes));
+        Reception<Real> reception(code_, {});
+        reception.prepare(engine);
+        const Arrivals* known = whitened_of(declared_.cell()).offsets.get();
+        Measures measures;
+        for (Index n = 0; n < count(); ++n) {
+            reception.receive(engine, view_of(slot(slots_, n)), view_of(slot(payloads_, n)));
+            reception.for_each_decoded([&](const Sender& sender) {
+                if (sender.seen_gain > 0) {
+                    measures.packets.push_back(
+                        {n, sender.device, 20 * std::log10(sender.seen_gain)});
+                }
+                measures.frequencies.push_back(std::abs(
+                    sender.frequency - (known ? known->nominal(sender.device).frequency : 0)));
+            });
+            measures.account += reception.packets().account();
+            const auto& [left, level] = reception.lesson();
+            if (reception.packets().count() > 0) {
+                measures.levels.push_back(level);
+                if (!left.is_blind && !left.is_saturated) {
+                    measures.noises.push_back(left.noise);
+                }
+                if (!left.is_blind) {
+                    measures.errors.push_back(left.error);
+                }
+            }
+            if (progress) {
+                progress(1);
+            }
+        }
+        return measures;
+    }
+
+    /// Takes the slots' own gains out of them. Returns whether any gain stood out.
+    bool take_gains(const Measures& measures) {
+        const Gains gains = GainFit(measures.packets, count(), declared_.cell().devices()).gains();
+        bool has_any = false;
+        for (Index n = 0; n < count(); ++n) {
+            const double db = gains.of_slots.data()[n];
+            has_any = has_any || db != 0;
+            slot(slots_, n) *= std::pow(10.0, -db / 20);
+            slot(payloads_, n) *= std::pow(10.0, -db / 20);
+        }
+        for (std::size_t k = 0; k < device_db_.size(); ++k) {
+            has_any = has_any || gains.of_devices[k] != 0;
+            device_db_[k] += gains.of_devices[k];
+        }
+        return has_any;
+    }
+
+    LearntModel learn_again(const Progress& progress) const {
+        const Cell<Real>& cell = declared_.cell();
+        std::vector<DeviceGain> gains;
+        for (Index k = 0; k < cell.devices(); ++k) {
+            if (const double db = device_db_.data()[k]; db != 0) {
+                gains.push_back({k, std::pow(10.0, db / 10), mark_of(cell, k)});
+            }
+        }
+        CellOptions options = cell.options();
+        options.power = power_with(cell, gains);
+        const Cell<Real> with_gains(cell.pilots(), cell.known_channel(), cell.uncertainty(),
+                                    cell.noise_variance(), options);
+        const LearntModel learnt =
+            learn_detector(declared_.with_cell(with_gains), view_of(slots_), options_,
+                           progress ? Progress([&](double) { progress(1); }) : Progress())
+                .model();
+        Hypothesis model = hypothesis_of(learnt);
+        model.device_gains = gains;
+        return {model, learnt.summary()};
+    }
+
+    /// Offsets that the pilots are too short to show.
+    void take_offsets(std::vector<double> sizes, Remedies& remedies) const {
+        constexpr double harmless_turn = 0.4; // over the payload; errors of estimation stay below
+        constexpr double spare = 1.2;
+        const Arrivals* known = whitened_of(declared_.cell()).offsets.get();
+        if (remedies.max_frequency_offset > 0 || (known && known->frequency.widest() > 0)) {
+            return;
+        }
+        const auto most = sizes.begin() + static_cast<Index>(sizes.size() * 9 / 10);
+        std::nth_element(sizes.begin(), most, sizes.end());
+        if (*most * static_cast<double>(code_.symbols) > harmless_turn) {
+            remedies.max_frequency_offset = spare * *most;
+        }
+    }
+
+    /// Only what is clearly not as the pilots have it.
+    static PayloadModel payload_model(const Measures& measures) {
+        constexpr double harmless_noise = 1.5;
+        const auto notable = [](const std::vector<double>& values, double harmless) {
+            const double value = median(values);
+            return value > harmless || (value > 0 && harmless * value < 1) ? value : 1;
+        };
+        const double error = median(measures.errors);
+        return {notable(measures.levels, harmless_level), error > harmless_error ? error : 0,
+                notable(measures.noises, harmless_noise)};
+    }
+
+    const DeclaredCell<Real>& declared_;
+    ComplexMatrix<Real> slots_;
+    ComplexMatrix<Real> payloads_;
+    PacketCode code_;
+    LearnOptions options_;
+    Index antennas_;
+    std::vector<double> device_db_;
+};
+
+template <class Real>
+LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& progress) {
+    constexpr int most_relearnings = 2; // the second is for devices that only then are decoded
+    for (int relearnt = 0;; ++relearnt) {
+        // Other faults can pass for delays, which no packet receiver takes. Real ones leave no
+        // packet.
+        Hypothesis without_delays = hypothesis_of(model);
+        without_delays.remedies.max_delay = without_delays.remedies.delay_centre = 0;
+        const LearntModel learnt = std::exchange(model, {without_delays, model.summary()});
+        const Measures measures = decode(model, progress);
+        if (measures.packets.size() < enough_packets) {
+            return measures.packets.empty() && measures.account.cause() == LossCause::crowding
+                       ? learnt
+                       : model;
+        }
+        const bool is_last = relearnt == most_relearnings || !take_gains(measures);
+        if (!is_last) {
+            model = learn_again(progress);
+        }
+        Hypothesis better = hypothesis_of(model);
+        take_offsets(measures.frequencies, better.remedies);
+        better.payload = payload_model(measures);
+        // That was measured against the model before.
+        better.payload.noise = is_last ? better.payload.noise : 1;
+        model = {better, model.summary()};
+        if (is_last) {
+            return model;
+        }
+    }
+}
+
+GRANTFREE_EXTERN(class PayloadLearner<double>)
+
+} // namespace grantfree::detail
