@@ -217,3 +217,19 @@ TEMPLATE_TEST_CASE("Overload and wrong priors give finite results", "[bayes]", f
     CHECK((result.channel_variance.array() >= 0).all());
     CHECK(((result.probability.array() >= 0) && (result.probability.array() <= 1)).all());
 }
+
+TEST_CASE("A few senders without CSI are found, however high the SNR", "[bayes]") {
+    Random random(1);
+    const Cell<double> cell = draw_cell(sized(500, 64, 10, 1, GENERATE(20, 40), 0.006), random);
+    BayesDetector detector(cell);
+    SlotOptions options;
+    options.impairments.active_devices = 3;
+    Index errors = 0;
+    for (int n = 0; n < 60; ++n) {
+        const Slot<double> slot = draw_slot(cell, random, options);
+        const auto counts =
+            count_errors(detector.decide(detector.detect(slot.received)), slot.active());
+        errors += counts.misses + counts.false_alarms;
+    }
+    CHECK(errors == 0);
+}

@@ -82,6 +82,8 @@ public:
 
     // For the tracker, whose CSI changes in place, while cell() stays as it was:
 
+    void take_payload(const PayloadModel& payload) { model_.payload = payload; }
+
     /// See PreparedCell.
     void take_channel(Index k, const Complex* known);
 

@@ -56,7 +56,7 @@ public:
         if (!has_direction_above(limit, cell, sites)) {
             return 0;
         }
-        eigenvectors_in_rows(sample_, length_, values_);
+        find_directions(cell.antennas());
         Index found = 0;
         for (Index row = 0; row < length_; ++row) {
             if (values_(row) > 1 + limit) {
@@ -83,7 +83,7 @@ public:
         if (most_ == 0 || !is_one_left(cell, sites)) {
             return false;
         }
-        eigenvectors_in_rows(sample_, length_, values_);
+        find_directions(cell.antennas());
         bool waits = false;
         for (Index row = 0; row < length_; ++row) {
             if (values_(row) <= 1 + edge(cell) ||
@@ -131,6 +131,23 @@ private:
         form_sample_covariance(cell, sites);
         return !test_.factor(
             [&](Index i, Index j) { return (i == j ? 1 + limit : 0) - sample_.get(i, j); }, 1e-9);
+    }
+
+    /// Leaves the eigenvectors in the rows of sample_. With long pilots only as many as there are
+    /// antennas have an eigenvalue above 1, and rotating the slot's own columns gives those.
+    void find_directions(Index antennas) {
+        if (length_ <= antennas) {
+            eigenvectors_in_rows(sample_, length_, values_);
+            return;
+        }
+        for (Index m = 0; m < antennas; ++m) {
+            for (Index t = 0; t < length_; ++t) {
+                sample_.set(m, t, std::conj(whitened_.get(t, m)));
+            }
+        }
+        values_.setZero();
+        eigenvectors_in_rows(sample_, antennas, values_);
+        values_ = values_.array().square() + 1;
     }
 
     /// The groups are pooled with equal mean noise. I is added, which keeps the result definite.

@@ -37,12 +37,17 @@ struct Standing {
     RunPlan best = {};
     double misfit = 0; ///< before it allowed the moves that it held back
     Index interferers = 0;
+    /// It has few devices, with next to no CSI, and they fit too badly or too well.
+    bool may_be_shared_out = false;
     bool is_interferer_left = false;
     bool has_many_moves = false;
 
     /// The misfit of a sound slot has a standard deviation of 1/√(MT).
     bool is_misfit_above(double deviations) const {
         return misfit > 1 + deviations / std::sqrt(samples);
+    }
+    bool is_misfit_off(double deviations) const {
+        return std::abs(misfit - 1) > deviations / std::sqrt(samples);
     }
 };
 
@@ -100,6 +105,23 @@ inline constexpr Rerun slowly{[](const Standing& slot) {
                                   plan.is_hurried = plan.is_hurried &&
                                                     !slot.is_misfit_above(2 * suspect_deviations);
                                   plan.needless_remnant = slow_remnant;
+                                  return plan;
+                              },
+                              slow_length};
+
+/// Without CSI a few senders can lock too: an undamped sweep shares one's signal out among several
+/// others, which then fit the slot too well, or never settle. That misses 4% of three senders at 20
+/// dB.
+inline constexpr Rerun gently{[](const Standing& slot) {
+                                  return slot.may_be_shared_out && !slot.has_look_alikes &&
+                                         slot.options.tolerance > 0 &&
+                                         slot.options.block_size == 0 &&
+                                         slot.first.damping > slow_damping;
+                              },
+                              [](const Standing& slot) {
+                                  RunPlan plan = slot.best;
+                                  plan.damping = slow_damping;
+                                  plan.is_second_opinion = true;
                                   return plan;
                               },
                               slow_length};
@@ -182,8 +204,9 @@ inline double sweep_budget(const Standing& slot) {
 }
 
 /// In the order in which they are tried.
-inline constexpr std::array reruns{rerun::with_fewer_interferers,  rerun::slowly,
-                                   rerun::with_another_interferer, rerun::with_early_moves,
-                                   rerun::against_many_moves,      rerun::with_tied_antennas};
+inline constexpr std::array reruns{
+    rerun::with_fewer_interferers,  rerun::slowly,           rerun::gently,
+    rerun::with_another_interferer, rerun::with_early_moves, rerun::against_many_moves,
+    rerun::with_tied_antennas};
 
 } // namespace grantfree::detail

@@ -11,10 +11,14 @@
 namespace grantfree::detail {
 
 template <class Real>
-bool mistakes_devices_for_interferers(const BeamCell<Real>& cell) {
+bool has_poor_csi(const BeamCell<Real>& cell) {
     constexpr double telling_csi = 0.44; // the known share at which λ is 0.75
-    return cell.has_beams() || cell.pilot_length() > cell.antennas() ||
-           cell.known_share() < telling_csi;
+    return cell.known_share() < telling_csi;
+}
+
+template <class Real>
+bool mistakes_devices_for_interferers(const BeamCell<Real>& cell) {
+    return cell.has_beams() || cell.pilot_length() > cell.antennas() || has_poor_csi(cell);
 }
 
 /// For a slot that has been loaded. keep() is called whenever the state holds the best run so far,
@@ -93,6 +97,8 @@ private:
             slot_.best.is_second_opinion = false;
             slot_.misfit = first.misfit;
             slot_.interferers = run_.interferers.count();
+            slot_.may_be_shared_out =
+                slot_.is_misfit_off(rerun::suspect_deviations) && has_few_without_csi();
             slot_.is_interferer_left = is_interferer_left;
         }
         return is_best;
@@ -125,6 +131,11 @@ private:
     Assessment keep() {
         run_.best_probability = run_.beliefs.probability;
         return keep_();
+    }
+
+    bool has_few_without_csi() const {
+        const Index detected = (run_.best_probability.array() > Real(0.5)).count();
+        return detected > 1 && detected <= 2 * slot_.pilot_length && has_poor_csi(cell_.beams());
     }
 
     /// The expected number of senders that have moved.

@@ -10,11 +10,11 @@
 
 namespace grantfree::detail {
 
-/// Each over the cell's.
 struct SlotLevels {
-    /// The senders' amplitude.
+    /// The senders' amplitude and the noise, each over the cell's.
     double gain = 1;
     double noise = 1;
+    bool allows_interferers = true;
 };
 
 template <class Real>
@@ -44,6 +44,8 @@ public:
                            errors_.row(j),
                            [&](Real error) { return static_cast<Real>(error / power); });
         }
+        run_.options.interference = levels.allows_interferers;
+        result.findings.interferer_power.setZero();
         run_.sites.reload_noise(beams, std::max(levels.noise / power, least_noise(cell)));
         run_.sites.reload_priors(beams);
         Propagation<Real>(cell, run_).load_rest(rest_, {cancelled.devices, &errors_});
