@@ -215,3 +215,11 @@ TEST_CASE("Misses without false alarms are seen, and a threshold of one's own is
     CHECK(health.miss_rate > errors.miss_rate() / 2);
     CHECK(health.miss_rate < 1.3 * errors.miss_rate());
 }
+
+TEST_CASE("A decision that is only too strict is told to calibrate", "[health]") {
+    Random random(1);
+    const Cell<double> cell = draw_cell(sized(2000, 64, 10, 0.3, 10, 0.01), random);
+    const Health health = check_health(MlDetector(cell), draw_slots(cell, 8));
+    CHECK((health.cause == Cause::weak_detector && !health.calls_for_learning));
+    CHECK(health.warning().find("calibrate a threshold") != std::string::npos);
+}

@@ -22,6 +22,9 @@ inline constexpr double hopeless_false_alarms = 0.1;
 inline constexpr double seen_misses = 0.06;
 inline constexpr double expected_misses = 0.15;
 inline constexpr double edge_misses = 0.035;
+/// So many misses beside so few false alarms are the threshold's doing.
+inline constexpr double strict_misses = 0.5;
+inline constexpr double strict_false_alarms = 0.001;
 /// The sound misfit is 1, and up to 1.15 on measured channels.
 inline constexpr double misfit = 1.25;
 /// The median power of the clearest devices is up to 4 dB high in a sound run with a spread of
@@ -43,6 +46,8 @@ struct Facts {
     bool has_more_devices_than_samples = false;
     /// The decision is by amplitude, and the devices' gains lie 20 dB apart.
     bool decides_among_unequal_gains = false;
+    /// The detector's own decision leaves out devices that score above every decoy.
+    bool is_too_strict = false;
 
     bool uses_csi() const { return signs.known_share > 0; }
 
@@ -89,7 +94,7 @@ inline std::string scale_text(const Facts& facts) {
 }
 
 /// The last one always fits.
-inline constexpr std::array<Explanation, 9> explanations{{
+inline constexpr std::array<Explanation, 10> explanations{{
     {Cause::foreign_channels,
      [](const Facts& run) {
          return run.is_unmatched && (run.is_unexplained || (run.has_symptoms && run.is_match_due));
@@ -114,6 +119,15 @@ inline constexpr std::array<Explanation, 9> explanations{{
          return "The devices are hard to tell apart: that takes fewer of them at once, longer "
                 "pilots, more antennas or fresher channel estimates";
      }},
+    {Cause::weak_detector, [](const Facts& run) { return run.is_too_strict; },
+     [](const Facts& run) {
+         return std::string(run.has_more_devices_than_samples
+                                ? "The cell has too many devices for this detector's own decision"
+                                : "This detector's own decision is too strict for the cell") +
+                ", but their scores stand out: calibrate a threshold for the false-alarm rate that "
+                "you want";
+     },
+     false, false},
     {Cause::weak_detector,
      [](const Facts& run) { return run.has_more_devices_than_samples && run.uses_csi(); },
      [](const Facts&) -> std::string {

@@ -106,6 +106,9 @@ private:
         run.has_more_devices_than_samples = cell_.devices() > samples;
         run.decides_among_unequal_gains =
             strength.maxCoeff() > 100 * strength.minCoeff() && !question_.threshold;
+        run.is_too_strict = !question_.threshold &&
+                            errors_.outscoring_misses > limit::strict_misses &&
+                            errors_.false_alarms.value < limit::strict_false_alarms;
         return run;
     }
 

@@ -70,7 +70,8 @@ public:
         return {threshold ? tally_.rate(threshold) : own_false_alarms(), seen,
                 is_bayesian_  ? expected_misses(threshold)
                 : trusts_edge ? missed_below_the_edge()
-                              : 0};
+                              : 0,
+                by_rank};
     }
 
     /// Of the devices that the prior expects.

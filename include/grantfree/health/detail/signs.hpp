@@ -26,6 +26,8 @@ struct Errors {
     double seen_misses = 0;
     /// By the last two.
     double expected_misses = 0;
+    /// The part of the seen misses that score above their decoys.
+    double outscoring_misses = 0;
 };
 
 /// Summed or averaged over the slots.
