@@ -61,7 +61,10 @@ public:
     template <class Received>
     const BayesDetection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
         const auto slot = detail::view_of(received);
-        take_slot(slot, true, [&](Engine& engine) { engine.detect(slot); });
+        take_slot(slot, true, [&](Engine& engine) {
+            engine.detect(slot);
+            return detail::PayloadVerdict{};
+        });
         return last_detection();
     }
 
@@ -133,13 +136,15 @@ protected:
 
     /// Learns from the result that detect(engine) leaves.
     void take_slot(const detail::MatrixView& received, bool allows_delays,
-                   detail::FunctionRef<void(Engine&)> detect);
+                   detail::FunctionRef<detail::PayloadVerdict(Engine&)> detect);
     /// @endcond
 
 private:
     /// A review costs as much as ten slots. They come sooner while remedies are being tried.
     static constexpr Index review_period = 256;
     static constexpr Index trial_period = 64;
+    /// One trial then follows another at once: such slots are slow, and spoil the CSI.
+    static constexpr double urgent_strain = 3;
 
     bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots);
 
@@ -163,6 +168,7 @@ private:
     }
 
     auto& filter() { return memory_.tracker.filter(); }
+    double strain() { return strain_of(filter().state().cell, filter().scatter_share()); }
     const Remedies& adopted() const { return memory_.trials.notes.adopted; }
 
     BayesOptions own_options() const {
@@ -171,17 +177,63 @@ private:
         return options;
     }
 
+    /// A busy cell's pilots cannot measure the noise. But if the slots fit far too well, one that
+    /// was measured earlier no longer holds, and it goes back toward the first.
+    std::optional<Vector<detail::Double<Real>>> next_noise() {
+        using Value = detail::Double<Real>;
+        constexpr double too_well = 0.8;
+        const Cell<Real>& roster = memory_.tracker.roster();
+        const double misfit = filter().state().cell.misfit;
+        const Vector<Value> now = roster.noise_variance().template cast<Value>();
+        const Vector<Value> least =
+            now.cwiseMin(first_cell_.noise_variance().template cast<Value>());
+        auto noise = memory_.noise.news(roster);
+        if (misfit < too_well && now != least) {
+            noise = least;
+        }
+        return noise;
+    }
+
     void review() {
         const Cell<Real>& roster = memory_.tracker.roster();
-        if (const auto noise = memory_.noise.news(roster)) {
+        if (const auto noise = next_noise()) {
             memory_.tracker.set_roster({roster.pilots(), roster.known_channel(),
                                         roster.uncertainty(), *noise, roster.options()});
             memory_.notes.has_learnt_noise = true;
         }
-        memory_.trials.choose(own_options(), roster,
-                              strain_of(filter().state().cell, filter().scatter_share()));
+        memory_.trials.choose(own_options(), roster, strain());
         memory_.notes.slots_to_review = memory_.trials.is_resting() ? review_period : trial_period;
         is_outdated_ = true;
+    }
+
+    void learn(const detail::MatrixView& received, const detail::PayloadVerdict& verdict,
+               bool allows_delays) {
+        constexpr double shape_step = 0.2;
+        const BayesDetection<Real>& result = engine_->result();
+        double& shape = filter().state().cell.error_shape;
+        shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
+        for (Index k = 0; k < filter().devices(); ++k) {
+            filter().notes(k).is_stale =
+                verdict.trusts_only_packets && !detail::is_of_a_packet(result.score(k));
+        }
+        memory_.exchanges.undo(filter(), engine_->cell(), received, result);
+        if (memory_.tracker.learn(engine_->cell(), result) > 0) {
+            const bool was_on_trial = memory_.trials.notes.is_on_trial;
+            is_outdated_ =
+                memory_.trials.compare(received, result.findings.evidence, allows_delays);
+            if (was_on_trial && !memory_.trials.notes.is_on_trial && strain() > urgent_strain) {
+                memory_.notes.slots_to_review = 1;
+            }
+        }
+        if (verdict.measured) {
+            detail::follow(memory_.payload, *verdict.measured);
+        }
+        // The transmitters' errors are noise to the pilots, and not to the payload.
+        if (verdict.measured && memory_.payload.error == 0) {
+            memory_.noise.add(engine_->cell(), verdict.measured->noise);
+        } else {
+            memory_.noise.add(engine_->cell(), received, result.score);
+        }
     }
 
     /// Every λ², and the known channels that have changed, or all of them.
@@ -241,6 +293,7 @@ TrackingReceiver<Real>::TrackingReceiver(const BayesDetector<Real>& learnt,
     const BayesOptions& found = learnt.options();
     memory_.trials.notes.adopted = {found.interference, found.moved_probability,
                                     found.receiver_phase, found.power_range_db};
+    memory_.payload = detail::engine_of(learnt).payload();
     memory_.notes.has_learnt_priors = memory_.notes.has_learnt_noise = true;
     prepare();
 }
@@ -278,9 +331,9 @@ void TrackingReceiver<Real>::restore(const ReceiverState& stored) {
 
 /// @cond
 template <class Real>
-void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool allows_delays,
-                                       detail::FunctionRef<void(Engine&)> detect) {
-    constexpr double shape_step = 0.2;
+void TrackingReceiver<Real>::take_slot(
+    const detail::MatrixView& received, bool allows_delays,
+    detail::FunctionRef<detail::PayloadVerdict(Engine&)> detect) {
     if (memory_.notes.slots_to_review == 0) {
         review();
     }
@@ -289,17 +342,15 @@ void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool 
         prepare();
     }
     hand_over_csi(false);
-    detect(*engine_);
-    const BayesDetection<Real>& result = engine_->result();
-    double& shape = filter().state().cell.error_shape;
-    shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
-    for (detail::DeviceNotes& notes : filter().state().notes) {
-        notes.is_stale = false;
+    // A payload that fits the transmitters' error does not measure it again, so now and then none
+    // is allowed for.
+    constexpr Index remeasuring_period = 8;
+    engine_->take_payload(memory_.notes.slots_to_review % remeasuring_period == 0
+                              ? detail::PayloadModel{memory_.payload.level}
+                              : memory_.payload);
+    if (const detail::PayloadVerdict verdict = detect(*engine_); !verdict.is_drowned) {
+        learn(received, verdict, allows_delays);
     }
-    if (memory_.tracker.learn(engine_->cell(), result) > 0) {
-        is_outdated_ = memory_.trials.compare(received, result.findings.evidence, allows_delays);
-    }
-    memory_.noise.add(engine_->cell(), received, result.score);
     memory_.tracker.age(1, true);
     --memory_.notes.slots_to_review;
 }

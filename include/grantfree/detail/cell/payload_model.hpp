@@ -11,6 +11,11 @@ inline constexpr double harmless_level = 1.15;
 /// An EVM of 3%.
 inline constexpr double harmless_error = 1e-3;
 
+/// Whether a ratio is between 1/factor and factor.
+inline bool is_within(double factor, double ratio) {
+    return ratio <= factor && factor * ratio >= 1;
+}
+
 struct PayloadModel {
     /// The payload's amplitude over the pilots'.
     double level = 1;

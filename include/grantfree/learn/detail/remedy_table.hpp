@@ -42,7 +42,7 @@ struct Remedy {
     double (*level)(const Remedies&);
     void (*set)(Remedies&, double level);
     /// The tracker refines no range. It tries this much, which is what the usual oscillators,
-    /// timing errors and power control leave.
+    /// timing errors and power control leave, unless learning would start with less.
     double step = 1;
     /// Where learning starts.
     double (*first)(Index pilot_length) = [](Index) { return 1.0; };

@@ -13,6 +13,10 @@ namespace grantfree::detail {
 /// A fault in one slot of a hundred is in the pool nine times out of ten.
 inline constexpr Index pool_size = 256;
 
+/// So many are decoded, if there are payloads. At the usual activity 99% of the devices send in
+/// one.
+inline constexpr Index decoded_lessons = 48;
+
 /// A slot this far above the median is a glitch.
 inline constexpr double absurd_power = 1e12;
 

@@ -77,6 +77,9 @@ private:
         if constexpr (has_findings<Result>) {
             const auto& findings = detection.findings;
             has_moved = k < findings.moved.size() && findings.moved(k) > 0.5;
+            if (has_moved && is_shared_out(detection, k)) {
+                return;
+            }
             if (cell.arrivals && k < findings.frequency_offset.size()) {
                 note_frequency(filter.notes(k), static_cast<double>(findings.frequency_offset(k)),
                                cell.arrivals->frequency.reach.data()[k]);
@@ -88,6 +91,25 @@ private:
         } else if (is_informative(filter, k)) {
             take_same_channel(filter, k);
         }
+    }
+
+    /// A signal that fits no pilot, as under an offset, passes for several devices that have moved
+    /// to the same place. They would all keep its channel.
+    template <class Result>
+    bool is_shared_out(const Result& detection, Index k) const {
+        constexpr double most_chance = 1e-3;
+        for (Index j = 0; j < detection.findings.moved.size(); ++j) {
+            if (j != k && detection.findings.moved(j) > 0.5) {
+                const auto other =
+                    detection.channel.row(j).transpose().template cast<std::complex<Value>>();
+                const double likeness = squared(other.dot(seen_.channel)) /
+                                        (other.squaredNorm() * seen_.channel.squaredNorm());
+                if (likeness > 0.5 && std::pow(1 - likeness, other.size() - 1) < most_chance) {
+                    return true;
+                }
+            }
+        }
+        return false;
     }
 
     /// The share of λ² that the sighting removed: λ²/(λ² + τ).
@@ -248,6 +270,24 @@ private:
             cell.typical_size += std::min(1.0, weight_of_each * static_cast<double>(size_count_)) *
                                  (*median - cell.typical_size);
         }
+        if (!rules.drift) {
+            share_common_drift(filter);
+        }
+    }
+
+    /// Packets show each device's drift before the cell's has followed. What most devices have of
+    /// their own is the cell's, and so also that of those which seldom send.
+    void share_common_drift(Filter& filter) {
+        std::vector<DeviceNotes>& all = filter.state().notes;
+        std::transform(all.begin(), all.end(), sizes_.begin(),
+                       [](const DeviceNotes& notes) { return notes.own_drift; });
+        const auto median = sizes_.begin() + (filter.devices() - 1) / 2;
+        std::nth_element(sizes_.begin(), median, sizes_.end());
+        double& of_cell = filter.state().cell.drift;
+        of_cell = std::min(of_cell + *median, drift::most);
+        for (DeviceNotes& notes : all) {
+            notes.own_drift = std::max(notes.own_drift - *median, 0.0);
+        }
     }
 
     /// What most devices that were seen have in common, the others have too. Whether it is drift or
@@ -274,7 +314,7 @@ private:
 
     Sighting<Value> seen_;
     DriftStep step_;
-    std::vector<double> sizes_; // of the slot's innovations
+    std::vector<double> sizes_; // of the slot's innovations; room for one value of each device
     Index size_count_ = 0;
 };
 

@@ -1,7 +1,9 @@
 // A tracking receiver's state as named matrices. docs/formats.md gives the format.
 #pragma once
 
+#include <grantfree/track/detail/exchanges.hpp>
 #include <grantfree/track/detail/noise_meter.hpp>
+#include <grantfree/track/detail/payload_notes.hpp>
 #include <grantfree/track/detail/remedy_trials.hpp>
 #include <grantfree/track/detail/stored_tables.hpp>
 #include <grantfree/track/detail/tracker.hpp>
@@ -35,8 +37,10 @@ struct ReceiverMemory {
     /// The CSI from which the detector chose its beams.
     Cell<Real> beam_cell = tracker.cell();
     NoiseMeter<Double<Real>> noise{tracker.roster()};
+    Exchanges<Double<Real>> exchanges{tracker.roster()};
     RemedyTrials<Real> trials = {};
     ReceiverNotes notes = {};
+    PayloadModel payload = {};
 };
 
 /// Each device's activity, power, and range and centre of its frequency offset and of its delay.
@@ -75,6 +79,10 @@ StoredTables<Double<Real>> stored_state(const ReceiverMemory<Real>& memory,
     add("cell_points", roster.antennas_per_point().template cast<Value>());
     add("cell_priors", priors_of(roster));
     add("cell_noise", roster.noise_variance());
+    if (!memory.payload.is_plain()) {
+        add("payload",
+            Vector<Value>{{memory.payload.level, memory.payload.error, memory.payload.noise}});
+    }
     add("version", Matrix<Value>::Constant(1, 1, state_version));
     add("checksum", Matrix<Value>::Constant(1, 1, checksum_of(stored)));
     return stored;
@@ -112,6 +120,10 @@ public:
             reader_.read_notes("trials", &memory_.trials.notes, 1, 0);
             reader_.read_notes("receiver", &memory_.notes, 1, 0);
             reader_.read("noise_sums", memory_.noise.sums);
+        }
+        if (reader_.has("payload")) {
+            const Matrix<Value> payload = reader_.reals("payload", 3, 1);
+            memory_.payload = checked("state: payload", {payload(0), payload(1), payload(2)});
         }
         require_sane();
         state_.cell.drift = std::max(state_.cell.drift, drift::least);
