@@ -26,6 +26,9 @@ LearntModel with_payloads(const LearntModel& model, const DeclaredCell<Real>& de
                           const PacketCode& code, const LearnOptions& options,
                           const Progress& progress) {
     using Work = Double<Real>;
+    if (!checked(code).decode) {
+        reject("code: expected one that decodes, to learn from payloads");
+    }
     const Index antennas = declared.cell().antennas();
     const std::vector<Index> usable = usable_slots(
         payloads, antennas,
@@ -47,9 +50,6 @@ learn_from_payloads(const DeclaredCell<Real>& declared, const Eigen::MatrixBase<
                     const Eigen::MatrixBase<Payloads>& payloads,
                     const PacketCode& code = PacketFormat().code(),
                     const LearnOptions& options = {}, const Progress& progress = {}) {
-    if (!detail::checked(code).decode) {
-        detail::reject("code: expected one that decodes, to learn from payloads");
-    }
     detail::require_shape("payloads", payloads, code.symbols, slots.cols(),
                           "the code's symbols x the slots' columns");
     return {declared,

@@ -37,6 +37,7 @@ public:
     /// of a repeated packet can be added up.
     auto soft_bits() const { return soft_bits_.topRows(failed_count_); }
 
+    /// Without those of a further run that gained no packet.
     int rounds() const { return rounds_; }
 
     /// How many senders the slot had, and why some gave no packet. Without a code it is empty.

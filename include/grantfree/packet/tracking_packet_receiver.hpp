@@ -35,6 +35,7 @@ public:
         const auto pilots = detail::view_of(received);
         this->take_slot(pilots, false, [&](detail::BayesEngine<Real>& engine) {
             reception_.receive(engine, pilots, detail::view_of(payload));
+            return reception_.verdict();
         });
         return reception_.packets();
     }

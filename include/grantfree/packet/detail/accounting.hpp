@@ -70,8 +70,8 @@ LossCause cause_in_word(const Llrs& llrs) {
 inline LossCause cause_in_slot(const Leftover& left, const Conditions& conditions) {
     constexpr double far_off = 2;  // in amplitude
     constexpr double weak_snr = 4; // the built-in code needs about 2, alone in its slot
-    const auto is_off = [](double ratio) { return ratio > far_off || far_off * ratio < 1; };
-    if (left.transmitters > 0 && (is_off(conditions.gain) || is_off(left.level))) {
+    if (left.transmitters > 0 &&
+        !(is_within(far_off, conditions.gain) && is_within(far_off, left.level))) {
         return LossCause::level;
     }
     return left.is_saturated || left.typical_snr > weak_snr ? LossCause::crowding
@@ -101,13 +101,13 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     blame(LossCause::noise, left.is_drowned ? open : 0);
     blame(LossCause::length, left.ends_early ? open : 0);
     blame(LossCause::out_of_step, left.is_out_of_step ? open : 0);
-    for (Index j = 0; j < senders.open(); ++j) {
-        blame(cause_in_word(loop.words().llrs(senders[j])), senders[j].is_likely() ? 1 : 0);
-    }
     const LossCause general = cause_in_slot(left, senders.conditions());
     for (const Suspect& suspect : audit.suspects()) {
-        blame(LossCause::pilots, !suspect.has_own_pilot && general != LossCause::noise ? 1 : 0);
+        blame(LossCause::pilots, !suspect.has_own_pilot() && general != LossCause::noise ? 1 : 0);
         blame(LossCause::offsets, suspect.frequency != 0 ? 1 : 0);
+    }
+    for (Index j = 0; j < senders.open(); ++j) {
+        blame(cause_in_word(loop.words().llrs(senders[j])), senders[j].is_likely() ? 1 : 0);
     }
     blame(general, open);
     return account;

@@ -85,7 +85,12 @@ private:
         constexpr double most_noise = 4; // more may be a crowd
         const Senders<Real>& senders = loop.senders();
         const ChannelFit<Real>& fit = loop.fit();
-        const Index freedom = shape_.symbols - senders.decoded();
+        // The loop has fitted each channel to the pilot too, which takes less from the payload.
+        const auto symbols = static_cast<double>(shape_.symbols);
+        double freedom = symbols;
+        for (Index j = senders.open(); j < senders.count(); ++j) {
+            freedom -= symbols / (symbols + 1 / squared(senders[j].nominal));
+        }
         for (Index t = 0; t < shape_.symbols; ++t) {
             copy_row<Real>(rest_.at(t), loop.frame().samples().at(t), rest_.width());
         }
@@ -98,14 +103,21 @@ private:
             whitener_.add(fit.channels().at(j), error_leeway * left.error / expected);
         }
         whitener_.apply(rest_.at(), shape_.symbols);
-        const double measured =
-            gram_.load(rest_.at()) / static_cast<double>(freedom * shape_.antennas);
-        const double noise = left.error > 0 ? expected : measured;
-        if (!(measured < most_noise * expected) || senders.has_likely_one() ||
-            (measured > 0 && !gram_.is_below(noise * noise_edge(freedom, shape_.antennas)))) {
+        const double trace = gram_.load(rest_.at());
+        if (senders.has_likely_one() || trace == 0) {
+            return !senders.has_likely_one();
+        }
+        const double measured = trace / (freedom * static_cast<double>(shape_.antennas));
+        const Index rows = std::lround(freedom);
+        if (left.error > 0) { // the allowance takes up to half of the noise away
+            return is_within(error_leeway, measured / expected) &&
+                   gram_.is_below(expected * noise_edge(rows, shape_.antennas));
+        }
+        if (!(measured < most_noise * expected) || gram_.is_spread(trace, rows) ||
+            !gram_.is_below(measured * noise_edge(rows, shape_.antennas))) {
             return false;
         }
-        left.noise = measured > 0 ? noise / beams.mean_noise() : left.noise;
+        left.noise = measured / beams.mean_noise();
         return true;
     }
 
@@ -115,6 +127,7 @@ private:
         // Where several stand out, more may lie under the edge.
         constexpr Index several = 3;
         constexpr double most_hidden = 4;
+        constexpr double clear_of_edge = 2;
         const Senders<Real>& senders = loop.senders();
         residual_.load(loop.frame(), senders, loop.fit());
         if (residual_.freedom() < least_freedom) {
@@ -127,9 +140,10 @@ private:
         const double typical = typical_energy(cell, senders);
         residual_.clean_channels(spectrum_, count);
         const double usual_noise = left.noise * cell.beams().mean_noise();
-        const bool is_usual = noise < 2 * usual_noise && 2 * noise > usual_noise;
+        const bool is_usual = is_within(2, noise / usual_noise);
         const double crowd = is_usual ? 0 : count_crowd();
-        const double weak_crowd = spectrum_.crowd(outstanding_among(count)).count;
+        const bool has_gap = spectrum_.count_above(clear_of_edge * noise) == count;
+        const double weak_crowd = has_gap ? 0 : spectrum_.crowd(outstanding_among(count)).count;
         left.is_saturated = crowd > 0;
         left.noise = noise / cell.beams().mean_noise();
         left.typical_snr = typical / noise;

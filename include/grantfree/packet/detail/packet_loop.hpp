@@ -5,6 +5,7 @@
 #include <grantfree/detect/detail/bayes/device_list.hpp>
 #include <grantfree/packet/detail/equaliser.hpp>
 #include <grantfree/packet/detail/frequencies.hpp>
+#include <grantfree/packet/detail/level_fit.hpp>
 #include <grantfree/packet/detail/plain_payload.hpp>
 #include <grantfree/packet/detail/sightings.hpp>
 #include <grantfree/packet/detail/words.hpp>
@@ -40,7 +41,7 @@ public:
             sightings_.prepare(shape);
             words_.prepare(shape, code.message_bits);
             rest_.reset(shape.pilot_length, shape.antennas);
-            taken_ = rest_;
+            level_.prepare(shape);
             cancelled_.setZero(shape.senders);
             errors_.reset(shape.senders, shape.groups);
             shape_ = shape;
@@ -99,7 +100,7 @@ public:
         take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
         Index interferers = fit_.nulling().count();
         for (const auto& suspect : suspects) {
-            if (suspect.has_own_pilot) {
+            if (suspect.has_own_pilot()) {
                 senders_.add_seen(cell.whitened(), suspect.device, suspect.gamma,
                                   suspect.frequency);
                 // The look has taken a loud one for an interferer.
@@ -135,6 +136,12 @@ public:
                 detect_rest(rest_, cancelled);
                 take_second_look(cell, result);
             }
+        }
+        // With hardly a symbol to spare, the noise of the first rounds is never measured again, and
+        // doubtful candidates add to it. The channels would pass for worse than they are.
+        if (4 * senders_.decoded() > 3 * shape_.symbols && !senders_.has_likely_one()) {
+            senders_.drop_open();
+            fit_.forget_noise();
         }
         if (senders_.decoded() > 0) {
             estimate_channels(cell, FitUse::channels);
@@ -215,35 +222,13 @@ private:
         frequencies_.refine(cell.beams(), senders_, fit_);
     }
 
-    /// If the rest of the pilots still follows what was taken out of them, the payload is at
-    /// another level.
+    /// If the rest of the pilots still follows what was taken out, the payload is at another level.
     void follow_level() {
-        constexpr double deviations = 5;
-        const Index width = rest_.width();
-        double along = 0;
-        double taken = 1e-300;
-        double left = 0;
-        for (Index t = 0; t < shape_.pilot_length; ++t) {
-            combine_rows<Real>(taken_.at(t), 1, frame_.samples().at(shape_.first_pilot + t), -1.0,
-                               rest_.at(t), width);
-            const Correlation sums = correlate<Real>(taken_.at(t), rest_.at(t), width);
-            along += sums.product.real();
-            left += sums.energy;
-            taken += row_energy<Real>(taken_.at(t), width);
-        }
-        const double ratio = 1 + along / taken;
-        const double variance = (left / taken - squared(ratio - 1)) /
-                                static_cast<double>(2 * shape_.pilot_length * shape_.antennas);
-        if (!(squared(ratio) > squared(deviations) * variance && ratio > 0)) {
-            return;
-        }
+        const auto [ratio, is_clear] = level_.fit(frame_.samples().at(shape_.first_pilot), rest_);
         measured_level_ = conditions().payload.level / ratio;
-        if (squared(ratio - 1) > squared(deviations) * variance &&
-            (ratio > harmless_level || harmless_level * ratio < 1)) {
+        if (is_clear) {
             senders_.raise_level(1 / ratio);
-            for (Index t = 0; t < shape_.pilot_length; ++t) {
-                add_row<Real>(rest_.at(t), 1 - ratio, taken_.at(t), width);
-            }
+            level_.take_out(ratio, rest_);
         }
     }
 
@@ -255,17 +240,10 @@ private:
         }
         const Index first = senders_.open();
         const Index count = senders_.decoded();
-        for (Index t = 0; t < shape_.pilot_length; ++t) {
-            copy_row<Real>(rest_.at(t), frame_.samples().at(shape_.first_pilot + t), rest_.width());
+        // The priors of the first fit are at the old level, and hide a part of the change.
+        if (take_decoded_out(cell, priors)) {
+            take_decoded_out(cell, priors);
         }
-        if (count == 0) {
-            return {};
-        }
-        estimate_channels(cell, FitUse::detection);
-        multiply<Product::subtract_adjoint>(
-            rest_.at(), fit_.waveforms().at(first, shape_.first_pilot), fit_.channels().at(first),
-            shape_.pilot_length, count, rest_.width());
-        follow_level();
         for (Index j = 0; j < count; ++j) {
             const Sender& sender = senders_[first + j];
             cancelled_(j) = sender.device;
@@ -274,8 +252,26 @@ private:
                     static_cast<Real>(fit_.expected_error(first + j, i) / squared(sender.nominal));
             }
         }
-        sightings_.judge(cell.beams(), priors, fit_, senders_);
         return {{cancelled_.data(), count}, &errors_};
+    }
+
+    /// Returns whether the level has changed.
+    bool take_decoded_out(const PreparedCell<Real>& cell, const SenderPriors& priors) {
+        const Index first = senders_.open();
+        for (Index t = 0; t < shape_.pilot_length; ++t) {
+            copy_row<Real>(rest_.at(t), frame_.samples().at(shape_.first_pilot + t), rest_.width());
+        }
+        if (senders_.decoded() == 0) {
+            return false;
+        }
+        estimate_channels(cell, FitUse::detection);
+        multiply<Product::subtract_adjoint>(
+            rest_.at(), fit_.waveforms().at(first, shape_.first_pilot), fit_.channels().at(first),
+            shape_.pilot_length, senders_.decoded(), rest_.width());
+        const double before = conditions().payload.level;
+        follow_level();
+        sightings_.judge(cell.beams(), priors, fit_, senders_);
+        return conditions().payload.level != before;
     }
 
     FrameShape shape_;
@@ -291,7 +287,7 @@ private:
     double measured_level_ = 1;
 
     SplitMatrix<Real> rest_;
-    SplitMatrix<Real> taken_; // out of the pilots
+    LevelFit<Real> level_;
     Vector<Index> cancelled_;
     RealRows<Real> errors_;
 };

@@ -13,14 +13,11 @@
 
 namespace grantfree::detail {
 
-/// At the usual activity, 99% of the devices send in one of so many slots.
-inline constexpr Index decoded_lessons = 48;
-
 /// `Real` is double.
 template <class Real>
 class PayloadLearner {
 public:
-    /// @param slots, payloads  a few, side by side; those that are refused are passed over
+    /// @param slots, payloads  a few, side by side; finite
     PayloadLearner(const DeclaredCell<Real>& declared, ComplexMatrix<Real> slots,
                    ComplexMatrix<Real> payloads, PacketCode code, const LearnOptions& options)
         : declared_(declared), slots_(std::move(slots)), payloads_(std::move(payloads)),
@@ -48,6 +45,12 @@ private:
         return all.middleCols(n * antennas_, antennas_);
     }
 
+    template <class Samples>
+    static bool is_in_range(const Cell<Real>& cell, const Samples& samples) {
+        return samples.cwiseAbs2().maxCoeff() <
+               squared(amplitude_limit) * cell.noise_variance().minCoeff();
+    }
+
     /// On one thread: the code may be the user's own.
     Measures decode(const LearntModel& model, const Progress& progress) {
         BayesEngine<Real> engine =
@@ -57,6 +60,10 @@ private:
         const Arrivals* known = whitened_of(declared_.cell()).offsets.get();
         Measures measures;
         for (Index n = 0; n < count(); ++n) {
+            if (!is_in_range(engine.cell(), slot(slots_, n)) ||
+                !is_in_range(engine.cell(), slot(payloads_, n))) {
+                continue;
+            }
             reception.receive(engine, view_of(slot(slots_, n)), view_of(slot(payloads_, n)));
             reception.for_each_decoded([&](const Sender& sender) {
                 if (sender.seen_gain > 0) {
@@ -67,15 +74,10 @@ private:
                     sender.frequency - (known ? known->nominal(sender.device).frequency : 0)));
             });
             measures.account += reception.packets().account();
-            const auto& [left, level] = reception.lesson();
-            if (reception.packets().count() > 0) {
-                measures.levels.push_back(level);
-                if (!left.is_blind && !left.is_saturated) {
-                    measures.noises.push_back(left.noise);
-                }
-                if (!left.is_blind) {
-                    measures.errors.push_back(left.error);
-                }
+            if (const auto& measured = reception.verdict().measured) {
+                measures.levels.push_back(measured->level);
+                measures.errors.push_back(measured->error);
+                measures.noises.push_back(measured->noise);
             }
             if (progress) {
                 progress(1);
@@ -142,7 +144,7 @@ private:
         constexpr double harmless_noise = 1.5;
         const auto notable = [](const std::vector<double>& values, double harmless) {
             const double value = median(values);
-            return value > harmless || (value > 0 && harmless * value < 1) ? value : 1;
+            return value > 0 && !is_within(harmless, value) ? value : 1;
         };
         const double error = median(measures.errors);
         return {notable(measures.levels, harmless_level), error > harmless_error ? error : 0,

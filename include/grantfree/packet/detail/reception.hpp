@@ -18,7 +18,7 @@ public:
     const PacketCode& code() const { return code_; }
     const Packets<Real>& packets() const { return room_.packets; }
     /// Of the last slot.
-    const PayloadLesson& lesson() const { return room_.lesson; }
+    const PayloadVerdict& verdict() const { return room_.verdict; }
     void for_each_decoded(FunctionRef<void(const Sender&)> use);
 
     void prepare(BayesEngine<Real>& engine);

@@ -108,8 +108,8 @@ public:
         return total;
     }
 
-    /// A loud transmitter leaks into every channel that is fitted. This takes the first so many
-    /// out.
+    /// A loud transmitter leaks into every channel that is fitted, and so into the pilots. This
+    /// takes the first so many out.
     void clean_channels(const Spectrum<Value>& spectrum, Index count) {
         double leak = 0;
         for (Index j = 0; j < decoded_; ++j) {
@@ -120,9 +120,12 @@ public:
             const double leaked = leak * spectrum.value(i) / (power_along(direction) + 1e-300);
             const double share = 2 * leaked > 1 ? 1 : leaked;
             for (Index j = 0; j < decoded_; ++j) {
-                add_row<Value>(channels_.at(j),
-                               -share * dot<Value>(direction, channels_.at(j), width()), direction,
-                               width());
+                const Complex part = share * dot<Value>(direction, channels_.at(j), width());
+                add_row<Value>(channels_.at(j), -part, direction, width());
+                for (Index t = shape_.symbols; t < all_rows(); ++t) {
+                    add_row<Value>(rows_.at(t), times(std::conj(waveforms_.get(j, t)), part),
+                                   direction, width());
+                }
             }
         }
     }
@@ -171,7 +174,7 @@ private:
             [&](SplitView<Value> row, Index j, Index first, Index length) {
                 copy_row<Value>(row, gram.at(j, first), length);
             },
-            [](Index) { return no_prior; });
+            [&](Index) { return no_prior; });
         clear_rows(channels_.at(), decoded_, width());
         multiply<Product::subtract>(channels_.at(), waveforms_.at(), rows_.at(), decoded_,
                                     shape_.symbols, width());

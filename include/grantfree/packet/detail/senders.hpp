@@ -97,6 +97,7 @@ public:
         while (open_ > 0) {
             drop(open_ - 1);
         }
+        others_.setZero();
     }
 
     /// The payload is stronger by this amplitude than was believed.

@@ -136,7 +136,7 @@ private:
         const double within = std::clamp(seen, expected / range, expected * range);
         const double most = leeway * std::exp(deviations / std::sqrt(antennas_));
         sender.seen_gain = std::sqrt(seen) / sender.nominal;
-        if (seen > 0 && (seen > most * within || most * seen < within)) {
+        if (seen > 0 && !is_within(most, seen / within)) {
             sender.gain = sender.seen_gain;
             return seen;
         }

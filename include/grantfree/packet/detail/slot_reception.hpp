@@ -12,6 +12,7 @@
 #include <grantfree/detect/detail/bayes/engine.hpp>
 #include <grantfree/packet/detail/accounting.hpp>
 #include <grantfree/packet/detail/packet_writer.hpp>
+#include <grantfree/track/detail/payload_notes.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -24,13 +25,6 @@ struct ReceptionParts {
     Audit<Work> audit;
 };
 
-/// What a slot's payload has measured.
-struct PayloadLesson {
-    Leftover leftover;
-    /// As in PayloadModel, if any packet was decoded.
-    double level = 1;
-};
-
 /// The part that does not depend on the working precision.
 template <class Real>
 struct ReceptionRoom {
@@ -38,7 +32,7 @@ struct ReceptionRoom {
     /// Without its channels.
     BayesDetection<Real> first_look;
     Vector<bool> is_decoded;
-    PayloadLesson lesson;
+    PayloadVerdict verdict;
 };
 
 /// Copies all but the channels, which are large.
@@ -57,9 +51,8 @@ public:
     SlotReception(BayesEngine<Real>& engine, PreparedCell<Work>& cell, BayesDetection<Real>& result,
                   ReceptionParts<Work>& parts, ReceptionRoom<Real>& room, const PacketCode& code)
         : engine_(engine), cell_(cell), result_(result), loop_(parts.loop), audit_(parts.audit),
-          room_(room), left_(room.lesson.leftover),
-          code_(code), priors_{engine.options().power_range_db,
-                               engine.options().moved_probability} {}
+          room_(room), code_(code), priors_{engine.options().power_range_db,
+                                            engine.options().moved_probability} {}
 
     void receive(const MatrixView& received, const MatrixView& payload, int most_rounds) {
         loop_.load(cell_, received, payload);
@@ -73,15 +66,15 @@ public:
             [&](const auto& rest, const auto& cancelled) { engine_.detect_rest(rest, cancelled); });
         deliver();
         Account account;
-        left_ = {};
+        room_.verdict = {};
         if (code_.decode) {
             audit();
             was_out_of_step_ = left_.is_out_of_step;
             recover(most_rounds);
             account = settle();
+            room_.verdict = verdict(account);
         }
         room_.packets.close(rounds_, account);
-        room_.lesson.level = loop_.measured_level();
         const BayesDetection<Real>& first = room_.first_look;
         result_.sweeps = first.sweeps;
         result_.status = first.status;
@@ -107,27 +100,43 @@ private:
 
     void audit() { left_ = audit_.of(cell_, loop_); }
 
-    /// Of the latest look.
+    /// A wary look may take a sender for one, so it does not count against a sure claim.
     Index interferers() const {
-        return (has_wary_look_ ? engine_.wary_result() : result_).findings.interferers();
+        return (has_wary_look_ && !has_sure_claim_ && !doubts_interferers_ ? engine_.wary_result()
+                                                                           : result_)
+            .findings.interferers();
     }
 
-    bool are_senders_left() const {
-        return senders_left(left_, audit_, interferers()) > 0 ||
-               (left_.is_blind && senders().has_likely_one());
+    /// One that is as strong as a device may be a device that has moved.
+    bool are_interferers_in_doubt() const {
+        constexpr double like_a_device = 2; // in amplitude
+        return left_.transmitters > 0 && left_.transmitters <= result_.findings.interferers() &&
+               is_within(like_a_device, left_.gain);
+    }
+
+    /// Senders are left, or the detector claims several that the payload does not have.
+    bool is_unsettled() const {
+        return senders_left(left_, audit_, interferers()) > 0 || are_interferers_in_doubt() ||
+               (left_.is_blind ? senders().has_likely_one()
+                               : !has_wary_look_ && claims(result_).likely > 2);
     }
 
     void recover(int most_rounds) {
-        while (rounds_ < most_rounds && !left_.is_drowned && are_senders_left()) {
+        while (rounds_ < most_rounds && !left_.is_drowned && is_unsettled()) {
             const Index before = senders().decoded();
+            const int rounds_before = rounds_;
+            has_sure_claim_ = !has_wary_look_ && claims(result_).sure > 0;
+            doubts_interferers_ = are_interferers_in_doubt();
             run_warily(most_rounds - rounds_);
             if (senders().decoded() > 0) {
                 audit();
             }
             if (senders().decoded() == before) {
+                rounds_ = rounds_before;
                 return;
             }
             deliver();
+            has_sure_claim_ = false;
         }
     }
 
@@ -137,7 +146,7 @@ private:
         constexpr double widest_level = 32; // 30 dB; a burst on the pilots can give any
         PayloadModel model = senders().conditions().payload;
         if (4 * senders().decoded() < left_.transmitters && !left_.is_out_of_step &&
-            (left_.level > far_off || far_off * left_.level < 1)) {
+            !is_within(far_off, left_.level)) {
             model.level = std::clamp(model.level * left_.level, 1 / widest_level, widest_level);
         }
         model.error = std::max(model.error, left_.error > harmless_error ? left_.error : 0);
@@ -156,7 +165,7 @@ private:
         const double noise = left_.is_saturated
                                  ? std::min(left_.noise, engine_.payload().noise * squared(gain))
                                  : left_.noise;
-        return {gain, noise + of_transmitters / cell_.beams().mean_noise()};
+        return {gain, noise + of_transmitters / cell_.beams().mean_noise(), !doubts_interferers_};
     }
 
     void run_warily(int most_rounds) {
@@ -173,7 +182,7 @@ private:
             return engine_.wary_result().findings.evidence;
         };
         const double as_declared = evidence_at(1);
-        if (gain < within_range && within_range * gain > 1) {
+        if (is_within(within_range, gain)) {
             gain = 1;
         } else if (!(evidence_at(gain) > as_declared)) {
             evidence_at(gain = 1);
@@ -190,7 +199,8 @@ private:
         // A device that sent in both slots would be delivered under the wrong one.
         left_.is_out_of_step =
             (was_out_of_step_ || left_.is_out_of_step) &&
-            senders().decoded() <= std::max(left_.transmitters, claims(room_.first_look).sure);
+            senders().decoded() <=
+                std::max(left_.transmitters, std::min<Index>(claims(room_.first_look).sure, 1));
         if (left_.is_out_of_step && senders().decoded() > 0) {
             room_.packets.clear();
             room_.is_decoded.setZero();
@@ -199,6 +209,18 @@ private:
         Claims believed = left_.is_out_of_step ? claims(room_.first_look) : believe_best_look();
         believed.interferers = interferers();
         return account_of(cell_.whitened(), loop_, audit_, left_, believed, room_.packets.count());
+    }
+
+    PayloadVerdict verdict(const Account& account) const {
+        PayloadVerdict found{left_.is_drowned, claims(result_).likely > account.failed};
+        if (account.received > 0) {
+            const PayloadModel& model = engine_.payload();
+            // Senders that are left would pass for errors of the others.
+            const bool shows_error = 4 * account.lost() <= account.received;
+            found.measured = {loop_.measured_level(), shows_error ? left_.error : model.error,
+                              left_.is_saturated ? model.noise : left_.noise};
+        }
+        return found;
     }
 
     /// Senders that were taken out wrongly mislead the later looks, so while any are left the first
@@ -225,10 +247,13 @@ private:
         return best;
     }
 
-    /// For the devices that were not decoded, which get their known channels.
+    /// Where it decides otherwise on a device that was not decoded, which then gets its known
+    /// channel.
     void believe(const BayesDetection<Real>& look, double gain) {
         for (Index k = 0; k < look.score.size(); ++k) {
-            if (room_.is_decoded(k)) {
+            const bool was_delivered = is_of_a_packet(result_.score(k));
+            if (room_.is_decoded(k) ||
+                ((result_.score(k) > 0) == (look.score(k) > 0) && !was_delivered)) {
                 continue;
             }
             if (result_.score(k) > 0) {
@@ -249,11 +274,13 @@ private:
     PacketLoop<Work>& loop_;
     Audit<Work>& audit_;
     ReceptionRoom<Real>& room_;
-    Leftover& left_;
     const PacketCode& code_;
     SenderPriors priors_;
+    Leftover left_;
     int rounds_ = 0;
     bool has_wary_look_ = false;
+    bool has_sure_claim_ = false;
+    bool doubts_interferers_ = false;
     bool was_out_of_step_ = false; // at the first audit
 };
 

@@ -20,6 +20,14 @@ inline double noise_edge(Index rows, Index columns) {
     return (a + b) * (a + b + tracy_widom_deviations * std::cbrt(1 / a + 1 / b));
 }
 
+/// Σλ²/(Σλ)² less that of noise, or 0 if it is within chance of that.
+inline double excess_spread(double spread, Index rows, Index columns) {
+    constexpr double deviations = 5;
+    const double a = 1 / static_cast<double>(rows);
+    const double b = 1 / static_cast<double>(columns);
+    return spread - a - b > deviations * std::sqrt(2.0) * a * b ? spread - a - b : 0;
+}
+
 /// The Gram matrix G of a block, on its smaller side.
 template <class Real>
 class BlockGram {
@@ -53,6 +61,18 @@ public:
             trace -= matrix_.get(i, i).real();
         }
         return trace;
+    }
+
+    /// After load(): whether the eigenvalues lie further apart than those of noise.
+    /// @param freedom  the rows, less the waveforms that have been projected out of them
+    bool is_spread(double trace, Index freedom) const {
+        double squares = 0;
+        for (Index i = 0; i < size_; ++i) {
+            const ConstView<Real> above = matrix_.at(i, i + 1);
+            squares += squared(matrix_.get(i, i)) +
+                       2 * correlate_run<Real>(above, above, size_ - i - 1).energy;
+        }
+        return excess_spread(squares / squared(trace), freedom, columns_) > 0;
     }
 
     /// After load(): whether G has no eigenvalue above the limit.
@@ -192,14 +212,14 @@ public:
     /// a share s of the power, add s²/r to its second moment and s³/r² to its third.
     /// @param first  so many of the strongest are left out
     Crowd crowd(Index first) const {
-        constexpr double deviations = 5;
         const double a = 1 / static_cast<double>(freedom_ - first);
         const double b = 1 / static_cast<double>(columns_ - first);
         const auto rest = values_.segment(first, rank_ - first).array();
-        const double second = rest.square().sum() / squared(rest.sum()) - a - b;
+        const double second = excess_spread(rest.square().sum() / squared(rest.sum()),
+                                            freedom_ - first, columns_ - first);
         const double third = rest.cube().sum() / std::pow(rest.sum(), 3) - 3 * second * (a + b) -
                              a * a - b * b - 3 * a * b;
-        if (!(second > deviations * std::sqrt(2.0) * a * b)) {
+        if (second == 0) {
             return {};
         }
         const double share = second * second / std::max(third, second * second);

@@ -13,10 +13,13 @@ struct Suspect {
     Index device;
     /// Its z over its known channel: the size from the payload, and the phase from the pilots.
     Complex gamma;
-    /// Or else the phase means nothing.
-    bool has_own_pilot = false;
+    /// That another pilot would match as well.
+    double chance = 1;
     /// Beyond its known offset; 0 unless its pilot clearly turns.
     double frequency = 0;
+
+    /// Or else the phase means nothing.
+    bool has_own_pilot() const { return chance < 0.05; }
 };
 
 /// `Value` is double.
@@ -39,7 +42,7 @@ public:
     const Suspect* end() const { return found_.data() + count_; }
     bool lack_their_pilots() const {
         return 4 * std::count_if(begin(), end(),
-                                 [](const Suspect& each) { return each.has_own_pilot; }) <=
+                                 [](const Suspect& each) { return each.has_own_pilot(); }) <=
                count_;
     }
 
@@ -49,9 +52,6 @@ public:
               const Residual<Value>& residual, const Spectrum<Value>& spectrum, Index directions) {
         // Of the way from chance to what its own channel would show.
         constexpr double least_match = 0.5;
-        // On real arrays an interferer looks like some device. Without its pilot too, a match
-        // counts only up to this amplitude.
-        constexpr double plausible = 4;
         const auto devices = static_cast<Index>(cell.with_csi.size());
         const Index* const listed = cell.with_csi.data();
         // With nearly all directions taken, every channel lies in them.
@@ -80,8 +80,7 @@ public:
             if (shares_(j) > chance + least_match * known_share(cell, listed[j]) * (1 - chance)) {
                 load_known(cell, residual, listed + j, 1);
                 const Suspect suspect = measure(cell, listed[j], residual, spectrum, directions);
-                if (suspect.has_own_pilot ||
-                    std::abs(suspect.gamma) < plausible * senders.nominal(cell, listed[j])) {
+                if (is_plausible(suspect, senders.nominal(cell, listed[j]))) {
                     found_.data()[count_++] = suspect;
                 }
             }
@@ -141,11 +140,6 @@ private:
 
     /// From the products of its pilot with what came through the filter. Its γ has a size of 1.
     Suspect match_pilot(Index k, double energy) const {
-        // How often another pilot may pass. An offset must leave half as much unexplained as none
-        // does.
-        constexpr double chance = 0.05;
-        const double most_left =
-            std::pow(chance, 1 / std::max(static_cast<double>(shape_.pilot_length - 1), 1.0));
         constexpr Index reach = 16; // steps of 0.4 radians over the pilot: a turn either way
         const double step = 0.4 / static_cast<double>(shape_.pilot_length);
         const auto overlap_at = [&](double frequency) {
@@ -157,6 +151,7 @@ private:
             }
             return overlap;
         };
+        // An offset must leave half as much unexplained as none does.
         double best = 0;
         double least_left = energy - squared(overlap_at(0));
         for (Index point = -reach; point <= reach; ++point) {
@@ -167,8 +162,19 @@ private:
                 best = frequency;
             }
         }
-        const bool is_own = least_left < most_left * energy;
-        return {k, std::polar(1.0, std::arg(overlap_at(best))), is_own, is_own ? best : 0};
+        Suspect suspect{k, std::polar(1.0, std::arg(overlap_at(best)))};
+        suspect.chance = std::pow(std::max(least_left / energy, 0.0),
+                                  static_cast<double>(shape_.pilot_length - 1));
+        suspect.frequency = suspect.has_own_pilot() ? best : 0;
+        return suspect;
+    }
+
+    /// On a real array any interferer looks like some device. So a loud one needs its pilot for
+    /// sure.
+    static bool is_plausible(const Suspect& suspect, double nominal) {
+        constexpr double loud = 4;
+        constexpr double sure = 1e-4;
+        return std::abs(suspect.gamma) < loud * nominal || suspect.chance < sure;
     }
 
     FrameShape shape_;
