@@ -121,6 +121,10 @@ Recipe read_recipe(Arguments& arguments, bool tracks) {
         read_scene(source_of(arrays, Convention::matlab), model != nullptr ? Needs::cell
                                                           : name == "auto" ? Needs::slots
                                                                            : Needs::whole_cell);
+    if (const mxArray* given =
+            name == "auto" && model == nullptr ? arguments.take("payload") : nullptr) {
+        scene.payload = Recording::of_payload(array_of("payload", given), Convention::matlab);
+    }
     Recipe recipe{scene.cell, name, {}, "double", tracks};
     if (model != nullptr) {
         recipe.model = model_from(arrays_of("model", model));

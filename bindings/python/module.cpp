@@ -104,11 +104,15 @@ std::shared_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string
     return ForkGuard::watch(without_gil([&] { return runtime::make_receiver(recipe); }));
 }
 
-py::tuple learn(const py::dict& variables, const py::dict& options, Given threads) {
+py::tuple learn(const py::dict& variables, const py::dict& options, Given threads, Given payload,
+                const std::shared_ptr<grantfree::PacketCode>& code) {
     Scene scene = scene_of(variables, Needs::slots);
+    if (!payload.is_none()) {
+        scene.payload = Recording::of_payload(array_of("payload", payload), Convention::numpy);
+    }
     Recipe recipe{scene.cell, "auto", settings_from(options)};
     const auto count = static_cast<int>(number("threads", threads).count());
-    without_gil([&] { complete(recipe, scene, count, signal_check()); });
+    without_gil([&] { complete(recipe, scene, count, signal_check(), code.get()); });
     return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
 }
 

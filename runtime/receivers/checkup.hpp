@@ -19,8 +19,9 @@ public:
     bool is_due(Index slots) const { return !health_ || slots_since_ + slots >= slots_between; }
 
     /// examine(question) gives the Health.
+    /// @param may_warn  false if decoded packets vouch for the run
     template <class Examine>
-    void conclude(const Recipe& recipe, const Request& request, Outcome& outcome,
+    void conclude(const Recipe& recipe, const Request& request, Outcome& outcome, bool may_warn,
                   const Examine& examine) {
         const auto start = Clock::now();
         const Field& active = outcome.record["active"];
@@ -52,7 +53,7 @@ public:
                 std::tuple(0, request.threshold, declared, misfit);
         }
         slots_since_ += active.count;
-        if (outcome.health = health_; health_->cause != grantfree::Cause::none) {
+        if (outcome.health = health_; may_warn && health_->cause != grantfree::Cause::none) {
             outcome.warnings.push_back(
                 (recipe.tracks ? "the tracker is losing the channels: " : "") +
                 health_->warning(request.learner));

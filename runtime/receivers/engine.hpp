@@ -27,4 +27,10 @@ auto in_precision(const std::string& name, const Use& use) {
 grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd& slots, int threads,
                                    const Progress& progress);
 
+/// Adds to the recipe's model what these slots' payloads show.
+grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
+                                     const Eigen::MatrixXcd& payloads,
+                                     const grantfree::PacketCode& code, int threads,
+                                     const Progress& progress);
+
 } // namespace runtime

@@ -1,6 +1,6 @@
 #include "engine_impl.hpp"
 
-#include <grantfree/learn/learn.hpp>
+#include <grantfree/packet/learn_from_payloads.hpp>
 
 namespace runtime {
 
@@ -24,6 +24,16 @@ grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd&
     const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
     return learn(declared_with<double>(recipe, options), slots, {options.bayes, threads}, progress)
         .model();
+}
+
+grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
+                                     const Eigen::MatrixXcd& payloads,
+                                     const grantfree::PacketCode& code, int threads,
+                                     const Progress& progress) {
+    const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
+    return grantfree::detail::with_payloads(
+        recipe.model.value(), declared_with<double>(recipe, options), view_of(slots),
+        view_of(payloads), code, {options.bayes, threads}, progress);
 }
 
 } // namespace runtime

@@ -1,6 +1,8 @@
 #include "../scenes/variables.hpp"
 #include "engine.hpp"
 
+#include <grantfree/packet/format.hpp>
+
 namespace runtime {
 
 namespace {
@@ -32,7 +34,21 @@ bool needs_learning(const Recipe& recipe, Recording& slots, int threads) {
     }
 }
 
-void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress) {
+grantfree::PacketCode fitting_code(const Recording& slots, const Recording& payload,
+                                   const grantfree::PacketCode* code) {
+    payload.require_to_follow(slots);
+    if (code == nullptr) {
+        return grantfree::PacketFormat::of_symbols(payload.length()).code();
+    }
+    if (payload.length() != code->symbols) {
+        fail("payload: expected the code's ", code->symbols, " symbols, without the pilot, got ",
+             payload.length());
+    }
+    return *code;
+}
+
+void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress,
+              const grantfree::PacketCode* code) {
     const bool lacks_numbers = !recipe.cell.declared.is_complete();
     if (recipe.name.empty()) {
         recipe.name = lacks_numbers || recipe.model ? "auto" : recipe.tracks ? "robust" : "ml";
@@ -51,11 +67,19 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
                    scene.warnings);
     if ((recipe.name == "auto" || lacks_numbers) && !recipe.model) {
         Recording& slots = scene.slots();
+        const auto sample = [&](Recording& of, Index most) {
+            return recipe.tracks ? of.first(first_tracked_slots)
+                                 : of.pick(grantfree::detail::spread_slots(of.count(), most));
+        };
         recipe.model =
-            learn_model(recipe,
-                        recipe.tracks ? slots.first(first_tracked_slots)
-                                      : slots.pick(grantfree::detail::spread_slots(slots.count())),
-                        threads, progress);
+            learn_model(recipe, sample(slots, grantfree::detail::pool_size), threads, progress);
+        if (scene.payload && recipe.name == "auto") {
+            constexpr Index few = grantfree::detail::decoded_lessons;
+            const grantfree::PacketCode used = fitting_code(slots, *scene.payload, code);
+            scene.payload->require_complex();
+            recipe.model = with_payloads(recipe, sample(slots, few), sample(*scene.payload, few),
+                                         used, threads, progress);
+        }
     }
 }
 
@@ -90,8 +114,9 @@ grantfree::LearntModel model_from(const Arrays& stored) {
 }
 
 Names result_names() {
-    Names names{"gamma",    "score",   "active", "misfit",      "interferers",   "diverged",
-                "evidence", "skipped", "rounds", "packet_slot", "packet_device", "packet_bytes"};
+    Names names{"gamma",         "score",        "active",  "misfit",     "interferers",
+                "diverged",      "evidence",     "skipped", "rounds",     "packet_slot",
+                "packet_device", "packet_bytes", "failed",  "unexplained"};
     grantfree::Findings<double>{}.for_each(
         [&](const char* name, auto&&...) { names.insert(name); });
     return names;

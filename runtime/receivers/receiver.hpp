@@ -4,6 +4,7 @@
 #include "../scenes/scene.hpp"
 
 #include <grantfree/detect/batch.hpp>
+#include <grantfree/health/account.hpp>
 #include <grantfree/health/false_alarms.hpp>
 #include <grantfree/health/health_report.hpp>
 #include <grantfree/learn/learnt_model.hpp>
@@ -35,11 +36,17 @@ struct Recipe {
 };
 
 /// Chooses the default detector, refuses what cannot be made, warns of settings without effect, and
-/// learns from the scene's slots if a model is needed.
-void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress = {});
+/// learns from the scene's slots, and its payloads, if a model is needed.
+/// @param code  null is the built-in format
+void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress = {},
+              const grantfree::PacketCode* code = nullptr);
 
 /// Whether a tracker would do badly on the first slots with the cell as it is declared.
 bool needs_learning(const Recipe& recipe, Recording& slots, int threads);
+
+/// That one, or for null the built-in format. Refuses payloads that do not fit it, or the slots.
+grantfree::PacketCode fitting_code(const Recording& slots, const Recording& payload,
+                                   const grantfree::PacketCode* code);
 
 struct PacketRequest {
     Recording* payload;
@@ -78,8 +85,8 @@ struct Outcome {
     double seconds = 0;
     std::optional<grantfree::Health> health = std::nullopt;
     double check_seconds = 0;
-    /// Senders that were detected, and whose packets did not pass.
-    Index failed_packets = 0;
+    /// Of all slots, if they were decoded.
+    std::optional<grantfree::Account> account = std::nullopt;
 };
 
 /// Every name that an Outcome's record may have.

@@ -112,7 +112,7 @@ private:
         std::vector<AnyPacketReceiver<Real>> receivers = {};
     };
 
-    /// conclude(outcome) tells whether the run should be checked.
+    /// conclude(outcome) tells whether the check may warn.
     Outcome run(Results<Real>& results, const Recording& slots, const Request& request,
                 const Any& detector, Index piece,
                 const std::function<void(const Eigen::MatrixXcd&, Index, Batch&)>& detect_piece,
@@ -128,8 +128,8 @@ private:
             return highest_ > 0 ? grantfree::decide_highest(batch.score, highest_)
                                 : detector.decide(batch);
         });
-        if (conclude(outcome) && !sampled.empty()) {
-            checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
+        if (const bool may_warn = conclude(outcome); !sampled.empty()) {
+            checkup_.conclude(recipe, request, outcome, may_warn, [&](const Question& question) {
                 const Cell given = recipe.model ? recipe.cell.declared.cell()
                                                 : detector.cell().template cast<double>();
                 sample = usable_sample(view_of(sample), slots.antennas(), checked_slots);

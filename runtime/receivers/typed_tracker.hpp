@@ -68,18 +68,19 @@ public:
         try {
             Outcome outcome = results.run(
                 piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
-            if ((!decoding || decoding->conclude(outcome)) && !sampled.empty()) {
-                checkup_.conclude(recipe, request, outcome, [&](const Question& question) {
-                    std::vector<Stretch<Real>> stretches;
-                    stretches.reserve(samples.size());
-                    for (const Sample& sample : samples) {
-                        stretches.emplace_back(
-                            sample.detector,
-                            usable_sample(view_of(sample.slots), slots.antennas(), piece));
-                    }
-                    return examine_tracked(stretches, recipe.cell.declared.cell(), question,
-                                           request.threads);
-                });
+            if (const bool may_warn = !decoding || decoding->conclude(outcome); !sampled.empty()) {
+                checkup_.conclude(
+                    recipe, request, outcome, may_warn, [&](const Question& question) {
+                        std::vector<Stretch<Real>> stretches;
+                        stretches.reserve(samples.size());
+                        for (const Sample& sample : samples) {
+                            stretches.emplace_back(
+                                sample.detector,
+                                usable_sample(view_of(sample.slots), slots.antennas(), piece));
+                        }
+                        return examine_tracked(stretches, recipe.cell.declared.cell(), question,
+                                               request.threads);
+                    });
             }
             return outcome;
         } catch (...) {

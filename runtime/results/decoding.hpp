@@ -4,7 +4,6 @@
 #include "../receivers/receiver.hpp"
 #include "packet_table.hpp"
 
-#include <grantfree/packet/format.hpp>
 #include <grantfree/packet/packets.hpp>
 
 #include <exception>
@@ -20,8 +19,8 @@ struct Deliveries {
 
     void add(Index slot, const grantfree::Packets<Real>& got, bool with_details) {
         packets.add(slot, got.devices(), got.bytes());
-        failed_slots.repeat(slot, got.failed_devices().size());
         if (with_details) {
+            failed_slots.repeat(slot, got.failed_devices().size());
             channel.add(got.channel());
             channel_variance.add(got.channel_variance());
             failed_devices.add(got.failed_devices());
@@ -52,8 +51,9 @@ public:
     /// Refuses payloads that do not fit the slots or the code.
     Decoding(const grantfree::Cell<Real>& cell, const Recording& slots,
              const PacketRequest& request)
-        : request_(request), payload_(*request.payload), code_(fitting_code(slots, request)),
-          none_(cell, code_), all_(none_), rounds_(Eigen::ArrayXi::Zero(slots.count())),
+        : request_(request), payload_(*request.payload),
+          code_(fitting_code(slots, payload_, request.code.get())), none_(cell, code_), all_(none_),
+          rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_), unexplained_(rounds_),
           has_points_(cell.points() > 1) {
         payload_.require_complex();
         payload_.rewind();
@@ -81,6 +81,7 @@ public:
                                                piece_->middleCols(n * antennas, antennas));
             slot.deliveries.add(first_ + n, got, request_.with_details);
             slot.detection = receiver.detection();
+            slot.account = got.account();
             rounds_(first_ + n) = got.rounds();
         } catch (const std::invalid_argument&) {
             slot.refusal = std::current_exception();
@@ -94,61 +95,52 @@ public:
             std::rethrow_exception(slot.refusal);
         }
         all_.append(slot.deliveries);
+        first_drowned_ = total_.drowned_slots == 0 ? first_ + n : first_drowned_;
+        total_ += slot.account;
+        failed_(first_ + n) = static_cast<int>(slot.account.failed);
+        unexplained_(first_ + n) = static_cast<int>(slot.account.unexplained);
         return slot.detection;
     }
 
-    /// Returns whether so many packets failed that the detection may be to blame. Otherwise they
-    /// vouch for the run, however poor the pilots alone would be.
+    /// Returns whether the pilots' own troubles matter. Otherwise the packets vouch for the run,
+    /// however poor the pilots alone would be.
     bool conclude(Outcome& outcome) const {
         put(outcome.record);
-        const Index passed = all_.packets.slots.rows();
-        const Index failed = outcome.failed_packets = all_.failed_slots.rows();
         if (!code_.decode) {
             return true;
         }
-        if (failed < fewest_failures ||
-            static_cast<double>(failed) <= tolerated_share * static_cast<double>(passed + failed)) {
-            return passed == 0;
+        const std::string warning = outcome.account.emplace(total_).warning();
+        if (!warning.empty()) {
+            outcome.warnings.push_back(warning);
         }
-        outcome.warnings.push_back(
-            passed > 0 ? grantfree::detail::message(failed, " of the ", passed + failed,
-                                                    " senders that were detected gave no packet; "
-                                                    "the slots may be too crowded or too noisy")
-                       : grantfree::detail::message("none of the ", failed,
-                                                    " senders that were detected gave a packet; "
-                                                    "check that the payload is in the ",
-                                                    "code's format, starts right after the pilot, "
-                                                    "and belongs to the same slots and antennas"));
-        return true;
+        if (const Index more = total_.drowned_slots - 1; more >= 0) {
+            outcome.warnings.push_back(grantfree::detail::message(
+                "slot ", first_drowned_,
+                more > 0 ? " and " + std::to_string(more) + " more are" : " is",
+                " drowned in noise, far above the usual (slots count from 0)"));
+        }
+        // These have nothing to do with the pilots.
+        using grantfree::LossCause;
+        const bool is_in_payload = total_.cause() == LossCause::length ||
+                                   total_.cause() == LossCause::format ||
+                                   total_.cause() == LossCause::out_of_step;
+        return warning.empty() ? total_.received == 0 : !is_in_payload;
     }
 
 private:
-    /// False alarms alone fail in smaller numbers than these.
-    static constexpr double tolerated_share = 0.05;
-    static constexpr Index fewest_failures = 10;
-
     struct Slot {
         Deliveries<Real> deliveries;
         grantfree::Detection<Real> detection = {};
+        grantfree::Account account = {};
         std::exception_ptr refusal = nullptr;
     };
 
-    static grantfree::PacketCode fitting_code(const Recording& slots,
-                                              const PacketRequest& request) {
-        const Index symbols = request.payload->length();
-        request.payload->require_to_follow(slots);
-        if (!request.code) {
-            return grantfree::PacketFormat::of_symbols(symbols).code();
-        }
-        if (symbols != request.code->symbols) {
-            fail("payload: expected the code's ", request.code->symbols,
-                 " symbols, without the pilot, got ", symbols);
-        }
-        return *request.code;
-    }
-
     void put(Record& record) const {
         record.put("rounds", Rank::scalar, rounds_);
+        if (code_.decode) {
+            record.put("failed", Rank::scalar, failed_);
+            record.put("unexplained", Rank::scalar, unexplained_);
+        }
         all_.packets.put(record, "packet_");
         if (request_.with_details) {
             all_.channel.put(record, "packet_channel", Rank::matrix);
@@ -174,6 +166,10 @@ private:
     Deliveries<Real> none_;
     Deliveries<Real> all_;
     Eigen::ArrayXi rounds_;
+    Eigen::ArrayXi failed_;
+    Eigen::ArrayXi unexplained_;
+    grantfree::Account total_;
+    Index first_drowned_ = 0;
     bool has_points_;
     Index first_ = 0;
     const Eigen::MatrixXcd* piece_ = nullptr;

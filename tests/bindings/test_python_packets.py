@@ -91,6 +91,8 @@ def raises(devices, llrs):
     (lambda k, llrs: llrs, ValueError, "the tuple"),
     (lambda k, llrs: (llrs.T, llrs[:, :8] < 0, k < 0), ValueError, "posterior: expected"),
     (lambda k, llrs: (llrs * np.nan, llrs[:, :8] < 0, k < 0), ValueError, "NaN"),
+    (lambda k, llrs: (-llrs, llrs[:, :8] < 0, k < 0), ValueError, "posterior .* the other sign"),
+    (lambda k, llrs: (llrs < 0, llrs[:, :8] < 0, k < 0), ValueError, "posterior .* hard bits"),
     (lambda k, llrs: (llrs, llrs[:, :8], k < 0), ValueError, "bits: expected only 0 and 1"),
 ])
 def test_a_broken_code_is_not_taken_for_a_bad_slot(decode, error, cause):
@@ -135,3 +137,22 @@ def test_monte_carlo_gives_the_loss_of_the_program(tmp_path):
             float(row[f"packet_loss{end}"]) for end in ["", "_low", "_high"])
     assert loop.packets == loop.active and loop.wrong_packets == 0
     assert loop.packet_loss().value < ml.packet_loss().value
+
+
+def test_learning_takes_payloads_and_the_account_comes_with_the_packets():
+    detector = grantfree.learn(CELL, SLOTS.received, payload=SLOTS.payload / 2, precision="float")
+    level = re.search(r"a level of (\S+) dB", repr(pickle.loads(pickle.dumps(detector)).model))[1]
+    assert float(level) == pytest.approx(-6.02, abs=0.3)
+    tracker = grantfree.Tracker(detector)
+    assert tracker.detect(SLOTS.received[0]).score.dtype == np.float32
+    assert tracker.state()["payload"][0] == pytest.approx(0.5, rel=0.05)
+    receiver = grantfree.PacketReceiver(detector)
+    assert receiver.receive(SLOTS.received, SLOTS.payload / 2).lost_share == 0
+    cut = SLOTS.payload / 2
+    cut[::2, -40:] = 0
+    with pytest.warns(UserWarning, match="the length"):
+        packets = receiver.receive(SLOTS.received, cut)
+    assert packets.lost_share == pytest.approx(np.mean(SLOTS.true_packet_slot % 2 == 0), abs=0.03)
+    assert not (packets.failed + packets.unexplained)[1::2].any()
+    with pytest.raises(ValueError, match="the code's 100 symbols"):
+        grantfree.learn(CELL, SLOTS.received, payload=cut, code=grantfree.Code(100, 8, raises))

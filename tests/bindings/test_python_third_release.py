@@ -86,11 +86,13 @@ def test_the_programs_state_file_goes_on(stored, tmp_path):
     assert (result["active"] != slots.true_active).sum() <= 2
 
 
-def test_a_pickled_tally_of_packets_equals_a_new_run(stored):
+def test_a_pickled_tally_of_packets_has_the_trials_of_a_new_run(stored):
     (tally,) = gf.monte_carlo(["robust"], stored["scenario"], trials=8, packet_bytes=3)
     old = stored["tally"]
     assert (tally.packets, tally.wrong_packets) == (old.packets, old.wrong_packets)
-    assert tally.packet_loss() == pytest.approx(old.packet_loss())
+    assert old.packet_loss() == pytest.approx((20 / 23, 0.6278958, 0.9695040))
+    # That release lost those to offsets that it was not told of, which are now searched for.
+    assert tally.packet_loss().value < 0.1
 
 
 def test_every_argument_keeps_its_name(stored):

@@ -201,3 +201,35 @@ def test_a_stopped_study_resumes_to_the_same_loss(study, tmp_path):
 def test_ranks_give_the_same_loss(study, tmp_path):
     run_ranks(2, *STUDY, "--output", tmp_path / "a.csv")
     assert read_csv(tmp_path / "a.csv") == study
+
+
+def estimated_loss(printed):
+    return float(re.search(r"estimated share lost ([^;]+);", printed)[1])
+
+
+def test_the_summary_accounts_for_a_sound_run_and_checks_it(file, tmp_path):
+    printed = succeed("grantfree-detect", file, *BAYES, "--output", tmp_path / "a.npz")
+    result = np.load(tmp_path / "a.npz")
+    assert estimated_loss(printed) < 0.01 and "Health:" in printed
+    assert result["failed"].shape == result["unexplained"].shape == (40, 1)
+
+
+def test_payloads_a_slot_late_are_named(tmp_path):
+    sparse = tmp_path / "sparse.npz"
+    succeed("grantfree-simulate", *CELL[:-1], 0.1, "--trials", 20, "--decode", "--save-scene",
+            sparse)
+    scene = dict(np.load(sparse))
+    scene["payload"] = np.roll(scene["payload"], 1, axis=0)
+    done = run("grantfree-detect", save_npz(tmp_path, scene), *BAYES)
+    assert "out of step" in done.stderr and "Wrong packets: 0" in done.stdout
+    assert estimated_loss(done.stdout) == 1
+
+
+def test_a_burst_is_named_and_a_loud_payload_is_learnt(scene, tmp_path):
+    scene["payload"] *= 2
+    for name in ["received", "payload"]:
+        burst = np.random.default_rng(1).normal(size=(*scene[name][9].shape, 2)) @ [99, 99j]
+        scene[name][9] += burst
+    done = run("grantfree-detect", save_npz(tmp_path, scene), "--decode")
+    assert "slot 9 is drowned in noise" in done.stderr and 12 <= lost(done.stdout) <= 14
+    assert float(re.search(r"a level of (\S+) dB", done.stdout)[1]) == pytest.approx(6, abs=0.5)

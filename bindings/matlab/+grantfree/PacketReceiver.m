@@ -20,6 +20,9 @@ classdef PacketReceiver
     %     failed_slot, failed_device
     %     soft_bits                    2 D values of ln P(0) - ln P(1), from the channel alone
     %
+    %   failed and unexplained count, for each slot, the senders that gave no packet: those that were
+    %   detected, and those that are only left in the payload.
+    %
     %   Example:
     %     scene = grantfree.draw_scene('slots', 20, 'packet_bytes', 12);
     %     receiver = grantfree.PacketReceiver(grantfree.learn(scene));

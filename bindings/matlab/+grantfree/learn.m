@@ -5,8 +5,9 @@ function detector = learn(first, varargin)
 %   detector = grantfree.learn(scene, Y, option, value, ...)    Y may be left to scene.received
 %
 %   It takes a few dozen slots from across Y, T x M x N. The options are those of
-%   grantfree.Detector, and uncertainty, noise_variance and threads. detector.model.text says what
-%   it found. To use that again, call grantfree.Detector(S, G, [], [], 'model', model).
+%   grantfree.Detector, and uncertainty, noise_variance and threads. With 'payload', D x M x N in
+%   the format of grantfree.encode, it learns from the packets too. detector.model.text says what it
+%   found. To use that again, call grantfree.Detector(S, G, [], [], 'model', model).
 if ~isstruct(first) && nargin < 3
     error('grantfree:invalidArgument', 'expected pilots, known_channel and received, or a scene');
 elseif ~isstruct(first)

@@ -11,10 +11,11 @@ have any numeric type and layout. Bad input raises ValueError, and suspect input
 
 from . import _core
 from ._cell import Cell
+from ._code import Code
 from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors,
                       false_alarm_rate, learn)
 from ._model import Model
-from ._packets import Code, PacketReceiver, Packets, encode
+from ._packets import PacketReceiver, Packets, encode
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
 from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._cell import Array, Cell, compiled
+from ._code import Code, compiled_code
 from ._help import lists
 from ._model import Model, state_of
 from ._rates import Estimate
@@ -143,7 +144,7 @@ class Detector:
 
 def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
           received: ArrayLike | None = None, *, precision: str = "double", threads: int = 0,
-          **options: Any) -> Detector:
+          payload: ArrayLike | None = None, code: Code | None = None, **options: Any) -> Detector:
     """Learns the model from some slots, and gives the Bayesian detector for it.
 
     Call it as learn(pilots, known_channel, received) or learn(cell, received). It takes a few dozen
@@ -151,6 +152,9 @@ def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
 
     Args:
         threads: 0 is one per core. The result does not depend on it.
+        payload: N×D×M. It then decodes some packets too, which show small frequency offsets, the
+            payload's level, the noise, the transmitters' error and each device's gain.
+        code: That of the payloads; None is the built-in format.
         options: Those of Cell, which are where learning starts, and those of Detector.
     """
     variables: dict[str, Any] = dict(pilots=pilots, known_channel=known_channel, received=received)
@@ -160,7 +164,7 @@ def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
         variables = dict(pilots.arguments(),
                          received=known_channel if received is None else received)
     variables.update({name: options.pop(name) for name in options.keys() & _core.variables})
-    cell, state = _core.learn(variables, options, threads)
+    cell, state = _core.learn(variables, options, threads, payload, compiled_code(code))
     return Detector(Cell._wrap(cell), precision=precision, model=Model(state), **options)
 
 
@@ -227,16 +231,19 @@ class Tracker:
     Args:
         cell: The CSI to start from, or the Detector that grantfree.learn gave for the first slots.
         name: "robust" or "bayes".
-        precision: "double" or "float".
+        precision: "double" or "float". None is that of the Detector, or else double.
         gain: The long-run gain β: one value, K values or K×points. None is the cell's own.
     """
 
-    def __init__(self, cell: Cell | Detector, name: str = "robust", *, precision: str = "double",
-                 gain: ArrayLike | None = None, **options: Option) -> None:
+    def __init__(self, cell: Cell | Detector, name: str = "robust", *,
+                 precision: str | None = None, gain: ArrayLike | None = None,
+                 **options: Option) -> None:
         model = None
         if isinstance(cell, Detector):
             name, options = cell._recipe[0], {**cell._recipe[2], **options}
+            precision = cell._recipe[1] if precision is None else precision
             model, cell = cell._model, cell.cell
+        precision = "double" if precision is None else precision
         self._recipe = (word("detector", name), word("precision", precision), options)
         self._receiver = _core.Receiver(compiled(cell), *self._recipe, model, True, gain)
 

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._cell import Array
+from ._code import Code, compiled_code
 from ._detect import Detection, Detector, Tracker
-
-Decode = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
 
 
 def encode(device: ArrayLike, message: ArrayLike | bytes) -> Array:
@@ -24,37 +22,6 @@ def encode(device: ArrayLike, message: ArrayLike | bytes) -> Array:
         message = np.frombuffer(message, np.uint8)
     symbols: Array = _core.call("encode", None, device=device, bytes=message)
     return symbols if np.ndim(device) else symbols[:, 0]
-
-
-class Code:
-    """Your own channel code, sent as QPSK.
-
-    Coded bits 2t and 2t + 1 are symbol t, ((1 − 2b₀) + j(1 − 2b₁))/√2. An LLR is ln P(0) − ln P(1).
-
-    Args:
-        symbols: D, the length of the payload.
-        message_bits: They are packed into bytes, most significant first.
-        decode: decode(devices, llrs) gets W senders and their W×2D LLRs. It returns
-            (posterior, bits, passed): the W×2D LLRs after decoding, the channel's part included;
-            W×message_bits zeros and ones; and W verdicts, such as a CRC's. For a word that passes,
-            the posterior's signs must be its codeword. LLRs near 0 must not pass.
-            None is no code: the receiver makes one pass, and gives soft bits alone.
-    """
-
-    def __init__(self, symbols: int, message_bits: int = 0, decode: Decode | None = None) -> None:
-        self.__setstate__((symbols, message_bits, decode))
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._arguments
-
-    def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        if saved[2] is not None and not callable(saved[2]):
-            raise ValueError(f"decode: expected a function, got {type(saved[2]).__name__}")
-        self._arguments = saved
-        self._code = _core.Code(*saved)
-
-    def __repr__(self) -> str:
-        return f"grantfree.Code{self._arguments!r}"
 
 
 @dataclass(eq=False)
@@ -72,6 +39,8 @@ class Packets:
         soft_bits: F×2D LLRs of their coded bits, from the channel alone.
         rounds: How many each slot took.
         detection: As from detect(), with what decoding has added.
+        failed: For each slot, how many detected senders the payload bears out and gave no packet.
+        unexplained: How many further senders are left in its payload. Both are None without a code.
     """
 
     slot: Array
@@ -84,6 +53,16 @@ class Packets:
     soft_bits: Array
     rounds: int | Array
     detection: Detection
+    failed: int | Array | None = None
+    unexplained: int | Array | None = None
+
+    @property
+    def lost_share(self) -> float | None:
+        """The estimated share of the packets sent that were lost."""
+        if self.failed is None or self.unexplained is None:
+            return None
+        lost = int(np.sum(self.failed) + np.sum(self.unexplained))
+        return lost / max(len(self) + lost, 1)
 
     def __len__(self) -> int:
         return len(self.device)
@@ -104,8 +83,7 @@ class PacketReceiver:
         if not isinstance(detector, (Detector, Tracker)):
             raise ValueError("detector: expected a grantfree.Detector or Tracker, got "
                              f"{type(detector).__name__}")
-        if code is not None and not isinstance(code, Code):
-            raise ValueError(f"code: expected a grantfree.Code, got {type(code).__name__}")
+        compiled_code(code)
         self.detector = detector
         self.code = code
         self.rounds = rounds
@@ -120,7 +98,7 @@ class PacketReceiver:
             threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
         """
         found = _core.call("receive", self.detector._receiver, received=received, payload=payload,
-                           code=self.code and self.code._code, rounds=self.rounds,
+                           code=compiled_code(self.code), rounds=self.rounds,
                            threshold=threshold, threads=threads, skip_bad=bool(skip_bad),
                            check=bool(check))
         own = {field.name: found.pop(name) for field in fields(Packets)

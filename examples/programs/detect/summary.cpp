@@ -129,10 +129,14 @@ void print_errors(const Field& scores, const grantfree::ActivityMask& declared,
 
 void print_packets(const Outcome& outcome) {
     const Record& result = outcome.record;
+    const grantfree::Account account = outcome.account.value_or(grantfree::Account{});
     std::printf("Packets:   %td of %td bytes, in %.3g rounds per slot; %td more senders were "
                 "detected, and failed\n",
                 result["packet_bytes"].rows, result["packet_bytes"].columns,
-                result["rounds"].real().mean(), outcome.failed_packets);
+                result["rounds"].real().mean(), account.failed);
+    std::printf(
+        "Account:   estimated share lost %.3g; %td senders are unexplained in the payloads\n",
+        account.lost_share(), account.unexplained);
 }
 
 void print_packet_errors(const grantfree::PacketErrors& errors) {
@@ -196,8 +200,9 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     if (const auto& health = run.outcome.health; health && health->slots > 0) {
         const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
         std::printf(
-            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g); the check took %s ms\n",
-            value, low, high, milliseconds(run.outcome.check_seconds).c_str());
+            "Health:    estimated false-alarm rate %.2g (%.2g to %.2g)%s; the check took %s ms\n",
+            value, low, high, arguments.decode ? " on the pilots alone" : "",
+            milliseconds(run.outcome.check_seconds).c_str());
     }
     print_findings(result);
     if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {

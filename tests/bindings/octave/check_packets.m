@@ -1,13 +1,14 @@
 % Packets arrive, counted from 1, and the encoder gives what was sent.
 scene = grantfree.draw_scene('devices', 60, 'antennas', 12, 'pilot_length', 6, 'snr_db', 10, ...
                              'slots', 16, 'packet_bytes', 2, 'seed', 4);
-for detector = {grantfree.learn(scene), grantfree.Tracker(scene)}
+for detector = {grantfree.learn(scene, 'payload', scene.payload), grantfree.Tracker(scene)}
     result = grantfree.PacketReceiver(detector{1}).receive(scene.received, scene.payload);
     [devices, slots] = find(scene.true_active);
     assert([result.packet_slot, result.packet_device], [slots, devices]);
     assert([scene.true_packet_slot, scene.true_packet_device], [slots, devices]);
     assert(result.packet_bytes, scene.true_packet_bytes);
     assert(class(result.packet_bytes), 'uint8');
+    assert(result.failed + result.unexplained, zeros(size(result.rounds)));
     assert(size(result.packet_channel), [numel(slots), 12]);
 end
 
