@@ -143,8 +143,6 @@ private:
     /// A review costs as much as ten slots. They come sooner while remedies are being tried.
     static constexpr Index review_period = 256;
     static constexpr Index trial_period = 64;
-    /// One trial then follows another at once: such slots are slow, and spoil the CSI.
-    static constexpr double urgent_strain = 3;
 
     bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots);
 
@@ -168,7 +166,6 @@ private:
     }
 
     auto& filter() { return memory_.tracker.filter(); }
-    double strain() { return strain_of(filter().state().cell, filter().scatter_share()); }
     const Remedies& adopted() const { return memory_.trials.notes.adopted; }
 
     BayesOptions own_options() const {
@@ -201,7 +198,8 @@ private:
                                         roster.uncertainty(), *noise, roster.options()});
             memory_.notes.has_learnt_noise = true;
         }
-        memory_.trials.choose(own_options(), roster, strain());
+        memory_.trials.choose(own_options(), roster,
+                              strain_of(filter().state().cell, filter().scatter_share()));
         memory_.notes.slots_to_review = memory_.trials.is_resting() ? review_period : trial_period;
         is_outdated_ = true;
     }
@@ -218,12 +216,8 @@ private:
         }
         memory_.exchanges.undo(filter(), engine_->cell(), received, result);
         if (memory_.tracker.learn(engine_->cell(), result) > 0) {
-            const bool was_on_trial = memory_.trials.notes.is_on_trial;
             is_outdated_ =
                 memory_.trials.compare(received, result.findings.evidence, allows_delays);
-            if (was_on_trial && !memory_.trials.notes.is_on_trial && strain() > urgent_strain) {
-                memory_.notes.slots_to_review = 1;
-            }
         }
         if (verdict.measured) {
             detail::follow(memory_.payload, *verdict.measured);

@@ -145,10 +145,10 @@ private:
         const bool has_gap = spectrum_.count_above(clear_of_edge * noise) == count;
         const double weak_crowd = has_gap ? 0 : spectrum_.crowd(outstanding_among(count)).count;
         left.is_saturated = crowd > 0;
-        left.noise = noise / cell.beams().mean_noise();
         left.typical_snr = typical / noise;
         left.ends_early = residual_.end_share(std::min(end_symbols, shape_.symbols)) < silent_end;
         left.error = measure_error(noise);
+        left.noise = without_errors(noise, count, left.error) / cell.beams().mean_noise();
         left.is_out_of_step = is_out_of_step(count, noise, left.is_saturated);
         left.is_drowned = !left.is_saturated && senders.decoded() == 0 && count <= 1 &&
                           noise > far_too_high * usual_noise &&
@@ -239,6 +239,17 @@ private:
         }
         const double run = freedom * (squares - gain * gain / antennas);
         return run > 0 ? std::clamp(rise / run, 0.0, largest_error) : 0;
+    }
+
+    /// The errors that lie under the edge have passed for noise.
+    double without_errors(double noise, Index count, double error) const {
+        double unseen = 0;
+        for (Index j = 0; j < residual_.decoded(); ++j) {
+            unseen += row_energy<Value>(residual_.channel(j), residual_.width()) *
+                      (1 - spectrum_.share_within(count, residual_.channel(j)));
+        }
+        return std::max(noise - error * unseen / static_cast<double>(shape_.antennas - count),
+                        noise / 2);
     }
 
     /// A decoded sender whose own channel is left in the payload gets the largest.

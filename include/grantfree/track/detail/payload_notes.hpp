@@ -28,15 +28,15 @@ struct PayloadVerdict {
 /// By small steps, so that it takes many slots to move.
 inline void follow(PayloadModel& model, const PayloadModel& measured) {
     constexpr double level_step = 1.05;
-    constexpr double error_step = 2 * harmless_error;
-    constexpr double error_fall = 1.25; // a slot with few senders may not show it
+    constexpr double error_step = 2 * harmless_error; // one slot shows less by chance
+    constexpr double error_fall = 1.25;               // a slot with few senders may not show it
     if (const double ratio = measured.level / model.level;
         model.level != 1 || !is_within(harmless_level, ratio)) {
         model.level *= std::clamp(ratio, 1 / level_step, level_step);
     }
     const double error =
         std::clamp(measured.error, model.error / error_fall, 2 * model.error + error_step);
-    model.error = error >= harmless_error ? error : 0;
+    model.error = error >= error_step ? error : 0;
     // Without such errors the pilots have the same noise, and the cell itself gets it.
     constexpr double noise_step = 1.1;
     model.noise = model.error == 0 ? 1
