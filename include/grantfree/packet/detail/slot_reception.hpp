@@ -100,43 +100,45 @@ private:
 
     void audit() { left_ = audit_.of(cell_, loop_); }
 
-    /// A wary look may take a sender for one, so it does not count against a sure claim.
-    Index interferers() const {
-        return (has_wary_look_ && !has_sure_claim_ && !doubts_interferers_ ? engine_.wary_result()
-                                                                           : result_)
-            .findings.interferers();
-    }
-
-    /// One that is as strong as a device may be a device that has moved.
+    /// One that is as strong as a device may be a device that has moved, or has no CSI.
     bool are_interferers_in_doubt() const {
         constexpr double like_a_device = 2; // in amplitude
-        return left_.transmitters > 0 && left_.transmitters <= result_.findings.interferers() &&
+        const BayesDetection<Real>& latest = has_wary_look_ ? engine_.wary_result() : result_;
+        return left_.transmitters > 0 && left_.transmitters <= latest.findings.interferers() &&
                is_within(like_a_device, left_.gain);
     }
 
     /// Senders are left, or the detector claims several that the payload does not have.
     bool is_unsettled() const {
-        return senders_left(left_, audit_, interferers()) > 0 || are_interferers_in_doubt() ||
+        return senders_left(left_, audit_, interferers_) > 0 || are_interferers_in_doubt() ||
                (left_.is_blind ? senders().has_likely_one()
                                : !has_wary_look_ && claims(result_).likely > 2);
     }
 
     void recover(int most_rounds) {
+        interferers_ = result_.findings.interferers();
         while (rounds_ < most_rounds && !left_.is_drowned && is_unsettled()) {
             const Index before = senders().decoded();
             const int rounds_before = rounds_;
-            has_sure_claim_ = !has_wary_look_ && claims(result_).sure > 0;
+            const bool had_sure_claim = !has_wary_look_ && claims(result_).sure > 0;
             doubts_interferers_ = are_interferers_in_doubt();
             run_warily(most_rounds - rounds_);
+            const bool has_gained = senders().decoded() > before;
+            // A wary look may take a sender for one, so it does not count against a sure claim.
+            if (!doubts_interferers_ && (has_gained || !had_sure_claim)) {
+                interferers_ = engine_.wary_result().findings.interferers();
+            }
             if (senders().decoded() > 0) {
                 audit();
             }
-            if (senders().decoded() == before) {
-                rounds_ = rounds_before;
+            if (has_gained) {
+                deliver();
+                continue;
+            }
+            rounds_ = rounds_before;
+            if (!are_interferers_in_doubt()) { // a look that allows none leaves no doubt
                 return;
             }
-            deliver();
-            has_sure_claim_ = false;
         }
     }
 
@@ -207,7 +209,7 @@ private:
             believe(room_.first_look, 1);
         }
         Claims believed = left_.is_out_of_step ? claims(room_.first_look) : believe_best_look();
-        believed.interferers = interferers();
+        believed.interferers = interferers_;
         return account_of(cell_.whitened(), loop_, audit_, left_, believed, room_.packets.count());
     }
 
@@ -226,7 +228,7 @@ private:
     /// Senders that were taken out wrongly mislead the later looks, so while any are left the first
     /// look stands unless the payload refutes it. The count is rough, unless it is 0.
     Claims believe_best_look() {
-        const Index seen = senders_left(left_, audit_, interferers());
+        const Index seen = senders_left(left_, audit_, interferers_);
         const auto is_better = [&](const Claims& one, const Claims& other) {
             return seen == 0
                        ? one.likely < other.likely
@@ -279,7 +281,7 @@ private:
     Leftover left_;
     int rounds_ = 0;
     bool has_wary_look_ = false;
-    bool has_sure_claim_ = false;
+    Index interferers_ = 0; // as far as they are believed
     bool doubts_interferers_ = false;
     bool was_out_of_step_ = false; // at the first audit
 };
