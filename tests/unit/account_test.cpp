@@ -10,9 +10,10 @@ namespace {
 detail::Spectrum<double> spectrum_of(Random& random, Index rows, Index antennas, Index senders,
                                      double power) {
     Eigen::MatrixXcd block = random.complex_normal(rows, antennas);
-    block +=
-        std::sqrt(power) *
-        random.complex_normal(rows, senders).lazyProduct(random.complex_normal(senders, antennas));
+    if (senders > 0) { // Eigen offsets the null pointer of an empty factor
+        block += std::sqrt(power) * random.complex_normal(rows, senders)
+                                        .lazyProduct(random.complex_normal(senders, antennas));
+    }
     detail::SplitMatrix<double> split(rows, antennas);
     for (Index t = 0; t < rows; ++t) {
         for (Index m = 0; m < antennas; ++m) {
