@@ -3,10 +3,9 @@
 // 1. The loop runs on the detector's own looks.
 // 2. The audit counts what is left in the payload.
 // 3. While senders are left, the loop runs again on a wary look, under the conditions that the
-// audit
-//    has measured, until a run gains nothing.
+//    audit has measured, until a run gains nothing.
 // 4. Of the devices that were not decoded, that look is believed which agrees best with the
-// payload.
+//    payload.
 #pragma once
 
 #include <grantfree/detect/detail/bayes/engine.hpp>
