@@ -10,15 +10,17 @@ template class EitherPrecision<float, BayesParts>;
 template class EitherPrecision<double, BayesParts>;
 template class BayesEngine<float>;
 template class BayesEngine<double>;
-template void BayesEngine<float>::detect_rest(const SplitMatrix<float>&, const Cancelled<float>&);
-template void BayesEngine<float>::detect_rest(const SplitMatrix<double>&, const Cancelled<double>&);
-template void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
+template void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<float>>&,
+                                              const Cancelled<float>&);
+template void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<double>>&,
+                                              const Cancelled<double>&);
+template void BayesEngine<double>::detect_rest(const PerBand<SplitMatrix<double>>&,
                                                const Cancelled<double>&);
-template void BayesEngine<float>::detect_warily(const SplitMatrix<float>&, const Cancelled<float>&,
-                                                const SlotLevels&);
-template void BayesEngine<float>::detect_warily(const SplitMatrix<double>&,
+template void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<float>>&,
+                                                const Cancelled<float>&, const SlotLevels&);
+template void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<double>>&,
                                                 const Cancelled<double>&, const SlotLevels&);
-template void BayesEngine<double>::detect_warily(const SplitMatrix<double>&,
+template void BayesEngine<double>::detect_warily(const PerBand<SplitMatrix<double>>&,
                                                  const Cancelled<double>&, const SlotLevels&);
 
 } // namespace grantfree::detail

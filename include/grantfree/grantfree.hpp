@@ -30,6 +30,9 @@
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/model/offsets.hpp>
+#include <grantfree/model/resource_grid.hpp>
+#include <grantfree/model/selectivity.hpp>
+#include <grantfree/packet/constellation.hpp>
 #include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>
 #include <grantfree/packet/packet_receiver.hpp>

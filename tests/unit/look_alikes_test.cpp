@@ -75,7 +75,7 @@ TEST_CASE("No run starts once a slot has used its budget of sweeps", "[look-alik
     BayesOptions options = robust();
     options.max_sweeps = 6;
     detail::PreparedCell<double> cell;
-    cell.prepare(detail::CellAccess::shared<double>(recording.cell),
+    cell.prepare(detail::CellAccess::bands<double>(recording.cell),
                  detail::preparation_for(options));
     detail::RunState<double> run(options);
     run.prepare(cell);

@@ -13,7 +13,7 @@ struct StartedRun {
     explicit StartedRun(const Scene& scene) {
         detail::Preparation how = detail::preparation_for(run.options);
         how.beams.enabled = false;
-        cell.prepare(detail::CellAccess::shared<Real>(scene.cell.cast<Real>()), how);
+        cell.prepare(detail::CellAccess::bands<Real>(scene.cell.cast<Real>()), how);
         run.prepare(cell);
         detail::Propagation<Real> solver(cell, run);
         solver.load(detail::view_of(received_as<Real>(scene)));
@@ -33,7 +33,7 @@ Eigen::MatrixXcd first_step(StartedRun<Real>& slot, bool by_moments) {
     std::iota(devices.begin(), devices.end(), 0);
     const detail::DeviceList all{devices.data(), cell.devices()};
     auto& step = slot.run.steps.signature_step();
-    step.start_block(cell, slot.run.sites, all.part(0, by_moments ? all.count : 0), false);
+    step.start_block(slot.cell, slot.run.sites, all.part(0, by_moments ? all.count : 0), false);
     const Index entries = cell.rank() * cell.antennas();
     Eigen::MatrixXcd result(2 + entries, cell.devices());
     detail::SplitMatrix<Real> means(lanes * cell.rank(), cell.antennas());
@@ -43,11 +43,11 @@ Eigen::MatrixXcd first_step(StartedRun<Real>& slot, bool by_moments) {
     }
     for (Index first = 0; first < all.count; first += lanes) {
         const detail::DeviceList pack = all.part(first, lanes);
-        step.take_sites_out(cell, slot.run.sites, pack);
-        const auto log_ratio = step.weigh(cell, pack).log_ratio;
+        step.take_sites_out(slot.cell, slot.run.sites, pack);
+        const auto log_ratio = step.weigh(pack).log_ratio;
         const auto damping = detail::all_lanes<Real>(0.8);
-        step.match_moments(cell, {detail::all_lanes<Real>(2), -7}, damping);
-        const auto change = step.write_mean_changes(cell, damping, rows.data());
+        step.match_moments(cell, 0, {detail::all_lanes<Real>(2), -7}, damping);
+        const auto change = step.write_mean_changes(cell, 0, damping, rows.data());
         for (Index lane = 0; lane < pack.count; ++lane) {
             result(0, first + lane) = log_ratio[lane];
             result(1, first + lane) = change[lane];
@@ -98,15 +98,15 @@ TEST_CASE("The covariance is the sum of the sites' terms", "[offsets]") {
         const auto summed = [&](Index t, Index u) {
             Complex total = 0;
             for (Index term = 0; term < cell.devices() * terms; ++term) {
-                total += slot.run.sites.variances(0)[term * stride + i] *
+                total += slot.run.sites[0].variances(0)[term * stride + i] *
                          std::conj(cell.terms().get(term, t)) * cell.terms().get(term, u);
             }
-            return total + (t == u ? slot.run.sites.covariances().factors(i).noise : 0);
+            return total + (t == u ? slot.run.sites[0].covariances().factors(i).noise : 0);
         };
         const Eigen::MatrixXcd expected =
             Eigen::MatrixXcd::NullaryExpr(7, 7, summed).triangularView<Eigen::Upper>();
         const Eigen::MatrixXcd kept = Eigen::MatrixXcd::NullaryExpr(7, 7, [&](Index t, Index u) {
-            return t <= u ? slot.run.sites.covariances().entry(i, t, u) : 0;
+            return t <= u ? slot.run.sites[0].covariances().entry(i, t, u) : 0;
         });
         CHECK(difference(kept, expected) < 1e-9);
     }

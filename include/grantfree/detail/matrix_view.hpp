@@ -25,6 +25,12 @@ public:
         return part;
     }
 
+    MatrixView top(Index rows) const {
+        MatrixView part = *this;
+        part.rows_ = rows;
+        return part;
+    }
+
     /// Writes all values, column by column.
     void copy_to(Value* values) const {
         for (Index column = 0; column < columns_; ++column) {

@@ -4,6 +4,7 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/statistics/median.hpp>
 #include <grantfree/model/cell.hpp>
 
 #include <algorithm>
@@ -27,13 +28,6 @@ namespace detail {
 inline constexpr double first_error_share = 0.3;
 /// Likewise for the noise variance, over the median gain.
 inline constexpr double first_noise_share = 0.1;
-
-/// The upper one of an even number, and 0 of none.
-inline double median(std::vector<double> values) {
-    const auto middle = values.begin() + static_cast<Index>(values.size() / 2);
-    std::nth_element(values.begin(), middle, values.end());
-    return values.empty() ? 0 : *middle;
-}
 
 /// Of the rows that are not zero, by their means. 1 if all are.
 template <class Gains>
@@ -95,7 +89,7 @@ public:
         : cell_(pilots, known_channel, uncertainty.value_or(0.0),
                 noise_variance.value_or(std::numeric_limits<Real>::max()), options),
           has_uncertainty_(uncertainty), has_noise_variance_(noise_variance) {
-        guess_the_rest(options);
+        guess_the_rest();
     }
 
     /// With first guesses for what is unknown, which are no basis for detection.
@@ -122,7 +116,7 @@ private:
     template <class>
     friend class DeclaredCell;
 
-    void guess_the_rest(const CellOptions& options);
+    void guess_the_rest();
 
     Cell<Real> cell_;
     bool has_uncertainty_ = true;
@@ -130,10 +124,12 @@ private:
 };
 
 template <class Real>
-void DeclaredCell<Real>::guess_the_rest(const CellOptions& options) {
+void DeclaredCell<Real>::guess_the_rest() {
+    const CellOptions options = cell_.options();
     if (!has_uncertainty_) {
-        cell_ = cell_.with_csi(cell_.known_channel(),
-                               detail::guess_uncertainty(cell_, UncertaintyBasis::proportional));
+        cell_ = Cell<Real>(cell_.pilots(), cell_.known_channel(),
+                           detail::guess_uncertainty(cell_, UncertaintyBasis::proportional),
+                           cell_.noise_variance(), options);
     }
     if (!has_noise_variance_) {
         cell_ = Cell<Real>(

@@ -7,10 +7,14 @@
 #include <grantfree/detail/cell/whitened_cell.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/compiled.hpp>
+#include <grantfree/detail/per_band.hpp>
 #include <grantfree/model/offsets.hpp>
+#include <grantfree/model/resource_grid.hpp>
+#include <grantfree/model/selectivity.hpp>
 #include <grantfree/model/values.hpp>
 
 #include <memory>
+#include <optional>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -23,9 +27,12 @@ struct CellOptions {
     /// Nominal transmit power ρ, above 0: one value or one per device.
     Values power = 1.0;
     /// For a cell-free network, how many consecutive antennas each access point has. Empty means
-    /// one point with all of them.
+    /// one point with all of them. On a grid it must be given.
     std::vector<Index> antennas_per_point = {};
     Offsets offsets = {};
+    /// For OFDM. The cell then has the antennas and points of each subband in turn.
+    std::optional<ResourceGrid> grid = std::nullopt;
+    Selectivity selectivity = {};
 };
 
 namespace detail {
@@ -40,8 +47,10 @@ class Cell {
                   "Cell needs float or double");
 
 public:
-    /// @param pilots          S, T×K
-    /// @param known_channel   G, K×M; a zero row is a device without CSI
+    /// @param pilots          S, T×K; on a grid, a row for each of its pilots
+    /// @param known_channel   G, K×M; a zero row is a device without CSI. On a grid a row has M
+    ///                        values for each subcarrier or resource block in turn, or only M. A
+    ///                        device's mean delay then goes into Offsets::delay_centre.
     /// @param uncertainty     λ ≥ 0: one value, K values, or K×points; 0 is full CSI
     /// @param noise_variance  σ² > 0 per antenna and symbol: one value, or one per point
     template <class Pilots, class Channel>
@@ -57,7 +66,12 @@ public:
 
     Index devices() const { return pilots().cols(); }
     Index antennas() const { return known_channel().cols(); }
-    Index pilot_length() const { return pilots().rows(); }
+    /// The rows of `received`. On a grid, the most pilots that a subband has.
+    Index pilot_length() const {
+        return data_->values.layout ? data_->values.layout->most_pilots : pilots().rows();
+    }
+    /// 1 without a grid.
+    Index subbands() const { return data_->values.bands(); }
     /// Access points: 1 unless the network is cell-free.
     Index points() const { return antennas_per_point().size(); }
 
@@ -88,12 +102,14 @@ public:
     /// β_k = ‖g_k‖²/M + λ_k², as K×points.
     Matrix<Real> large_scale_gain() const;
 
-    /// The same cell with other CSI.
+    /// The same cell with other CSI, in the shape of known_channel().
     template <class Channel>
     Cell with_csi(const Eigen::MatrixBase<Channel>& channel, const Values& error) const {
         detail::require_shape("known_channel", channel, devices(), antennas(),
                               "devices x antennas");
-        return Cell(pilots(), channel, error, noise_variance(), options());
+        CellOptions rest = options();
+        rest.selectivity.known_slope = {};
+        return Cell(pilots(), channel, error, noise_variance(), rest);
     }
 
     /// The known channel dropped and the gains kept. ML on it is covariance-based ML.
@@ -117,15 +133,81 @@ private:
         detail::WhitenedCell<Real> whitened;
     };
 
-    static std::shared_ptr<const Data>
-    checked(const detail::MatrixView& given_pilots, const detail::MatrixView& given_channel,
-            const Values& uncertainty, const Values& noise_variance, const CellOptions& options);
+    static std::shared_ptr<const Data> checked(const detail::MatrixView& given_pilots,
+                                               const detail::MatrixView& given_channel,
+                                               const Values& uncertainty,
+                                               const Values& noise_variance,
+                                               const CellOptions& given_options);
 
     static Matrix<Real> read(const char* name, const Values& given, Index rows, Index columns,
                              detail::Allowed allowed) {
         Matrix<Real> values = given.expanded(name, rows, columns).template cast<Real>();
         detail::require_each(name, values, allowed);
         return values;
+    }
+
+    /// Those of one subband's points do for all of them.
+    static void read_links(const Values& uncertainty, const Values& noise_variance,
+                           detail::CellValues<Real>& cell) {
+        const Index devices = cell.pilots.cols();
+        const Index points = cell.antennas_per_point.size();
+        const auto repeats = [&](const Values& given, Index each) {
+            return given.size() == each * points ? 1 : cell.bands();
+        };
+        const Index of_error = repeats(uncertainty, devices);
+        const Index of_noise = repeats(noise_variance, 1);
+        cell.uncertainty =
+            read("uncertainty", uncertainty, devices, points / of_error, detail::non_negative)
+                .replicate(1, of_error);
+        cell.noise_variance =
+            read("noise_variance", noise_variance, points / of_noise, 1, detail::positive)
+                .replicate(of_noise, 1);
+    }
+
+    /// Brings the known channels to levels and slopes, and returns the options that go with those.
+    GRANTFREE_COLD static CellOptions put_on_grid(CellOptions options,
+                                                  const detail::MatrixView& given_channel,
+                                                  detail::CellValues<Real>& values) {
+        using Work = detail::Double<Real>;
+        values.layout = layout_of(options.grid.value());
+        if (values.pilots.rows() != options.grid.value().pilot_count()) {
+            detail::reject("pilots: expected a row for each of the ",
+                           options.grid.value().pilot_count(), " elements of pilot_mask, got ",
+                           values.pilots.rows());
+        }
+        const std::vector<Index> counts = options.antennas_per_point;
+        if (counts.empty()) {
+            detail::reject("antennas_per_point: expected it on a grid, where known_channel does "
+                           "not show how many antennas there are");
+        }
+        for (const Index count : counts) {
+            detail::require_index("antennas_per_point", count, given_channel.cols() + 1);
+            detail::require_at_least("antennas_per_point", count, 1);
+        }
+        auto csi =
+            detail::subband_csi<Work>(*values.layout, detail::matrix_of<Work>(given_channel),
+                                      std::accumulate(counts.begin(), counts.end(), Index{0}));
+        if (csi.delay.size() > 0) {
+            options.offsets.delay_centre =
+                options.offsets.delay_centre.expanded("delay_centre", csi.delay.size()) + csi.delay;
+        } else if (options.selectivity.known_slope.size() > 0) {
+            csi.slope = options.selectivity.known_slope;
+            detail::require_shape("known_slope", csi.slope, csi.level.rows(), csi.level.cols(),
+                                  "as the cell's known_channel");
+            detail::require_finite("known_slope", csi.slope);
+        }
+        values.selectivity =
+            options.selectivity.share.value_or(detail::selectivity_of(csi.level, csi.slope));
+        detail::require("selectivity", values.selectivity, detail::zero_to_one);
+        values.known_channel = csi.level.template cast<std::complex<Real>>();
+        if (!csi.slope.isZero(0)) {
+            values.known_slope = csi.slope.template cast<std::complex<Real>>();
+        }
+        for (Index i = 1; i < values.bands(); ++i) {
+            options.antennas_per_point.insert(options.antennas_per_point.end(), counts.begin(),
+                                              counts.end());
+        }
+        return options;
     }
 
     GRANTFREE_COLD static void lay_out_points(std::vector<Index> counts, Index antennas,
@@ -148,7 +230,13 @@ private:
 template <class Real>
 CellOptions Cell<Real>::options() const {
     const Index* counts = antennas_per_point().data();
-    return {activity(), power(), {counts, counts + points()}, offsets()};
+    CellOptions result{activity(), power(), {counts, counts + points() / subbands()}, offsets()};
+    if (const auto& values = data_->values; values.layout) {
+        result.grid.emplace(values.layout);
+        result.selectivity = {values.selectivity,
+                              values.known_slope.template cast<detail::ComplexDouble<Real>>()};
+    }
+    return result;
 }
 
 template <class Real>
@@ -196,7 +284,7 @@ Cell<Real> Cell<Real>::without_csi() const {
 template <class Real>
 auto Cell<Real>::checked(const detail::MatrixView& given_pilots,
                          const detail::MatrixView& given_channel, const Values& uncertainty,
-                         const Values& noise_variance, const CellOptions& options)
+                         const Values& noise_variance, const CellOptions& given_options)
     -> std::shared_ptr<const Data> {
     ComplexMatrix<Real> pilots = detail::matrix_of<Real>(given_pilots);
     ComplexMatrix<Real> channel = detail::matrix_of<Real>(given_channel);
@@ -217,15 +305,15 @@ auto Cell<Real>::checked(const detail::MatrixView& given_pilots,
     detail::require_finite("known_channel", channel);
 
     detail::CellValues<Real> values;
-    lay_out_points(options.antennas_per_point, channel.cols(), values);
-    const Index points = values.antennas_per_point.size();
-    values.uncertainty = read("uncertainty", uncertainty, devices, points, detail::non_negative);
-    values.noise_variance = read("noise_variance", noise_variance, points, 1, detail::positive);
-    values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
-    values.power = read("power", options.power, devices, 1, detail::positive);
-    values.arrivals = detail::read_offsets(options.offsets, pilots);
     values.pilots = std::move(pilots);
     values.known_channel = std::move(channel);
+    const CellOptions options =
+        given_options.grid ? put_on_grid(given_options, given_channel, values) : given_options;
+    lay_out_points(options.antennas_per_point, values.known_channel.cols(), values);
+    read_links(uncertainty, noise_variance, values);
+    values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
+    values.power = read("power", options.power, devices, 1, detail::positive);
+    values.arrivals = detail::read_offsets(options.offsets, values.pilots, values.layout);
     return std::make_shared<Data>(std::move(values));
 }
 
@@ -249,7 +337,62 @@ struct CellAccess {
             return std::make_shared<const WhitenedCell<Work>>(values(cell));
         }
     }
+
+    /// Likewise for each subband.
+    template <class Work, class Real>
+    static WhitenedBands<Work> bands(const Cell<Real>& cell) {
+        WhitenedBands<Work> parts;
+        if (cell.subbands() == 1) {
+            parts.push_back(shared<Work>(cell));
+        }
+        for (Index i = parts.count(); i < cell.subbands(); ++i) {
+            auto part = std::make_shared<WhitenedCell<Work>>(values(cell).in_band(i));
+            part->visible = whitened(cell).visible;
+            parts.push_back(part);
+        }
+        return parts;
+    }
 };
+
+/// Null without a grid.
+template <class Real>
+const GridLayout* grid_of(const Cell<Real>& cell) {
+    return CellAccess::values(cell).layout.get();
+}
+
+template <class Real>
+ResourceGrid required_grid(const Cell<Real>& cell) {
+    if (grid_of(cell) == nullptr) {
+        reject("slot: expected the pilots and the payload apart, since the cell has no grid");
+    }
+    return ResourceGrid(CellAccess::values(cell).layout);
+}
+
+/// Subband i as a cell of its own.
+template <class Real>
+GRANTFREE_COLD Cell<Real> subband_cell(const Cell<Real>& cell, Index i) {
+    if (cell.subbands() == 1) {
+        return cell;
+    }
+    const CellValues<Real> part = CellAccess::values(cell).in_band(i);
+    CellOptions options = cell.options();
+    options.grid.emplace(std::make_shared<const GridLayout>(*part.layout, i));
+    options.selectivity.known_slope = part.known_slope.template cast<ComplexDouble<Real>>();
+    if (part.arrivals->has_own_signatures) {
+        options.offsets.signatures = part.arrivals->given;
+    }
+    return {part.pilots, part.known_channel, part.uncertainty, part.noise_variance, options};
+}
+
+/// For a detector that knows nothing of subbands.
+template <class Real>
+const Cell<Real>& of_one_subband(const Cell<Real>& cell) {
+    if (cell.subbands() > 1) {
+        reject("cell: expected one subband for this detector, got ", cell.subbands(),
+               "; EachSubband runs it on a wider grid");
+    }
+    return cell;
+}
 
 } // namespace detail
 

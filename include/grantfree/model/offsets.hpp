@@ -17,10 +17,12 @@ namespace grantfree {
 /// the centres.
 struct Offsets {
     /// Radians a symbol, at most π. Symbol t turns by the offset times t − (T − 1)/2, so the phase
-    /// of γ is that at the middle of the pilot.
+    /// of γ is that at the middle of the pilot. On a grid the symbols are OFDM symbols.
     Values max_frequency = 0.0;
     Values frequency_centre = 0.0;
-    /// Symbols, for sinc pulses with silence around the pilot. With the centre, at most T/2.
+    /// Symbols, for sinc pulses with silence around the pilot. With the centre, at most T/2. On a
+    /// grid it is the timing error in radians a subcarrier, at most π: a sender that is late by τ
+    /// has 2π × spacing × τ.
     Values max_delay = 0.0;
     Values delay_centre = 0.0;
     /// J matrices of T×K: each device's pilot arrives as its column of one of them, all equally
@@ -48,7 +50,12 @@ GRANTFREE_COLD inline void check_ranges(Arrivals& arrivals) {
     }
     for (std::size_t k = 0; k < arrivals.delay.reach.size(); ++k) {
         const double latest = std::abs(arrivals.delay.centre[k]) + arrivals.delay.reach[k];
-        if (2 * latest > static_cast<double>(arrivals.length())) {
+        if (arrivals.layout && arrivals.delay.reach[k] > pi) {
+            reject("max_timing_error: expected at most pi radians a subcarrier, got ",
+                   arrivals.delay.reach[k],
+                   "; a sender that is late by t seconds has 2 pi x spacing x t");
+        }
+        if (!arrivals.layout && 2 * latest > static_cast<double>(arrivals.length())) {
             reject("max_delay: the range is too wide for the pilot length; expected a delay of at "
                    "most half of ",
                    arrivals.length(), " symbols, got ", latest);
@@ -62,18 +69,22 @@ GRANTFREE_COLD inline void check_ranges(Arrivals& arrivals) {
     }
 }
 
-/// Null if there are none.
+/// Null if there are none, and no grid.
 template <class Real>
-GRANTFREE_COLD std::shared_ptr<const Arrivals> read_offsets(const Offsets& offsets,
-                                                            const ComplexMatrix<Real>& pilots) {
+GRANTFREE_COLD std::shared_ptr<const Arrivals>
+read_offsets(const Offsets& offsets, const ComplexMatrix<Real>& pilots,
+             const std::shared_ptr<const GridLayout>& layout) {
     const Index devices = pilots.cols();
     Arrivals arrivals{
-        offsets.signatures, !offsets.signatures.empty(),
+        offsets.signatures,
+        !offsets.signatures.empty(),
         read_axis("max_frequency", offsets.max_frequency, "frequency_centre",
                   offsets.frequency_centre, devices),
-        read_axis("max_delay", offsets.max_delay, "delay_centre", offsets.delay_centre, devices)};
+        read_axis("max_delay", offsets.max_delay, "delay_centre", offsets.delay_centre, devices),
+        layout,
+        layout ? layout->pilots : std::vector<Element>{}};
     if (arrivals.given.empty()) {
-        if (arrivals.frequency.is_zero() && arrivals.delay.is_zero()) {
+        if (arrivals.frequency.is_zero() && arrivals.delay.is_zero() && !layout) {
             return nullptr;
         }
         arrivals.given.emplace_back(pilots.template cast<Complex>());

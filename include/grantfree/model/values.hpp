@@ -16,6 +16,9 @@ public:
     Values(const Eigen::DenseBase<Derived>& values)
         : matrix_(values.derived().template cast<double>()) {}
 
+    /// How many were given.
+    Index size() const { return matrix_.size(); }
+
     /// The values as rows×columns. One number fills it all; a vector with a value for each row is
     /// repeated in every column.
     Matrix<double> expanded(const char* name, Index rows, Index columns = 1) const {

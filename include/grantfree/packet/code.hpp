@@ -5,15 +5,18 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/packet/constellation.hpp>
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
+#include <vector>
 
 namespace grantfree {
 
 /// The words that a code is asked to decode, with one column or entry each. An LLR is
-/// ln P(0) − ln P(1). Coded bits 2t and 2t + 1 are sent as symbol t, ((1 − 2b₀) + j(1 − 2b₁))/√2.
-/// LLRs are float whatever the receiver's precision.
+/// ln P(0) − ln P(1). The coded bits are sent in their order, as symbols of the code's
+/// Constellation. LLRs are float whatever the receiver's precision.
 struct Codewords {
     /// Who sent each.
     Eigen::Ref<const Vector<Index>> devices;
@@ -31,13 +34,19 @@ struct Codewords {
 
 /// PacketFormat gives the built-in one.
 struct PacketCode {
-    /// D, the length of the payload.
+    /// D, the length of the payload; on a grid, its data elements.
     Index symbols = 0;
     /// The receiver packs them into bytes, most significant first.
     Index message_bits = 0;
     /// Each copy of a receiver has its own copy of this. Empty is no code: the receiver then makes
     /// one pass, and gives soft bits alone.
     std::function<void(Codewords&)> decode = {};
+    Constellation constellation = Constellation::qpsk();
+    /// Where the devices' messages differ in length: the bits of each, at most message_bits. The
+    /// rest of a message is then not read.
+    std::vector<Index> device_bits = {};
+
+    Index coded_bits() const { return constellation.bits() * symbols; }
 };
 
 namespace detail {
@@ -45,9 +54,12 @@ namespace detail {
 inline const PacketCode& checked(const PacketCode& code) {
     require_at_least("symbols", code.symbols, 1);
     require_at_least("message_bits", code.message_bits, code.decode ? 1 : 0);
-    if (code.message_bits > 2 * code.symbols) {
-        reject("message_bits: expected at most the ", 2 * code.symbols, " coded bits, got ",
+    if (code.message_bits > code.coded_bits()) {
+        reject("message_bits: expected at most the ", code.coded_bits(), " coded bits, got ",
                code.message_bits);
+    }
+    for (const Index bits : code.device_bits) {
+        require_index("device_bits", bits, code.message_bits + 1);
     }
     return code;
 }

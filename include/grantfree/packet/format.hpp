@@ -5,6 +5,9 @@
 /// 2. The rate-1/2 convolutional code (133, 171), the bit of 133 first.
 /// 3. Scrambling by the Gold sequence of TS 38.211, 5.2.1, with the device's index as c_init.
 /// 4. QPSK, as ((1 − 2b₀) + j(1 − 2b₁))/√2. The symbols follow the pilot, with the same γ.
+///
+/// It also fills any longer payload, such as a grid's, with any Constellation. Before the
+/// scrambling, sent bit i is then coded bit i modulo their number.
 #pragma once
 
 #include <grantfree/detail/hide_macros.hpp>
@@ -25,10 +28,30 @@ public:
     static constexpr Index most_bytes = 255;
 
     /// @param bytes  in a packet, from 1 to 255
-    explicit PacketFormat(Index bytes = 12) : bytes_(bytes) {
-        if (bytes < 1 || bytes > most_bytes) {
-            detail::reject("bytes: expected from 1 to ", most_bytes, " in a packet, got ", bytes);
+    explicit PacketFormat(Index bytes = 12)
+        : layout_{{checked_length(bytes)}, 8 * bytes + overhead} {}
+
+    /// The format that fills so many symbols. Throws std::invalid_argument if a packet cannot fit.
+    /// @param bytes  one value, or one for each device; empty is as many as fit
+    static PacketFormat filling(Index symbols,
+                                const Constellation& constellation = Constellation::qpsk(),
+                                std::vector<Index> bytes = {}) {
+        detail::require_at_least("symbols", symbols, 0);
+        const Index room = (constellation.bits() * symbols / 2 - overhead) / 8;
+        if (bytes.empty()) {
+            bytes.push_back(std::clamp<Index>(room, 1, most_bytes));
         }
+        for (const Index length : bytes) {
+            if (checked_length(length) > room) {
+                detail::reject("packet_length: ", length, " bytes need ",
+                               2 * (8 * length + overhead), " coded bits, and ", symbols,
+                               " symbols of ", constellation.bits(), " bits have room for ",
+                               std::max<Index>(room, 0), " bytes");
+            }
+        }
+        PacketFormat format;
+        format.layout_ = {bytes, symbols, constellation, true};
+        return format;
     }
 
     /// The format whose payloads have this length. Throws std::invalid_argument if there is none.
@@ -44,9 +67,12 @@ public:
         return PacketFormat(bytes);
     }
 
-    Index bytes() const { return bytes_; }
-    /// D, which is 8 a byte and 30 more.
-    Index symbols() const { return 8 * bytes_ + overhead; }
+    /// Of the longest packet.
+    Index bytes() const { return layout_.longest(); }
+    Index bytes(Index device) const { return layout_.bytes_of(device); }
+    /// D. Unless the format fills a payload, that is 8 a byte and 30 more.
+    Index symbols() const { return layout_.symbols; }
+    const Constellation& constellation() const { return layout_.constellation; }
 
     /// The payload that a device sends for these bytes, which may be in any container.
     template <class Bytes = std::vector<std::uint8_t>>
@@ -62,18 +88,19 @@ public:
             static_assert(sizeof(byte) == 1, "a message is made of bytes");
             append(static_cast<std::uint8_t>(byte), 8);
         }
-        if (static_cast<Index>(bits.size()) != 8 * bytes_) {
-            detail::reject("message: expected ", bytes_, " bytes, got ", bits.size() / 8);
+        const Index length = bytes(device);
+        if (static_cast<Index>(bits.size()) != 8 * length) {
+            detail::reject("message: expected ", length, " bytes, got ", bits.size() / 8);
         }
-        append(detail::crc24a(bits.data(), 8 * bytes_), detail::crc_bits);
+        append(detail::crc24a(bits.data(), 8 * length), detail::crc_bits);
         std::vector<float> levels(
-            static_cast<std::size_t>(2 * symbols() + detail::GoldSequence::step));
-        detail::GoldSequence(device).write_signs(levels.data(), 2 * symbols());
-        detail::convolve(bits.data(), static_cast<Index>(bits.size()), levels.data());
+            static_cast<std::size_t>(layout_.sent_bits() + detail::GoldSequence::step));
+        detail::GoldSequence(device).write_signs(levels.data(), layout_.sent_bits());
+        detail::convolve(bits.data(), static_cast<Index>(bits.size()), levels.data(),
+                         layout_.sent_bits());
         ComplexVector<double> payload(symbols());
         for (Index t = 0; t < symbols(); ++t) {
-            payload(t) =
-                std::sqrt(0.5) * detail::Complex(levels.data()[2 * t], levels.data()[2 * t + 1]);
+            payload(t) = constellation().symbol(levels.data() + t * constellation().bits());
         }
         return payload;
     }
@@ -86,12 +113,23 @@ public:
 private:
     static constexpr Index overhead = detail::crc_bits + detail::tail_bits;
 
-    Index bytes_;
+    static Index checked_length(Index bytes) {
+        if (bytes < 1 || bytes > most_bytes) {
+            detail::reject("bytes: expected from 1 to ", most_bytes, " in a packet, got ", bytes);
+        }
+        return bytes;
+    }
+
+    detail::FormatLayout layout_;
 };
 
 template <class Llr>
 PacketCode PacketFormat::code() const {
-    return {symbols(), 8 * bytes_, detail::FormatDecoder<Llr>(8 * bytes_)};
+    PacketCode made{symbols(), 8 * bytes(), detail::FormatDecoder<Llr>(layout_), constellation()};
+    for (std::size_t k = 0; layout_.bytes.size() > 1 && k < layout_.bytes.size(); ++k) {
+        made.device_bits.push_back(8 * layout_.bytes[k]);
+    }
+    return made;
 }
 
 GRANTFREE_EXTERN(PacketCode PacketFormat::code<float>() const)

@@ -32,7 +32,7 @@ template <class Real>
 class PacketReceiver {
 public:
     /// It works on a copy of the detector, with its model and remedies. It throws
-    /// std::invalid_argument if the cell has delays, or signatures of its own.
+    /// std::invalid_argument if the cell has signatures of its own, or delays without a grid.
     explicit PacketReceiver(const BayesDetector<Real>& detector,
                             const PacketCode& code = PacketFormat().code(),
                             const PacketOptions& options = {})
@@ -47,6 +47,13 @@ public:
                                  const Eigen::MatrixBase<Payload>& payload) & {
         reception_.receive(engine_, detail::view_of(received), detail::view_of(payload));
         return reception_.packets();
+    }
+
+    /// For a cell on a grid, whose slots are (L·F)×M.
+    template <class Slot>
+    const Packets<Real>& receive(const Eigen::MatrixBase<Slot>& slot) & {
+        const ResourceGrid grid = detail::required_grid(cell());
+        return receive(grid.pilots_of(slot), grid.data_of(slot));
     }
 
     /// A temporary receiver gives a copy, which outlives it.

@@ -15,6 +15,9 @@ struct PacketOptions {
     /// The most rounds of the loop; at least 1. 1 is the usual receiver's one pass: detect,
     /// equalise and decode.
     int max_rounds = 30;
+    /// The rounds without a code; at least 1. Each further one fits the channels to the symbols as
+    /// the last has seen them.
+    int uncoded_rounds = 1;
 };
 
 /// Each table has a row for each packet, by rising device. A receiver returns a reference to its
@@ -25,7 +28,10 @@ public:
     /// How many passed the code's check.
     Index count() const { return count_; }
     auto devices() const { return devices_.head(count_); }
+    /// Shorter packets are filled up with zeros.
     auto bytes() const { return bytes_.topRows(count_); }
+    /// In bytes.
+    auto lengths() const { return lengths_.head(count_); }
     /// M values, estimated from the whole packet, in phase with the known channel.
     auto channel() const { return channel_.topRows(count_); }
     /// The variance per antenna of the error in channel(), at each point.
@@ -36,6 +42,8 @@ public:
     /// For each of those, the LLRs of its coded bits from the channel alone; see Codewords. Those
     /// of a repeated packet can be added up.
     auto soft_bits() const { return soft_bits_.topRows(failed_count_); }
+    /// Without a code, their symbols as well: equalised, and without their offsets.
+    auto symbols() const { return symbols_.topRows(failed_count_); }
 
     /// Without those of a further run that gained no packet.
     int rounds() const { return rounds_; }
@@ -59,6 +67,8 @@ protected:
     Rows<Real> channel_variance_;
     Vector<Index> failed_devices_;
     Rows<float> soft_bits_;
+    Vector<Index> lengths_;
+    Rows<std::complex<Real>> symbols_;
     /// @endcond
 };
 

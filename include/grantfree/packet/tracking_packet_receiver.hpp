@@ -27,8 +27,8 @@ public:
         reception_ = {code, options};
     }
 
-    /// As PacketReceiver::receive, and it learns from the slot. It does not take up delays as a
-    /// remedy, since it would then have to refuse the payloads.
+    /// As PacketReceiver::receive, and it learns from the slot. Without a grid it does not take up
+    /// delays as a remedy, since it would then have to refuse the payloads.
     template <class Received, class Payload>
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
@@ -38,6 +38,12 @@ public:
             return reception_.verdict();
         });
         return reception_.packets();
+    }
+
+    template <class Slot>
+    const Packets<Real>& receive(const Eigen::MatrixBase<Slot>& slot) & {
+        const ResourceGrid grid = detail::required_grid(this->first_cell());
+        return receive(grid.pilots_of(slot), grid.data_of(slot));
     }
 
     /// As PacketReceiver::detection.

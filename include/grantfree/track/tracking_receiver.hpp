@@ -133,6 +133,7 @@ public:
 protected:
     /// @cond
     const BayesDetection<Real>& last_detection() const { return engine_->result(); }
+    const Cell<Real>& first_cell() const { return first_cell_; }
 
     /// Learns from the result that detect(engine) leaves.
     void take_slot(const detail::MatrixView& received, bool allows_delays,

@@ -2,12 +2,14 @@
 // turned by a frequency offset. Detectors try a grid of them, each called a signature.
 #pragma once
 
+#include <grantfree/detail/cell/grid_layout.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/simd/split_matrix.hpp>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <memory>
 #include <vector>
 
 namespace grantfree::detail {
@@ -80,6 +82,10 @@ struct Arrivals {
     bool has_own_signatures = false;
     OffsetAxis frequency;
     OffsetAxis delay;
+    /// Null unless the pilots lie on a resource grid. A delay is then in radians a subcarrier.
+    std::shared_ptr<const GridLayout> layout = nullptr;
+    /// Of the rows of `given`, which may be those of one subband.
+    std::vector<Element> elements = {};
 
     Index given_count() const { return static_cast<Index>(given.size()); }
     Index length() const { return given.front().rows(); }
@@ -93,6 +99,12 @@ struct Arrivals {
             return steps > 0 ? std::max<Index>(3, 1 + static_cast<Index>(std::ceil(steps - 1e-9)))
                              : 1;
         };
+        if (layout) {
+            frequency.points =
+                points(3 * frequency.widest() * Extent(layout->pilots, &Element::time).span);
+            delay.points = points(3 * delay.widest() * layout->pilot_band_span);
+            return;
+        }
         frequency.points = points(3 * frequency.widest() * static_cast<double>(length()));
         delay.points = points(16 * delay.widest());
     }
@@ -109,12 +121,34 @@ struct Arrivals {
     void write(Index k, const Arrival& arrival, ComplexVector<double>& pilot) const {
         pilot.resize(length());
         std::copy_n(&given.data()[arrival.given](0, k), length(), pilot.data());
-        delay_pilot(pilot, arrival.delay);
-        turn_pilot(pilot, arrival.frequency);
+        offset(arrival, pilot);
+    }
+
+    void offset(const Arrival& arrival, ComplexVector<double>& pilot) const {
+        if (layout) {
+            for_each_turn(elements, {arrival.frequency, arrival.delay},
+                          [&](Index t, Complex turn) { pilot(t) = times(pilot(t), turn); });
+        } else {
+            delay_pilot(pilot, arrival.delay);
+            turn_pilot(pilot, arrival.frequency);
+        }
+    }
+
+    /// Those of one subband's pilots.
+    GRANTFREE_COLD Arrivals in_band(Index i) const {
+        Arrivals part{{}, has_own_signatures, frequency, delay, layout, layout->band(i).pilots};
+        for (const ComplexMatrix<double>& pilots : given) {
+            part.given.push_back(rows_of(pilots, part.elements));
+        }
+        return part;
     }
 
     /// The share of a pilot's energy that the nearest signature leaves unexplained, on average.
     double grid_error(Index k) const {
+        if (layout) {
+            return frequency.rounding(k) * Extent(elements, &Element::time).variance +
+                   delay.rounding(k) * Extent(elements, &Element::place).variance;
+        }
         return frequency.rounding(k) * (squared(static_cast<double>(length())) - 1) / 12 +
                delay.rounding(k) * pi * pi / 3;
     }

@@ -29,13 +29,16 @@ struct Group {
 template <class Real>
 class BeamCell {
 public:
-    /// Keeps those of the last cell if only the CSI has changed.
-    void prepare_subspaces(const WhitenedCell<Real>& cell) {
+    /// Those of the last cell if only the CSI has changed.
+    std::shared_ptr<const Subspaces<Real>> subspaces_for(const WhitenedCell<Real>& cell) const {
         if (!cell.arrivals) {
-            subspaces_.reset();
-        } else if (!subspaces_ || !subspaces_->suit(cell)) {
-            subspaces_ = std::make_shared<const Subspaces<Real>>(cell);
+            return nullptr;
         }
+        return subspaces_ && subspaces_->suit(cell) ? subspaces_
+                                                    : std::make_shared<const Subspaces<Real>>(cell);
+    }
+    void set_subspaces(const std::shared_ptr<const Subspaces<Real>>& subspaces) {
+        subspaces_ = subspaces;
     }
 
     /// @param error_shape  see shape_errors
@@ -57,6 +60,12 @@ public:
                                    beams(i).relative_power(first - point(i).first_antenna, size)});
                 first += size;
             }
+        }
+        has_slopes_ = cell.has_slopes;
+        slope_.reset(has_slopes_ ? devices_ : 0, antennas_);
+        for (Index i = 0; has_slopes_ && i < point_count(); ++i) {
+            beams(i).to_beams(slope_.at(0, point(i).first_antenna),
+                              cell.slope.at(0, point(i).column), devices_);
         }
         shape_errors(error_shape);
         list_links(cell, plan);
@@ -133,6 +142,8 @@ public:
     const SplitMatrix<Real>& terms() const { return subspaces_ ? subspaces_->terms() : pilots_; }
     /// Row k is g_k.
     const SplitMatrix<Real>& channel() const { return channel_; }
+    /// Likewise its slope within the subband, or null if none is known.
+    const SplitMatrix<Real>* slope() const { return has_slopes_ ? &slope_ : nullptr; }
 
     /// Row k describes device k's links, in the columns that the next functions give.
     const RealRows<Real>& links() const { return links_; }
@@ -235,11 +246,17 @@ private:
         for (Index k = 0; k < devices_; ++k) {
             const DeclaredLink link = declared.link(k, i);
             const auto slope = static_cast<Real>(link.slope(by));
-            const ConstView<Real> known = declared.channel_.at(k, within.first);
-            const SplitView<Real> corrected = channel_.at(k, within.first);
-            for (Index m = 0; m < within.size; ++m) {
-                corrected.re[m] = slope * known.re[m];
-                corrected.im[m] = slope * known.im[m];
+            const auto scale = [&](SplitMatrix<Real>& target, const SplitMatrix<Real>& source) {
+                const ConstView<Real> known = source.at(k, within.first);
+                const SplitView<Real> corrected = target.at(k, within.first);
+                for (Index m = 0; m < within.size; ++m) {
+                    corrected.re[m] = slope * known.re[m];
+                    corrected.im[m] = slope * known.im[m];
+                }
+            };
+            scale(channel_, declared.channel_);
+            if (has_slopes_) {
+                scale(slope_, declared.slope_);
             }
             Real* row = links_.row(k);
             row[known_energy_column(i)] =
@@ -300,6 +317,8 @@ private:
     SplitMatrix<Real> pilots_;
     std::shared_ptr<const Subspaces<Real>> subspaces_;
     SplitMatrix<Real> channel_;
+    SplitMatrix<Real> slope_;
+    bool has_slopes_ = false;
     RealRows<Real> links_;
 };
 

@@ -33,62 +33,108 @@ struct Preparation {
     bool with_subspaces = false;
 };
 
+/// Each subband is a cell of its own, with the same devices, antennas and points. The user's tables
+/// have those of each subband in turn.
 template <class Real>
 class PreparedCell {
 public:
     /// The last cell's beams and subspaces stay while they suit. A refusal changes nothing.
-    void prepare(const std::shared_ptr<const WhitenedCell<Real>>& cell, const Preparation& how,
+    /// @param corrections  for the beams of one subband, which hold for all
+    void prepare(const WhitenedBands<Real>& cell, const Preparation& how,
                  const Corrections& corrections = {});
 
-    const WhitenedCell<Real>& whitened() const { return own_ ? *own_ : *shared_; }
-    const BeamCell<Real>& beams() const { return beams_; }
-    BeamCell<Real>& beams() { return beams_; }
+    Index bands() const { return bands_.count(); }
+    /// Any subband tells what is the same in all.
+    const WhitenedCell<Real>& whitened(Index band = 0) const {
+        return bands_[band].own ? *bands_[band].own : *bands_[band].shared;
+    }
+    const BeamCell<Real>& beams(Index band = 0) const { return bands_[band].beams; }
+    BeamCell<Real>& beams(Index band = 0) { return bands_[band].beams; }
+
+    /// Null without a grid.
+    const GridLayout* grid() const {
+        return whitened().subband != nullptr ? whitened().offsets->layout.get() : nullptr;
+    }
+    /// Of `received` or `payload`, with all its rows.
+    MatrixView columns_of(const MatrixView& slot, Index band) const {
+        return slot.columns(band * beams().antennas(), beams().antennas());
+    }
+    void require_slot(const MatrixView& received) const {
+        require_shape("received", received, grid() ? grid()->most_pilots : beams().pilot_length(),
+                      bands() * beams().antennas(),
+                      grid() ? "ResourceGrid::pilots_of a slot" : "pilot length x antennas");
+    }
+    /// Of a slot's pilots.
+    double samples() const {
+        return static_cast<double>(
+            beams().antennas() *
+            (grid() ? static_cast<Index>(grid()->pilots.size()) : beams().pilot_length()));
+    }
 
     /// Takes device k's known channel anew, in the user's units. The beams stay, and only the first
     /// change allocates.
     void take_channel(Index k, const Complex* known) {
-        own().reload_channel(k, known);
-        beams_.reload_channel(*own_, k);
+        for (Index band = 0; band < bands(); ++band) {
+            own(band).reload_channel(k, known + band * beams().antennas());
+            beams(band).reload_channel(own(band), k);
+        }
     }
 
     /// Likewise for all devices' λ², which are variance(k, point).
     void take_errors(FunctionRef<double(Index, Index)> variance, double error_shape) {
-        WhitenedCell<Real>& cell = own();
-        for (Index k = 0; k < cell.devices; ++k) {
-            for (Index i = 0; i < cell.point_count(); ++i) {
-                cell.reload_error(k, i, variance(k, i));
+        for (Index band = 0; band < bands(); ++band) {
+            WhitenedCell<Real>& cell = own(band);
+            for (Index k = 0; k < cell.devices; ++k) {
+                for (Index i = 0; i < cell.point_count(); ++i) {
+                    cell.reload_error(k, i, variance(k, band * cell.point_count() + i));
+                }
             }
+            beams(band).shape_errors(error_shape);
+            beams(band).reload_errors(cell);
         }
-        beams_.shape_errors(error_shape);
-        beams_.reload_errors(cell);
     }
 
 private:
-    WhitenedCell<Real>& own() {
-        if (!own_) {
-            own_.emplace(*shared_).with_csi.reserve(static_cast<std::size_t>(shared_->devices));
+    struct Band {
+        std::shared_ptr<const WhitenedCell<Real>> shared;
+        std::optional<WhitenedCell<Real>> own; // once its CSI has changed
+        BeamCell<Real> beams;
+    };
+
+    WhitenedCell<Real>& own(Index band) {
+        Band& part = bands_[band];
+        if (!part.own) {
+            part.own.emplace(*part.shared)
+                .with_csi.reserve(static_cast<std::size_t>(part.shared->devices));
         }
-        return *own_;
+        return *part.own;
     }
 
-    std::shared_ptr<const WhitenedCell<Real>> shared_;
-    std::optional<WhitenedCell<Real>> own_; // once its CSI has changed
-    BeamCell<Real> beams_;
+    PerBand<Band> bands_;
 };
 
 template <class Real>
-void PreparedCell<Real>::prepare(const std::shared_ptr<const WhitenedCell<Real>>& cell,
-                                 const Preparation& how, const Corrections& corrections) {
+void PreparedCell<Real>::prepare(const WhitenedBands<Real>& cell, const Preparation& how,
+                                 const Corrections& corrections) {
     VisitPlan plan(false, 0, how.strongest_points);
-    if (how.with_subspaces) {
-        beams_.prepare_subspaces(*cell);
+    PerBand<std::shared_ptr<const Subspaces<Real>>> subspaces;
+    const BeamCell<Real> none;
+    for (Index band = 0; band < cell.count(); ++band) {
+        subspaces.push_back(how.with_subspaces
+                                ? (band < bands() ? beams(band) : none).subspaces_for(*cell[band])
+                                : nullptr);
     }
-    shared_ = cell;
-    own_.reset();
-    plan.prepare(*cell);
-    beams_.prepare(*cell, how.beams, plan, how.error_shape);
-    if (!corrections.empty()) {
-        beams_.correct(BeamCell<Real>(beams_), corrections);
+    bands_.resize(cell.count());
+    for (Index band = 0; band < bands(); ++band) {
+        Band& part = bands_[band];
+        part.shared = cell[band];
+        part.own.reset();
+        plan.prepare(*part.shared);
+        part.beams.set_subspaces(subspaces[band]);
+        part.beams.prepare(*part.shared, how.beams, plan, how.error_shape);
+        if (!corrections.empty()) {
+            part.beams.correct(BeamCell<Real>(part.beams), corrections);
+        }
     }
 }
 

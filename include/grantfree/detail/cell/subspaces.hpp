@@ -29,12 +29,24 @@ public:
     explicit Subspaces(const WhitenedCell<Real>& cell)
         : arrivals_(cell.arrivals), length_(cell.pilot_length),
           signatures_(cell.template signatures<Double<Real>>()),
-          scales_(cell.gain.cwiseQuotient(cell.amplitude)), visible_(cell.visible) {
+          scales_(cell.gain.cwiseQuotient(cell.amplitude)), visible_(cell.visible),
+          selectivity_(cell.selectivity) {
         const Index kept = std::min(length_, largest_rank);
         SplitMatrix<double> bases(cell.devices * kept, length_);
         Matrix<Double<Real>> left_over = Matrix<Double<Real>>::Zero(kept, cell.devices);
+        std::vector<Index> solved;
         for (const Index k : cell.visible) {
+            const auto twin = std::find_if(solved.begin(), solved.end(),
+                                           [&](Index other) { return differ_by_phases(k, other); });
+            if (twin != solved.end()) {
+                turn_basis(k, *twin, bases, kept);
+                left_over.col(k) = left_over.col(*twin);
+                continue;
+            }
             find_basis(k, bases.at(k * kept), left_over.col(k).data(), kept);
+            if (cell.subband != nullptr && solved.size() < most_kinds) {
+                solved.push_back(k);
+            }
         }
         choose_rank(left_over);
         terms_.reset(cell.devices * rank_ * rank_, length_);
@@ -43,6 +55,11 @@ public:
         lost_ = left_over.row(rank_ - 1).transpose();
         for (const Index k : cell.visible) {
             write_device(k, bases.at(k * kept));
+        }
+        grid_error_ = Vector<Double<Real>>::NullaryExpr(
+            cell.devices, [this](Index k) { return arrivals_->grid_error(k); });
+        if (cell.subband != nullptr) {
+            measure_slopes(cell);
         }
     }
 
@@ -53,7 +70,8 @@ public:
             return a.rows() == b.rows() && a.cols() == b.cols() && a == b;
         };
         return other.frequency == arrivals_->frequency && other.delay == arrivals_->delay &&
-               cell.visible == visible_ &&
+               cell.visible == visible_ && other.layout == arrivals_->layout &&
+               same(cell.selectivity, selectivity_) &&
                std::equal(other.given.begin(), other.given.end(), arrivals_->given.begin(),
                           arrivals_->given.end(), same) &&
                scales_ == cell.gain.cwiseQuotient(cell.amplitude);
@@ -73,6 +91,11 @@ public:
     double spread(Index k, Index b) const { return spread_(b, k); }
     /// The mean energy of a signature outside the basis.
     double lost(Index k) const { return lost_(k); }
+    /// See Arrivals.
+    double grid_error(Index k) const { return grid_error_(k); }
+    /// On a grid: the energy that a channel's slope has along b, over that of its level.
+    bool has_slopes() const { return slopes_.size() > 0; }
+    double slope(Index k, Index b) const { return slopes_(b, k); }
 
     /// target = −V Sᴴ, for the B rows of Sᴴ, and weights of V's terms that lie `stride` apart.
     GRANTFREE_INLINE void write_negated_product(SplitView<Real> target, ConstView<Real> basis,
@@ -104,6 +127,52 @@ public:
     }
 
 private:
+    /// Of pilots, by their sizes. A comb of ports has a few.
+    static constexpr std::size_t most_kinds = 12;
+
+    /// On a grid, offsets only turn each element. Pilots of the same sizes then share a basis.
+    bool differ_by_phases(Index k, Index other) const {
+        constexpr double float_rounding = 1e-6;
+        const Arrivals& ways = *arrivals_;
+        bool are_alike = ways.given_count() == 1 &&
+                         ways.frequency.reach.data()[k] == ways.frequency.reach.data()[other] &&
+                         ways.delay.reach.data()[k] == ways.delay.reach.data()[other];
+        for (Index t = 0; are_alike && t < length_; ++t) {
+            const double size = squared(signatures_.get(k * count(), t));
+            are_alike = std::abs(size - squared(signatures_.get(other * count(), t))) <=
+                        float_rounding * size;
+        }
+        return are_alike;
+    }
+
+    void turn_basis(Index k, Index twin, SplitMatrix<double>& bases, Index kept) const {
+        for (Index t = 0; t < length_; ++t) {
+            const Complex turn =
+                std::polar(1.0, std::arg(times(signatures_.get(k * count(), t),
+                                               std::conj(signatures_.get(twin * count(), t)))));
+            for (Index b = 0; b < kept; ++b) {
+                bases.set(k * kept + b, t, times(bases.get(twin * kept + b, t), turn));
+            }
+        }
+    }
+
+    /// What the basis leaves of a slope counts as lost.
+    void measure_slopes(const WhitenedCell<Real>& cell) {
+        slopes_.setZero(rank_, cell.devices);
+        for (const Index k : cell.visible) {
+            for (Index b = 0; b < rank_; ++b) {
+                Complex overlap = 0;
+                for (Index t = 0; t < length_; ++t) {
+                    overlap += cell.subband->ramp(cell.subband->pilots.data()[t].place) *
+                               times(cell.pilots.get(k, t),
+                                     std::conj(terms_.get(k * rank_ * rank_ + b, t)));
+                }
+                slopes_(b, k) = selectivity_(k) * squared(overlap);
+            }
+            lost_(k) += std::max(selectivity_(k) - slopes_.col(k).sum(), 0.0);
+        }
+    }
+
     /// The leading eigenvectors of the signatures' covariance, and the energy left after each.
     void find_basis(Index k, SplitView<double> basis, double* left_over, Index kept) const {
         SplitMatrix<double> covariance(length_, length_);
@@ -183,12 +252,15 @@ private:
     SplitMatrix<double> signatures_;
     Vector<Double<Real>> scales_;
     std::vector<Index> visible_;
+    Vector<Double<Real>> selectivity_;
 
     Index rank_ = 1;
     SplitMatrix<Real> terms_;
     SplitMatrix<Real> coordinates_;
     Matrix<Double<Real>> spread_;
     Vector<Double<Real>> lost_;
+    Vector<Double<Real>> grid_error_;
+    Matrix<Double<Real>> slopes_;
 };
 
 } // namespace grantfree::detail

@@ -5,6 +5,7 @@
 #include <grantfree/detail/cell/arrivals.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/matrix_view.hpp>
+#include <grantfree/detail/per_band.hpp>
 #include <grantfree/detail/simd/row_kernels.hpp>
 
 #include <algorithm>
@@ -37,13 +38,46 @@ struct CellValues {
     /// Null if every pilot arrives as it was sent.
     std::shared_ptr<const Arrivals> arrivals;
 
+    /// Null without a resource grid. With one, the points are those of each subband in turn.
+    std::shared_ptr<const GridLayout> layout;
+    /// As in Selectivity.
+    ComplexMatrix<Real> known_slope;
+    double selectivity = 0;
+    /// For a part of a cell: its subband, and each pilot's mean energy in all of them. So a device
+    /// has one scale throughout.
+    Index band = 0;
+    Vector<double> pilot_energy;
+
+    Index bands() const { return layout ? layout->band_count() : 1; }
+
+    /// One subband of a cell on a grid.
+    GRANTFREE_COLD CellValues in_band(Index i) const {
+        const Index antennas = known_channel.cols() / bands();
+        const Index points = antennas_per_point.size() / bands();
+        const Index slopes = known_slope.cols() / bands();
+        return {rows_of(pilots, layout->band(i).pilots),
+                known_channel.middleCols(i * antennas, antennas),
+                uncertainty.middleCols(i * points, points),
+                noise_variance.segment(i * points, points),
+                activity,
+                power,
+                antennas_per_point.head(points),
+                first_antenna.head(points),
+                std::make_shared<const Arrivals>(arrivals->in_band(i)),
+                layout,
+                known_slope.middleCols(i * slopes, slopes),
+                selectivity,
+                i,
+                pilots.template cast<ComplexDouble<Real>>().colwise().squaredNorm().transpose() /
+                    static_cast<double>(bands())};
+    }
+
     /// Device k's pilot with its known offsets.
     void nominal_pilot(Index k, ComplexVector<double>& pilot) const {
         pilot.resize(pilots.rows());
         std::copy_n(&pilots(0, k), pilots.rows(), pilot.data());
         if (arrivals) {
-            delay_pilot(pilot, arrivals->nominal(k).delay);
-            turn_pilot(pilot, arrivals->nominal(k).frequency);
+            arrivals->offset(arrivals->nominal(k), pilot);
         }
     }
 };
@@ -83,6 +117,14 @@ struct WhitenedCell {
     std::vector<Index> visible;  ///< devices with a pilot and a channel
     std::vector<Index> with_csi; ///< those of them with a known channel
 
+    /// Null without a grid. Of a cell with several subbands, only its parts can be detected on.
+    const Subband* subband = nullptr;
+    /// Like `channel`, if slopes are known.
+    SplitMatrix<Real> slope;
+    bool has_slopes = false;
+    /// On a grid: each device's, as in Selectivity.
+    Vector<double> selectivity;
+
     template <class Stored>
     explicit WhitenedCell(const CellValues<Stored>& values)
         : devices(values.pilots.cols()), pilot_length(values.pilots.rows()),
@@ -100,14 +142,18 @@ struct WhitenedCell {
         channel.reset(devices, column);
 
         links.reserve(static_cast<std::size_t>(devices) * points.size());
-        if (values.arrivals &&
-            (values.arrivals->count() > 1 || values.arrivals->has_own_signatures)) {
+        if (values.arrivals && (values.arrivals->count() > 1 ||
+                                values.arrivals->has_own_signatures || values.layout)) {
             arrivals = values.arrivals;
         }
         ComplexVector<double> pilot;
         for (Index k = 0; k < devices; ++k) {
             values.nominal_pilot(k, pilot);
             add_device(values, k, pilot);
+        }
+        if (values.layout) {
+            subband = &values.layout->band(values.band);
+            add_slopes(values);
         }
     }
 
@@ -218,7 +264,9 @@ private:
         for (Index t = 0; t < pilot_length; ++t) {
             pilot_energy += squared(pilot(t));
         }
-        const double pilot_norm = std::sqrt(pilot_energy);
+        const double pilot_norm = std::sqrt(
+            values.pilot_energy.size() > 0 ? values.pilot_energy(k)
+                                           : pilot_energy / static_cast<double>(values.bands()));
         for (Index t = 0; t < pilot_length && pilot_norm > 0; ++t) {
             pilots.set(k, t, std::conj(pilot(t)) / pilot_norm);
         }
@@ -239,6 +287,29 @@ private:
         }
         if (has_csi) {
             with_csi.push_back(k);
+        }
+    }
+
+    /// A device's own slope says much of its selectivity, but not all of that of its unknown part.
+    template <class Stored>
+    void add_slopes(const CellValues<Stored>& values) {
+        constexpr double least_selectivity = 1e-3; // lets a fit follow the timing error
+        selectivity.setConstant(devices, std::max(values.selectivity, least_selectivity));
+        has_slopes = values.known_slope.size() > 0;
+        slope.reset(has_slopes ? devices : 0, channel.width());
+        for (Index k = 0; has_slopes && k < devices; ++k) {
+            for (const Point& at : points) {
+                for (Index m = 0; m < at.antennas; ++m) {
+                    slope.set(k, at.column + m,
+                              Complex(values.known_slope(k, at.first_antenna + m)) *
+                                  (gain(k) / at.noise_deviation));
+                }
+            }
+            if (const auto level = static_cast<double>(values.known_channel.row(k).squaredNorm());
+                level > 0) {
+                const auto own = static_cast<double>(values.known_slope.row(k).squaredNorm());
+                selectivity(k) = (selectivity(k) + std::min(own / level, 1.0)) / 2;
+            }
         }
     }
 
@@ -277,5 +348,8 @@ private:
         return (known_energy + count * error_variance) / (at.noise_deviation * at.noise_deviation);
     }
 };
+
+template <class Real>
+using WhitenedBands = PerBand<std::shared_ptr<const WhitenedCell<Real>>>;
 
 } // namespace grantfree::detail

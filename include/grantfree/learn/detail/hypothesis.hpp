@@ -118,7 +118,7 @@ Cell<Real> nearest_cell(const Cell<Real>& scaled, const Corrections& corrections
     }
     using Work = Double<Real>;
     PreparedCell<Work> prepared;
-    prepared.prepare(CellAccess::shared<Work>(scaled),
+    prepared.prepare(CellAccess::bands<Work>(scaled),
                      {{options.beams, options.beam_width_db}, 0, options.error_shape}, corrections);
     const WhitenedCell<Work>& whitened = prepared.whitened();
     BeamCell<Work>& beams = prepared.beams();

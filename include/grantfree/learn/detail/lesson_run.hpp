@@ -1,4 +1,5 @@
-// One slot's run as learning needs it: the model changes between its sweeps.
+// One slot's run as learning needs it, in a cell of one subband: the model changes between its
+// sweeps.
 #pragma once
 
 #include <grantfree/detect/detail/bayes/run_search.hpp>
@@ -14,7 +15,7 @@ template <class Real>
 class LessonRun {
 public:
     LessonRun(const Cell<Real>& cell, const BayesOptions& options) : run_(options) {
-        cell_.prepare(CellAccess::shared<Real>(cell), preparation_for(options));
+        cell_.prepare(CellAccess::bands<Real>(cell), preparation_for(options));
         run_.prepare(cell_);
     }
 
@@ -35,20 +36,20 @@ public:
 
     /// Before the first sweep: the slot's energy within a group.
     double received_energy(Index group) const {
-        return energy_within(run_.sites.residual(), cell(), group);
+        return energy_within(run_.sites[0].residual(), cell(), group);
     }
 
     void sweep(const BeamCell<Real>& declared, const Corrections& corrections, double prior_shift,
                bool is_last) {
         cell_.beams().correct(declared, corrections);
-        run_.sites.reload_noise(cell());
+        run_.sites[0].reload_noise(cell());
         run_.rule.prior_shift = prior_shift;
         Propagation<Real>(cell_, run_).sweep(is_last);
     }
 
     /// The arguments are those of the last sweep.
     SlotSums sums(const BeamCell<Real>& declared, const Corrections& corrections) {
-        return SlotSummer<Real>(cell(), run_, declared, corrections).sum(cell_.whitened().visible);
+        return SlotSummer<Real>(cell_, run_, declared, corrections).sum(cell_.whitened().visible);
     }
 
     /// Where much is left unexplained, every device claims it, and the evidence counts it many

@@ -25,7 +25,7 @@ template <class Real>
 class SlotSummer {
 public:
     /// @param cell  of the run: `declared` with these corrections
-    SlotSummer(const BeamCell<Real>& cell, RunState<Real>& run, const BeamCell<Real>& declared,
+    SlotSummer(const PreparedCell<Real>& cell, RunState<Real>& run, const BeamCell<Real>& declared,
                const Corrections& corrections)
         : cell_(cell), run_(run), declared_(declared), corrections_(corrections),
           sums_(declared.group_count()) {}
@@ -47,7 +47,7 @@ public:
             }
             add_devices(pack, evidence);
         }
-        sums_.misfit = run_.sites.misfit(cell_);
+        sums_.misfit = run_.sites[0].misfit(cell_.beams());
         for (Index i = 0; i < declared_.group_count(); ++i) {
             add_noise(i);
         }
@@ -100,8 +100,8 @@ private:
         const Group& group = declared_.group(i);
         const Index length = declared_.pilot_length();
         sums_.seen.data()[i][term::noise] =
-            energy_within(run_.sites.weighted_residual(), declared_, i);
-        const FactorView<Real> factors = run_.sites.covariances().factors(i);
+            energy_within(run_.sites[0].weighted_residual(), declared_, i);
+        const FactorView<Real> factors = run_.sites[0].covariances().factors(i);
         for (Index first = 0; first < length; first += lanes) {
             units_.reset(length, lanes);
             for (Index t = first; t < std::min(length, first + lanes); ++t) {
@@ -113,7 +113,7 @@ private:
         }
     }
 
-    const BeamCell<Real>& cell_;
+    const PreparedCell<Real>& cell_;
     RunState<Real>& run_;
     const BeamCell<Real>& declared_;
     const Corrections& corrections_;

@@ -104,9 +104,9 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     const LossCause general = cause_in_slot(left, senders.conditions());
     for (const Suspect& suspect : audit.suspects()) {
         blame(LossCause::pilots, !suspect.has_own_pilot() && general != LossCause::noise ? 1 : 0);
-        blame(LossCause::offsets, suspect.frequency != 0 ? 1 : 0);
+        blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
     }
-    for (Index j = 0; j < senders.open(); ++j) {
+    for (Index j = 0; j < senders.open() && loop.words().are_plain(); ++j) {
         blame(cause_in_word(loop.words().llrs(senders[j])), senders[j].is_likely() ? 1 : 0);
     }
     blame(general, open);

@@ -68,7 +68,7 @@ public:
         left.noise = model.noise;
         left.error = model.error;
         left.is_blind = shape_.symbols - loop.senders().decoded() < least_freedom;
-        if (!left.is_blind && !is_clean(cell.beams(), loop, left)) {
+        if (!left.is_blind && !is_clean(cell.beams(loop.shown_band()), loop, left)) {
             look_closer(cell, loop, left);
         }
         return left;
@@ -85,27 +85,37 @@ private:
         constexpr double most_noise = 4; // more may be a crowd
         const Senders<Real>& senders = loop.senders();
         const ChannelFit<Real>& fit = loop.fit();
+        if (senders.has_likely_one()) {
+            return false;
+        }
         // The loop has fitted each channel to the pilot too, which takes less from the payload.
         const auto symbols = static_cast<double>(shape_.symbols);
         double freedom = symbols;
         for (Index j = senders.open(); j < senders.count(); ++j) {
             freedom -= symbols / (symbols + 1 / squared(senders[j].nominal));
+            for (Index i = 0; shape_.terms() > 1 && i < shape_.groups; ++i) {
+                freedom -= fit.explained(j, i, 1) * symbols /
+                           (symbols + static_cast<double>(shape_.pilot_length)) *
+                           static_cast<double>(beams.group(i).size) /
+                           static_cast<double>(shape_.antennas);
+            }
+        }
+        if (freedom < least_freedom) {
+            return left.is_blind = true;
         }
         for (Index t = 0; t < shape_.symbols; ++t) {
             copy_row<Real>(rest_.at(t), loop.frame().samples().at(t), rest_.width());
         }
-        multiply<Product::subtract_adjoint>(rest_.at(), fit.waveforms().at(senders.open()),
-                                            fit.channels().at(senders.open()), shape_.symbols,
-                                            senders.decoded(), rest_.width());
+        fit.subtract_decoded(rest_, senders, 0, shape_.symbols);
         const double expected = left.noise * beams.mean_noise();
         whitener_.clear();
         for (Index j = senders.open(); j < senders.count() && left.error > 0; ++j) {
-            whitener_.add(fit.channels().at(j), error_leeway * left.error / expected);
+            whitener_.add(fit.channel(j), error_leeway * left.error / expected);
         }
         whitener_.apply(rest_.at(), shape_.symbols);
         const double trace = gram_.load(rest_.at());
-        if (senders.has_likely_one() || trace == 0) {
-            return !senders.has_likely_one();
+        if (trace == 0) {
+            return true;
         }
         const double measured = trace / (freedom * static_cast<double>(shape_.antennas));
         const Index rows = std::lround(freedom);
@@ -129,26 +139,34 @@ private:
         constexpr double most_hidden = 4;
         constexpr double clear_of_edge = 2;
         const Senders<Real>& senders = loop.senders();
-        residual_.load(loop.frame(), senders, loop.fit());
+        const WhitenedCell<Real>& whitened = cell.whitened(loop.shown_band());
+        const BeamCell<Real>& beams = cell.beams(loop.shown_band());
+        residual_.load(loop.frame(), senders, loop.fit(), [&](Index j) {
+            const Index k = senders[j].device;
+            return whitened.selectivity(k) * squared(senders[j].expected()) * beams.mean_gain(k) /
+                   loop.fit().noise(shape_.groups / 2).on_payload;
+        });
         if (residual_.freedom() < least_freedom) {
-            left.is_blind = left.ends_early = true;
+            left.is_blind = true;
+            left.ends_early = shape_.subband == nullptr;
             return;
         }
         const double least_noise = rounding * residual_.whole_power() + 1e-30;
         const Index count = count_directions(least_noise);
         const double noise = std::max(spectrum_.noise(count), least_noise);
-        const double typical = typical_energy(cell, senders);
+        const double typical = typical_energy(whitened, beams, senders);
         residual_.clean_channels(spectrum_, count);
-        const double usual_noise = left.noise * cell.beams().mean_noise();
+        const double usual_noise = left.noise * beams.mean_noise();
         const bool is_usual = is_within(2, noise / usual_noise);
         const double crowd = is_usual ? 0 : count_crowd();
         const bool has_gap = spectrum_.count_above(clear_of_edge * noise) == count;
         const double weak_crowd = has_gap ? 0 : spectrum_.crowd(outstanding_among(count)).count;
         left.is_saturated = crowd > 0;
         left.typical_snr = typical / noise;
-        left.ends_early = residual_.end_share(std::min(end_symbols, shape_.symbols)) < silent_end;
+        left.ends_early = shape_.subband == nullptr &&
+                          residual_.end_share(std::min(end_symbols, shape_.symbols)) < silent_end;
         left.error = measure_error(noise);
-        left.noise = without_errors(noise, count, left.error) / cell.beams().mean_noise();
+        left.noise = without_errors(noise, count, left.error) / beams.mean_noise();
         left.is_out_of_step = is_out_of_step(count, noise, left.is_saturated);
         left.is_drowned = !left.is_saturated && senders.decoded() == 0 && count <= 1 &&
                           noise > far_too_high * usual_noise &&
@@ -158,11 +176,11 @@ private:
             allow_for_errors(count, noise, left.error);
             left.transmitters = spectrum_.count_above(noise);
         }
-        suspects_.find(cell.whitened(), senders, residual_, spectrum_, left.transmitters);
+        suspects_.find(whitened, senders, residual_, spectrum_, left.transmitters);
         left.is_out_of_step =
             left.is_out_of_step || (suspects_.count() >= several && suspects_.lack_their_pilots() &&
                                     several * senders.decoded() <= left.transmitters);
-        measure_transmitters(cell.whitened(), senders, crowd, noise, typical, left);
+        measure_transmitters(whitened, senders, crowd, noise, typical, left);
         if (left.transmitters >= several) {
             const double hidden =
                 std::clamp(weak_crowd / static_cast<double>(count), 1.0, most_hidden);
@@ -308,10 +326,11 @@ private:
     }
 
     /// The median device's in a symbol of the payload.
-    double typical_energy(const PreparedCell<Real>& cell, const Senders<Real>& senders) {
+    double typical_energy(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
+                          const Senders<Real>& senders) {
         Value* end = values_.data();
-        for (const Index k : cell.whitened().visible) {
-            *end++ = squared(senders.nominal(cell.whitened(), k)) * cell.beams().mean_gain(k);
+        for (const Index k : cell.visible) {
+            *end++ = squared(senders.nominal(cell, k)) * beams.mean_gain(k);
         }
         return median_of(end) * static_cast<double>(shape_.antennas);
     }

@@ -76,14 +76,18 @@ inline constexpr auto branch_outputs = [] {
     return outputs;
 }();
 
-/// Encodes the inputs and the tail. A coded bit of 1 flips the sign of its entry in `levels`.
-inline void convolve(const Bit* inputs, Index count, float* levels) {
+/// Encodes the inputs and the tail. A coded bit of 1 flips the sign of its entry in `levels`, and
+/// of its repetitions among the first so many.
+inline void convolve(const Bit* inputs, Index count, float* levels, Index sent) {
     constexpr std::array<float, 2> sign{1, -1};
     unsigned branch = 0;
     for (Index t = 0; t < count + tail_bits; ++t) {
         branch = (branch >> 1U) | (t < count ? unsigned{inputs[t]} << 6U : 0U);
-        levels[2 * t] *= sign[branch_outputs[branch] & 1U];
-        levels[2 * t + 1] *= sign[branch_outputs[branch] >> 1U];
+        for (Index output = 0; output < 2; ++output) {
+            for (Index i = 2 * t + output; i < sent; i += 2 * (count + tail_bits)) {
+                levels[i] *= sign[(branch_outputs[branch] >> output) & 1U];
+            }
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 // The senders' channels from their pilots and the means of their symbols, in each group of beams:
 //   P = (U⁻¹ + X̄ᴴN⁻¹X̄)⁻¹        Ẑ = μ + P X̄ᴴN⁻¹(Y − X̄μ)
-// On the payload's rows N also holds the symbols' variances.
+// On the payload's rows N also holds the symbols' variances. On a grid a sender has two unknown
+// rows, its level and its slope, which follow each other.
 #pragma once
 
 #include <grantfree/packet/detail/nulling.hpp>
@@ -35,20 +36,47 @@ struct GroupNoise {
     double correction = 1;
 };
 
+/// What the subbands share, since a fit does not keep it.
+template <class Real>
+struct FitRoom {
+    void prepare(const FrameShape& most) {
+        const Index count = most.terms() * most.senders;
+        regression.reserve(count, std::max(most.symbols, most.antennas));
+        columns.reserve(most.rows(), count);
+        pilot_gram.reserve(count, count);
+        payload_gram.reserve(count, count);
+        part.reserve(count, most.antennas);
+        from_pilots.reset(count, most.antennas);
+        from_payload.reset(count, most.antennas);
+    }
+
+    Regression<Real> regression;
+    Room<Real> columns;
+    Room<Real> pilot_gram;
+    Room<Real> payload_gram;
+    Room<Real> part;
+    SplitMatrix<Real> from_pilots;
+    SplitMatrix<Real> from_payload;
+};
+
 template <class Real>
 class ChannelFit {
 public:
     void prepare(const FrameShape& shape) {
         shape_ = shape;
-        const Index count = shape.senders;
-        for (SplitMatrix<Real>* rows : {&means_, &channels_, &from_pilots_, &from_payload_}) {
-            rows->reset(count, shape.antennas);
-        }
+        terms_ = shape.terms();
+        const Index count = terms_ * shape.senders;
+        means_.reset(count, shape.antennas);
+        channels_.reset(count, shape.antennas);
         waveforms_.reset(count, shape.rows());
-        columns_.reserve(shape.rows(), count);
-        pilot_gram_.reserve(count, count);
-        payload_gram_.reserve(count, count);
-        part_.reserve(count, shape.antennas);
+        ramps_.reset(1, shape.rows());
+        for (Index t = 0; terms_ > 1 && t < shape.symbols + shape.pilot_length; ++t) {
+            const Index pilot = t - shape.symbols;
+            const Element& at =
+                pilot < 0 ? shape.subband->data.data()[t] : shape.subband->pilots.data()[pilot];
+            ramps_.row(0)[pilot < 0 ? t : shape.first_pilot + pilot] =
+                static_cast<Real>(shape.subband->ramp(at.place));
+        }
         rest_.reset(shape.rows(), shape.antennas);
         left_out_.reset(padded<Real>(shape.antennas), shape.symbols);
         leverages_.reset(shape.groups, shape.symbols);
@@ -86,24 +114,24 @@ public:
     }
 
     void fit(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams, const Frame<Real>& frame,
-             const Senders<Real>& senders, Regression<Real>& regression, FitUse use) {
-        count_ = senders.count();
+             const Senders<Real>& senders, FitRoom<Real>& room, FitUse use) {
+        count_ = terms_ * senders.count();
         uses_pilots_ = use != FitUse::detection;
         uses_payload_ = false;
-        for (Index j = 0; j < count_; ++j) {
+        for (Index j = 0; j < senders.count(); ++j) {
             list_sender(cell, beams, senders, j);
         }
         for (Index i = 0; i < shape_.groups; ++i) {
-            expect_noise(beams, senders, i);
+            expect_noise(cell, beams, senders, i);
         }
         rest_ = frame.samples();
         subtract(means_);
         if (nulling_.is_needed()) {
             nulling_.remove_from_frame(rest_);
         }
-        correlate_rows();
+        correlate_rows(room);
         for (Index i = 0; i < shape_.groups; ++i) {
-            fit_group(beams.group(i), i, regression, use == FitUse::symbols);
+            fit_group(beams.group(i), i, room, use == FitUse::symbols);
         }
         if (use != FitUse::channels) {
             subtract(channels_);
@@ -122,20 +150,39 @@ public:
     }
 
     Nulling<Real>& nulling() { return nulling_; }
-    /// Row j is x̄ᴴ of sender j, by the frame's rows.
-    const SplitMatrix<Real>& waveforms() const { return waveforms_; }
-    /// Rows of μ and of Ẑ.
-    const SplitMatrix<Real>& means() const { return means_; }
-    const SplitMatrix<Real>& channels() const { return channels_; }
-    /// P for sender j in group i.
-    double error(Index j, Index i) const { return errors_(j, i); }
-    /// The share of U that the fit removed.
-    double explained(Index j, Index i) const {
-        return std::max(1 - errors_(j, i) / priors_(j, i), least_explained);
+    /// x̄ᴴ of sender j, by the frame's rows. Here and below, the rows of the next senders follow.
+    ConstView<Real> waveform(Index j, Index term = 0) const {
+        return waveforms_.at(j * terms_ + term);
     }
-    /// After a fit for detection: P, with the noise as it was measured.
+    /// μ and Ẑ.
+    ConstView<Real> mean(Index j, Index term = 0) const { return means_.at(j * terms_ + term); }
+    ConstView<Real> channel(Index j, Index term = 0) const {
+        return channels_.at(j * terms_ + term);
+    }
+    /// The factor on a slope in each row.
+    const Real* ramps() const { return ramps_.row(0); }
+    /// U and P for sender j in group i.
+    double prior(Index j, Index i, Index term = 0) const { return priors_(j * terms_ + term, i); }
+    double error(Index j, Index i, Index term = 0) const { return errors_(j * terms_ + term, i); }
+    /// The share of U that the fit removed.
+    double explained(Index j, Index i, Index term = 0) const {
+        return std::max(1 - error(j, i, term) / prior(j, i, term), least_explained);
+    }
+    /// After a fit for detection: P of all its terms, with the noise as it was measured.
     double expected_error(Index j, Index i) const {
-        return errors_(j, i) * (1 + explained(j, i) * (noise(i).correction - 1));
+        double total = 0;
+        for (Index term = 0; term < terms_; ++term) {
+            total += error(j, i, term) * (1 + explained(j, i, term) * (noise(i).correction - 1));
+        }
+        return total;
+    }
+
+    /// target −= the decoded senders, in so many rows of the frame from `first` on.
+    void subtract_decoded(SplitMatrix<Real>& target, const Senders<Real>& senders, Index first,
+                          Index rows) const {
+        multiply<Product::subtract_adjoint>(target.at(), waveform(senders.open()).at(0, first),
+                                            channel(senders.open()), rows,
+                                            terms_ * senders.decoded(), width());
     }
     /// After a fit for the symbols: the adjoint of the payload's residual, as if each of its rows
     /// had been left out of the fit.
@@ -159,42 +206,52 @@ private:
                      const Senders<Real>& senders, Index j) {
         const Sender& sender = senders[j];
         const Index k = sender.device;
-        const SplitView<Real> payload = waveforms_.at(j);
-        const SplitView<Real> pilot = waveforms_.at(j, shape_.first_pilot);
+        const Index row = j * terms_;
+        const SplitView<Real> payload = waveforms_.at(row);
+        const SplitView<Real> pilot = waveforms_.at(row, shape_.first_pilot);
         for (Index t = 0; t < shape_.first_pilot; t += pack_size<Real>) {
-            ComplexPack<Real>::read(senders.symbols(j), t).conjugate().write(payload, t);
+            ComplexPack<Real>::read(senders.symbols(j), shape_.first_symbol + t)
+                .conjugate()
+                .write(payload, t);
         }
         scale_row<Real>(pilot, 1 / sender.nominal, beams.pilots().at(k), beams.pilots().width());
-        if (sender.frequency != 0) {
-            turn_row<Real>(payload, payload, -sender.frequency, shape_.payload_start(),
-                           shape_.first_pilot);
+        shape_.turn_payload(payload, -sender.shift);
+        shape_.turn_pilot(pilot, known_shift(cell, k) - sender.shift);
+        scale_row<Real>(means_.at(row), sender.gamma, beams.channel().at(k), width());
+        if (terms_ > 1) {
+            weigh_row<Real>(waveforms_.at(row + 1), payload, ramps(), waveforms_.width());
+            const SplitMatrix<Real>* slope = beams.slope();
+            scale_row<Real>(means_.at(row + 1), slope ? sender.gamma : 0,
+                            (slope ? *slope : beams.channel()).at(k), width());
         }
-        if (const double known = cell.offsets ? cell.offsets->nominal(k).frequency : 0;
-            sender.frequency != known) {
-            turn_row<Real>(pilot, pilot, known - sender.frequency, shape_.pilot_start(),
-                           beams.pilots().width());
-        }
-        scale_row<Real>(means_.at(j), sender.gamma, beams.channel().at(k), width());
         uses_payload_ = uses_payload_ || sender.unsure < 1;
     }
 
     /// Also lists the priors.
-    void expect_noise(const BeamCell<Real>& beams, const Senders<Real>& senders, Index i) {
+    void expect_noise(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
+                      const Senders<Real>& senders, Index i) {
         double unsure = 0;
         double total = 0;
-        for (Index j = 0; j < count_; ++j) {
+        for (Index j = 0; j < senders.count(); ++j) {
             const Sender& sender = senders[j];
             const DeclaredLink link = beams.link(sender.device, i);
             const double variance = sender.variance(link, moved_power(beams, sender.device, i));
-            const double power = variance + squared(sender.gamma) * link.known_power;
-            priors_(j, i) = std::max({variance, least_prior * power, 1e-12});
+            double power = variance + squared(sender.gamma) * link.known_power;
+            priors_(j * terms_, i) = std::max({variance, least_prior * power, 1e-12});
+            if (terms_ > 1) {
+                const double share = cell.selectivity(sender.device);
+                priors_(j * terms_ + 1, i) = std::max(
+                    {share * (beams.slope() ? variance : power), least_prior * power, 1e-12});
+                power *= 1 + share;
+            }
             unsure += sender.unsure * power;
             total += power;
         }
         const Group& group = beams.group(i);
         GroupNoise& noise = noise_.data()[i];
         // A lower noise would only make the factorisation fail.
-        noise.on_pilots = std::max(thermal(beams, senders, i) + senders.others(i) + noise.excess,
+        noise.on_pilots = std::max(thermal(beams, senders, i) +
+                                       senders.others(shape_.first_group + i) + noise.excess,
                                    64 * epsilon * total);
         noise.of_transmitters = senders.conditions().payload.error * total;
         noise.on_pilots += noise.of_transmitters;
@@ -211,27 +268,28 @@ private:
     }
 
     /// X̄ᴴX̄ and X̄ᴴ·rest, of the pilots and of the payload. All groups share them.
-    void correlate_rows() {
+    void correlate_rows(FitRoom<Real>& room) {
         const auto of_part = [&](Room<Real>& gram, SplitMatrix<Real>& products, Index first,
                                  Index depth) {
-            const SplitView<Real> columns = columns_.with_columns(count_);
+            const SplitView<Real> columns = room.columns.with_columns(count_);
             write_adjoint<Real>(columns, waveforms_.at(0, first), count_, padded<Real>(depth));
             write_gram<Real>(gram.with_columns(count_), waveforms_.at(0, first), columns, count_,
                              depth);
             multiply<Product::assign>(products.at(), waveforms_.at(0, first), rest_.at(first),
                                       count_, depth, width());
         };
-        of_part(pilot_gram_, from_pilots_, shape_.first_pilot,
+        of_part(room.pilot_gram, room.from_pilots, shape_.first_pilot,
                 uses_pilots_ ? shape_.pilot_length : 0);
-        of_part(payload_gram_, from_payload_, 0, uses_payload_ ? shape_.symbols : 0);
+        of_part(room.payload_gram, room.from_payload, 0, uses_payload_ ? shape_.symbols : 0);
     }
 
     /// Leaves Ẑ − μ in channels_.
-    void fit_group(const Group& group, Index i, Regression<Real>& regression, bool with_leverages) {
+    void fit_group(const Group& group, Index i, FitRoom<Real>& room, bool with_leverages) {
+        Regression<Real>& regression = room.regression;
         const double of_pilots = 1 / noise(i).on_pilots;
         const double of_payload = 1 / noise(i).on_payload;
-        const ConstView<Real> pilot_gram = pilot_gram_.with_columns(count_);
-        const ConstView<Real> payload_gram = payload_gram_.with_columns(count_);
+        const ConstView<Real> pilot_gram = room.pilot_gram.with_columns(count_);
+        const ConstView<Real> payload_gram = room.payload_gram.with_columns(count_);
         regression.factor(
             count_,
             [&](SplitView<Real> row, Index j, Index first, Index length) {
@@ -240,12 +298,12 @@ private:
             },
             [&](Index j) { return priors_(j, i); });
         const Index length = padded<Real>(group.size);
-        const SplitView<Real> part = part_.with_columns(length);
+        const SplitView<Real> part = room.part.with_columns(length);
         clear_rows(part, count_, length);
         for (Index j = 0; j < count_; ++j) {
             errors_(j, i) = regression.error(j);
-            combine_run<Real>(part.at(j), -of_pilots, from_pilots_.at(j, group.first), -of_payload,
-                              from_payload_.at(j, group.first), group.size);
+            combine_run<Real>(part.at(j), -of_pilots, room.from_pilots.at(j, group.first),
+                              -of_payload, room.from_payload.at(j, group.first), group.size);
         }
         regression.solve_negated(part, length);
         for (Index j = 0; j < count_; ++j) {
@@ -285,11 +343,11 @@ private:
                 noise.on_pilots + noise.on_payload * (spread - 1) - spread * noise.of_transmitters;
             double along_channels =
                 spread * noise.of_transmitters * static_cast<double>(group.size);
-            for (Index j = 0; j < senders.open(); ++j) {
-                const ConstView<Real> channel = channels_.at(j, group.first);
-                expected += senders[j].unsure * errors_(j, i);
-                along_channels +=
-                    senders[j].unsure * correlate_run<Real>(channel, channel, group.size).energy;
+            for (Index j = 0; j < terms_ * senders.open(); ++j) {
+                const ConstView<Real> fitted = channels_.at(j, group.first);
+                const double unsure = senders[j / terms_].unsure;
+                expected += unsure * errors_(j, i);
+                along_channels += unsure * correlate_run<Real>(fitted, fitted, group.size).energy;
             }
             noise.white =
                 std::max(expected, power - along_channels / static_cast<double>(group.size));
@@ -304,7 +362,7 @@ private:
             GroupNoise& noise = noise_.data()[i];
             auto freedom = static_cast<double>(shape_.symbols);
             for (Index j = 0; j < count_; ++j) {
-                freedom -= explained(j, i);
+                freedom -= explained(j / terms_, i, j % terms_);
             }
             double energy = 0;
             for (Index t = 0; t < shape_.symbols; ++t) {
@@ -320,7 +378,8 @@ private:
     }
 
     FrameShape shape_;
-    Index count_ = 0;
+    Index terms_ = 1;
+    Index count_ = 0; // of the unknown rows
     bool uses_pilots_ = true;
     bool uses_payload_ = false;
     SplitMatrix<Real> waveforms_;
@@ -334,12 +393,7 @@ private:
     SplitMatrix<Real> left_out_;
     RealRows<Real> leverages_;
 
-    Room<Real> columns_;
-    Room<Real> pilot_gram_;
-    Room<Real> payload_gram_;
-    Room<Real> part_;
-    SplitMatrix<Real> from_pilots_;
-    SplitMatrix<Real> from_payload_;
+    RealRows<Real> ramps_;
 };
 
 } // namespace grantfree::detail

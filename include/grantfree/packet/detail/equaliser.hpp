@@ -13,18 +13,53 @@ namespace grantfree::detail {
 template <class Real>
 class Equaliser {
 public:
-    void prepare(const FrameShape& shape) {
-        shape_ = shape;
-        filters_.reset(shape.senders, shape.antennas);
-        columns_.reserve(shape.antennas, shape.senders);
-        gram_.reserve(shape.senders, shape.senders);
-        seen_.reset(shape.senders, shape.symbols);
-        scales_.reset(1, shape.antennas);
-        variances_.setZero(shape.senders);
+    void prepare(const SlotShape& shape) {
+        const FrameShape& most = shape.most;
+        filters_.reset(most.senders, most.antennas);
+        columns_.reserve(most.antennas, most.senders);
+        gram_.reserve(most.senders, most.senders);
+        filtered_.reset(most.senders, most.symbols);
+        scales_.reset(1, most.antennas);
+        seen_.reset(most.senders, shape.width);
+        precisions_.reset(most.senders, shape.width);
     }
 
-    void equalise(const BeamCell<Real>& beams, const Senders<Real>& senders, ChannelFit<Real>& fit,
+    /// One subband.
+    void equalise(const FrameShape& shape, const BeamCell<Real>& beams,
+                  const Senders<Real>& senders, ChannelFit<Real>& fit,
                   Regression<Real>& regression) {
+        for (Index i = 0; i < shape.groups; ++i) {
+            std::fill_n(scales_.row(0) + beams.group(i).first, beams.group(i).size,
+                        static_cast<Real>(1 / std::sqrt(fit.noise(i).white)));
+        }
+        const Index slices = shape.terms() > 1 ? std::min(slices_of_a_subband, shape.symbols) : 1;
+        for (Index slice = 0; slice < slices; ++slice) {
+            const Index first = slice * shape.symbols / slices;
+            const Index rows = (slice + 1) * shape.symbols / slices - first;
+            form_filters(shape, first, rows, senders, fit, regression);
+            filter(shape, first, rows, senders.open(), fit);
+        }
+        for (Index j = 0; j < senders.open(); ++j) {
+            shape.turn_payload(seen_.at(j, shape.first_symbol), -senders[j].shift);
+        }
+    }
+
+    /// Sender j's symbols plus noise, without its offsets, and one over the variance of that noise.
+    SplitView<Real> seen(Index j) { return seen_.at(j); }
+    ConstView<Real> seen(Index j) const { return seen_.at(j); }
+    const Real* precisions(Index j) const { return precisions_.row(j); }
+
+private:
+    /// These keep the gain, which is a difference from 1, clear of rounding.
+    static constexpr double least_variance = 1e-2;
+    static constexpr double least_gain = 1e-4;
+    /// Each has one filter, which leaves a ninth of the slopes' power unsuppressed.
+    static constexpr Index slices_of_a_subband = 3;
+
+    /// For the channels in the middle of these rows.
+    void form_filters(const FrameShape& shape, Index first, Index rows,
+                      const Senders<Real>& senders, ChannelFit<Real>& fit,
+                      Regression<Real>& regression) {
         const double error = senders.conditions().payload.error;
         const Index open = senders.open();
         const Index count = error > 0 ? senders.count() : open;
@@ -32,66 +67,59 @@ public:
         const auto unsure = [&](Index j) {
             return j < open ? std::max(senders[j].unsure + error, least_variance) : error;
         };
-        whiten_channels(beams, count, fit);
+        const auto ramp = static_cast<double>(Vector<Real>::Map(fit.ramps() + first, rows).mean());
+        for (Index j = 0; j < count; ++j) {
+            copy_row<Real>(filters_.at(j), fit.channel(j), width);
+            if (shape.terms() > 1) {
+                add_row<Real>(filters_.at(j), ramp, fit.channel(j, 1), width);
+            }
+            fit.nulling().remove_from_row(filters_.at(j));
+            weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), width);
+        }
         const SplitView<Real> columns = columns_.with_columns(count);
         const SplitView<Real> gram = gram_.with_columns(count);
         write_adjoint<Real>(columns, filters_.at(), count, width);
-        write_gram<Real>(gram, filters_.at(), columns, count, shape_.antennas);
+        write_gram<Real>(gram, filters_.at(), columns, count, shape.antennas);
         regression.factor(
             count,
-            [&](SplitView<Real> row, Index j, Index first, Index length) {
-                copy_row<Real>(row, gram.at(j, first), length);
+            [&](SplitView<Real> row, Index j, Index left, Index length) {
+                copy_row<Real>(row, gram.at(j, left), length);
             },
             unsure);
         regression.solve_negated(filters_.at(), width);
         for (Index j = 0; j < open; ++j) {
             const double gain = std::max(1 - regression.error(j) / unsure(j), least_gain);
-            variances_(j) = regression.error(j) / gain + error;
+            std::fill_n(precisions_.row(j) + shape.first_symbol + first, rows,
+                        static_cast<Real>(1 / (regression.error(j) / gain + error)));
             scale_row<Real>(filters_.at(j), 1 / gain, filters_.at(j), width);
             weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), width);
-            copy_row<Real>(seen_.at(j), fit.waveforms().at(j), seen_.width());
         }
-        multiply<Product::subtract>(seen_.at(), filters_.at(), fit.left_out().at(), open,
-                                    shape_.antennas, seen_.width());
+    }
+
+    void filter(const FrameShape& shape, Index first, Index rows, Index open,
+                const ChannelFit<Real>& fit) {
+        const Index start = first - first % pack_size<Real>;
+        const Index width = padded<Real>(first + rows) - start;
         for (Index j = 0; j < open; ++j) {
-            for (Index t = 0; t < seen_.width(); t += pack_size<Real>) {
-                ComplexPack<Real>::read(seen_.at(j), t).conjugate().write(seen_.at(j), t);
-            }
-            if (senders[j].frequency != 0) {
-                turn_row<Real>(seen(j), seen(j), -senders[j].frequency, shape_.payload_start(),
-                               seen_.width());
-            }
+            copy_row<Real>(filtered_.at(j, start), fit.waveform(j).at(0, start), width);
+        }
+        multiply<Product::subtract>(filtered_.at(0, start), filters_.at(),
+                                    fit.left_out().at(0, start), open, shape.antennas, width);
+        for (Index j = 0; j < open; ++j) {
+            const SplitView<Real> target = seen_.at(j, shape.first_symbol + first);
+            std::copy_n(filtered_.at(j, first).re, rows, target.re);
+            Vector<Real>::Map(target.im, rows) =
+                -Vector<Real>::Map(filtered_.at(j, first).im, rows);
         }
     }
 
-    /// Sender j's symbols plus noise of variance(j), without its frequency offset.
-    SplitView<Real> seen(Index j) { return seen_.at(j); }
-    double variance(Index j) const { return variances_(j); }
-
-private:
-    /// These keep the gain, which is a difference from 1, clear of rounding.
-    static constexpr double least_variance = 1e-2;
-    static constexpr double least_gain = 1e-4;
-
-    void whiten_channels(const BeamCell<Real>& beams, Index count, ChannelFit<Real>& fit) {
-        for (Index i = 0; i < shape_.groups; ++i) {
-            std::fill_n(scales_.row(0) + beams.group(i).first, beams.group(i).size,
-                        static_cast<Real>(1 / std::sqrt(fit.noise(i).white)));
-        }
-        for (Index j = 0; j < count; ++j) {
-            copy_row<Real>(filters_.at(j), fit.channels().at(j), filters_.width());
-            fit.nulling().remove_from_row(filters_.at(j));
-            weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), filters_.width());
-        }
-    }
-
-    FrameShape shape_;
     SplitMatrix<Real> filters_;
     Room<Real> columns_;
     Room<Real> gram_;
-    SplitMatrix<Real> seen_;
+    SplitMatrix<Real> filtered_; // conjugated
     RealRows<Real> scales_;
-    Vector<Double<Real>> variances_;
+    SplitMatrix<Real> seen_;
+    RealRows<Real> precisions_;
 };
 
 } // namespace grantfree::detail

@@ -1,9 +1,10 @@
-// A slot with its payload, in beams and over the noise. The payload's rows come first, so that they
-// and the pilot's both start on a whole pack when they are turned into columns.
+// A subband of a slot with its payload, in beams and over the noise. The payload's rows come first,
+// so that they and the pilot's both start on a whole pack when they are turned into columns.
 #pragma once
 
 #include <grantfree/detail/cell/beam_cell.hpp>
 #include <grantfree/detail/cell/payload_model.hpp>
+#include <grantfree/detail/cell/prepared_cell.hpp>
 #include <grantfree/packet/detail/room.hpp>
 
 #include <algorithm>
@@ -20,16 +21,56 @@ struct FrameShape {
     /// The most devices that are followed at once.
     Index senders = 0;
     Index first_pilot = 0;
+    /// Null without a grid.
+    const Subband* subband = nullptr;
+    /// Its place among those of all subbands. Each one's symbols start on a whole pack.
+    Index first_symbol = 0;
+    Index first_group = 0;
+
+    /// The rows of a sender's channel: its level, and on a grid its slope.
+    Index terms() const { return subband != nullptr && subband->width > 0 ? 2 : 1; }
 
     Index rows() const { return first_pilot + pilot_length; }
     /// Phases refer to the middle of the pilot.
     double pilot_start() const { return -static_cast<double>(pilot_length - 1) / 2; }
     double payload_start() const { return pilot_start() + static_cast<double>(pilot_length); }
 
+    /// Of a row of the payload, from the middle of the pilots.
+    double time(Index t) const {
+        return subband != nullptr ? subband->data.data()[t].time
+                                  : payload_start() + static_cast<double>(t);
+    }
+
+    /// Each gives a row what a sender's offsets do to it.
+    template <class Real>
+    void turn_payload(SplitView<Real> row, const Shift& by) const {
+        turn(row, by, &Subband::data, payload_start(), first_pilot);
+    }
+    template <class Real>
+    void turn_pilot(SplitView<Real> row, const Shift& by) const {
+        turn(row, by, &Subband::pilots, pilot_start(), padded<Real>(pilot_length));
+    }
+
     bool operator!=(const FrameShape& other) const {
-        return std::tie(pilot_length, symbols, antennas, groups, senders) !=
-               std::tie(other.pilot_length, other.symbols, other.antennas, other.groups,
-                        other.senders);
+        const auto members = [](const FrameShape& of) {
+            return std::tie(of.pilot_length, of.symbols, of.antennas, of.groups, of.senders,
+                            of.subband, of.first_group);
+        };
+        return members(*this) != members(other);
+    }
+
+private:
+    template <class Real>
+    void turn(SplitView<Real> row, const Shift& by, std::vector<Element> Subband::*elements,
+              double start, Index width) const {
+        if (by.is_zero()) {
+            return;
+        }
+        if (subband == nullptr) {
+            return turn_row<Real>(row, row, by.frequency, start, width);
+        }
+        for_each_turn(subband->*elements, by,
+                      [&](Index t, Complex turn) { row.set(0, t, times(row.get(0, t), turn)); });
     }
 };
 
@@ -48,15 +89,49 @@ inline Index most_senders(Index devices, Index antennas) {
     return std::min(devices, 4 * antennas + 64);
 }
 
+/// @param before  that of the subband before, if there is one
 template <class Real>
-FrameShape frame_shape(const BeamCell<Real>& cell, Index symbols) {
-    return {cell.pilot_length(),
+FrameShape frame_shape(const PreparedCell<Real>& cell, Index band, Index code_symbols,
+                       const FrameShape& before) {
+    const BeamCell<Real>& beams = cell.beams(band);
+    const Subband* subband = cell.whitened(band).subband;
+    const Index symbols = subband != nullptr ? subband->data_count() : code_symbols;
+    return {beams.pilot_length(),
             symbols,
-            cell.antennas(),
-            cell.group_count(),
-            most_senders(cell.devices(), cell.antennas()),
-            padded<Real>(symbols)};
+            beams.antennas(),
+            beams.group_count(),
+            most_senders(beams.devices(), beams.antennas()),
+            padded<Real>(symbols),
+            subband,
+            before.first_symbol + before.first_pilot,
+            before.first_group + before.groups};
 }
+
+/// Of all subbands.
+struct SlotShape {
+    PerBand<FrameShape> bands;
+    /// The largest of each size, for room that they share.
+    FrameShape most;
+    Index symbols = 0;
+    /// Of a row of all symbols, padding included.
+    Index width = 0;
+    Index groups = 0;
+
+    void add(const FrameShape& band) {
+        bands.push_back(band);
+        most = {std::max(most.pilot_length, band.pilot_length),
+                std::max(most.symbols, band.symbols),
+                band.antennas,
+                std::max(most.groups, band.groups),
+                band.senders,
+                std::max(most.first_pilot, band.first_pilot),
+                band.terms() >= most.terms() ? band.subband : most.subband};
+        symbols += band.symbols;
+        width += band.first_pilot;
+        groups += band.groups;
+    }
+    bool is_grid() const { return most.subband != nullptr; }
+};
 
 template <class Real>
 class Frame {
@@ -68,15 +143,12 @@ public:
         turns_.reset(1, shape.antennas);
     }
 
-    /// Checks both parts.
+    /// Checks the values of both parts, which may have further rows.
     void load(const WhitenedCell<Real>& cell, const MatrixView& received,
               const MatrixView& payload) {
-        require_shape("received", received, shape_.pilot_length, shape_.antennas,
-                      "pilot length x antennas");
-        require_shape("payload", payload, shape_.symbols, shape_.antennas,
-                      "the code's symbols x antennas");
-        cell.whiten_rows("received", received, on_antennas_.at(shape_.first_pilot), false);
-        cell.whiten_rows("payload", payload, on_antennas_.at(), false);
+        cell.whiten_rows("received", received.top(shape_.pilot_length),
+                         on_antennas_.at(shape_.first_pilot), false);
+        cell.whiten_rows("payload", payload.top(shape_.symbols), on_antennas_.at(), false);
     }
 
     /// @param phases  the receiver's, or none

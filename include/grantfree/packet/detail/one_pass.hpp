@@ -40,10 +40,10 @@ OnePass<Real>::OnePass(const Cell<Real>& cell, const PacketCode& code)
     in_working_precision<Real>(needs_double(whitened_of(cell), 0), [&](auto work) {
         using Work = decltype(work);
         parts_.template ready<Work>([&](OnePassParts<Work>& parts) {
-            parts.cell.prepare(CellAccess::shared<Work>(cell), {});
+            parts.cell.prepare(CellAccess::bands<Work>(cell), {});
             parts.loop.prepare(parts.cell, code_);
             parts.audit.prepare(parts.loop.shape(), cell.devices());
-            packets_.prepare(parts.cell.beams(), code_);
+            packets_.prepare(parts.cell, code_);
         });
     });
     decoded_.gamma.setZero(cell.devices());
@@ -70,7 +70,7 @@ const Packets<Real>& OnePass<Real>::receive(const MatrixView& received, const Ma
         }
         const int rounds = loop.run(parts.cell, code_, {}, 1, decoded_, {});
         loop.report(parts.cell, {}, decoded_);
-        packets_.write(loop, decoded_);
+        packets_.write(loop, code_, decoded_);
         const Claims claims{packets_.failed_devices().size(), 0, detection.findings.interferers()};
         packets_.close(rounds, code_.decode ? account_of(parts.cell.whitened(), loop, parts.audit,
                                                          parts.audit.of(parts.cell, loop), claims,

@@ -4,8 +4,8 @@
 #include <grantfree/detail/cell/prepared_cell.hpp>
 #include <grantfree/detect/detail/bayes/device_list.hpp>
 #include <grantfree/packet/detail/equaliser.hpp>
-#include <grantfree/packet/detail/frequencies.hpp>
 #include <grantfree/packet/detail/level_fit.hpp>
+#include <grantfree/packet/detail/offset_fit.hpp>
 #include <grantfree/packet/detail/plain_payload.hpp>
 #include <grantfree/packet/detail/sightings.hpp>
 #include <grantfree/packet/detail/words.hpp>
@@ -20,49 +20,44 @@ template <class Real>
 class PacketLoop {
 public:
     /// Detects what is left of the pilots, in beams, when these devices have been taken out.
-    using DetectRest = FunctionRef<void(const SplitMatrix<Real>&, const Cancelled<Real>&)>;
+    using DetectRest = FunctionRef<void(const PerBand<SplitMatrix<Real>>&, const Cancelled<Real>&)>;
 
     /// Allocates only if a size has changed.
     void prepare(const PreparedCell<Real>& cell, const PacketCode& code) {
-        if (cell.whitened().offsets != checked_offsets_) {
+        if (cell.whitened().offsets != checked_offsets_ || !suits(cell, code)) {
             require_plain_payload(cell.whitened().offsets.get());
+            require_code_for(cell, code);
+            make_room(cell, code);
             checked_offsets_ = cell.whitened().offsets;
-        }
-        const FrameShape shape = frame_shape(cell.beams(), code.symbols);
-        if (shape != shape_ || senders_.devices() != cell.beams().devices() ||
-            words_.message_bits() != code.message_bits) {
-            shape_ = {};
-            frame_.prepare(shape);
-            senders_.prepare(shape, cell.beams().devices());
-            regression_.reserve(shape.senders, std::max(shape.symbols, shape.antennas));
-            fit_.prepare(shape);
-            equaliser_.prepare(shape);
-            frequencies_.prepare(shape);
-            sightings_.prepare(shape);
-            words_.prepare(shape, code.message_bits);
-            rest_.reset(shape.pilot_length, shape.antennas);
-            level_.prepare(shape);
-            cancelled_.setZero(shape.senders);
-            errors_.reset(shape.senders, shape.groups);
-            shape_ = shape;
         }
     }
 
     void load(const PreparedCell<Real>& cell, const MatrixView& received,
               const MatrixView& payload) {
-        frame_.load(cell.whitened(), received, payload);
+        cell.require_slot(received);
+        require_shape("payload", payload, shape_.most.symbols, received.cols(),
+                      cell.grid() ? "ResourceGrid::data_of a slot"
+                                  : "the code's symbols x antennas");
+        for (Index band = 0; band < cell.bands(); ++band) {
+            bands_[band].frame.load(cell.whitened(band), cell.columns_of(received, band),
+                                    cell.columns_of(payload, band));
+        }
     }
 
     /// Starts from a detection of the loaded slot. chance(k) is device k's probability.
     template <class Detection, class Chance>
     void start(PreparedCell<Real>& cell, const Detection& detection, const Chance& chance,
                const PayloadModel& payload = {}) {
-        frame_.turn_to_beams(cell.beams(), detection.findings.receiver_phase);
-        senders_.clear({payload, 1, detection.findings.frequency_offset.size() > 0});
+        for (Index band = 0; band < cell.bands(); ++band) {
+            bands_[band].frame.turn_to_beams(cell.beams(band), detection.findings.receiver_phase);
+            bands_[band].fit.nulling().clear();
+        }
+        senders_.clear(
+            {payload, 1, shape_.is_grid() || detection.findings.frequency_offset.size() > 0});
         measured_level_ = payload.level;
         words_.start_slot();
-        fit_.forget_noise();
-        fit_.nulling().clear();
+        forget_noise();
+
         take(cell, detection, chance);
     }
 
@@ -86,7 +81,7 @@ public:
     }
 
     /// The pilots as reopen() has left them.
-    const SplitMatrix<Real>& rest() const { return rest_; }
+    const PerBand<SplitMatrix<Real>>& rest() const { return rest_; }
 
     /// Starts from a look at those, for senders at this gain, and from the payload's own suspects.
     /// @param transmitters  that are left in it
@@ -96,13 +91,12 @@ public:
         constexpr Index spare = 8;
         conditions().gain = gain;
         conditions().most_open = 3 * transmitters + spare;
-        fit_.forget_noise();
+        forget_noise();
         take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
-        Index interferers = fit_.nulling().count();
+        Index interferers = bands_[0].fit.nulling().count();
         for (const auto& suspect : suspects) {
             if (suspect.has_own_pilot()) {
-                senders_.add_seen(cell.whitened(), suspect.device, suspect.gamma,
-                                  suspect.frequency);
+                senders_.add_seen(cell.whitened(), suspect.device, suspect.gamma, suspect.shift);
                 // The look has taken a loud one for an interferer.
                 interferers -= squared(suspect.gamma) >
                                        strong * squared(gain * senders_.nominal(cell.whitened(),
@@ -111,7 +105,7 @@ public:
                                    : 0;
             }
         }
-        fit_.nulling().expect(std::max<Index>(interferers, 0));
+        expect_interferers(std::max<Index>(interferers, 0));
     }
 
     /// Returns the rounds that it took. detect_rest must write to `result`, a BayesDetection; a
@@ -121,16 +115,16 @@ public:
             int most_rounds, const Result& result, DetectRest detect_rest) {
         int rounds = 0;
         for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
-            if (fruitless == 1 && senders_.open() <= shape_.pilot_length) {
+            if (fruitless == 1 && senders_.open() <= shape().pilot_length) {
                 start_afresh();
             }
             estimate_channels(cell, FitUse::symbols);
             equalise(cell);
-            const Index decoded = code.decode ? words_.decode(code, senders_) : 0;
-            if (++rounds == most_rounds || !code.decode) {
+            const Index decoded = words_.decode(code, senders_);
+            if (++rounds == most_rounds) {
                 break;
             }
-            fruitless = decoded > 0 ? 0 : fruitless + 1;
+            fruitless = decoded > 0 || !code.decode ? 0 : fruitless + 1;
             if (decoded > 0) {
                 const Cancelled<Real> cancelled = cancel_decoded(cell, priors);
                 detect_rest(rest_, cancelled);
@@ -139,9 +133,9 @@ public:
         }
         // With hardly a symbol to spare, the noise of the first rounds is never measured again, and
         // doubtful candidates add to it. The channels would pass for worse than they are.
-        if (4 * senders_.decoded() > 3 * shape_.symbols && !senders_.has_likely_one()) {
+        if (4 * senders_.decoded() > 3 * shape().symbols && !senders_.has_likely_one()) {
             senders_.drop_open();
-            fit_.forget_noise();
+            forget_noise();
         }
         if (senders_.decoded() > 0) {
             estimate_channels(cell, FitUse::channels);
@@ -153,15 +147,23 @@ public:
     template <class Result>
     void report(PreparedCell<Real>& cell, const SenderPriors& priors, Result& result) {
         if (senders_.decoded() > 0) {
-            sightings_.report(cell.whitened(), cell.beams(), priors, fit_, senders_, result);
+            sightings_.report(cell, priors, bands_, senders_, result);
         }
     }
 
     const Senders<Real>& senders() const { return senders_; }
     const Words<Real>& words() const { return words_; }
-    const FrameShape& shape() const { return shape_; }
-    const Frame<Real>& frame() const { return frame_; }
-    const ChannelFit<Real>& fit() const { return fit_; }
+    /// Of the last round; see Equaliser.
+    Complex seen(const Sender& sender, Index t) const {
+        return equaliser_.seen(sender.word).get(0, words_.column(t));
+    }
+
+    /// Every sender is in every subband, so one is enough to show what is left. The next three are
+    /// of that one.
+    Index shown_band() const { return shown_; }
+    const FrameShape& shape() const { return shape_.bands[shown_]; }
+    const Frame<Real>& frame() const { return bands_[shown_].frame; }
+    const ChannelFit<Real>& fit() const { return bands_[shown_].fit; }
     /// The payload's level, as the decoded senders last showed it.
     double measured_level() const { return measured_level_; }
 
@@ -169,6 +171,55 @@ private:
     /// Interferers are nulled from this many times a sender's power. Weaker ones do little harm,
     /// and may be senders that the detector has mistaken.
     static constexpr double strong = 3;
+
+    bool suits(const PreparedCell<Real>& cell, const PacketCode& code) const {
+        bool fits = shape_.bands.count() == cell.bands() &&
+                    senders_.devices() == cell.beams().devices() && words_.suit(code);
+        for (Index band = 0; fits && band < cell.bands(); ++band) {
+            fits = !(frame_shape(cell, band, code.symbols,
+                                 band > 0 ? shape_.bands[band - 1] : FrameShape{}) !=
+                     shape_.bands[band]);
+        }
+        return fits;
+    }
+
+    void make_room(const PreparedCell<Real>& cell, const PacketCode& code) {
+        shape_ = {}; // until all has been allocated
+        SlotShape shape;
+        bands_.resize(cell.bands());
+        rest_.resize(cell.bands());
+        errors_.resize(cell.bands());
+        FrameShape part;
+        for (Index band = 0; band < cell.bands(); ++band) {
+            part = frame_shape(cell, band, code.symbols, part);
+            shape.add(part);
+            bands_[band].prepare(part);
+            rest_[band].reset(part.pilot_length, part.antennas);
+            errors_[band].reset(part.senders, part.groups);
+        }
+        shown_ = cell.grid() ? cell.grid()->typical_band() : 0;
+        senders_.prepare(shape, cell.beams().devices());
+        room_.prepare(shape.most);
+        equaliser_.prepare(shape);
+        search_.prepare(shape, code.constellation, cell.whitened().offsets.get());
+        offset_fit_.prepare(shape.most);
+        sightings_.prepare(shape);
+        words_.prepare(shape, code);
+        cancelled_.setZero(part.senders);
+        shape_ = shape;
+    }
+
+    void forget_noise() {
+        for (BandParts<Real>& band : bands_) {
+            band.fit.forget_noise();
+        }
+    }
+
+    void expect_interferers(Index count) {
+        for (BandParts<Real>& band : bands_) {
+            band.fit.nulling().expect(count);
+        }
+    }
 
     Conditions& conditions() { return senders_.conditions(); }
 
@@ -178,17 +229,17 @@ private:
 
     template <class Detection, class Chance>
     void take(const PreparedCell<Real>& cell, const Detection& detection, const Chance& chance) {
-        senders_.take(cell.whitened(), cell.beams(), detection, chance);
+        senders_.take(cell, detection, chance);
         const auto& powers = detection.findings.interferer_power;
         const double limit = powers.size() > 0 ? strong * senders_.mean_power(cell.whitened()) : 0;
-        fit_.nulling().expect((powers.array().template cast<double>() > limit).count());
+        expect_interferers((powers.array().template cast<double>() > limit).count());
     }
 
     /// A sender that the detector misses even now is mostly next on its list.
     template <class Result>
     void take_second_look(const PreparedCell<Real>& cell, const Result& result) {
         take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
-        if (fit_.has_excess(cell.beams(), senders_)) {
+        if (fit().has_excess(cell.beams(shown_), senders_)) {
             senders_.add_runners_up(cell.whitened(), result);
         }
     }
@@ -197,38 +248,58 @@ private:
     /// can tell the last few senders apart.
     void start_afresh() {
         senders_.start_afresh();
-        fit_.forget_noise();
+        forget_noise();
     }
 
     void estimate_channels(const PreparedCell<Real>& cell, FitUse use) {
-        fit_.fit(cell.whitened(), cell.beams(), frame_, senders_, regression_, use);
+        for (Index band = 0; band < cell.bands(); ++band) {
+            bands_[band].fit.fit(cell.whitened(band), cell.beams(band), bands_[band].frame,
+                                 senders_, room_, use);
+        }
     }
 
     void equalise(const PreparedCell<Real>& cell) {
-        equaliser_.equalise(cell.beams(), senders_, fit_, regression_);
+        for (Index band = 0; band < cell.bands(); ++band) {
+            equaliser_.equalise(shape_.bands[band], cell.beams(band), senders_, bands_[band].fit,
+                                room_.regression);
+        }
         if (conditions().follows_offsets) {
-            frequencies_.refine(cell.beams(), senders_, fit_);
+            step_offsets(cell);
         }
         for (Index j = 0; j < senders_.open(); ++j) {
             if (conditions().follows_offsets) {
-                frequencies_.search(senders_[j], equaliser_.seen(j), equaliser_.variance(j));
+                search_.search(shape_, senders_[j], equaliser_.seen(j), equaliser_.precisions(j));
             }
-            words_.take(j, senders_[j], equaliser_.seen(j), equaliser_.variance(j));
+            words_.take(j, senders_[j], equaliser_.seen(j), equaliser_.precisions(j));
         }
+    }
+
+    void step_offsets(const PreparedCell<Real>& cell) {
+        for (Index band = 0; band < cell.bands(); ++band) {
+            offset_fit_.add(shape_.bands[band], cell.beams(band), senders_, bands_[band].fit);
+        }
+        offset_fit_.apply(senders_);
     }
 
     void refine_offsets(const PreparedCell<Real>& cell) {
         estimate_channels(cell, FitUse::symbols);
-        frequencies_.refine(cell.beams(), senders_, fit_);
+        step_offsets(cell);
     }
 
     /// If the rest of the pilots still follows what was taken out, the payload is at another level.
     void follow_level() {
-        const auto [ratio, is_clear] = level_.fit(frame_.samples().at(shape_.first_pilot), rest_);
+        const auto fit_level = [this](Index band) {
+            return bands_[band].level.fit(
+                bands_[band].frame.samples().at(shape_.bands[band].first_pilot), rest_[band]);
+        };
+        const auto [ratio, is_clear] = fit_level(shown_);
         measured_level_ = conditions().payload.level / ratio;
         if (is_clear) {
             senders_.raise_level(1 / ratio);
-            level_.take_out(ratio, rest_);
+            for (Index band = 0; band < bands_.count(); ++band) {
+                fit_level(band);
+                bands_[band].level.take_out(ratio, rest_[band]);
+            }
         }
     }
 
@@ -247,9 +318,11 @@ private:
         for (Index j = 0; j < count; ++j) {
             const Sender& sender = senders_[first + j];
             cancelled_(j) = sender.device;
-            for (Index i = 0; i < shape_.groups; ++i) {
-                errors_.row(j)[i] =
-                    static_cast<Real>(fit_.expected_error(first + j, i) / squared(sender.nominal));
+            for (Index band = 0; band < cell.bands(); ++band) {
+                for (Index i = 0; i < shape_.bands[band].groups; ++i) {
+                    errors_[band].row(j)[i] = static_cast<Real>(
+                        bands_[band].fit.expected_error(first + j, i) / squared(sender.nominal));
+                }
             }
         }
         return {{cancelled_.data(), count}, &errors_};
@@ -257,39 +330,43 @@ private:
 
     /// Returns whether the level has changed.
     bool take_decoded_out(const PreparedCell<Real>& cell, const SenderPriors& priors) {
-        const Index first = senders_.open();
-        for (Index t = 0; t < shape_.pilot_length; ++t) {
-            copy_row<Real>(rest_.at(t), frame_.samples().at(shape_.first_pilot + t), rest_.width());
+        if (senders_.decoded() > 0) {
+            estimate_channels(cell, FitUse::detection);
+        }
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const FrameShape& part = shape_.bands[band];
+            for (Index t = 0; t < part.pilot_length; ++t) {
+                copy_row<Real>(rest_[band].at(t),
+                               bands_[band].frame.samples().at(part.first_pilot + t),
+                               rest_[band].width());
+            }
+            bands_[band].fit.subtract_decoded(rest_[band], senders_, part.first_pilot,
+                                              part.pilot_length);
         }
         if (senders_.decoded() == 0) {
             return false;
         }
-        estimate_channels(cell, FitUse::detection);
-        multiply<Product::subtract_adjoint>(
-            rest_.at(), fit_.waveforms().at(first, shape_.first_pilot), fit_.channels().at(first),
-            shape_.pilot_length, senders_.decoded(), rest_.width());
         const double before = conditions().payload.level;
         follow_level();
-        sightings_.judge(cell.beams(), priors, fit_, senders_);
+        sightings_.judge(cell, priors, bands_, senders_);
         return conditions().payload.level != before;
     }
 
-    FrameShape shape_;
-    std::shared_ptr<const Arrivals> checked_offsets_;
-    Frame<Real> frame_;
+    SlotShape shape_;
+    Index shown_ = 0;
+    std::shared_ptr<const Arrivals> checked_offsets_; // it also keeps the shape's subbands alive
+    PerBand<BandParts<Real>> bands_;
     Senders<Real> senders_;
-    Regression<Real> regression_;
-    ChannelFit<Real> fit_;
+    FitRoom<Real> room_;
     Equaliser<Real> equaliser_;
-    Frequencies<Real> frequencies_;
+    FrequencySearch<Real> search_;
+    OffsetFit<Real> offset_fit_;
     Sightings<Real> sightings_;
     Words<Real> words_;
     double measured_level_ = 1;
-
-    SplitMatrix<Real> rest_;
-    LevelFit<Real> level_;
+    PerBand<SplitMatrix<Real>> rest_;
     Vector<Index> cancelled_;
-    RealRows<Real> errors_;
+    PerBand<RealRows<Real>> errors_;
 };
 
 } // namespace grantfree::detail

@@ -15,14 +15,17 @@ class PacketWriter : public Packets<Real> {
 public:
     /// Empties it, and allocates only if a size has changed.
     template <class Work>
-    void prepare(const BeamCell<Work>& cell, const PacketCode& code) {
+    void prepare(const PreparedCell<Work>& prepared, const PacketCode& code) {
+        const BeamCell<Work>& cell = prepared.beams();
         const Index most = most_senders(cell.devices(), cell.antennas());
         this->devices_.resize(most);
         this->bytes_.resize(most, (code.message_bits + 7) / 8);
-        this->channel_.resize(most, cell.antennas());
-        this->channel_variance_.resize(most, cell.point_count());
+        this->channel_.resize(most, prepared.bands() * cell.antennas());
+        this->channel_variance_.resize(most, prepared.bands() * cell.point_count());
         this->failed_devices_.resize(most);
-        this->soft_bits_.resize(most, 2 * code.symbols);
+        this->soft_bits_.resize(most, code.coded_bits());
+        this->lengths_.resize(most);
+        this->symbols_.resize(most, code.decode ? 0 : code.symbols);
         order_.resize(most);
         clear();
     }
@@ -36,7 +39,8 @@ public:
 
     /// @param result  where the loop has put the channels
     template <class Work>
-    void write(const PacketLoop<Work>& loop, const BayesDetection<Real>& result) {
+    void write(const PacketLoop<Work>& loop, const PacketCode& code,
+               const BayesDetection<Real>& result) {
         clear();
         const Senders<Work>& senders = loop.senders();
         const Words<Work>& words = loop.words();
@@ -49,13 +53,21 @@ public:
             if (sender.is_decoded) {
                 const Index row = this->count_++;
                 this->devices_(row) = sender.device;
-                pack_bits(words.message(sender), words.message_bits(), this->bytes_.row(row));
+                const Index bits = code.device_bits.empty()
+                                       ? code.message_bits
+                                       : code.device_bits.data()[sender.device];
+                this->lengths_(row) = (bits + 7) / 8;
+                this->bytes_.row(row).setZero();
+                pack_bits(words.message(sender), bits, this->bytes_.row(row));
                 this->channel_.row(row) = result.channel.row(sender.device);
                 this->channel_variance_.row(row) = result.channel_variance.row(sender.device);
             } else if (sender.is_likely()) {
                 const Index row = this->failed_count_++;
                 this->failed_devices_(row) = sender.device;
                 this->soft_bits_.row(row) = words.llrs(sender).transpose();
+                for (Index t = 0; t < this->symbols_.cols(); ++t) {
+                    this->symbols_(row, t) = std::complex<Real>(loop.seen(sender, t));
+                }
             }
         });
     }

@@ -70,8 +70,9 @@ private:
                     measures.packets.push_back(
                         {n, sender.device, 20 * std::log10(sender.seen_gain)});
                 }
-                measures.frequencies.push_back(std::abs(
-                    sender.frequency - (known ? known->nominal(sender.device).frequency : 0)));
+                measures.frequencies.push_back(
+                    std::abs(sender.shift.frequency -
+                             (known ? known->nominal(sender.device).frequency : 0)));
             });
             measures.account += reception.packets().account();
             if (const auto& measured = reception.verdict().measured) {

@@ -1,11 +1,26 @@
-// Which offsets a payload may have.
+// Which offsets and codes a payload may have.
 #pragma once
 
 #include <grantfree/detail/cell/arrivals.hpp>
+#include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/packet/code.hpp>
 
 #include <cmath>
 
 namespace grantfree::detail {
+
+template <class Real>
+void require_code_for(const PreparedCell<Real>& cell, const PacketCode& code) {
+    if (cell.grid() && static_cast<std::size_t>(code.symbols) != cell.grid()->data.size()) {
+        reject("code: expected one for the grid's ", cell.grid()->data.size(),
+               " data elements, got one of ", code.symbols, " symbols; see PacketFormat::filling");
+    }
+    if (const auto given = static_cast<Index>(code.device_bits.size());
+        given > 0 && given < cell.beams().devices()) {
+        reject("packet_length: expected one value, or one for each of the ", cell.beams().devices(),
+               " devices, got ", given);
+    }
+}
 
 /// Throws if the payload cannot be received as it was sent.
 inline void require_plain_payload(const Arrivals* offsets) {
@@ -13,7 +28,7 @@ inline void require_plain_payload(const Arrivals* offsets) {
         reject("signatures: expected none for packets, since what they do to the payload is not "
                "known");
     }
-    if (offsets != nullptr && !offsets->delay.is_zero()) {
+    if (offsets != nullptr && !offsets->layout && !offsets->delay.is_zero()) {
         reject("max_delay: expected no delays for packets, since a late device's symbols overlap "
                "and the receiver does not equalise that; the model has delays of up to ",
                std::abs(offsets->delay.centre.front()) + offsets->delay.widest(), " symbols");

@@ -13,6 +13,7 @@ public:
     Reception(const PacketCode& code, const PacketOptions& options)
         : code_(checked(code)), options_(options) {
         require_at_least("max_rounds", options.max_rounds, 1);
+        require_at_least("uncoded_rounds", options.uncoded_rounds, 1);
     }
 
     const PacketCode& code() const { return code_; }
@@ -34,7 +35,7 @@ private:
         const Index devices = cell.beams().devices();
         return parts_.template ready<Work>([&](ReceptionParts<Work>& parts) {
             parts.loop.prepare(cell, code_);
-            room_.packets.prepare(cell.beams(), code_);
+            room_.packets.prepare(cell, code_);
             room_.is_decoded.resize(devices);
             if (code_.decode) {
                 parts.audit.prepare(parts.loop.shape(), devices);
@@ -72,7 +73,8 @@ void Reception<Real>::receive(BayesEngine<Real>& engine, const MatrixView& recei
                               const MatrixView& payload) {
     engine.lend([&](auto& cell, BayesDetection<Real>& result) {
         SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_)
-            .receive(received, payload, options_.max_rounds);
+            .receive(received, payload,
+                     code_.decode ? options_.max_rounds : options_.uncoded_rounds);
     });
 }
 

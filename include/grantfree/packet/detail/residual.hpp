@@ -1,6 +1,6 @@
 // A frame without its decoded senders, by least squares on their payloads: no prior has a part in
-// it. It is on the antennas and in double, as a loud transmitter leaves float no room for the
-// noise.
+// it, except for the slopes on a grid. It is on the antennas and in double, as a loud transmitter
+// leaves float no room for the noise.
 #pragma once
 
 #include <grantfree/packet/detail/channel_fit.hpp>
@@ -18,7 +18,8 @@ class Residual {
 public:
     void prepare(const FrameShape& shape) {
         shape_ = shape;
-        const Index most = std::min(shape.senders, shape.symbols);
+        const Index most = shape.terms() * std::min(shape.senders, shape.symbols);
+        priors_.setZero(most);
         rows_.reset(shape.symbols + shape.pilot_length, shape.antennas);
         waveforms_.reset(most, shape.symbols + shape.pilot_length);
         channels_.reset(most, shape.antennas);
@@ -29,10 +30,18 @@ public:
         scales_.reset(2, shape.antennas);
     }
 
-    /// There must be fewer decoded senders than symbols.
-    template <class Real>
-    void load(const Frame<Real>& frame, const Senders<Real>& senders, const ChannelFit<Real>& fit) {
+    /// There must be fewer decoded senders than symbols. slope_prior(j) is the variance of sender
+    /// j's slope over the noise.
+    template <class Real, class SlopePrior>
+    void load(const Frame<Real>& frame, const Senders<Real>& senders, const ChannelFit<Real>& fit,
+              const SlopePrior& slope_prior) {
+        constexpr double no_prior = 1e10;
         decoded_ = senders.decoded();
+        unknowns_ = shape_.terms() * decoded_;
+        for (Index j = 0; j < unknowns_; ++j) {
+            priors_(j) =
+                j < decoded_ ? no_prior : slope_prior(senders.open() + j - decoded_) + 1 / no_prior;
+        }
         dropped_ = 0;
         for (Index t = 0; t < all_rows(); ++t) {
             const Index from = t < shape_.symbols ? t : t - shape_.symbols + shape_.first_pilot;
@@ -40,9 +49,12 @@ public:
             std::copy_n(frame.on_antennas().at(from).im, shape_.antennas, rows_.at(t).im);
             const bool is_dropped = t < shape_.symbols && power(t, 1) == 0;
             dropped_ += is_dropped ? 1 : 0;
-            for (Index j = 0; j < decoded_; ++j) {
-                waveforms_.set(j, t,
-                               is_dropped ? 0 : fit.waveforms().get(senders.open() + j, from));
+            for (Index j = 0; j < unknowns_; ++j) {
+                waveforms_.set(
+                    j, t,
+                    is_dropped
+                        ? 0
+                        : fit.waveform(senders.open() + j % decoded_, j / decoded_).get(0, from));
             }
         }
         whole_power_ = power(0, shape_.symbols);
@@ -52,7 +64,7 @@ public:
     }
 
     Index decoded() const { return decoded_; }
-    Index freedom() const { return shape_.symbols - dropped_ - decoded_; }
+    Index freedom() const { return shape_.symbols - dropped_ - decoded_ - in_slopes_; }
     Index width() const { return rows_.width(); }
     ConstView<Value> payload(Index t = 0) const { return rows_.at(t); }
     ConstView<Value> pilots(Index t = 0) const { return rows_.at(shape_.symbols + t); }
@@ -164,27 +176,34 @@ private:
     }
 
     void take_decoded_out() {
-        constexpr double no_prior = 1e10;
-        const SplitView<Value> columns = columns_.with_columns(decoded_);
-        const SplitView<Value> gram = gram_.with_columns(decoded_);
-        write_adjoint<Value>(columns, waveforms_.at(), decoded_, padded<Value>(shape_.symbols));
-        write_gram<Value>(gram, waveforms_.at(), columns, decoded_, shape_.symbols);
+        const SplitView<Value> columns = columns_.with_columns(unknowns_);
+        const SplitView<Value> gram = gram_.with_columns(unknowns_);
+        write_adjoint<Value>(columns, waveforms_.at(), unknowns_, padded<Value>(shape_.symbols));
+        write_gram<Value>(gram, waveforms_.at(), columns, unknowns_, shape_.symbols);
         regression_.factor(
-            decoded_,
+            unknowns_,
             [&](SplitView<Value> row, Index j, Index first, Index length) {
                 copy_row<Value>(row, gram.at(j, first), length);
             },
-            [&](Index) { return no_prior; });
-        clear_rows(channels_.at(), decoded_, width());
-        multiply<Product::subtract>(channels_.at(), waveforms_.at(), rows_.at(), decoded_,
+            [&](Index j) { return priors_(j); });
+        double in_slopes = 0;
+        for (Index j = decoded_; j < unknowns_; ++j) {
+            in_slopes += 1 - regression_.error(j) / priors_(j);
+        }
+        in_slopes_ = std::lround(in_slopes);
+        clear_rows(channels_.at(), unknowns_, width());
+        multiply<Product::subtract>(channels_.at(), waveforms_.at(), rows_.at(), unknowns_,
                                     shape_.symbols, width());
         regression_.solve_negated(channels_.at(), width());
         multiply<Product::subtract_adjoint>(rows_.at(), waveforms_.at(), channels_.at(), all_rows(),
-                                            decoded_, width());
+                                            unknowns_, width());
     }
 
     FrameShape shape_;
     Index decoded_ = 0;
+    Index unknowns_ = 0;  // their levels, and then their slopes
+    Index in_slopes_ = 0; // the freedom that those take
+    Vector<Value> priors_;
     Index dropped_ = 0; // rows of zeros, which have no noise either
     double whole_power_ = 0;
     SplitMatrix<Value> rows_; // the payload's, and then the pilots'

@@ -33,9 +33,9 @@ struct Sender {
 
     /// The mean variance of its symbols.
     double unsure = 1;
-    /// Radians a symbol: as now believed, and from the pilot alone.
-    double frequency = 0;
-    double pilot_frequency = 0;
+    /// As now believed, and from the pilot alone.
+    Shift shift = {};
+    Shift pilot_shift = {};
     bool is_decoded = false;
     bool has_moved = false;
     /// The payload shows it, so a detector that misses it is overruled.
@@ -49,6 +49,13 @@ struct Sender {
     }
 };
 
+/// Device k's known offsets.
+template <class Real>
+Shift known_shift(const WhitenedCell<Real>& cell, Index k) {
+    const Arrival nominal = cell.offsets ? cell.offsets->nominal(k) : Arrival{};
+    return {nominal.frequency, nominal.delay};
+}
+
 /// The power in group i of a channel that device k draws afresh.
 template <class Real>
 double moved_power(const BeamCell<Real>& cell, Index k, Index i) {
@@ -60,12 +67,12 @@ double moved_power(const BeamCell<Real>& cell, Index k, Index i) {
 template <class Real>
 class Senders {
 public:
-    void prepare(const FrameShape& shape, Index devices) {
-        all_.assign(static_cast<std::size_t>(shape.senders), {});
-        for (Index j = 0; j < shape.senders; ++j) {
+    void prepare(const SlotShape& shape, Index devices) {
+        all_.assign(static_cast<std::size_t>(shape.most.senders), {});
+        for (Index j = 0; j < shape.most.senders; ++j) {
             (*this)[j].row = j;
         }
-        symbols_.reset(shape.senders, shape.symbols);
+        symbols_.reset(shape.most.senders, shape.width);
         others_.setZero(shape.groups);
         is_listed_.setZero(devices);
         newcomers_.setZero(devices);
@@ -76,7 +83,7 @@ public:
     Index open() const { return open_; }
     Sender& operator[](Index j) { return all_.data()[j]; }
     const Sender& operator[](Index j) const { return all_.data()[j]; }
-    /// The means of its symbols, without its frequency offset.
+    /// The means of its symbols, without its offsets, subband by subband.
     SplitView<Real> symbols(Index j) { return symbols_.at((*this)[j].row); }
     ConstView<Real> symbols(Index j) const { return symbols_.at((*this)[j].row); }
     /// The power in a group of the devices that are not listed.
@@ -114,8 +121,9 @@ public:
 
     /// Takes a detector's word on all that have not been decoded. chance(k) is its probability.
     template <class Detection, class Chance>
-    void take(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
-              const Detection& detection, const Chance& chance) {
+    void take(const PreparedCell<Real>& prepared, const Detection& detection,
+              const Chance& chance) {
+        const WhitenedCell<Real>& cell = prepared.whitened();
         for (Index j = open_ - 1; j >= 0; --j) {
             if (!(chance((*this)[j].device) > least_probability) && !(*this)[j].is_seen) {
                 drop(j);
@@ -133,8 +141,11 @@ public:
         for (const Index k : cell.visible) {
             const double power =
                 is_listed_(k) ? 0 : chance(k) * squared(conditions_.gain * nominal(cell, k));
-            for (Index i = 0; i < others_.size() && power > 0; ++i) {
-                others_(i) += power * static_cast<double>(beams.gain(k, i));
+            for (Index band = 0, group = 0; band < prepared.bands() && power > 0; ++band) {
+                for (Index i = 0; i < prepared.beams(band).group_count(); ++i) {
+                    others_(group++) +=
+                        power * static_cast<double>(prepared.beams(band).gain(k, i));
+                }
             }
         }
     }
@@ -155,14 +166,14 @@ public:
     }
 
     /// Lists a device that the payload shows, if there is room, with z near gamma·g.
-    /// @param frequency  beyond its known offset
-    void add_seen(const WhitenedCell<Real>& cell, Index k, Complex gamma, double frequency) {
+    /// @param shift  beyond its known offsets
+    void add_seen(const WhitenedCell<Real>& cell, Index k, Complex gamma, const Shift& shift) {
         const auto is_it = [k](const Sender& sender) { return sender.device == k; };
         Index j = std::find_if(all_.begin(), all_.begin() + open_, is_it) - all_.begin();
         if (!is_listed_(k) && count_ < static_cast<Index>(all_.size())) {
             enlist(cell, k);
         }
-        if (j < open_ && (frequency != 0 || !(*this)[j].is_likely())) {
+        if (j < open_ && (shift.frequency != 0 || !(*this)[j].is_likely())) {
             Sender& sender = (*this)[j];
             forget_symbols(j);
             sender.is_seen = true;
@@ -172,8 +183,7 @@ public:
             sender.of_error = squared(gamma);
             sender.of_known = seen_doubt * sender.of_error;
             sender.of_moved = 0;
-            sender.frequency = sender.pilot_frequency =
-                frequency + (cell.offsets ? cell.offsets->nominal(k).frequency : 0);
+            sender.shift = sender.pilot_shift = shift + known_shift(cell, k);
         }
     }
 
@@ -182,7 +192,7 @@ public:
         for (Index j = 0; j < open_; ++j) {
             Sender& sender = (*this)[j];
             forget_symbols(j);
-            sender.frequency = sender.pilot_frequency;
+            sender.shift = sender.pilot_shift;
             sender.of_known += sender.of_error;
         }
     }
@@ -305,11 +315,12 @@ private:
         if (chance < 0.5 || (has_range && sender.unsure > unlocked)) {
             forget_symbols(j);
         }
-        sender.pilot_frequency = has_range      ? static_cast<double>(findings.frequency_offset(k))
-                                 : cell.offsets ? cell.offsets->nominal(k).frequency
-                                                : 0;
+        const Shift known = known_shift(cell, k);
+        sender.pilot_shift = {
+            has_range ? static_cast<double>(findings.frequency_offset(k)) : known.frequency,
+            findings.delay.size() > 0 ? static_cast<double>(findings.delay(k)) : known.delay};
         if (sender.unsure == 1) {
-            sender.frequency = sender.pilot_frequency;
+            sender.shift = sender.pilot_shift;
         }
     }
 

@@ -2,6 +2,7 @@
 // That gives their amplitudes, whether they have moved, and their channels under the cell's model.
 #pragma once
 
+#include <grantfree/packet/detail/band_parts.hpp>
 #include <grantfree/packet/detail/channel_fit.hpp>
 
 #include <algorithm>
@@ -19,55 +20,73 @@ struct SenderPriors {
 template <class Real>
 class Sightings {
 public:
-    void prepare(const FrameShape& shape) {
-        antennas_ = static_cast<double>(shape.antennas);
-        seen_.reset(1, shape.antennas);
-        in_antennas_.reset(shape.senders, shape.antennas);
-        in_beams_.reset(shape.senders, shape.antennas);
+    using Bands = PerBand<BandParts<Real>>;
+
+    void prepare(const SlotShape& shape) {
+        const FrameShape& most = shape.most;
+        antennas_ = static_cast<double>(most.antennas);
+        seen_.reset(shape.bands.count(), most.antennas);
+        in_antennas_.reset(most.senders, most.antennas);
+        in_beams_.resize(shape.bands.count());
+        for (SplitMatrix<Real>& rows : in_beams_) {
+            rows.reset(most.senders, most.antennas);
+        }
         groups_.resize(static_cast<std::size_t>(shape.groups));
     }
 
     /// Gives each the prior that fits it, for the fits to come.
-    void judge(const BeamCell<Real>& beams, const SenderPriors& priors, const ChannelFit<Real>& fit,
+    void judge(const PreparedCell<Real>& cell, const SenderPriors& priors, const Bands& bands,
                Senders<Real>& senders) {
         for (Index j = senders.open(); j < senders.count(); ++j) {
-            look(beams, fit, senders[j].device, j);
+            look(cell, bands, senders[j].device, j);
             judge_one(priors, senders[j]);
         }
     }
 
     /// Likewise, and writes them into a BayesDetection, in the user's antennas and units.
     template <class Result>
-    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, const SenderPriors& priors,
-                const ChannelFit<Real>& fit, Senders<Real>& senders, Result& result) {
+    void report(PreparedCell<Real>& cell, const SenderPriors& priors, const Bands& bands,
+                Senders<Real>& senders, Result& result) {
         using Out = typename decltype(result.score)::Scalar;
         const Index first = senders.open();
         for (Index j = first; j < senders.count(); ++j) {
             const Sender& sender = senders[j];
             const Index k = sender.device;
-            look(beams, fit, k, j);
+            look(cell, bands, k, j);
+            const double gain = cell.whitened().gain(k);
             const Complex gamma = judge_one(priors, senders[j]);
             result.channel_variance.row(k).setZero();
-            estimate(beams, sender, gamma, in_beams_.at(j), [&](Index point, double error) {
-                result.channel_variance(k, point) += static_cast<Out>(
-                    error * squared(cell.point(point).noise_deviation / cell.gain(k)));
-            });
-            result.gamma(k) =
-                std::complex<Out>(gamma * cell.gain(k) / senders.conditions().payload.level);
+            for (Index band = 0, group = 0; band < cell.bands();
+                 group += cell.beams(band++).group_count()) {
+                const WhitenedCell<Real>& part = cell.whitened(band);
+                estimate(cell.beams(band), band, &groups_.data()[group], sender, gamma,
+                         in_beams_[band].at(j), [&](Index point, double error) {
+                             result.channel_variance(k, band * part.point_count() + point) +=
+                                 static_cast<Out>(
+                                     error * squared(part.point(point).noise_deviation / gain));
+                         });
+            }
+            result.gamma(k) = std::complex<Out>(gamma * gain / senders.conditions().payload.level);
             result.score(k) = static_cast<Out>(logit(1));
             result.probability(k) = 1;
             if (result.findings.moved.size() > 0) {
                 result.findings.moved(k) = sender.has_moved ? 1 : 0;
             }
-            report_arrival(k, {0, sender.frequency, 0}, result.findings);
+            report_arrival(k, {0, sender.shift.frequency, sender.shift.delay}, result.findings);
         }
-        beams.to_antennas(in_antennas_.at(first), in_beams_.at(first), senders.count() - first);
-        for (Index j = first; j < senders.count(); ++j) {
-            const Index k = senders[j].device;
-            for (const Point& point : cell.points) {
-                const double unit = point.noise_deviation / cell.gain(k);
-                for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
-                    result.channel(k, m) = std::complex<Out>(unit * in_antennas_.get(j, m));
+        for (Index band = 0; band < cell.bands(); ++band) {
+            cell.beams(band).to_antennas(in_antennas_.at(first), in_beams_[band].at(first),
+                                         senders.decoded());
+            const WhitenedCell<Real>& part = cell.whitened(band);
+            for (Index j = first; j < senders.count(); ++j) {
+                const Index k = senders[j].device;
+                for (const Point& point : part.points) {
+                    const double unit = point.noise_deviation / part.gain(k);
+                    for (Index m = point.first_antenna; m < point.first_antenna + point.antennas;
+                         ++m) {
+                        result.channel(k, band * part.antennas + m) =
+                            std::complex<Out>(unit * in_antennas_.get(j, m));
+                    }
                 }
             }
         }
@@ -93,22 +112,27 @@ private:
         }
     };
 
-    void look(const BeamCell<Real>& beams, const ChannelFit<Real>& fit, Index k, Index j) {
-        for (Index i = 0; i < beams.group_count(); ++i) {
-            const Group& group = beams.group(i);
-            const double share = fit.explained(j, i);
-            const SplitView<Real> seen = seen_.at(0, group.first);
-            combine_run<Real>(seen, 1 / share, fit.channels().at(j, group.first), 1 - 1 / share,
-                              fit.means().at(j, group.first), group.size);
-            const Correlation sums =
-                correlate_run<Real>(beams.channel().at(k, group.first), seen, group.size);
-            const auto size = static_cast<double>(group.size);
-            groups_.data()[i] = {size,
-                                 beams.link(k, i),
-                                 moved_power(beams, k, i),
-                                 fit.error(j, i) / share,
-                                 sums.product / size,
-                                 sums.energy / size};
+    void look(const PreparedCell<Real>& cell, const Bands& bands, Index k, Index j) {
+        InGroup* in = groups_.data();
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const BeamCell<Real>& beams = cell.beams(band);
+            const ChannelFit<Real>& fit = bands[band].fit;
+            for (Index i = 0; i < beams.group_count(); ++i) {
+                const Group& group = beams.group(i);
+                const double share = fit.explained(j, i);
+                const SplitView<Real> seen = seen_.at(band, group.first);
+                combine_run<Real>(seen, 1 / share, fit.channel(j).at(0, group.first), 1 - 1 / share,
+                                  fit.mean(j).at(0, group.first), group.size);
+                const Correlation sums =
+                    correlate_run<Real>(beams.channel().at(k, group.first), seen, group.size);
+                const auto size = static_cast<double>(group.size);
+                *in++ = {size,
+                         beams.link(k, i),
+                         moved_power(beams, k, i),
+                         fit.error(j, i) / share,
+                         sums.product / size,
+                         sums.energy / size};
+            }
         }
     }
 
@@ -169,17 +193,19 @@ private:
         return gamma;
     }
 
-    /// The posterior of h. add_error(point, variance) gets each group's part of its error.
+    /// The posterior of h in a subband. add_error(point, variance) gets each group's part of its
+    /// error.
     template <class AddError>
-    void estimate(const BeamCell<Real>& beams, const Sender& sender, Complex gamma,
-                  SplitView<Real> channel, const AddError& add_error) {
-        scale_row<Real>(seen_.at(), 1.0 / gamma, seen_.at(), seen_.width());
+    void estimate(const BeamCell<Real>& beams, Index band, const InGroup* groups,
+                  const Sender& sender, Complex gamma, SplitView<Real> channel,
+                  const AddError& add_error) {
+        scale_row<Real>(seen_.at(band), 1.0 / gamma, seen_.at(band), seen_.width());
         for (Index i = 0; i < beams.group_count(); ++i) {
             const Group& group = beams.group(i);
-            const InGroup& in = groups_.data()[i];
+            const InGroup& in = groups[i];
             const double prior = sender.has_moved ? in.moved_power : in.link.error_variance;
             const double share = prior / (prior + in.noise / squared(gamma));
-            combine_run<Real>(channel.at(0, group.first), share, seen_.at(0, group.first),
+            combine_run<Real>(channel.at(0, group.first), share, seen_.at(band, group.first),
                               sender.has_moved ? 0 : 1 - share,
                               beams.channel().at(sender.device, group.first), group.size);
             add_error(group.point, beams.share_of_point(i) * share * in.noise / squared(gamma));
@@ -189,7 +215,7 @@ private:
     double antennas_ = 1;
     SplitMatrix<Real> seen_;
     std::vector<InGroup> groups_;
-    SplitMatrix<Real> in_beams_;
+    PerBand<SplitMatrix<Real>> in_beams_;
     SplitMatrix<Real> in_antennas_;
 };
 

@@ -90,7 +90,7 @@ private:
 
     void deliver() {
         loop_.report(cell_, priors_, result_);
-        room_.packets.write(loop_, result_);
+        room_.packets.write(loop_, code_, result_);
         room_.is_decoded.setZero();
         for (const Index k : room_.packets.devices()) {
             room_.is_decoded(k) = true;

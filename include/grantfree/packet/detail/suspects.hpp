@@ -15,8 +15,8 @@ struct Suspect {
     Complex gamma;
     /// That another pilot would match as well.
     double chance = 1;
-    /// Beyond its known offset; 0 unless its pilot clearly turns.
-    double frequency = 0;
+    /// Beyond its known offsets; 0 unless its pilot clearly turns.
+    Shift shift = {};
 
     /// Or else the phase means nothing.
     bool has_own_pilot() const { return chance < 0.05; }
@@ -141,13 +141,17 @@ private:
     /// From the products of its pilot with what came through the filter. Its γ has a size of 1.
     Suspect match_pilot(Index k, double energy) const {
         constexpr Index reach = 16; // steps of 0.4 radians over the pilot: a turn either way
-        const double step = 0.4 / static_cast<double>(shape_.pilot_length);
-        const auto overlap_at = [&](double frequency) {
+                                    // On a grid it is the timing error that turns a pilot most.
+        const Subband* band = shape_.subband;
+        const double step =
+            0.4 / static_cast<double>(band != nullptr ? static_cast<Index>(band->subcarriers.size())
+                                                      : shape_.pilot_length);
+        const auto overlap_at = [&](double offset) {
             Complex overlap = 0;
             for (Index t = 0; t < shape_.pilot_length; ++t) {
-                overlap += times(
-                    products_(t),
-                    std::polar(1.0, -frequency * (shape_.pilot_start() + static_cast<double>(t))));
+                const double arm = band != nullptr ? -band->pilots.data()[t].place
+                                                   : shape_.pilot_start() + static_cast<double>(t);
+                overlap += times(products_(t), std::polar(1.0, -offset * arm));
             }
             return overlap;
         };
@@ -155,17 +159,17 @@ private:
         double best = 0;
         double least_left = energy - squared(overlap_at(0));
         for (Index point = -reach; point <= reach; ++point) {
-            const double frequency = step * static_cast<double>(point);
-            if (const double left = 2 * (energy - squared(overlap_at(frequency)));
-                left < least_left) {
+            const double offset = step * static_cast<double>(point);
+            if (const double left = 2 * (energy - squared(overlap_at(offset))); left < least_left) {
                 least_left = left;
-                best = frequency;
+                best = offset;
             }
         }
         Suspect suspect{k, std::polar(1.0, std::arg(overlap_at(best)))};
         suspect.chance = std::pow(std::max(least_left / energy, 0.0),
                                   static_cast<double>(shape_.pilot_length - 1));
-        suspect.frequency = suspect.has_own_pilot() ? best : 0;
+        (band != nullptr ? suspect.shift.delay : suspect.shift.frequency) =
+            suspect.has_own_pilot() ? best : 0;
         return suspect;
     }
 

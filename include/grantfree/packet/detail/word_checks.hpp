@@ -95,6 +95,18 @@ private:
     double variance_ = 0;
 };
 
+/// Where a shorter word would have been repeated: whether the LLRs from a word's last byte on are
+/// likelier under its levels than under any.
+inline bool ends_as_sent(const float* llrs, const float* levels, Index word, Index sent) {
+    constexpr double most_against = 4; // so that one overconfident bit does not decide
+    double log_odds = 0;
+    for (Index b = word - 2 * end_symbols; b < sent; ++b) {
+        const auto agreement = static_cast<double>(llrs[b] * std::copysign(1.0F, levels[b]));
+        log_odds += std::log(2 / (1 + std::exp(std::min(-agreement, most_against))));
+    }
+    return log_odds > 0;
+}
+
 /// What is wrong with a code's answer, or null. `Words` is Codewords.
 template <class Words>
 const char* posterior_fault(const Words& words) {

@@ -15,27 +15,43 @@ namespace grantfree::detail {
 template <class Real>
 class Words {
 public:
-    void prepare(const FrameShape& shape, Index message_bits) {
-        symbols_ = shape.symbols;
-        devices_.setZero(shape.senders);
-        llrs_.setZero(2 * symbols_, shape.senders);
-        posterior_.setZero(2 * symbols_, shape.senders);
-        bits_.setZero(message_bits, shape.senders);
-        messages_.setZero(message_bits, shape.senders);
-        passed_.setZero(shape.senders);
+    void prepare(const SlotShape& shape, const PacketCode& code) {
+        const Index senders = shape.most.senders;
+        constellation_ = code.constellation;
+        is_plain_ = !shape.is_grid() && constellation_.bits() == 2;
+        columns_.resize(shape.symbols);
+        for (const FrameShape& band : shape.bands) {
+            for (Index t = 0; t < band.symbols; ++t) {
+                columns_(shape.is_grid() ? band.subband->data.data()[t].index : t) =
+                    band.first_symbol + t;
+            }
+        }
+        devices_.setZero(senders);
+        llrs_.setZero(code.coded_bits(), senders);
+        posterior_.setZero(code.coded_bits(), senders);
+        bits_.setZero(code.message_bits, senders);
+        messages_.setZero(code.message_bits, senders);
+        passed_.setZero(senders);
     }
 
-    Index message_bits() const { return bits_.rows(); }
+    bool suit(const PacketCode& code) const {
+        return code.message_bits == bits_.rows() && code.coded_bits() == llrs_.rows();
+    }
+    /// QPSK in a row, whose LLRs all have one size while its sender is there. Only such words show
+    /// a gap, an early end, or why they failed.
+    bool are_plain() const { return is_plain_; }
+    /// Where symbol t of a payload lies among those of all subbands.
+    Index column(Index t) const { return columns_(t); }
 
     void start_slot() { end_early_ = false; }
 
     /// Makes sender j's word from its symbols plus noise.
-    void take(Index j, Sender& sender, ConstView<Real> seen, double variance) {
-        const auto scale = static_cast<Real>(std::sqrt(8.0) / variance);
+    void take(Index j, Sender& sender, ConstView<Real> seen, const Real* precisions) {
         float* llrs = &llrs_(0, j);
-        for (Index t = 0; t < symbols_; ++t) {
-            llrs[2 * t] = static_cast<float>(scale * seen.re[t]);
-            llrs[2 * t + 1] = static_cast<float>(scale * seen.im[t]);
+        const Constellation points = constellation_; // a copy, which no store can change
+        for (const Index t : columns_) {
+            points.demap(seen.get(0, t), precisions[t], llrs);
+            llrs += points.bits();
         }
         // Samples far beyond the model can overflow. The word then fails, and is accounted for.
         if (!std::isfinite(llrs_.col(j).squaredNorm())) {
@@ -45,20 +61,24 @@ public:
         sender.word = j;
     }
 
-    /// Decodes the open senders' words, and returns how many passed.
+    /// Decodes the open senders' words, and returns how many passed. Without a code, each symbol
+    /// stands alone.
     Index decode(const PacketCode& code, Senders<Real>& senders) {
         const Index count = senders.open();
         posterior_.leftCols(count) = llrs_.leftCols(count);
         passed_.setZero();
         Codewords words{devices_.head(count), llrs_.leftCols(count), posterior_.leftCols(count),
                         bits_.leftCols(count), passed_.head(count)};
-        code.decode(words);
-        if (const char* fault = posterior_fault(words)) {
-            reject(fault);
+        if (code.decode) {
+            code.decode(words);
+            if (const char* fault = posterior_fault(words)) {
+                reject(fault);
+            }
         }
-        end_early_ = end_early_ || do_many_end_early(senders);
+        end_early_ = end_early_ || (is_plain_ && do_many_end_early(senders));
         for (Index j = 0; j < count; ++j) {
-            feed_back(j, senders[j], senders.symbols(j));
+            feed_back(j, senders[j], code.decode ? withheld : 0);
+            senders[j].unsure = write_means(&posterior_(0, j), senders.symbols(j));
         }
         senders.sort();
         return count - senders.open();
@@ -86,36 +106,48 @@ private:
         return lack > deviations * std::sqrt(symbols);
     }
 
-    void feed_back(Index j, Sender& sender, SplitView<Real> means) {
+    /// Leaves the means of its bits' levels in posterior_.
+    void feed_back(Index j, Sender& sender, float held_back) {
         auto levels = posterior_.col(j).array();
         sender.is_decoded =
-            passed_(j) && !Presence(&llrs_(0, j), &posterior_(0, j), 2 * symbols_).has_gap();
+            passed_(j) &&
+            !(is_plain_ && Presence(&llrs_(0, j), &posterior_(0, j), llrs_.rows()).has_gap());
         // Neither a word with a gap nor an answer of zeros says anything of the symbols.
         if (passed_(j) ? !sender.is_decoded : levels.isZero(0)) {
             levels = llrs_.col(j).array();
         }
         if (sender.is_decoded) {
             messages_.col(sender.row) = bits_.col(j);
-            std::transform(&posterior_(0, j), &posterior_(0, j) + 2 * symbols_, &posterior_(0, j),
+            std::transform(&posterior_(0, j), &posterior_(0, j) + llrs_.rows(), &posterior_(0, j),
                            [](float llr) { return std::copysign(1.0F, llr); });
         } else {
-            levels = ((levels - withheld * llrs_.col(j).array()) / 2).tanh();
+            levels = ((levels - held_back * llrs_.col(j).array()) / 2).tanh();
             // Guesses at silence would echo each other, until they looked like symbols.
             levels.tail(end_early_ ? 2 * end_symbols : 0).setZero();
         }
-        sender.unsure = std::max(0.0, 1 - static_cast<double>(levels.square().mean()));
-        const auto amplitude = static_cast<Real>(std::sqrt(0.5));
-        const float* level = &posterior_(0, j);
-        for (Index t = 0; t < symbols_; ++t) {
-            means.re[t] = amplitude * static_cast<Real>(level[2 * t]);
-            means.im[t] = amplitude * static_cast<Real>(level[2 * t + 1]);
+    }
+
+    /// Returns the symbols' mean variance.
+    double write_means(const float* levels, SplitView<Real> means) const {
+        const Constellation points = constellation_;
+        double variance = 0;
+        for (const Index t : columns_) {
+            const Complex mean = points.symbol(levels);
+            means.set(0, t, mean);
+            variance += points.power(levels) - squared(mean);
+            levels += points.bits();
         }
+        constexpr double rounding = 1e-12;
+        variance /= static_cast<double>(columns_.size());
+        return variance > rounding ? std::min(variance, 1.0) : 0;
     }
 
     // Written in a dependent type, so that only those who use this compile its expressions.
     using Llr = std::conditional_t<std::is_void_v<Real>, double, float>;
 
-    Index symbols_ = 0;
+    Constellation constellation_ = Constellation::qpsk();
+    bool is_plain_ = true;
+    Vector<Index> columns_;
     Vector<Index> devices_;
     Matrix<Llr> llrs_;
     Matrix<Llr> posterior_;

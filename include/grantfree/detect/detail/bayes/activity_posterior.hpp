@@ -5,6 +5,7 @@
 #include <grantfree/detect/detail/bayes/bessel.hpp>
 #include <grantfree/detect/detail/bayes/cavities.hpp>
 #include <grantfree/detect/detail/bayes/evidence.hpp>
+#include <grantfree/detect/detail/bayes/phase_posterior.hpp>
 
 #include <cmath>
 #include <vector>
@@ -55,6 +56,15 @@ public:
     ActivityPosterior(double range_db, int count, double moved_probability)
         : range_db_(range_db), count_(count), moved_probability_(moved_probability) {
         list_levels(moved_probability);
+        span(1, nullptr);
+    }
+
+    /// For cavities of so many subbands.
+    void span(Index bands, const std::shared_ptr<const FineDelays>& fine) {
+        bands_ = bands;
+        correlations_.resize(static_cast<std::size_t>(bands));
+        phasors_.resize(static_cast<std::size_t>(2 * Index{count_} * bands));
+        ramps_.prepare(fine);
     }
 
     /// Allocates nothing, as long as copies are made only while moves are allowed.
@@ -75,6 +85,30 @@ public:
 
     const Evidence<Real>& evidence() const { return evidence_; }
 
+    /// The likeliest phase in a subband.
+    Entry phase_in(Index band) const {
+        if (bands_ == 1) {
+            return evidence_.phase;
+        }
+        Entry mean = Entry::zero();
+        for (const Level& level : levels_) {
+            mean.add(phasor(level, band).mean.scaled(level.weight));
+        }
+        const Values least = all_lanes<Real>(1e-30);
+        const Values size = lane_sqrt<Real>(at_least<Real>(mean.squared(), least));
+        return where_less<Real>(least, mean.squared(), mean.scaled(Real{1} / size),
+                                evidence_.phase);
+    }
+
+    /// See FineDelays.
+    double fine_delay(Index lane) const {
+        double mean = 0;
+        for (const Level& level : levels_) {
+            mean += static_cast<double>(level.weight[lane] * level.delay[lane]);
+        }
+        return mean;
+    }
+
     /// The posterior of the device's row γh in one group, if it is active.
     GRANTFREE_INLINE Moments<Real> row(const Cavity<Real>& seen) const {
         return mixture(seen, seen.correlation, [&](const Level& level) {
@@ -82,16 +116,17 @@ public:
             const Values inverse_total = Real{1} / (seen.noise + spread);
             const Values gain = spread * inverse_total;
             const Values b = seen.noise * inverse_total * level.amplitude;
-            return Moments<Real>{gain, level.mean_phase.scaled(b),
-                                 gain * seen.noise + b * b * level.phase_variance *
-                                                         seen.known_energy * (1 / seen.beams)};
+            const Phasor<Real>& phase = phasor(level, seen.band);
+            return Moments<Real>{gain, phase.mean.scaled(b),
+                                 gain * seen.noise +
+                                     b * b * phase.variance * seen.known_energy * (1 / seen.beams)};
         });
     }
 
     /// The posterior of the channel h in one group if the device is active, for the observation
     /// turned back by the likeliest phase: its mean is a·r·conj(phase) + b·g.
     Moments<Real> channel(const Cavity<Real>& seen) const {
-        return mixture(seen, seen.correlation.times(evidence_.phase.conjugate()),
+        return mixture(seen, seen.correlation.times(phase_in(seen.band).conjugate()),
                        [&](const Level& level) {
                            const Values spread = level.error_variance(seen) * level.power;
                            const Values inverse_total = Real{1} / (seen.noise + spread);
@@ -108,7 +143,8 @@ public:
             const Values inverse_total = Real{1} / (seen.noise + seen.error_variance * level.power);
             const Values share = weight * level.weight * inverse_total * level.trust();
             const Values along =
-                seen.correlation.times(level.mean_phase.conjugate()).re * level.amplitude;
+                seen.correlation.times(phasor(level, seen.band).mean.conjugate()).re *
+                level.amplitude;
             const Values known = seen.known_energy * level.power;
             const Values error =
                 at_least<Real>(seen.energy - along - along + known, all_lanes<Real>(0));
@@ -129,8 +165,7 @@ private:
             all_lanes<Real>(0); // of the prior and likelihood at this level to those of silence
         Values weight = all_lanes<Real>(0); // given that the device is active
         Entry phase = Entry::zero();
-        Entry mean_phase = Entry::zero();
-        Values phase_variance = all_lanes<Real>(0);
+        Values delay = all_lanes<Real>(0);
 
         const Values& error_variance(const Cavity<Real>& seen) const {
             return moved ? seen.moved_variance : seen.error_variance;
@@ -141,6 +176,10 @@ private:
         /// How much of the known channel remains.
         Real trust() const { return moved ? 0 : 1; }
     };
+
+    const Phasor<Real>& phasor(const Level& level, Index band) const {
+        return phasors_.data()[(&level - levels_.data()) * bands_ + band];
+    }
 
     void list_levels(double moved_probability) {
         levels_.clear();
@@ -160,9 +199,9 @@ private:
         }
     }
 
-    static void weigh_level(Level& level, const std::vector<Cavity<Real>>& cavities) {
+    void weigh_level(Level& level, const std::vector<Cavity<Real>>& cavities) {
         Values log_ratio = broadcast(level.log_prior);
-        Entry combined = Entry::zero();
+        std::fill(correlations_.begin(), correlations_.end(), Entry::zero());
         for (const Cavity<Real>& seen : cavities) {
             const Values spread = level.error_variance(seen) * level.power;
             const Values weight = seen.deciding / (seen.noise + spread);
@@ -171,23 +210,21 @@ private:
                 (seen.energy * excess - seen.known_energy * (level.power * level.trust())) *
                     weight -
                 lane_log<Real>(excess + Real{1}) * seen.deciding * seen.beams;
-            combined.add(seen.correlation.scaled(weight));
+            correlations_.data()[seen.band].add(seen.correlation.scaled(weight));
         }
+        Phasor<Real>* phasors = phasors_.data() + (&level - levels_.data()) * bands_;
         if (level.moved) {
-            level.mean_phase = Entry::zero();
-            level.phase_variance = all_lanes<Real>(0);
+            std::fill_n(phasors, bands_, Phasor<Real>{});
+            level.delay = all_lanes<Real>(0);
             level.log_ratio = log_ratio;
             return;
         }
-        const Values least = all_lanes<Real>(1e-30);
-        const Values square = combined.squared();
-        const Values size = lane_sqrt<Real>(at_least<Real>(square, least));
-        const Bessel<Real> functions = bessel<Real>(size * (2 * level.amplitude));
-        level.phase =
-            where_less<Real>(least, square, combined.scaled(Real{1} / size), Entry::filled(1, 0));
-        level.mean_phase = level.phase.scaled(Real{1} - functions.shortfall);
-        level.phase_variance = functions.shortfall * (Real{2} - functions.shortfall);
-        level.log_ratio = log_ratio + functions.log_i0;
+        const PhaseEvidence<Real> found =
+            bands_ == 1 ? weigh_phase<Real>(correlations_.front(), level.amplitude, *phasors)
+                        : ramps_.weigh(correlations_, level.amplitude, phasors);
+        level.phase = found.phase;
+        level.delay = found.delay;
+        level.log_ratio = log_ratio + found.log_ratio;
     }
 
     void normalise_levels() {
@@ -229,6 +266,10 @@ private:
     std::vector<Level> levels_;
     double mean_power_ = 0;
     Evidence<Real> evidence_{};
+    Index bands_ = 1;
+    std::vector<Entry> correlations_;   // in each subband
+    std::vector<Phasor<Real>> phasors_; // of each level there
+    RampPosterior<Real> ramps_;
 };
 
 } // namespace grantfree::detail

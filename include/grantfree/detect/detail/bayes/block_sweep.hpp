@@ -36,7 +36,7 @@ public:
     explicit BlockSweep(const ActivityPosterior<Real>& posterior)
         : mean_power_(posterior.mean_power()), pilot_step_(posterior), signature_step_(posterior) {}
 
-    void prepare(const BeamCell<Real>& cell);
+    void prepare(const PreparedCell<Real>& cell);
     double mean_power() const { return mean_power_; }
     void allow_moves(bool allowed) {
         pilot_step_.allow_moves(allowed);
@@ -44,8 +44,8 @@ public:
     }
 
     /// Returns the largest change: of a probability, or of a mean over the noise that it sees.
-    double visit(const BeamCell<Real>& cell, Sites<Real>& sites, Beliefs<Real>& beliefs,
-                 const StepRule& rule, DeviceList list, Index block_size) {
+    double visit(const PreparedCell<Real>& cell, PerBand<Sites<Real>>& sites,
+                 Beliefs<Real>& beliefs, const StepRule& rule, DeviceList list, Index block_size) {
         largest_change_ = all_lanes<Real>(0);
         with_step(cell, [&](auto& step) {
             bool is_unchanged = false;
@@ -55,11 +55,13 @@ public:
                 for (Index first = 0; first < block.count; first += lanes) {
                     const DeviceList pack = block.part(first, lanes);
                     step.take_sites_out(cell, sites, pack);
-                    const Verdict verdict = weigh_against_prior(step, cell, beliefs, rule, pack);
+                    const Verdict verdict = weigh_against_prior(step, beliefs, rule, pack);
                     put_sites_back(step, cell, sites, verdict, rule, pack);
                 }
-                is_unchanged = !sites.has_changes();
-                sites.apply_changes(cell);
+                is_unchanged = !sites[0].has_changes();
+                for (Index band = 0; band < cell.bands(); ++band) {
+                    sites[band].apply_changes(cell.beams(band));
+                }
             }
         });
         Real largest = 0;
@@ -70,17 +72,25 @@ public:
     }
 
     /// Weighs a pack of devices, and changes no site. The next four ask about that pack.
-    const Evidence<Real>& inspect(const BeamCell<Real>& cell, const Sites<Real>& sites,
+    const Evidence<Real>& inspect(const PreparedCell<Real>& cell, const PerBand<Sites<Real>>& sites,
                                   DeviceList pack);
-    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) {
-        return with_step(cell, [&](auto& step) { return step.site_log_ratio(cell); });
+    Pack<Real> site_log_ratio(const PreparedCell<Real>& cell) {
+        Values total = all_lanes<Real>(0);
+        for (Index band = 0; band < cell.bands(); ++band) {
+            total += with_step(
+                cell, [&](auto& step) { return step.site_log_ratio(cell.beams(band), band); });
+        }
+        return total;
     }
-    LinkFit<Real> link_fit(const BeamCell<Real>& cell, Index group);
+    LinkFit<Real> link_fit(const PreparedCell<Real>& cell, Index group);
     /// Only for a cell with subspaces.
-    Arrival arrival(const BeamCell<Real>& cell, Index k, Index lane);
+    Arrival arrival(const PreparedCell<Real>& cell, Index k, Index lane);
     /// See PilotStep. It uses the inspection up.
-    void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
-        with_step(cell, [&](auto& step) { step.write_channels(cell, rows, variances); });
+    void write_channels(const PreparedCell<Real>& cell, Index band, Real* const* rows,
+                        Pack<Real>* variances) {
+        with_step(cell, [&](auto& step) {
+            step.write_channels(cell.beams(band), band, rows, variances);
+        });
     }
 
     SignatureStep<Real>& signature_step() { return signature_step_; }
@@ -93,8 +103,8 @@ private:
     static constexpr Index lanes = pack_size<Real>;
 
     template <class Use>
-    decltype(auto) with_step(const BeamCell<Real>& cell, const Use& use) {
-        return cell.subspaces() ? use(signature_step_) : use(pilot_step_);
+    decltype(auto) with_step(const PreparedCell<Real>& cell, const Use& use) {
+        return cell.beams().subspaces() ? use(signature_step_) : use(pilot_step_);
     }
 
     /// What weighing leaves for the new sites.
@@ -106,8 +116,8 @@ private:
 
     /// Also records the devices' beliefs.
     template <class Step>
-    Verdict weigh_against_prior(Step& step, const BeamCell<Real>& cell, Beliefs<Real>& beliefs,
-                                const StepRule& rule, DeviceList pack) {
+    Verdict weigh_against_prior(Step& step, Beliefs<Real>& beliefs, const StepRule& rule,
+                                DeviceList pack) {
         const Values zero = all_lanes<Real>(0);
         Values prior = zero;
         Values old_probability = zero;
@@ -120,7 +130,7 @@ private:
             in_use[lane] = 1;
             remnant[lane] = beliefs.remnant(k);
         }
-        const Evidence<Real>& evidence = step.weigh(cell, pack);
+        const Evidence<Real>& evidence = step.weigh(pack);
         const Values log_odds = prior + static_cast<Real>(rule.prior_shift) + evidence.log_ratio;
         const Activity<Real> activity(log_odds, rule.negligible_log_odds);
         remnant = where_less<Real>(zero, activity.share, all_lanes<Real>(1),
@@ -141,10 +151,10 @@ private:
     }
 
     template <class Step>
-    void put_sites_back(Step& step, const BeamCell<Real>& cell, Sites<Real>& sites,
+    void put_sites_back(Step& step, const PreparedCell<Real>& cell, PerBand<Sites<Real>>& sites,
                         const Verdict& verdict, const StepRule& rule, DeviceList pack) {
         const bool were_silent =
-            std::all_of(pack.begin(), pack.end(), [&](Index k) { return sites.is_silent(k); });
+            std::all_of(pack.begin(), pack.end(), [&](Index k) { return sites[0].is_silent(k); });
         if (were_silent && sum<Real>(verdict.in_use * verdict.activity.share) == 0) {
             return;
         }
@@ -154,10 +164,15 @@ private:
             where_less<Real>(verdict.remnant, faded, verdict.in_use, all_lanes<Real>(0));
         const Values damping = where_less<Real>(verdict.remnant, faded, all_lanes<Real>(1),
                                                 all_lanes<Real>(rule.damping));
-        sites.change(pack, silenced, verdict.activity.share,
-                     step.match_moments(cell, verdict.activity, damping), [&](Real* const* rows) {
-                         note_change(verdict.in_use * step.write_mean_changes(cell, damping, rows));
-                     });
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const BeamCell<Real>& beams = cell.beams(band);
+            sites[band].change(pack, silenced, verdict.activity.share,
+                               step.match_moments(beams, band, verdict.activity, damping),
+                               [&](Real* const* rows) {
+                                   note_change(verdict.in_use *
+                                               step.write_mean_changes(beams, band, damping, rows));
+                               });
+        }
     }
 
     void note_change(const Values& squared_change) {
@@ -171,28 +186,29 @@ private:
 };
 
 template <class Real>
-void BlockSweep<Real>::prepare(const BeamCell<Real>& cell) {
+void BlockSweep<Real>::prepare(const PreparedCell<Real>& cell) {
     with_step(cell, [&](auto& step) { step.prepare(cell); });
 }
 
 template <class Real>
-const Evidence<Real>& BlockSweep<Real>::inspect(const BeamCell<Real>& cell,
-                                                const Sites<Real>& sites, DeviceList pack) {
+const Evidence<Real>& BlockSweep<Real>::inspect(const PreparedCell<Real>& cell,
+                                                const PerBand<Sites<Real>>& sites,
+                                                DeviceList pack) {
     signature_step_.start_block(cell, sites, {nullptr, 0}, false);
     return with_step(cell, [&](auto& step) -> const Evidence<Real>& {
         step.take_sites_out(cell, sites, pack);
-        return step.weigh(cell, pack);
+        return step.weigh(pack);
     });
 }
 
 template <class Real>
-LinkFit<Real> BlockSweep<Real>::link_fit(const BeamCell<Real>& cell, Index group) {
+LinkFit<Real> BlockSweep<Real>::link_fit(const PreparedCell<Real>& cell, Index group) {
     return with_step(cell, [&](auto& step) { return step.link_fit(group); });
 }
 
 template <class Real>
-Arrival BlockSweep<Real>::arrival(const BeamCell<Real>& cell, Index k, Index lane) {
-    return signature_step_.arrival(cell, k, lane);
+Arrival BlockSweep<Real>::arrival(const PreparedCell<Real>& cell, Index k, Index lane) {
+    return signature_step_.arrival(cell.beams(), k, lane);
 }
 
 GRANTFREE_EXTERN(class BlockSweep<double>)

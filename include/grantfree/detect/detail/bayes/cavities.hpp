@@ -21,6 +21,7 @@ struct Cavity {
     Pack<Real> moved_variance;     ///< of a channel drawn afresh with the same gain
     Pack<Real> deciding;           ///< 1 if the group's evidence counts, or else 0
     Real beams;
+    Index band = 0;
 
     /// Fills in what the cell says, from a pack of rows of BeamCell::links.
     GRANTFREE_INLINE void describe_link(const BeamCell<Real>& cell, const Lanes<Real>& links,

@@ -15,29 +15,31 @@ public:
     void prepare(const BeamCell<Real>& beams) {
         in_beams_.reset(lanes, beams.antennas());
         in_antennas_.reset(lanes, beams.antennas());
-        variances_.resize(static_cast<std::size_t>(beams.group_count()));
+        variances_.resize(static_cast<std::size_t>(beams.antennas())); // the most groups
     }
 
     /// For the devices of a pack whose score in the result is above 0. `step` has just inspected
     /// the pack.
     template <class Out>
-    void report(const WhitenedCell<Real>& cell, BeamCell<Real>& beams, BlockSweep<Real>& step,
-                DeviceList pack, BayesDetection<Out>& result) {
+    void report(PreparedCell<Real>& cell, BlockSweep<Real>& step, DeviceList pack,
+                BayesDetection<Out>& result) {
         PerLane<Real, Real*> rows{};
         count_ = 0;
         for (Index lane = 0; lane < pack.count; ++lane) {
-            if (const Index k = pack.devices[lane]; result.score(k) > 0) {
+            const Index k = pack.devices[lane];
+            if (result.score(k) > 0) {
                 rows.data()[lane] = in_beams_.at(count_).re;
-                found_.data()[count_++] = {k, lane, 1 / cell.gain(k)};
-                if (beams.subspaces()) {
-                    report_arrival(k, step.arrival(beams, k, lane), result.findings);
-                }
+                found_.data()[count_++] = {k, lane, 1 / cell.whitened().gain(k)};
+            }
+            // On a grid a doubtful device's payload would be lost without its offsets.
+            if (cell.beams().subspaces() && (result.score(k) > 0 || cell.grid())) {
+                report_arrival(k, step.arrival(cell, k, lane), result.findings);
             }
         }
-        if (count_ > 0) {
-            step.write_channels(beams, rows.data(), variances_.data());
-            beams.to_antennas(in_antennas_.at(), in_beams_.at(), count_);
-            write(beams, result);
+        for (Index band = 0; count_ > 0 && band < cell.bands(); ++band) {
+            step.write_channels(cell, band, rows.data(), variances_.data());
+            cell.beams(band).to_antennas(in_antennas_.at(), in_beams_.at(), count_);
+            write(cell.beams(band), band, result);
         }
     }
 
@@ -52,7 +54,7 @@ private:
 
     /// Column by column, which is the order of the result's memory.
     template <class Out>
-    void write(const BeamCell<Real>& beams, BayesDetection<Out>& result) const {
+    void write(const BeamCell<Real>& beams, Index band, BayesDetection<Out>& result) const {
         const ConstView<Real> estimates = in_antennas_.at();
         const Found* found = found_.data();
         for (Index i = 0, group = 0; i < beams.point_count(); ++i) {
@@ -62,11 +64,12 @@ private:
             double* unit = units.data();
             for (Index j = 0; j < count_; ++j) {
                 unit[j] = point.noise_deviation * found[j].inverse_gain;
-                result.channel_variance(found[j].device, i) = static_cast<Out>(
-                    unit[j] * unit[j] * static_cast<double>(variance[found[j].lane]));
+                result.channel_variance(found[j].device, band * beams.point_count() + i) =
+                    static_cast<Out>(unit[j] * unit[j] *
+                                     static_cast<double>(variance[found[j].lane]));
             }
             for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
-                std::complex<Out>* column = &result.channel(0, m);
+                std::complex<Out>* column = &result.channel(0, band * beams.antennas() + m);
                 for (Index j = 0; j < count_; ++j) {
                     column[found[j].device] = std::complex<Out>(unit[j] * estimates.get(j, m));
                 }

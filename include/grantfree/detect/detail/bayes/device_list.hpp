@@ -1,6 +1,7 @@
 // Lists of devices, which point into someone else's array.
 #pragma once
 
+#include <grantfree/detail/per_band.hpp>
 #include <grantfree/detail/simd/lanes.hpp>
 
 #include <algorithm>
@@ -25,8 +26,8 @@ struct DeviceList {
 template <class Real>
 struct Cancelled {
     DeviceList devices{nullptr, 0};
-    /// Row j has the variance of the j-th one's error in each group.
-    const RealRows<Real>* errors = nullptr;
+    /// In each subband, row j has the variance of the j-th one's error in each group.
+    const PerBand<RealRows<Real>>* errors = nullptr;
 };
 
 } // namespace grantfree::detail

@@ -69,14 +69,14 @@ public:
 
     /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
     template <class Work>
-    void detect_rest(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled);
+    void detect_rest(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled);
 
     /// Makes room for detect_warily(), unless there is some.
     void prepare_wary_look();
 
     /// As detect_rest(), by a WaryLook. It leaves result() as it is.
     template <class Work>
-    void detect_warily(const SplitMatrix<Work>& rest, const Cancelled<Work>& cancelled,
+    void detect_warily(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled,
                        const SlotLevels& levels);
     const BayesDetection<Real>& wary_result() const { return wary_result_; }
 
@@ -106,7 +106,7 @@ private:
             list_detected();
             if (const BeamCell<Work>& beams = parts.cell.beams();
                 parts.run.cancelled.devices.count == 0) {
-                misfit_slope_ = beams.has_beams() ? parts.run.sites.misfit_slope(beams) : 0;
+                misfit_slope_ = beams.has_beams() ? parts.run.sites[0].misfit_slope(beams) : 0;
             }
             return assessment;
         };
@@ -115,7 +115,7 @@ private:
 
     void clear_result() {
         const Index devices = cell().devices();
-        clear_detection(whitened_of(model_.declared), options_, result_);
+        parts_.visit([&](auto& parts) { clear_detection(parts.cell, options_, result_); });
         result_.channel = cell().known_channel();
         result_.channel_variance = known_variance_ = cell().uncertainty().cwiseAbs2();
         taken_channel_.resize(0, 0);
@@ -175,12 +175,16 @@ BayesEngine<Real>::BayesEngine(const CorrectedCell<Real>& model, const BayesOpti
 
 template <class Real>
 void BayesEngine<Real>::set_cell(const CorrectedCell<Real>& model) {
+    if (model.cell.subbands() > 1 && options_.receiver_phase != ReceiverPhase::known) {
+        reject("receiver_phase: expected known phases on a grid of several subbands, got ",
+               model.cell.subbands(), " subbands");
+    }
     in_working_precision<Real>(
         needs_double(whitened_of(model.cell), options_.power_range_db), [&](auto work) {
             using Work = decltype(work);
             parts_.template ready<Work>(
                 [&](BayesParts<Work>& parts) {
-                    parts.cell.prepare(CellAccess::shared<Work>(model.declared),
+                    parts.cell.prepare(CellAccess::bands<Work>(model.declared),
                                        preparation_for(options_), model.corrections);
                     parts.run.prepare(parts.cell);
                     parts.channels.prepare(parts.cell.beams());
@@ -212,7 +216,7 @@ const BayesDetection<Real>& BayesEngine<Real>::detect(const MatrixView& received
 
 template <class Real>
 template <class Work>
-void BayesEngine<Real>::detect_rest(const SplitMatrix<Work>& rest,
+void BayesEngine<Real>::detect_rest(const PerBand<SplitMatrix<Work>>& rest,
                                     const Cancelled<Work>& cancelled) {
     BayesParts<Work>& parts = parts_.template get<Work>();
     Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
@@ -224,15 +228,15 @@ void BayesEngine<Real>::prepare_wary_look() {
     parts_.visit([&](auto& parts) {
         if (!parts.wary) {
             wary_result_ = result_;
-            clear_detection(parts.cell.whitened(),
-                            parts.wary.emplace(parts.cell, options_).options(), wary_result_);
+            clear_detection(parts.cell, parts.wary.emplace(parts.cell, options_).options(),
+                            wary_result_);
         }
     });
 }
 
 template <class Real>
 template <class Work>
-void BayesEngine<Real>::detect_warily(const SplitMatrix<Work>& rest,
+void BayesEngine<Real>::detect_warily(const PerBand<SplitMatrix<Work>>& rest,
                                       const Cancelled<Work>& cancelled, const SlotLevels& levels) {
     BayesParts<Work>& parts = parts_.template get<Work>();
     parts.wary.value().detect(parts.cell, parts.channels, rest, cancelled, levels, wary_result_);
@@ -259,7 +263,9 @@ void BayesEngine<Real>::take_errors(FunctionRef<double(Index, Index)> variance,
     };
     parts_.visit([&](auto& parts) {
         parts.cell.take_errors(take, error_shape);
-        parts.run.sites.reload_priors(parts.cell.beams());
+        for (Index band = 0; band < parts.cell.bands(); ++band) {
+            parts.run.sites[band].reload_priors(parts.cell.beams(band));
+        }
     });
 }
 
@@ -276,18 +282,18 @@ void BayesEngine<Real>::expect_frequency(Index k, double mean, double variance) 
 GRANTFREE_EXTERN(class EitherPrecision<float, BayesParts>)
 GRANTFREE_EXTERN(class EitherPrecision<double, BayesParts>)
 GRANTFREE_EXTERN_CLASS(BayesEngine)
-GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const SplitMatrix<float>&,
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<float>>&,
                                                       const Cancelled<float>&))
-GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const SplitMatrix<double>&,
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<double>>&,
                                                       const Cancelled<double>&))
-GRANTFREE_EXTERN(void BayesEngine<double>::detect_rest(const SplitMatrix<double>&,
+GRANTFREE_EXTERN(void BayesEngine<double>::detect_rest(const PerBand<SplitMatrix<double>>&,
                                                        const Cancelled<double>&))
-GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const SplitMatrix<float>&,
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<float>>&,
                                                         const Cancelled<float>&, const SlotLevels&))
-GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const SplitMatrix<double>&,
+GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<double>>&,
                                                         const Cancelled<double>&,
                                                         const SlotLevels&))
-GRANTFREE_EXTERN(void BayesEngine<double>::detect_warily(const SplitMatrix<double>&,
+GRANTFREE_EXTERN(void BayesEngine<double>::detect_warily(const PerBand<SplitMatrix<double>>&,
                                                          const Cancelled<double>&,
                                                          const SlotLevels&))
 

@@ -107,13 +107,14 @@ public:
         return waits;
     }
 
-    /// Per antenna and symbol, in the user's units and strongest first.
+    /// Raises `powers` to its own: per antenna and symbol, in the user's units and strongest first.
     template <class Out>
     void report(Vector<Out>& powers) const {
-        for (Index j = 0; j < length_; ++j) {
-            powers(j) = j < count_ ? static_cast<Out>(powers_(j)) : 0;
+        const auto own = powers_.head(count_).array();
+        for (Index j = 0; j < count_; ++j) {
+            const Index rank = (own > own(j)).count() + (own.head(j) == own(j)).count();
+            powers(rank) = std::max(powers(rank), static_cast<Out>(own(j)));
         }
-        std::sort(powers.data(), powers.data() + count_, std::greater<>());
     }
 
 private:

@@ -1,6 +1,8 @@
 // The step of expectation propagation for a pack of devices whose pilots arrive as they were sent.
+// Their cell has one subband.
 #pragma once
 
+#include <grantfree/detail/cell/prepared_cell.hpp>
 #include <grantfree/detect/detail/bayes/activity_posterior.hpp>
 
 #include <vector>
@@ -15,25 +17,28 @@ class PilotStep {
 public:
     explicit PilotStep(const ActivityPosterior<Real>& posterior) : posterior_(posterior) {}
 
-    void prepare(const BeamCell<Real>& cell) {
-        cavities_.prepare(cell);
-        blends_.resize(static_cast<std::size_t>(cell.group_count()));
+    void prepare(const PreparedCell<Real>& cell) {
+        cavities_.prepare(cell.beams());
+        blends_.resize(static_cast<std::size_t>(cell.beams().group_count()));
     }
 
     void allow_moves(bool allowed) { posterior_.allow_moves(allowed); }
 
-    void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
-        cavities_.form(cell, sites, pack);
+    void take_sites_out(const PreparedCell<Real>& cell, const PerBand<Sites<Real>>& sites,
+                        DeviceList pack) {
+        cavities_.form(cell.beams(), sites[0], pack);
     }
 
     /// Activity against silence, for the cavities that that left.
-    const Evidence<Real>& weigh(const BeamCell<Real>& /*cell*/, DeviceList /*pack*/) {
+    const Evidence<Real>& weigh(DeviceList /*pack*/) {
         posterior_.weigh(cavities_.groups());
         return posterior_.evidence();
     }
 
     /// After weigh: see Cavities::site_log_ratio.
-    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell, Index /*band*/) {
+        return cavities_.site_log_ratio(cell);
+    }
 
     /// After weigh, for a group.
     LinkFit<Real> link_fit(Index i) const {
@@ -44,8 +49,8 @@ public:
 
     /// With posterior mean x̄ and variance ν, f = τ/(τ − ν):  m ← f x̄ − (f − 1) r,  v ← f ν.
     /// Returns the new variances.
-    const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
-                                     const Pack<Real>& damping) {
+    const Lanes<Real>& match_moments(const BeamCell<Real>& cell, Index /*band*/,
+                                     const Activity<Real>& activity, const Pack<Real>& damping) {
         for (Index i = 0; i < cell.group_count(); ++i) {
             const Cavity<Real>& seen = cavities_.group(i);
             const Moments<Real> active = posterior_.row(seen);
@@ -70,13 +75,14 @@ public:
     }
 
     /// After match_moments. Returns the squared changes over the noise that they see.
-    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, const Pack<Real>& damping,
-                                  Real* const* rows) {
+    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, Index /*band*/,
+                                  const Pack<Real>& damping, Real* const* rows) {
         return cavities_.blend(cell, blends_.data(), -damping, rows);
     }
 
     /// After weigh: writes the channels in beams, and their error variance in each group.
-    void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
+    void write_channels(const BeamCell<Real>& cell, Index /*band*/, Real* const* rows,
+                        Pack<Real>* variances) {
         for (Index i = 0; i < cell.group_count(); ++i) {
             const Moments<Real> moments = posterior_.channel(cavities_.group(i));
             blends_.data()[i] = {

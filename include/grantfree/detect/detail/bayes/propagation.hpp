@@ -20,22 +20,39 @@ class Propagation {
 public:
     /// `run` has been prepared for the cell.
     Propagation(PreparedCell<Real>& cell, RunState<Real>& run)
-        : whitened_(cell.whitened()), beams_(cell.beams()), options_(run.options), run_(run) {}
+        : cell_(cell), whitened_(cell.whitened()), options_(run.options), run_(run) {}
 
     void load(const MatrixView& received) {
-        whitened_.whiten(received, run_.received);
+        cell_.require_slot(received);
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            const WhitenedCell<Real>& part = cell_.whitened(band);
+            part.whiten(cell_.columns_of(received, band).top(part.pilot_length),
+                        run_.received[band]);
+        }
         run_.cancelled = {};
     }
 
     /// Loads what is left of a slot, in beams and with the receiver's phases taken out. What
     /// `cancelled` points to must last until the runs have ended.
-    void load_rest(const SplitMatrix<Real>& rest, const Cancelled<Real>& cancelled) {
-        beams_.slot_to_antennas(run_.received, rest);
+    void load_rest(const PerBand<SplitMatrix<Real>>& rest, const Cancelled<Real>& cancelled) {
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            cell_.beams(band).slot_to_antennas(run_.received[band], rest[band]);
+        }
         run_.cancelled = cancelled;
     }
 
     /// Those of the loaded slot. It ends the present run.
     Index unmistakable_interferers();
+
+    /// Whether the residual has a direction that C does not account for.
+    bool is_interferer_left() {
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            if (run_.interferers[band].is_one_left(cell_.beams(band), run_.sites[band])) {
+                return true;
+            }
+        }
+        return false;
+    }
 
     /// Starts a run of the loaded slot from the prior.
     void start(const RunPlan& plan);
@@ -77,11 +94,14 @@ private:
     static constexpr double same_decision = 0.2;
 
     void restart(Index most_interferers) {
-        run_.sites.start();
-        if (run_.cancelled.devices.count > 0) {
-            run_.sites.cancel(beams_, run_.cancelled);
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            run_.sites[band].start();
+            if (run_.cancelled.devices.count > 0) {
+                run_.sites[band].cancel(cell_.beams(band), run_.cancelled.devices,
+                                        (*run_.cancelled.errors)[band]);
+            }
+            run_.interferers[band].start_run(most_interferers);
         }
-        run_.interferers.start_run(most_interferers);
     }
 
     /// One EM step: shifts all prior log-odds so that the mean prior meets the mean posterior.
@@ -98,28 +118,47 @@ private:
 
     /// Real numbers that were fitted to the slot, not integrated over. Each costs the evidence 1.
     double fitted_values() const {
-        const Index of_interferer = 2 * beams_.pilot_length() + beams_.group_count();
-        return static_cast<double>(run_.interferers.count() * of_interferer +
+        Index of_interferers = 0;
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            const BeamCell<Real>& beams = cell_.beams(band);
+            of_interferers +=
+                run_.interferers[band].count() * (2 * beams.pilot_length() + beams.group_count());
+        }
+        return static_cast<double>(of_interferers +
                                    (run_.has_phases() ? run_.phases.chains() - 1 : 0) +
                                    (options_.learn_activity ? 1 : 0));
     }
 
-    void silence(DeviceList list) {
-        if (list.count > 0) {
-            run_.sites.silence(beams_, list);
+    /// Before a sweep: silences those that are ruled out, and estimates the interferers anew.
+    /// Returns whether any of those waits; see Interferers::estimate.
+    bool renew(bool is_settled) {
+        const DeviceList ruled_out = run_.schedule.ruled_out(run_.sites[0], run_.beliefs);
+        bool waits = false;
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            const BeamCell<Real>& beams = cell_.beams(band);
+            Sites<Real>& sites = run_.sites[band];
+            run_.interferers[band].withdraw(sites);
+            if (ruled_out.count > 0) {
+                sites.silence(beams, ruled_out);
+            }
+            sites.refresh(beams);
+            waits = (options_.interference &&
+                     run_.interferers[band].estimate(beams, sites, is_settled)) ||
+                    waits;
         }
-        for (const Index k : list) {
+        for (const Index k : ruled_out) {
             run_.beliefs.remnant(k) = 0;
         }
+        return waits;
     }
 
     double visit(DeviceList list) {
-        return run_.steps.visit(beams_, run_.sites, run_.beliefs, run_.rule, list,
+        return run_.steps.visit(cell_, run_.sites, run_.beliefs, run_.rule, list,
                                 run_.schedule.block_size());
     }
 
+    PreparedCell<Real>& cell_;
     const WhitenedCell<Real>& whitened_;
-    BeamCell<Real>& beams_;
     const BayesOptions& options_;
     RunState<Real>& run_;
 };
@@ -127,26 +166,35 @@ private:
 template <class Real>
 Index Propagation<Real>::unmistakable_interferers() {
     restart(0);
-    beams_.slot_to_beams(run_.sites.residual(), run_.received);
-    return run_.interferers.count_unmistakable(
-        beams_, run_.sites, whitened_.largest_gain * std::pow(10.0, options_.power_range_db / 10));
+    Index most = 0;
+    for (Index band = 0; band < cell_.bands(); ++band) {
+        cell_.beams(band).slot_to_beams(run_.sites[band].residual(), run_.received[band]);
+        most = std::max(most, run_.interferers[band].count_unmistakable(
+                                  cell_.beams(band), run_.sites[band],
+                                  cell_.whitened(band).largest_gain *
+                                      std::pow(10.0, options_.power_range_db / 10)));
+    }
+    return most;
 }
 
 template <class Real>
 void Propagation<Real>::start(const RunPlan& plan) {
-    Sites<Real>& sites = run_.sites;
     restart(plan.most_interferers);
     allow_moves(plan.allows_moves);
     if (run_.has_phases()) {
-        run_.turned = run_.received;
+        Sites<Real>& sites = run_.sites[0];
+        run_.turned = run_.received[0];
         if (options_.interference) {
-            beams_.slot_to_beams(sites.residual(), run_.turned);
-            run_.interferers.estimate(beams_, sites, false);
+            cell_.beams().slot_to_beams(sites.residual(), run_.turned);
+            run_.interferers[0].estimate(cell_.beams(), sites, false);
         }
-        run_.phases.align(whitened_, beams_, sites, run_.turned,
+        run_.phases.align(whitened_, cell_.beams(), sites, run_.turned,
                           options_.receiver_phase == ReceiverPhase::antenna && !plan.ties_antennas);
     }
-    beams_.slot_to_beams(sites.residual(), run_.has_phases() ? run_.turned : run_.received);
+    for (Index band = 0; band < cell_.bands(); ++band) {
+        cell_.beams(band).slot_to_beams(run_.sites[band].residual(),
+                                        run_.has_phases() ? run_.turned : run_.received[band]);
+    }
     run_.sweeps = 0;
     run_.is_settled = false;
     run_.order.start_slot(whitened_.visible);
@@ -165,21 +213,16 @@ void Propagation<Real>::start(const RunPlan& plan) {
 
 template <class Real>
 double Propagation<Real>::sweep(bool is_last) {
-    Sites<Real>& sites = run_.sites;
     Schedule& schedule = run_.schedule;
     if (options_.learn_activity && run_.sweeps > 0) {
         learn_activity();
     }
     if (run_.has_phases() && run_.sweeps > 0) {
-        run_.phases.update(whitened_, beams_, sites, run_.turned);
+        run_.phases.update(whitened_, cell_.beams(), run_.sites[0], run_.turned);
     }
-    run_.interferers.withdraw(sites);
-    silence(schedule.ruled_out(sites, run_.beliefs));
-    sites.refresh(beams_);
-    const bool waits = options_.interference &&
-                       run_.interferers.estimate(beams_, sites, run_.is_settled || is_last);
+    const bool waits = renew(run_.is_settled || is_last);
     run_.rule.damping = schedule.damping();
-    schedule.start_sweep(run_.order.next_order(), sites);
+    schedule.start_sweep(run_.order.next_order(), run_.sites[0]);
     double change = visit(schedule.live());
     ++run_.sweeps;
     run_.is_settled = run_.is_settled || change < 0.05 || run_.sweeps >= 8;
@@ -196,9 +239,14 @@ double Propagation<Real>::sweep(bool is_last) {
 
 template <class Real>
 Assessment Propagation<Real>::assess(FunctionRef<void(DeviceList)> then) {
-    const double misfit = run_.sites.misfit(beams_);
-    return {misfit, run_.evidence.of(beams_, run_.sites, run_.steps, run_.beliefs,
-                                     whitened_.visible, run_.rule.prior_shift, misfit, then) -
+    double misfit = 0;
+    for (Index band = 0; band < cell_.bands(); ++band) {
+        const BeamCell<Real>& beams = cell_.beams(band);
+        misfit += run_.sites[band].misfit(beams) *
+                  (static_cast<double>(beams.antennas() * beams.pilot_length()) / cell_.samples());
+    }
+    return {misfit, run_.evidence.of(cell_, run_.sites, run_.steps, run_.beliefs, whitened_.visible,
+                                     run_.rule.prior_shift, misfit, then) -
                         fitted_values()};
 }
 

@@ -8,14 +8,16 @@ namespace grantfree::detail {
 
 /// Sizes it for a cell. The channels are left to the caller.
 template <class Real, class Out>
-void clear_detection(const WhitenedCell<Real>& cell, const BayesOptions& options,
+void clear_detection(const PreparedCell<Real>& prepared, const BayesOptions& options,
                      BayesDetection<Out>& result) {
+    const WhitenedCell<Real>& cell = prepared.whitened();
+    const Index length = prepared.grid() ? prepared.grid()->most_pilots : cell.pilot_length;
     Findings<Out>& findings = result.findings = {};
     if (cell.arrivals) {
         cell.arrivals->resize(findings, cell.devices);
     }
     findings.moved.setZero(options.moved_probability > 0 ? cell.devices : 0);
-    findings.interferer_power.setZero(options.interference ? cell.pilot_length : 0);
+    findings.interferer_power.setZero(options.interference ? length : 0);
     findings.receiver_phase.setZero(options.receiver_phase == ReceiverPhase::known ? 0
                                                                                    : cell.antennas);
     result.gamma.setZero(cell.devices);
@@ -58,14 +60,16 @@ Assessment report_run(PreparedCell<Real>& cell, RunState<Real>& run, ChannelRepo
     result.status = run.has_converged ? Status::converged : Status::sweep_limit;
     result.activity = run.activity;
     if (run.options.interference) {
-        run.interferers.report(result.findings.interferer_power);
+        result.findings.interferer_power.setZero();
+        for (const Interferers<Real>& found : run.interferers) {
+            found.report(result.findings.interferer_power);
+        }
     }
     if (run.has_phases()) {
         run.phases.report(cell.whitened(), result.findings.receiver_phase);
     }
-    const Assessment assessment = Propagation<Real>(cell, run).assess([&](DeviceList pack) {
-        channels.report(cell.whitened(), cell.beams(), run.steps, pack, result);
-    });
+    const Assessment assessment = Propagation<Real>(cell, run).assess(
+        [&](DeviceList pack) { channels.report(cell, run.steps, pack, result); });
     result.findings.misfit = assessment.misfit;
     result.findings.evidence = assessment.evidence;
     return assessment;

@@ -30,7 +30,7 @@ public:
     RunSearch(PreparedCell<Real>& cell, RunState<Real>& run, FunctionRef<Assessment()> keep,
               bool expects_moves)
         : cell_(cell), run_(run), solver_(cell, run), keep_(keep), options_(run.options),
-          slot_(standing_of(cell.beams(), run, expects_moves)) {}
+          slot_(standing_of(cell, run, expects_moves)) {}
 
     /// Returns the sweeps of all runs together.
     double find_best() {
@@ -55,11 +55,12 @@ private:
     /// Of T. Floods have had from T − 2 moved devices up, and half of T also bars real moves.
     static constexpr double flood_share = 0.75;
 
-    static Standing standing_of(const BeamCell<Real>& cell, const RunState<Real>& run,
+    static Standing standing_of(const PreparedCell<Real>& prepared, const RunState<Real>& run,
                                 bool expects_moves) {
+        const BeamCell<Real>& cell = prepared.beams();
         return {run.options,
                 cell.pilot_length(),
-                static_cast<double>(cell.antennas() * cell.pilot_length()),
+                prepared.samples(),
                 cell.has_beams(),
                 expects_moves,
                 run.has_phases() && run.options.receiver_phase == ReceiverPhase::antenna &&
@@ -84,8 +85,8 @@ private:
             return false;
         }
         const Assessment first = assess();
-        const bool is_interferer_left = slot_.admits_interferers_singly &&
-                                        run_.interferers.is_one_left(cell_.beams(), run_.sites);
+        const bool is_interferer_left =
+            slot_.admits_interferers_singly && solver_.is_interferer_left();
         bool is_best = reserved == 0 && offer(first, to_beat);
         solver_.allow_moves(true);
         if (holds_moves_back) {
@@ -96,7 +97,7 @@ private:
             slot_.best = plan;
             slot_.best.is_second_opinion = false;
             slot_.misfit = first.misfit;
-            slot_.interferers = run_.interferers.count();
+            slot_.interferers = run_.interferer_count();
             slot_.may_be_shared_out =
                 slot_.is_misfit_off(rerun::suspect_deviations) && has_few_without_csi();
             slot_.is_interferer_left = is_interferer_left;

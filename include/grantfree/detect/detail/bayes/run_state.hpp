@@ -28,6 +28,15 @@ struct RunState {
 
     void prepare(const PreparedCell<Real>& cell);
 
+    /// In the subband that has the most.
+    Index interferer_count() const {
+        Index most = 0;
+        for (const Interferers<Real>& found : interferers) {
+            most = std::max(most, found.count());
+        }
+        return most;
+    }
+
     /// What is left of a slot has had them taken out.
     bool has_phases() const {
         return options.receiver_phase != ReceiverPhase::known && cancelled.devices.count == 0;
@@ -36,7 +45,7 @@ struct RunState {
     BayesOptions options;
 
     // The slot.
-    SplitMatrix<Real> received;
+    PerBand<SplitMatrix<Real>> received;
     SplitMatrix<Real> turned; // by the receiver phases
     Cancelled<Real> cancelled;
     Vector<Real> best_probability; // in its best run so far
@@ -46,9 +55,9 @@ struct RunState {
     Schedule schedule;
     StepRule rule;
     BlockSweep<Real> steps;
-    Sites<Real> sites;
+    PerBand<Sites<Real>> sites;
     Beliefs<Real> beliefs;
-    Interferers<Real> interferers;
+    PerBand<Interferers<Real>> interferers;
     ReceiverPhases<Real> phases;
     SlotEvidence<Real> evidence;
     int sweeps = 0;
@@ -65,11 +74,23 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
     cancelled = {};
     order.prepare(source);
     schedule.prepare(beams, options.block_size, options.tolerance);
-    steps.prepare(beams);
-    evidence.prepare(source);
-    sites.prepare(beams, source.activity * steps.mean_power(), schedule.largest_block());
-    received.reset(source.pilot_length, source.channel.width());
-    turned = received;
+    steps.prepare(cell);
+    evidence.prepare(cell);
+    sites.resize(cell.bands());
+    received.resize(cell.bands());
+    interferers.resize(cell.bands());
+    for (Index band = 0; band < cell.bands(); ++band) {
+        const WhitenedCell<Real>& part = cell.whitened(band);
+        sites[band].prepare(cell.beams(band), source.activity * steps.mean_power(),
+                            schedule.largest_block());
+        received[band].reset(part.pilot_length, part.channel.width());
+        if (options.interference) {
+            interferers[band].prepare(
+                cell.beams(band),
+                options.moved_probability > 0 ? part.median_power(false) * steps.mean_power() : 0);
+        }
+    }
+    turned = received[0];
     // No evidence outweighs a prior of 0 or 1.
     beliefs.prior_log_odds = source.activity.unaryExpr([](double p) {
         return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
@@ -80,11 +101,7 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
     beliefs.moved_if_active.setZero(source.devices);
     beliefs.remnant.setOnes(source.devices);
     best_probability.setZero(source.devices);
-    if (options.interference) {
-        interferers.prepare(beams, options.moved_probability > 0
-                                       ? source.median_power(false) * steps.mean_power()
-                                       : 0);
-    }
+
     if (has_phases()) {
         phases.prepare(source, beams, options.receiver_phase == ReceiverPhase::antenna);
     }

@@ -1,11 +1,11 @@
 // The step of expectation propagation for a pack of devices with several signatures. Each signature
-// is the scalar problem again, and their posteriors are mixed. Its calls are those of PilotStep.
+// is the scalar problem again, over all subbands together, and their posteriors are mixed. Its
+// calls are those of PilotStep.
 #pragma once
 
-#include <grantfree/detect/detail/bayes/pilot_step.hpp>
-#include <grantfree/detect/detail/bayes/subspace_cavities.hpp>
+#include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/detect/detail/bayes/subspace_step.hpp>
 
-#include <cmath>
 #include <vector>
 
 namespace grantfree::detail {
@@ -15,27 +15,27 @@ class SignatureStep {
 public:
     explicit SignatureStep(const ActivityPosterior<Real>& posterior) : posterior_(posterior) {}
 
-    void prepare(const BeamCell<Real>& cell) {
-        rank_ = cell.rank();
-        const auto groups = static_cast<std::size_t>(cell.group_count());
-        const std::vector<Entry> vector(static_cast<std::size_t>(rank_), Entry::zero());
-        for (LaneMatrix<Real>* matrix : {&along_r_, &spread_, &first_, &second_, &third_}) {
-            matrix->reset(rank_);
+    void prepare(const PreparedCell<Real>& cell) {
+        const Subspaces<Real>& subspaces = *cell.beams().subspaces();
+        bands_.resize(cell.bands());
+        Index groups = 0;
+        for (Index band = 0; band < cell.bands(); ++band) {
+            bands_[band].prepare(cell.beams(band), band, groups);
+            groups += cell.beams(band).group_count();
         }
-        along_g_ = vector;
-        cavities_.prepare(cell);
-        signatures_.assign(static_cast<std::size_t>(cell.subspaces()->count()),
-                           Signature{posterior_, std::vector<Cavity<Real>>(groups), vector, first_,
-                                     all_lanes<Real>(0)});
-        blends_.assign(groups, {first_, vector});
-        coordinates_.reset(2 * cell.subspaces()->coordinates().width());
-        log_priors_.reset(cell.devices(), cell.subspaces()->count());
+        posterior_.span(cell.bands(), cell.bands() > 1
+                                          ? std::make_shared<const FineDelays>(subspaces.arrivals())
+                                          : nullptr);
+        signatures_.assign(
+            static_cast<std::size_t>(subspaces.count()),
+            Signature<Real>{posterior_, std::vector<Cavity<Real>>(static_cast<std::size_t>(groups)),
+                            all_lanes<Real>(0)});
+        log_priors_.reset(cell.beams().devices(), subspaces.count());
         lane_priors_.reset(log_priors_.width());
-        blended_.reset(2 * cell.channel().width());
     }
 
     void allow_moves(bool allowed) {
-        for (Signature& signature : signatures_) {
+        for (Signature<Real>& signature : signatures_) {
             signature.posterior.allow_moves(allowed);
         }
     }
@@ -60,40 +60,27 @@ public:
     }
 
     /// See SubspaceCavities.
-    void start_block(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList block,
-                     bool is_unchanged) {
-        if (cell.subspaces()) {
-            cavities_.start_block(cell, sites, block, is_unchanged);
+    void start_block(const PreparedCell<Real>& cell, const PerBand<Sites<Real>>& sites,
+                     DeviceList block, bool is_unchanged) {
+        for (Index band = 0; cell.beams().subspaces() && band < cell.bands(); ++band) {
+            bands_[band].cavities().start_block(cell.beams(band), sites[band], block, is_unchanged);
         }
     }
 
-    void take_sites_out(const BeamCell<Real>& cell, const Sites<Real>& sites, DeviceList pack) {
-        cavities_.form(cell, sites, pack);
+    void take_sites_out(const PreparedCell<Real>& cell, const PerBand<Sites<Real>>& sites,
+                        DeviceList pack) {
+        for (Index band = 0; band < cell.bands(); ++band) {
+            bands_[band].cavities().form(cell.beams(band), sites[band], pack);
+            bands_[band].narrow(cell.beams(band), pack, signatures_);
+        }
     }
 
-    const Evidence<Real>& weigh(const BeamCell<Real>& cell, DeviceList pack) {
-        const Subspaces<Real>& subspaces = *cell.subspaces();
-        coordinates_.gather(
-            [&](Index lane) { return subspaces.coordinates().at(pack.in_lane(lane)).re; });
-        for (Index lane = 0; lane < pack_size<Real>; ++lane) {
-            grid_error_[lane] =
-                static_cast<Real>(subspaces.arrivals().grid_error(pack.in_lane(lane)));
-        }
-        Index column = 0;
-        for (Signature& signature : signatures_) {
-            for (Entry& coordinate : signature.coordinates) {
-                coordinate = Entry::read(coordinates_.view().at(column++), 0);
-            }
-            const Entry* a = signature.coordinates.data();
-            signature.outer.fill_hermitian(
-                [a](Index b, Index c) { return a[b].times(a[c].conjugate()); });
-            for (Index i = 0; i < cell.group_count(); ++i) {
-                cavities_.group(i).narrow(a, signature.outer, signature.cavities.data()[i]);
-            }
+    const Evidence<Real>& weigh(DeviceList pack) {
+        for (Signature<Real>& signature : signatures_) {
             signature.posterior.weigh(signature.cavities);
         }
         lane_priors_.gather([&](Index lane) { return log_priors_.row(pack.in_lane(lane)); });
-        evidence_ = mix_evidence<Real>(signatures_, [this](Signature& each) {
+        evidence_ = mix_evidence<Real>(signatures_, [this](Signature<Real>& each) {
             Evidence<Real> evidence = each.posterior.evidence();
             evidence.log_ratio += lane_priors_[&each - signatures_.data()];
             return evidence;
@@ -102,85 +89,31 @@ public:
         return evidence_;
     }
 
-    Pack<Real> site_log_ratio(const BeamCell<Real>& cell) { return cavities_.site_log_ratio(cell); }
+    Pack<Real> site_log_ratio(const BeamCell<Real>& cell, Index band) {
+        return bands_[band].cavities().site_log_ratio(cell);
+    }
 
     LinkFit<Real> link_fit(Index i) const {
         LinkFit<Real> fit;
-        for (const Signature& signature : signatures_) {
+        for (const Signature<Real>& signature : signatures_) {
             signature.posterior.add_fit(signature.cavities.data()[i], signature.weight, fit);
         }
         return fit;
     }
 
-    /// With posterior mean x̄ and variance ν, F = N(N − ν)⁻¹:  m ← F x̄ − (F − I) r,  V ← F ν.
-    const Lanes<Real>& match_moments(const BeamCell<Real>& cell, const Activity<Real>& activity,
-                                     const Pack<Real>& damping) {
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            const SubspaceCavity<Real>& seen = cavities_.group(i);
-            const Values energy = mix_signatures(i, activity.share);
-            subtract_mean(seen);
-            form_gain(seen);
-            // third_ is F − I, so V = F ν = (F − I) N.
-            first_.set_product(third_, seen.noise);
-            for (Index b = 0; b < rank_; ++b) {
-                // The true offset lies between the grid's, and the dimensions share that error.
-                first_(b, b).re +=
-                    grid_error_ * energy * (1 / (seen.link.beams * static_cast<Real>(rank_)));
-            }
-            cavities_.damp_variance(i, first_, damping);
-
-            SubspaceBlend<Real>& blend = blends_.data()[i];
-            first_.set_product(along_r_, seen.precision);
-            second_.set_product(third_, first_);
-            blend.of_observed.fill([&](Index b, Index c) {
-                Entry value = first_(b, c).minus(third_(b, c));
-                value.add(second_(b, c));
-                return value.scaled(damping);
-            });
-            for (Index b = 0; b < rank_; ++b) {
-                Entry value = third_.row_times(b, along_g_.data());
-                value.add(along_g_.data()[b]);
-                blend.of_known.data()[b] = value.scaled(damping);
-            }
-        }
-        return cavities_.variances();
+    const Lanes<Real>& match_moments(const BeamCell<Real>& cell, Index band,
+                                     const Activity<Real>& activity, const Pack<Real>& damping) {
+        return bands_[band].match_moments(cell, signatures_, activity, damping);
     }
 
-    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, const Pack<Real>& damping,
+    Pack<Real> write_mean_changes(const BeamCell<Real>& cell, Index band, const Pack<Real>& damping,
                                   Real* const* rows) {
-        Values total = all_lanes<Real>(0);
-        if (ResidualMoments<Real>* moments = cavities_.moments()) {
-            total = moments->blend(cell, blends_.front(), cavities_.group(0).precision, rows);
-        } else {
-            for (Index b = 0; b < rank_; ++b) {
-                total += blend_row(cell, b, -damping);
-                cavities_.observations(b).scatter(blended_, rows, b);
-            }
-        }
-        return total / (damping * damping * static_cast<Real>(cell.antennas()));
+        return bands_[band].write_mean_changes(cell, damping, rows);
     }
 
-    void write_channels(const BeamCell<Real>& cell, Real* const* rows, Pack<Real>* variances) {
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            SubspaceBlend<Real>& blend = blends_.data()[i];
-            along_r_.fill([](Index, Index) { return Entry::zero(); });
-            blend.of_known.front() = Entry::zero();
-            variances[i] = all_lanes<Real>(0);
-            for (const Signature& signature : signatures_) {
-                const Cavity<Real>& seen = signature.cavities.data()[i];
-                const Moments<Real> moments = signature.posterior.channel(seen);
-                const Entry turn = signature.posterior.evidence().phase.scaled(
-                    signature.weight * moments.along_observation * seen.noise);
-                for (Index b = 0; b < rank_; ++b) {
-                    along_r_(0, b).add(turn.times(signature.coordinates.data()[b]).conjugate());
-                }
-                blend.of_known.front().add(moments.along_channel.scaled(signature.weight));
-                variances[i] += signature.weight * moments.variance;
-            }
-            blend.of_observed.set_product(along_r_, cavities_.group(i).precision);
-        }
-        blend_row(cell, 0, all_lanes<Real>(0));
-        cavities_.observations(0).scatter(blended_, rows, 0);
+    void write_channels(const BeamCell<Real>& cell, Index band, Real* const* rows,
+                        Pack<Real>* variances) {
+        bands_[band].write_channels(cell, signatures_, rows, variances);
     }
 
     /// After weigh: the most likely way in which device k, in that lane, arrived.
@@ -192,165 +125,24 @@ public:
         for (Index j = 1; j < cell.subspaces()->count(); ++j) {
             best = value(j) > value(best) ? j : best;
         }
-        return cell.subspaces()->arrivals().peak(k, best, value);
+        const Arrivals& ways = cell.subspaces()->arrivals();
+        Arrival found = ways.peak(k, best, value);
+        // Known channels tie the subbands' phases together, and those show the delay far better.
+        if (bands_.count() > 1 && cell.link(k, 0).known_power > 0 &&
+            evidence_.moved[lane] < Real(0.5)) {
+            found.delay =
+                ways.on_grid(k, best).delay + signatures_.data()[best].posterior.fine_delay(lane);
+        }
+        return found;
     }
 
 private:
-    using Values = Pack<Real>;
-    using Entry = ComplexPack<Real>;
-
-    struct Signature {
-        ActivityPosterior<Real> posterior;
-        std::vector<Cavity<Real>> cavities; // one for each group
-        std::vector<Entry> coordinates;     // a
-        LaneMatrix<Real> outer;             // a aᴴ
-        Values weight;
-    };
-
-    /// The posterior mean is along_r_·N⁻¹r + along_g_·g, and spread_ its second moment over the
-    /// group. Returns the expected energy of the device's row.
-    Values mix_signatures(Index i, const Values& share) {
-        along_r_.fill([](Index, Index) { return Entry::zero(); });
-        spread_ = along_r_;
-        std::fill(along_g_.begin(), along_g_.end(), Entry::zero());
-        Values total = all_lanes<Real>(0);
-        for (const Signature& signature : signatures_) {
-            const Cavity<Real>& seen = signature.cavities.data()[i];
-            const Moments<Real> row = signature.posterior.row(seen);
-            const Values weight = share * signature.weight;
-            const Values of_r = weight * row.along_observation * seen.noise;
-            const Values energy = weight * (blend_energy(seen, seen.correlation,
-                                                         row.along_observation, row.along_channel) +
-                                            row.variance * seen.beams);
-            total += energy;
-            for (Index b = 0; b < rank_; ++b) {
-                along_g_.data()[b].add_product(row.along_channel.scaled(weight),
-                                               signature.coordinates.data()[b]);
-                for (Index c = b; c < rank_; ++c) {
-                    along_r_(b, c).add(signature.outer(b, c).scaled(of_r));
-                    spread_(b, c).add(signature.outer(b, c).scaled(energy));
-                }
-            }
-        }
-        along_r_.fill_hermitian([&](Index b, Index c) { return along_r_(b, c); });
-        return total;
-    }
-
-    /// Turns spread_ into ν, the variance per beam.
-    void subtract_mean(const SubspaceCavity<Real>& seen) {
-        first_.set_product(along_r_, seen.gram);
-        const Entry* of_g = along_g_.data();
-        for (Index b = 0; b < rank_; ++b) {
-            second_(0, b) = along_r_.row_times(b, seen.correlation.data());
-        }
-        spread_.fill_hermitian([&](Index b, Index c) {
-            Entry mean = first_.row_times(b, &along_r_(0, c), rank_);
-            mean.add_product(second_(0, b), of_g[c].conjugate());
-            mean.add_product(of_g[b], second_(0, c).conjugate());
-            mean.add_product(of_g[b].scaled(seen.link.known_energy), of_g[c].conjugate());
-            return spread_(b, c).minus(mean).scaled(broadcast(1 / seen.link.beams));
-        });
-    }
-
-    /// third_ = F − I = ν(N − ν)⁻¹. Where ν exceeds the widest posterior, it is first pressed
-    /// below.
-    void form_gain(const SubspaceCavity<Real>& seen) {
-        const auto widest = static_cast<Real>(widest_posterior);
-        const Values zero = all_lanes<Real>(0);
-        const Values least = broadcast(seen.least_noise * (1 - widest) * Real(0.5));
-        first_.fill([&](Index b, Index c) {
-            return seen.noise(b, c).scaled(broadcast(widest)).minus(spread_(b, c));
-        });
-        const Values too_wide =
-            where_less<Real>(zero, first_.invert(least), zero, all_lanes<Real>(1));
-        if (sum<Real>(too_wide) > 0) {
-            press_spread(seen, too_wide);
-        }
-        first_.fill([&](Index b, Index c) { return seen.noise(b, c).minus(spread_(b, c)); });
-        first_.invert(least);
-        third_.set_product(spread_, first_);
-    }
-
-    /// In the marked lanes, maps each eigenvalue x of νN⁻¹/0.9 to x(1 + x)/(1 + x + x²). That stays
-    /// below 1, barely moves a small one, and needs no eigenvectors.
-    void press_spread(const SubspaceCavity<Real>& seen, const Values& marked) {
-        const auto widest = static_cast<Real>(widest_posterior);
-        // With W = 0.9 N and Z = ν + νW⁻¹ν, the result is Z(W + Z)⁻¹W.
-        first_.set_product(spread_, seen.precision);
-        second_.set_product(first_, spread_);
-        second_.fill_hermitian([&](Index b, Index c) {
-            Entry value = second_(b, c).scaled(broadcast(1 / widest));
-            value.add(spread_(b, c));
-            return value;
-        });
-        first_.fill([&](Index b, Index c) {
-            Entry value = seen.noise(b, c).scaled(broadcast(widest));
-            value.add(second_(b, c));
-            return value;
-        });
-        first_.invert(broadcast(seen.least_noise * widest));
-        second_.set_product(seen.noise, first_);
-        // It equals W − W(W + Z)⁻¹W, which stays below W however Z was rounded.
-        spread_.fill_hermitian([&](Index b, Index c) {
-            const Entry taken =
-                second_.row_times(b, &seen.noise(0, c), rank_).scaled(broadcast(widest));
-            return where_less<Real>(all_lanes<Real>(0), marked,
-                                    seen.noise(b, c).minus(taken).scaled(broadcast(widest)),
-                                    spread_(b, c));
-        });
-    }
-
-    /// blended_ = row b of the blends, plus of_mean times that of m. Returns its weighted energy.
-    Values blend_row(const BeamCell<Real>& cell, Index b, const Values& of_mean) {
-        const ConstView<Real> old = cavities_.observations(b).means();
-        const ConstView<Real> known = cavities_.observations(b).channel();
-        const SplitView<Real> target = blended_.view();
-        Values total = all_lanes<Real>(0);
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            const SubspaceBlend<Real>& blend = blends_.data()[i];
-            const Index first = cell.group(i).first;
-            const Index end = first + cell.group(i).size;
-            const Entry of_known = blend.of_known.data()[b];
-            for (Index m = first; m < end; ++m) {
-                Entry value = Entry::read(old.at(m), 0).scaled(of_mean);
-                value.add_product(of_known, Entry::read(known.at(m), 0));
-                value.write(target.at(m), 0);
-            }
-            Values energy = all_lanes<Real>(0);
-            for (Index c = 0; c < rank_; ++c) {
-                const Entry weight = blend.of_observed(b, c);
-                const ConstView<Real> observed = cavities_.observations(c).observed();
-                energy = all_lanes<Real>(0); // only the last pass has the whole sum
-                for (Index m = first; m < end; ++m) {
-                    Entry value = Entry::read(target.at(m), 0);
-                    value.add_product(weight, Entry::read(observed.at(m), 0));
-                    value.write(target.at(m), 0);
-                    energy += value.squared();
-                }
-            }
-            total += energy * cavities_.group(i).precision(b, b).re;
-        }
-        return total;
-    }
-
     ActivityPosterior<Real> posterior_;
-    Index rank_ = 1;
-    SubspaceCavities<Real> cavities_;
-    Lanes<Real> coordinates_;
+    PerBand<SubspaceStep<Real>> bands_;
     RealRows<Real> log_priors_; // of each device's signatures, over the uniform one
     Lanes<Real> lane_priors_;
-    Values grid_error_{};
-    std::vector<Signature> signatures_;
+    std::vector<Signature<Real>> signatures_;
     Evidence<Real> evidence_{};
-
-    LaneMatrix<Real> along_r_;
-    std::vector<Entry> along_g_;
-    LaneMatrix<Real> spread_;
-    std::vector<SubspaceBlend<Real>> blends_;
-    Lanes<Real> blended_;
-    LaneMatrix<Real> first_; // scratch
-    LaneMatrix<Real> second_;
-    LaneMatrix<Real> third_;
 };
 
 } // namespace grantfree::detail

@@ -80,12 +80,12 @@ public:
     }
 
     /// After start(): leaves these devices with their errors as their variances, for the whole run.
-    void cancel(const BeamCell<Real>& cell, const Cancelled<Real>& known) {
-        for (Index j = 0; j < known.devices.count; ++j) {
-            const Index k = known.devices.devices[j];
+    void cancel(const BeamCell<Real>& cell, DeviceList known, const RealRows<Real>& errors) {
+        for (Index j = 0; j < known.count; ++j) {
+            const Index k = known.devices[j];
             cancelled_(k) = true;
             for (Index i = 0; i < cell.group_count(); ++i) {
-                set_variance(cell, k, i, static_cast<double>(known.errors->row(j)[i]));
+                set_variance(cell, k, i, static_cast<double>(errors.row(j)[i]));
             }
         }
         sum_covariances(cell);

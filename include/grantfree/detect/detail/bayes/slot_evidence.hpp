@@ -22,35 +22,41 @@ inline double softplus(double x) {
 template <class Real>
 class SlotEvidence {
 public:
-    void prepare(const WhitenedCell<Real>& cell) {
-        live_.resize(cell.devices);
-        log_silence_.resize(cell.devices);
+    void prepare(const PreparedCell<Real>& cell) {
+        live_.resize(cell.beams().devices());
+        log_silence_.resize(cell.beams().devices());
         shift_ = HUGE_VAL;
         units_ = 0;
-        for (const Point& point : cell.points) {
-            units_ -= static_cast<double>(point.antennas * cell.pilot_length) *
-                      std::log(pi * squared(point.noise_deviation));
+        for (Index band = 0; band < cell.bands(); ++band) {
+            for (const Point& point : cell.whitened(band).points) {
+                units_ -= static_cast<double>(point.antennas * cell.beams(band).pilot_length()) *
+                          std::log(pi * squared(point.noise_deviation));
+            }
         }
     }
 
     /// @param misfit  tr(RᴴC⁻¹R)/(MT)
     /// @param then    is given each pack that it has inspected, which saves a look; it may be empty
-    double of(const BeamCell<Real>& cell, const Sites<Real>& sites, BlockSweep<Real>& sweep,
-              const Beliefs<Real>& beliefs, const std::vector<Index>& visible, double prior_shift,
-              double misfit, FunctionRef<void(DeviceList)> then) {
-        double total = units_ - misfit * static_cast<double>(cell.antennas() * cell.pilot_length());
-        for (Index i = 0; i < cell.group_count(); ++i) {
-            total -=
-                static_cast<double>(cell.group(i).size) * sites.covariances().log_determinant(i);
+    double of(const PreparedCell<Real>& cell, const PerBand<Sites<Real>>& sites,
+              BlockSweep<Real>& sweep, const Beliefs<Real>& beliefs,
+              const std::vector<Index>& visible, double prior_shift, double misfit,
+              FunctionRef<void(DeviceList)> then) {
+        double total = units_ - misfit * cell.samples();
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const BeamCell<Real>& beams = cell.beams(band);
+            for (Index i = 0; i < beams.group_count(); ++i) {
+                total -= static_cast<double>(beams.group(i).size) *
+                         sites[band].covariances().log_determinant(i);
+            }
         }
         list_priors(beliefs, prior_shift);
         Index count = 0;
         for (const Index k : visible) {
-            const bool is_silent = sites.is_silent(k);
+            const bool is_silent = sites[0].is_silent(k);
             // Its probability is so small that it equals the softplus of its log-odds.
             total += is_silent ? log_silence_(k) + static_cast<double>(beliefs.probability(k)) : 0;
             live_(count) = k;
-            count += is_silent || sites.is_cancelled(k) ? 0 : 1;
+            count += is_silent || sites[0].is_cancelled(k) ? 0 : 1;
         }
         for (Index first = 0; first < count; first += pack_size<Real>) {
             const DeviceList pack = DeviceList{live_.data(), count}.part(first, pack_size<Real>);

@@ -20,10 +20,14 @@ struct SlotLevels {
 template <class Real>
 class WaryLook {
 public:
-    WaryLook(const PreparedCell<Real>& cell, const BayesOptions& own)
-        : run_(wary_options(own)), rest_(cell.beams().pilot_length(), cell.beams().antennas()) {
+    WaryLook(const PreparedCell<Real>& cell, const BayesOptions& own) : run_(wary_options(own)) {
         run_.prepare(cell);
-        errors_.reset(cell.beams().devices(), cell.beams().group_count());
+        errors_.resize(cell.bands());
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const BeamCell<Real>& beams = cell.beams(band);
+            rest_.push_back({beams.pilot_length(), beams.antennas()});
+            errors_[band].reset(beams.devices(), beams.group_count());
+        }
     }
 
     const BayesOptions& options() const { return run_.options; }
@@ -32,28 +36,31 @@ public:
     /// detected devices' channels mean anything.
     template <class Out>
     void detect(PreparedCell<Real>& cell, ChannelReport<Real>& channels,
-                const SplitMatrix<Real>& rest, const Cancelled<Real>& cancelled,
+                const PerBand<SplitMatrix<Real>>& rest, const Cancelled<Real>& cancelled,
                 const SlotLevels& levels, BayesDetection<Out>& result) {
-        const BeamCell<Real>& beams = cell.beams();
         const double power = squared(levels.gain);
-        for (Index t = 0; t < beams.pilot_length(); ++t) {
-            scale_row<Real>(rest_.at(t), 1 / levels.gain, rest.at(t), rest_.width());
-        }
-        for (Index j = 0; j < cancelled.devices.count; ++j) {
-            std::transform(cancelled.errors->row(j), cancelled.errors->row(j) + beams.group_count(),
-                           errors_.row(j),
-                           [&](Real error) { return static_cast<Real>(error / power); });
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const BeamCell<Real>& beams = cell.beams(band);
+            for (Index t = 0; t < beams.pilot_length(); ++t) {
+                scale_row<Real>(rest_[band].at(t), 1 / levels.gain, rest[band].at(t),
+                                rest_[band].width());
+            }
+            for (Index j = 0; j < cancelled.devices.count; ++j) {
+                const Real* errors = (*cancelled.errors)[band].row(j);
+                std::transform(errors, errors + beams.group_count(), errors_[band].row(j),
+                               [&](Real error) { return static_cast<Real>(error / power); });
+            }
+            run_.sites[band].reload_noise(
+                beams, std::max(levels.noise / power, least_noise(cell.whitened(band))));
+            run_.sites[band].reload_priors(beams);
         }
         run_.options.interference = levels.allows_interferers;
         result.findings.interferer_power.setZero();
-        run_.sites.reload_noise(beams, std::max(levels.noise / power, least_noise(cell)));
-        run_.sites.reload_priors(beams);
         Propagation<Real>(cell, run_).load_rest(rest_, {cancelled.devices, &errors_});
         const auto keep = [&] { return report_run(cell, run_, channels, result); };
         RunSearch<Real>(cell, run_, keep, false).find_best();
         result.findings.interferer_power *= static_cast<Out>(power);
-        result.findings.evidence -=
-            static_cast<double>(beams.pilot_length() * beams.antennas()) * std::log(power);
+        result.findings.evidence -= cell.samples() * std::log(power);
     }
 
 private:
@@ -72,15 +79,15 @@ private:
     }
 
     /// With less, rounding would be most of a device's own variance.
-    double least_noise(const PreparedCell<Real>& cell) const {
+    double least_noise(const WhitenedCell<Real>& cell) const {
         constexpr double double_resolves_more = 1e7;
-        return std::min(1.0, float_strain(cell.whitened(), options().power_range_db) /
+        return std::min(1.0, float_strain(cell, options().power_range_db) /
                                  (std::is_same_v<Real, float> ? 1 : double_resolves_more));
     }
 
     RunState<Real> run_;
-    SplitMatrix<Real> rest_;
-    RealRows<Real> errors_;
+    PerBand<SplitMatrix<Real>> rest_;
+    PerBand<RealRows<Real>> errors_;
 };
 
 } // namespace grantfree::detail
