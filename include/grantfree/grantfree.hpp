@@ -18,6 +18,7 @@
 #include <grantfree/detect/bayes.hpp>
 #include <grantfree/detect/clmp.hpp>
 #include <grantfree/detect/decision.hpp>
+#include <grantfree/detect/each_subband.hpp>
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>

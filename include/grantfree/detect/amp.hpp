@@ -171,9 +171,9 @@ private:
 
 template <class Real>
 AmpDetector<Real>::AmpDetector(const Cell<Real>& cell, const AmpOptions& options)
-    : cell_(cell), options_(checked(options)), denoiser_(whitened(), options.power_range_db),
-      slot_(cell.pilot_length(), width()), residual_(slot_), next_residual_(slot_),
-      estimate_(cell.devices(), width()), rows_(estimate_),
+    : cell_(detail::of_one_subband(cell)), options_(checked(options)),
+      denoiser_(whitened(), options.power_range_db), slot_(cell.pilot_length(), width()),
+      residual_(slot_), next_residual_(slot_), estimate_(cell.devices(), width()), rows_(estimate_),
       noise_(Vector<Work>::Ones(cell.points())) {
     report();
 }

@@ -15,6 +15,7 @@
 #include <grantfree/detect/clmp.hpp>
 #include <grantfree/detect/detail/batch/held_detector.hpp>
 #include <grantfree/detect/detector_settings.hpp>
+#include <grantfree/detect/each_subband.hpp>
 #include <grantfree/detect/somp.hpp>
 
 #include <memory>
@@ -24,7 +25,8 @@
 
 namespace grantfree {
 
-/// Holds any detector. It works wherever they do: in batches, Monte Carlo and calibration.
+/// Holds any detector. It works wherever they do: in batches, Monte Carlo and calibration. On a
+/// grid of several subbands, all but the Bayesian ones run as EachSubband.
 template <class Real>
 class AnyDetector {
 public:
@@ -233,7 +235,17 @@ AnyDetector<Real>::AnyDetector(const Kind& row, const DetectorOptions& chosen,
                                const Cell<Real>& cell)
     : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
     detail::require_count("active_count", chosen.active_count, cell.devices());
-    AnyDetector made = row.make(cell_, chosen);
+    const bool goes_by_subband = cell_.subbands() > 1 && !row.is_bayesian;
+    const auto make = [of_row = row.make, chosen](const Cell<Real>& part) {
+        return of_row(part, chosen);
+    };
+    AnyDetector made =
+        goes_by_subband ? AnyDetector(EachSubband<AnyDetector>(cell_, make)) : make(cell_);
+    if (goes_by_subband && row.is_greedy) {
+        highest_ = chosen.active_count > 0
+                       ? chosen.active_count
+                       : std::max<Index>(std::lround(cell_.activity().sum()), 1);
+    }
     power_range_db_ = made.power_range_db_;
     held_ = std::move(made.held_);
 }

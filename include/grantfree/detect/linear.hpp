@@ -77,7 +77,8 @@ private:
 
 template <class Real>
 LinearDetector<Real>::LinearDetector(const Cell<Real>& cell, Initializer kind)
-    : cell_(cell), kind_(kind), estimate_(detail::prepare_initializer(cell, kind)),
+    : cell_(detail::of_one_subband(cell)), kind_(kind),
+      estimate_(detail::prepare_initializer(cell, kind)),
       slot_(cell.pilot_length(), detail::CellAccess::whitened(cell).channel.width()),
       gamma_(ComplexVector<double>::Zero(cell.devices())) {
     report(gamma_, true);

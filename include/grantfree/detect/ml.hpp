@@ -340,7 +340,7 @@ private:
 
 template <class Real>
 GRANTFREE_COLD MlDetector<Real>::MlDetector(const Cell<Real>& cell, const MlOptions& options)
-    : cell_(cell), options_(checked(options)),
+    : cell_(detail::of_one_subband(cell)), options_(checked(options)),
       initial_(detail::prepare_initializer(cell, options.initializer)),
       plan_(options.order == Order::random, options.seed, options.strongest_points),
       gamma_(ComplexVector<double>::Zero(cell.devices())),

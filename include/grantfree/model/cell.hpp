@@ -368,28 +368,12 @@ ResourceGrid required_grid(const Cell<Real>& cell) {
     return ResourceGrid(CellAccess::values(cell).layout);
 }
 
-/// Subband i as a cell of its own.
-template <class Real>
-GRANTFREE_COLD Cell<Real> subband_cell(const Cell<Real>& cell, Index i) {
-    if (cell.subbands() == 1) {
-        return cell;
-    }
-    const CellValues<Real> part = CellAccess::values(cell).in_band(i);
-    CellOptions options = cell.options();
-    options.grid.emplace(std::make_shared<const GridLayout>(*part.layout, i));
-    options.selectivity.known_slope = part.known_slope.template cast<ComplexDouble<Real>>();
-    if (part.arrivals->has_own_signatures) {
-        options.offsets.signatures = part.arrivals->given;
-    }
-    return {part.pilots, part.known_channel, part.uncertainty, part.noise_variance, options};
-}
-
 /// For a detector that knows nothing of subbands.
 template <class Real>
 const Cell<Real>& of_one_subband(const Cell<Real>& cell) {
     if (cell.subbands() > 1) {
-        reject("cell: expected one subband for this detector, got ", cell.subbands(),
-               "; EachSubband runs it on a wider grid");
+        reject("cell: expected one subband here, got ", cell.subbands(),
+               "; EachSubband runs such a detector on a wider grid");
     }
     return cell;
 }

@@ -17,6 +17,7 @@ template <class Real>
 double log_likelihood_of(const Cell<Real>& cell, const MatrixView& received,
                          const MatrixView& gamma) {
     using Entry = ComplexDouble<Real>;
+    of_one_subband(cell);
     require_shape("received", received, cell.pilot_length(), cell.antennas(),
                   "pilot length x antennas");
     require_shape("gamma", gamma, cell.devices(), 1, "one value per device");

@@ -104,6 +104,30 @@ public:
         return part_of(slots.derived(), antennas, &detail::Subband::data, layout_->most_data);
     }
 
+    /// The slot that has these pilots_of() and data_of(), with zeros in its unused elements.
+    template <class Received, class Payload>
+    auto slot_of(const Eigen::MatrixBase<Received>& received,
+                 const Eigen::MatrixBase<Payload>& payload) const {
+        const Index antennas = received.cols() / subbands();
+        detail::require_shape("received", received, layout_->most_pilots, antennas * subbands(),
+                              "as pilots_of gives");
+        detail::require_shape("payload", payload, layout_->most_data, received.cols(),
+                              "as data_of gives");
+        using Slot = Matrix<typename Received::Scalar>;
+        Slot slot = Slot::Zero(pilot_mask().size(), antennas);
+        const auto put = [&](const std::vector<detail::Element>& elements, const auto& part) {
+            for (const detail::Element& at : elements) {
+                slot.row(at.symbol * layout_->subcarriers() + at.subcarrier) =
+                    part.row(&at - elements.data());
+            }
+        };
+        for (Index i = 0; i < subbands(); ++i) {
+            put(layout_->band(i).pilots, received.middleCols(i * antennas, antennas));
+            put(layout_->band(i).data, payload.middleCols(i * antennas, antennas));
+        }
+        return slot;
+    }
+
     /// What a device sends: L·F values, in the order of a slot's rows.
     template <class Pilot, class Data>
     auto compose(const Eigen::MatrixBase<Pilot>& pilot, const Eigen::MatrixBase<Data>& data) const {

@@ -66,7 +66,7 @@ Vector<Value> mean_delays(const GridLayout& grid, const ComplexMatrix<Value>& kn
 template <class Value>
 GRANTFREE_COLD SubbandCsi<Value> subband_csi(const GridLayout& grid,
                                              const ComplexMatrix<Value>& known, Index antennas) {
-    const Index blocks = (grid.subcarriers() - 1) / GridLayout::block + 1;
+    const Index blocks = grid.blocks();
     const Index given = known.cols() / antennas;
     if (known.cols() == grid.band_count() * antennas) {
         return {known};

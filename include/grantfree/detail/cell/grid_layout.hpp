@@ -143,6 +143,7 @@ public:
 
     Index symbols() const { return pilot_mask.rows(); }
     Index subcarriers() const { return pilot_mask.cols(); }
+    Index blocks() const { return (subcarriers() - 1) / block + 1; }
     Index band_count() const { return static_cast<Index>(bands.size()); }
     const Subband& band(Index i) const { return bands.data()[i]; }
     double place(Index f) const { return places.data()[f]; }

@@ -30,7 +30,7 @@ private:
     friend Method;
 
     AmplitudeDetector(const Cell& cell, const Options& options)
-        : cell_(cell), options_(options),
+        : cell_(of_one_subband(cell)), options_(options),
           gamma_(ComplexVector<Double<Cell>>::Zero(cell.devices())) {
         report_gamma();
     }
