@@ -14,6 +14,7 @@
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/learn/detail/learn_model.hpp>
 #include <grantfree/learn/learnt_detector.hpp>
+#include <grantfree/model/detail/subbands.hpp>
 
 #include <type_traits>
 
@@ -36,9 +37,14 @@ LearntDetector<Real> learn_detector(const DeclaredCell<Real>& declared, const Ma
     const Cell<Real>& cell = declared.cell();
     require_at_least("slots", count_slots(cell, slots), 1);
     require_at_least("threads", options.threads, 0);
+    // Every sender is in every subband, so one tells of all.
+    const Index band = typical_band(cell);
+    const auto part = declared.with_cell(subband_cell(cell.template cast<Work>(), band));
+    const auto pool = cell.subbands() > 1 ? pool_of<Work>(view_of(subband_slots(cell, band, slots)),
+                                                          part.cell().antennas())
+                                          : pool_of<Work>(slots, cell.antennas());
     const LearntModel model =
-        learn_model(declared.template cast<Work>(), pool_of<Work>(slots, cell.antennas()),
-                    checked(options.bayes), options.threads, progress);
+        learn_model(part, pool, checked(options.bayes), options.threads, progress);
     return {declared, model, options.bayes};
 }
 

@@ -61,12 +61,16 @@ Cell<Real> LearntDetector<Real>::scaled(const DeclaredCell<Real>& declared,
     const Cell<Real>& cell = declared.cell();
     const auto points = static_cast<Index>(model.scale.size());
     const auto antennas = static_cast<Index>(model.corrections.size());
-    if (points != cell.points()) {
-        detail::reject("model: expected one for ", cell.points(),
+    if (model.selectivity.has_value() != (detail::grid_of(cell) != nullptr)) {
+        detail::reject("model: expected one that was learnt ", model.selectivity ? "without" : "on",
+                       " a resource grid, as this cell is");
+    }
+    if (points * cell.subbands() != cell.points()) {
+        detail::reject("model: expected one for ", cell.points() / cell.subbands(),
                        " access points, but it was learnt for ", points);
     }
-    if (antennas > 0 && antennas != cell.antennas()) {
-        detail::reject("model: expected one for ", cell.antennas(),
+    if (antennas > 0 && antennas * cell.subbands() != cell.antennas()) {
+        detail::reject("model: expected one for ", cell.antennas() / cell.subbands(),
                        " antennas, but it was learnt for ", antennas);
     }
     if (model.basis == UncertaintyBasis::declared && !declared.has_uncertainty()) {

@@ -33,7 +33,7 @@ public:
 
     /// A few lines in plain words.
     std::string text() const {
-        return detail::model_text(summary_, remedies()) +
+        return detail::model_text(summary_, remedies(), hypothesis_.selectivity.has_value()) +
                detail::payload_text(summary_, hypothesis_);
     }
     friend std::ostream& operator<<(std::ostream& out, const LearntModel& model) {

@@ -32,6 +32,8 @@ struct ModelSummary {
     bool is_noise_hidden = false;
     /// There were too few slots or active devices to learn all there is.
     bool is_tentative = true;
+    /// On a grid, as in Selectivity: from the payloads, or else from the known channels.
+    double selectivity = 0;
 };
 
 } // namespace grantfree

@@ -14,7 +14,8 @@ struct Remedies {
     double moved_probability = 0;
     ReceiverPhase receiver_phase = ReceiverPhase::known;
     double power_range_db = 0;
-    /// The centres add to those of the cell.
+    /// The centres add to those of the cell. On a grid the ranges are never off, if the pilots show
+    /// them.
     double max_frequency_offset = 0;
     double frequency_centre = 0;
     double max_delay = 0;

@@ -1,7 +1,8 @@
 /// @file
 /// Learns a cell's model from whole packets. A payload is ten times longer than a pilot, and known
 /// exactly once it is decoded. So it also shows small frequency offsets, its own level against the
-/// pilots', the noise in a busy cell, the transmitters' own error, and each device's gain.
+/// pilots', the noise in a busy cell, the transmitters' own error, and each device's gain. On a
+/// grid it shows how selective the channels are.
 ///
 /// @code
 /// const PacketCode code = PacketFormat(12).code();
@@ -50,8 +51,11 @@ learn_from_payloads(const DeclaredCell<Real>& declared, const Eigen::MatrixBase<
                     const Eigen::MatrixBase<Payloads>& payloads,
                     const PacketCode& code = PacketFormat().code(),
                     const LearnOptions& options = {}, const Progress& progress = {}) {
-    detail::require_shape("payloads", payloads, code.symbols, slots.cols(),
-                          "the code's symbols x the slots' columns");
+    const detail::GridLayout* grid = detail::grid_of(declared.cell());
+    detail::require_shape("payloads", payloads, grid != nullptr ? grid->most_data : code.symbols,
+                          slots.cols(),
+                          grid != nullptr ? "ResourceGrid::data_of the slots"
+                                          : "the code's symbols x the slots' columns");
     return {declared,
             detail::with_payloads(learn(declared, slots, options, progress).model(), declared,
                                   detail::view_of(slots), detail::view_of(payloads), code, options,

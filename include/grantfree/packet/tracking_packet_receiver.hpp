@@ -33,10 +33,11 @@ public:
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
         const auto pilots = detail::view_of(received);
-        this->take_slot(pilots, false, [&](detail::BayesEngine<Real>& engine) {
-            reception_.receive(engine, pilots, detail::view_of(payload));
-            return reception_.verdict();
-        });
+        this->take_slot(pilots, detail::grid_of(this->first_cell()) != nullptr,
+                        [&](detail::BayesEngine<Real>& engine) {
+                            reception_.receive(engine, pilots, detail::view_of(payload));
+                            return reception_.verdict();
+                        });
         return reception_.packets();
     }
 

@@ -60,19 +60,27 @@ struct Hypothesis {
     /// These two come from payloads alone.
     PayloadModel payload = {};
     std::vector<DeviceGain> device_gains = {};
+    /// As in Selectivity. It is set on a grid, where the rest is of one subband and holds for all.
+    std::optional<double> selectivity = std::nullopt;
 };
 
 /// The cell as it stands, with guesses for what it leaves out.
 template <class Real>
 Hypothesis as_declared(const DeclaredCell<Real>& declared) {
-    const Vector<Real>& noise = declared.cell().noise_variance();
-    return {declared.has_uncertainty() ? UncertaintyBasis::declared
-                                       : UncertaintyBasis::proportional,
-            std::vector<double>(static_cast<std::size_t>(noise.size()), 1),
-            {noise.data(), noise.data() + noise.size()},
-            {},
-            {},
-            {}};
+    const Cell<Real>& cell = declared.cell();
+    const Real* noise = cell.noise_variance().data();
+    const Index points = cell.points() / cell.subbands();
+    Hypothesis model{declared.has_uncertainty() ? UncertaintyBasis::declared
+                                                : UncertaintyBasis::proportional,
+                     std::vector<double>(static_cast<std::size_t>(points), 1),
+                     {noise, noise + points},
+                     {},
+                     {},
+                     {}};
+    if (grid_of(cell) != nullptr) {
+        model.selectivity = CellAccess::values(cell).selectivity;
+    }
+    return model;
 }
 
 /// Keeps the devices' odds relative to one another.
@@ -92,20 +100,26 @@ Cell<Real> scaled_cell(const Cell<Real>& cell, const Hypothesis& model) {
     Matrix<Work> uncertainty = model.basis == UncertaintyBasis::declared
                                    ? Matrix<Work>(cell.uncertainty().template cast<Work>())
                                    : guess_uncertainty(cell, model.basis);
+    CellOptions options = cell.options();
+    options.selectivity.share = model.selectivity;
+    ComplexMatrix<Work>& slope = options.selectivity.known_slope;
+    const Index points = cell.points() / cell.subbands();
     for (Index i = 0; i < cell.points(); ++i) {
-        const double scale = model.scale.data()[i];
+        const double scale = model.scale.data()[i % points];
         known.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *=
             static_cast<Real>(scale);
+        if (slope.size() > 0) {
+            slope.middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i)) *= scale;
+        }
         uncertainty.col(i) *= scale;
     }
-    CellOptions options = cell.options();
     options.offsets = with_remedies(cell, model.remedies);
     options.power = power_with(cell, model.device_gains);
     if (model.activity) {
         options.activity = activity_with_mean(cell, *model.activity);
     }
     return {cell.pilots(), known, uncertainty,
-            Eigen::Map<const Vector<Work>>(model.noise_variance.data(), cell.points()), options};
+            Eigen::Map<const Vector<Work>>(model.noise_variance.data(), points), options};
 }
 
 /// The nearest that a cell comes to `scaled` with corrections: the same known channels, and at each
@@ -120,28 +134,31 @@ Cell<Real> nearest_cell(const Cell<Real>& scaled, const Corrections& corrections
     PreparedCell<Work> prepared;
     prepared.prepare(CellAccess::bands<Work>(scaled),
                      {{options.beams, options.beam_width_db}, 0, options.error_shape}, corrections);
-    const WhitenedCell<Work>& whitened = prepared.whitened();
-    BeamCell<Work>& beams = prepared.beams();
-    SplitMatrix<Work> in_antennas(scaled.devices(), scaled.antennas());
-    beams.to_antennas(in_antennas.at(), beams.channel().at(), scaled.devices());
-
+    const Index antennas = scaled.antennas() / scaled.subbands();
+    SplitMatrix<Work> in_antennas(scaled.devices(), antennas);
     ComplexMatrix<Work> known = ComplexMatrix<Work>::Zero(scaled.devices(), scaled.antennas());
     Matrix<Work> variance = Matrix<Work>::Zero(scaled.devices(), scaled.points());
-    std::vector<std::vector<double>> noises(whitened.points.size());
-    for (Index i = 0; i < beams.group_count(); ++i) {
-        const Group& group = beams.group(i);
-        const double deviation = whitened.point(group.point).noise_deviation;
-        for (const Index k : whitened.visible) {
-            const double unit = deviation / whitened.gain(k);
-            variance(k, group.point) +=
-                beams.share_of_point(i) * beams.link(k, i).error_variance * unit * unit;
-            for (Index m = group.first; m < group.first + group.size; ++m) {
-                known(k, m) = in_antennas.get(k, m) * unit;
+    std::vector<std::vector<double>> noises(static_cast<std::size_t>(scaled.points()));
+    for (Index band = 0; band < prepared.bands(); ++band) {
+        const WhitenedCell<Work>& whitened = prepared.whitened(band);
+        BeamCell<Work>& beams = prepared.beams(band);
+        beams.to_antennas(in_antennas.at(), beams.channel().at(), scaled.devices());
+        for (Index i = 0; i < beams.group_count(); ++i) {
+            const Group& group = beams.group(i);
+            const Index point = band * whitened.point_count() + group.point;
+            const double deviation = whitened.point(group.point).noise_deviation;
+            for (const Index k : whitened.visible) {
+                const double unit = deviation / whitened.gain(k);
+                variance(k, point) +=
+                    beams.share_of_point(i) * beams.link(k, i).error_variance * unit * unit;
+                for (Index m = group.first; m < group.first + group.size; ++m) {
+                    known(k, band * antennas + m) = in_antennas.get(k, m) * unit;
+                }
             }
+            std::vector<double>& noise = noises.data()[point];
+            noise.resize(noise.size() + static_cast<std::size_t>(group.size),
+                         group.noise * deviation * deviation);
         }
-        std::vector<double>& noise = noises.data()[group.point];
-        noise.resize(noise.size() + static_cast<std::size_t>(group.size),
-                     group.noise * deviation * deviation);
     }
     Vector<Work> noise_variance(scaled.points());
     std::transform(noises.begin(), noises.end(), noise_variance.begin(), median);

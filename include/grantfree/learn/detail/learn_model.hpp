@@ -44,7 +44,7 @@ void summarise(const Cell<Real>& declared, const Cell<Real>& learnt, ModelSummar
                               learnt.activity().sum() > static_cast<double>(learnt.pilot_length());
 }
 
-/// `Real` is double.
+/// For a cell of one subband. `Real` is double.
 template <class Real>
 LearntModel learn_model(const DeclaredCell<Real>& declared, const std::vector<Lesson<Real>>& pool,
                         const BayesOptions& options, int threads, const ProgressReport& report) {
@@ -64,11 +64,13 @@ LearntModel learn_model(const DeclaredCell<Real>& declared, const std::vector<Le
             best.active.size() < enough_slots || summary.sightings < enough_sightings;
     }
     if (!summary.has_learnt_channel && !summary.has_learnt_noise) {
-        const Hypothesis exact = as_declared(declared);
-        model = {exact.basis, exact.scale,    exact.noise_variance,
-                 {},          model.activity, model.remedies};
+        Hypothesis exact = as_declared(declared);
+        exact.activity = model.activity;
+        exact.remedies = model.remedies;
+        model = exact;
     }
     summary.activity = model.activity.value_or(cell.activity().mean());
+    summary.selectivity = model.selectivity.value_or(0);
     summarise(cell, nearest_cell(scaled_cell(cell, model), model.corrections, options), summary);
     return {model, summary};
 }

@@ -39,6 +39,7 @@ public:
 
     Fit find_best() {
         choose_start();
+        refine_grid_ranges();
         choose_remedies();
         keep_what_was_declared();
         settle_activity();
@@ -52,6 +53,7 @@ private:
     /// A remedy is first tried on fewer slots, with fewer sweeps.
     static constexpr std::size_t screening_one_in = 4;
     static constexpr int screening_sweeps = 14;
+    static constexpr int most_ranges = 5; // that are tried for a remedy
     /// For each sample of a slot: what free numbers gain by soaking up the error of expectation
     /// propagation itself.
     static constexpr double numbers_margin = 0.005;
@@ -74,7 +76,7 @@ private:
         try {
             pooled.emplace(cell_, options_, start, lessons, threads_);
         } catch (const std::invalid_argument&) {
-            if (!start.remedies.any()) {
+            if (!start.remedies.any() || best_.evidence.empty()) {
                 throw;
             }
             return std::nullopt;
@@ -168,8 +170,39 @@ private:
         return start;
     }
 
+    /// Radios always have offsets, so on a grid these are there from the start.
+    RemedyList grid_ranges() const {
+        RemedyList ranges;
+        for (const Remedy* remedy : {&remedy::frequency_offsets, &remedy::delays}) {
+            if (grid_of(cell_) != nullptr && remedy->is_open({cell_, options_})) {
+                ranges.push_back(remedy);
+            }
+        }
+        return ranges;
+    }
+
+    void refine_grid_ranges() {
+        for (int round = 0; round < most_ranges && lessons_.size() >= enough_slots; ++round) {
+            Remedies trial = best_.model.remedies;
+            bool has_changed = false;
+            for (const Remedy* remedy : grid_ranges()) {
+                has_changed =
+                    remedy->refine(trial, best_.sums) != Refinement::settled || has_changed;
+            }
+            std::optional<Fit> fit = has_changed ? fit_with(trial, lessons_) : std::nullopt;
+            if (!fit || gain(*fit, best_, HUGE_VAL) < 0) {
+                return;
+            }
+            best_ = *std::move(fit);
+            start_ = start_from(best_);
+        }
+    }
+
     void choose_start() {
-        const auto offer = [&](const Hypothesis& start, double margin = numbers_margin) {
+        const auto offer = [&](Hypothesis start, double margin = numbers_margin) {
+            for (const Remedy* remedy : grid_ranges()) {
+                remedy->set(start.remedies, remedy->first({cell_, options_}));
+            }
             Fit fit = *try_fit(start, freedom_, lessons_, sweeps);
             if (best_.evidence.empty() || gain(fit, best_) > margin * samples_) {
                 best_ = std::move(fit);
@@ -223,7 +256,7 @@ private:
     /// The best remedies so far, and this one.
     Remedies first_try(const Remedy& remedy) const {
         Remedies trial = best_.model.remedies;
-        remedy.set(trial, remedy.first(cell_.pilot_length()));
+        remedy.set(trial, remedy.first({cell_, options_}));
         return trial;
     }
 
@@ -253,10 +286,12 @@ private:
 
     /// One at a time, since one fault can hide another, or pass for it.
     void choose_remedies() {
+        const RemedyList ranges = grid_ranges();
         RemedyList open;
         std::copy_if(remedy_table.begin(), remedy_table.end(), std::back_inserter(open),
                      [&](const Remedy* remedy) {
-                         return remedy->is_open({cell_, options_});
+                         return remedy->is_open({cell_, options_}) &&
+                                std::count(ranges.begin(), ranges.end(), remedy) == 0;
                      });
         RemedyList taken;
         if (best_.model.remedies.interference) {
@@ -296,7 +331,7 @@ private:
 
     /// Judges it at the range that suits it best.
     bool take(const Remedy& remedy) {
-        constexpr int most_ranges = 5;
+
         Remedies trial = first_try(remedy);
         Hypothesis start = start_;
         std::optional<Fit> chosen;

@@ -68,6 +68,9 @@ GRANTFREE_COLD inline ModelTables stored_model(const Hypothesis& model,
     if (!model.payload.is_plain()) {
         table("payload", 3, 1) << model.payload.level, model.payload.error, model.payload.noise;
     }
+    if (model.selectivity) {
+        table("selectivity", 1, 1)(0) = *model.selectivity;
+    }
     if (!model.device_gains.empty()) {
         double* next = table("device_gains", 3, model.device_gains.size()).data();
         for (const DeviceGain& gain : model.device_gains) {
@@ -110,6 +113,9 @@ GRANTFREE_COLD inline void load_model(const ModelTables& tables, Hypothesis& mod
     if (tables.count("payload") > 0) {
         const Matrix<double>& payload = table("payload", 3, 1, non_negative);
         model.payload = checked("model: payload", {payload(0), payload(1), payload(2)});
+    }
+    if (tables.count("selectivity") > 0) {
+        model.selectivity = summary.selectivity = table("selectivity", 1, 1, zero_to_one)(0);
     }
     if (tables.count("device_gains") > 0) {
         const Matrix<double>& gains = table("device_gains", 3, 0, finite);

@@ -19,7 +19,7 @@ inline void add_item(std::string& list, bool applies, const std::string& item) {
     list += !applies ? "" : list.empty() ? item : "; " + item;
 }
 
-GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {
+GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken, bool is_on_grid) {
     std::string text;
     const auto add = [&](bool applies, const std::string& what) { add_item(text, applies, what); };
     const auto range = [](double reach, double centre) {
@@ -34,7 +34,9 @@ GRANTFREE_COLD inline std::string remedies_text(const Remedies& taken) {
     add(taken.max_frequency_offset > 0,
         "frequency offsets" + range(taken.max_frequency_offset, taken.frequency_centre) +
             " rad a symbol");
-    add(taken.max_delay > 0, "delays" + range(taken.max_delay, taken.delay_centre) + " symbols");
+    const std::string delays = range(taken.max_delay, taken.delay_centre);
+    add(taken.max_delay > 0, is_on_grid ? "timing errors" + delays + " rad a subcarrier"
+                                        : "delays" + delays + " symbols");
     return text.empty() ? "none" : text;
 }
 
@@ -55,7 +57,8 @@ GRANTFREE_COLD inline std::string payload_text(const ModelSummary& summary,
     return text.empty() ? "" : "  payloads        " + text + "\n";
 }
 
-GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Remedies& remedies) {
+GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Remedies& remedies,
+                                             bool is_on_grid) {
     const auto origin = [](bool is_learnt) { return is_learnt ? "" : " (unchanged)"; };
     return message("Learnt from ", model.slots, model.slots == 1 ? " slot" : " slots", " with ",
                    std::llround(model.sightings), " active devices",
@@ -74,7 +77,11 @@ GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Re
                "\n") +
            rounded_message("  activity        ", model.activity, origin(model.has_learnt_activity),
                            "\n") +
-           "  remedies        " + remedies_text(remedies) + "\n";
+           (is_on_grid
+                ? rounded_message("  selectivity     ", model.selectivity,
+                                  " of a channel's power lies in its slope across a subband\n")
+                : "") +
+           "  remedies        " + remedies_text(remedies, is_on_grid) + "\n";
 }
 
 } // namespace grantfree::detail

@@ -18,21 +18,46 @@ enum class Refinement {
     unused, ///< the estimates left most of the range empty, so whatever it gained was not its doing
 };
 
+/// On a grid, in radians a symbol and a subcarrier. At 15 kHz they are 220 Hz, which is 0.1 ppm of
+/// 2.2 GHz, and 2.1 µs, which is half of the prefix.
+inline constexpr double usual_frequency_offset = 0.1;
+inline constexpr double usual_timing_error = 0.2;
+
 /// What decides whether a remedy can be tried.
 struct Circumstances {
     template <class Real>
     Circumstances(const Cell<Real>& cell, const BayesOptions& given)
         : own(given), antennas(cell.antennas()), points(cell.points()),
           has_csi(!whitened_of(cell).with_csi.empty()),
-          offsets(CellAccess::values(cell).arrivals.get()) {}
+          offsets(CellAccess::values(cell).arrivals.get()), grid(grid_of(cell)),
+          pilot_length(cell.pilot_length()) {}
 
-    bool may_turn() const { return has_csi && own.receiver_phase == ReceiverPhase::known; }
+    bool may_turn() const {
+        return has_csi && own.receiver_phase == ReceiverPhase::known &&
+               (grid == nullptr || grid->band_count() == 1);
+    }
+
+    /// On a grid: what turns the outermost pilots by so much against each other, and at most
+    /// `most`. It is 0 if they cannot show it.
+    static double range_for(double span, double turn, double most) {
+        return span > 0 ? std::min(turn / span, most) : 0;
+    }
+    double first_frequency() const {
+        return grid != nullptr
+                   ? range_for(Extent(grid->pilots, &Element::time).span, 1, usual_frequency_offset)
+                   : 3.0 / static_cast<double>(pilot_length); // half a turn
+    }
+    double first_delay() const {
+        return grid != nullptr ? range_for(grid->pilot_band_span, 3, usual_timing_error) : 0.5;
+    }
 
     const BayesOptions& own;
     Index antennas;
     Index points;
     bool has_csi;
     const Arrivals* offsets;
+    const GridLayout* grid;
+    Index pilot_length;
 };
 
 /// Its level is its range, or its share, or 1; and 0 when it is off.
@@ -45,7 +70,7 @@ struct Remedy {
     /// timing errors and power control leave, unless learning would start with less.
     double step = 1;
     /// Where learning starts.
-    double (*first)(Index pilot_length) = [](Index) { return 1.0; };
+    double (*first)(const Circumstances&) = [](const Circumstances&) { return 1.0; };
     /// Sets the range that a fit suggests.
     Refinement (*refine)(Remedies&, const SlotSums&) = [](Remedies&, const SlotSums&) {
         return Refinement::settled;
@@ -95,7 +120,7 @@ inline constexpr Remedy moves = [] {
         [](const Circumstances& cell) { return cell.has_csi && cell.own.moved_probability == 0; },
         [](const Remedies& r) { return r.moved_probability; },
         [](Remedies& r, double level) { r.moved_probability = level; }};
-    row.first = [](Index) { return robust_options().moved_probability; };
+    row.first = [](const Circumstances&) { return robust_options().moved_probability; };
     row.refine = [](Remedies& r, const SlotSums& found) {
         const double before = r.moved_probability;
         r.moved_probability = std::clamp(found.moved / (found.active + 1), 0.01, 0.5);
@@ -123,7 +148,7 @@ inline constexpr Remedy powers = [] {
                [](const Remedies& r) { return r.power_range_db; },
                [](Remedies& r, double level) { r.power_range_db = level; }};
     row.step = 3;
-    row.first = [](Index) { return 6.0; };
+    row.first = [](const Circumstances&) { return 6.0; };
     row.refine = [](Remedies& r, const SlotSums& found) {
         double centre = 0; // the gain takes it up
         return refine_range(r.power_range_db, centre, found.power_db);
@@ -135,7 +160,8 @@ inline constexpr Remedy powers = [] {
 
 inline constexpr Remedy frequency_offsets = [] {
     Remedy row{[](const Circumstances& cell) {
-                   return cell.offsets == nullptr || cell.offsets->frequency.widest() == 0;
+                   return (cell.offsets == nullptr || cell.offsets->frequency.widest() == 0) &&
+                          cell.first_frequency() > 0;
                },
                [](const Remedies& r) { return r.max_frequency_offset; },
                [](Remedies& r, double level) {
@@ -143,7 +169,7 @@ inline constexpr Remedy frequency_offsets = [] {
                    r.frequency_centre = 0;
                }};
     row.step = 0.3;
-    row.first = [](Index length) { return 3.0 / static_cast<double>(length); }; // half a turn
+    row.first = [](const Circumstances& cell) { return cell.first_frequency(); };
     row.refine = [](Remedies& r, const SlotSums& found) {
         return refine_range(r.max_frequency_offset, r.frequency_centre, found.frequency);
     };
@@ -152,7 +178,8 @@ inline constexpr Remedy frequency_offsets = [] {
 
 inline constexpr Remedy delays = [] {
     Remedy row{[](const Circumstances& cell) {
-                   return cell.offsets == nullptr || cell.offsets->delay.widest() == 0;
+                   return (cell.offsets == nullptr || cell.offsets->delay.widest() == 0) &&
+                          cell.first_delay() > 0;
                },
                [](const Remedies& r) { return r.max_delay; },
                [](Remedies& r, double level) {
@@ -160,7 +187,7 @@ inline constexpr Remedy delays = [] {
                    r.delay_centre = 0;
                }};
     row.step = 0.5;
-    row.first = [](Index) { return 0.5; };
+    row.first = [](const Circumstances& cell) { return cell.first_delay(); };
     row.refine = [](Remedies& r, const SlotSums& found) {
         return refine_range(r.max_delay, r.delay_centre, found.delay);
     };

@@ -38,6 +38,7 @@ private:
         std::vector<double> levels;
         std::vector<double> errors;
         std::vector<double> noises;
+        std::vector<double> selectivities;
     };
 
     Index count() const { return slots_.cols() / antennas_; }
@@ -70,6 +71,7 @@ private:
                     measures.packets.push_back(
                         {n, sender.device, 20 * std::log10(sender.seen_gain)});
                 }
+                measures.selectivities.push_back(sender.selectivity);
                 measures.frequencies.push_back(
                     std::abs(sender.shift.frequency -
                              (known ? known->nominal(sender.device).frequency : 0)));
@@ -129,15 +131,34 @@ private:
     void take_offsets(std::vector<double> sizes, Remedies& remedies) const {
         constexpr double harmless_turn = 0.4; // over the payload; errors of estimation stay below
         constexpr double spare = 1.2;
-        const Arrivals* known = whitened_of(declared_.cell()).offsets.get();
-        if (remedies.max_frequency_offset > 0 || (known && known->frequency.widest() > 0)) {
+        if (has_frequency_range(remedies)) {
             return;
         }
         const auto most = sizes.begin() + static_cast<Index>(sizes.size() * 9 / 10);
         std::nth_element(sizes.begin(), most, sizes.end());
-        if (*most * static_cast<double>(code_.symbols) > harmless_turn) {
-            remedies.max_frequency_offset = spare * *most;
+        if (*most * static_cast<double>(grid() ? grid()->symbols() : code_.symbols) >
+            harmless_turn) {
+            remedies.max_frequency_offset = std::min(spare * *most, pi);
         }
+    }
+
+    const GridLayout* grid() const { return grid_of(declared_.cell()); }
+
+    bool has_frequency_range(const Remedies& remedies) const {
+        const Arrivals* known = whitened_of(declared_.cell()).offsets.get();
+        return remedies.max_frequency_offset > 0 || (known && known->frequency.widest() > 0);
+    }
+
+    /// The model under which packets are first looked for.
+    LearntModel for_decoding(const LearntModel& model) const {
+        Hypothesis changed = hypothesis_of(model);
+        if (!grid()) {
+            // Other faults can pass for delays, which only a grid takes. Real ones leave no packet.
+            changed.remedies.max_delay = changed.remedies.delay_centre = 0;
+        } else if (!has_frequency_range(changed.remedies)) {
+            changed.remedies.max_frequency_offset = usual_frequency_offset;
+        }
+        return {changed, model.summary()};
     }
 
     /// Only what is clearly not as the pilots have it.
@@ -165,27 +186,29 @@ template <class Real>
 LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& progress) {
     constexpr int most_relearnings = 2; // the second is for devices that only then are decoded
     for (int relearnt = 0;; ++relearnt) {
-        // Other faults can pass for delays, which no packet receiver takes. Real ones leave no
-        // packet.
-        Hypothesis without_delays = hypothesis_of(model);
-        without_delays.remedies.max_delay = without_delays.remedies.delay_centre = 0;
-        const LearntModel learnt = std::exchange(model, {without_delays, model.summary()});
-        const Measures measures = decode(model, progress);
+        const LearntModel trial = for_decoding(model);
+        const Measures measures = decode(trial, progress);
         if (measures.packets.size() < enough_packets) {
             return measures.packets.empty() && measures.account.cause() == LossCause::crowding
-                       ? learnt
-                       : model;
+                       ? model
+                       : trial;
         }
         const bool is_last = relearnt == most_relearnings || !take_gains(measures);
         if (!is_last) {
             model = learn_again(progress);
+        } else if (!grid()) {
+            model = trial;
         }
         Hypothesis better = hypothesis_of(model);
         take_offsets(measures.frequencies, better.remedies);
         better.payload = payload_model(measures);
         // That was measured against the model before.
         better.payload.noise = is_last ? better.payload.noise : 1;
-        model = {better, model.summary()};
+        ModelSummary summary = model.summary();
+        if (grid()) {
+            better.selectivity = summary.selectivity = median(measures.selectivities);
+        }
+        model = {better, summary};
         if (is_last) {
             return model;
         }

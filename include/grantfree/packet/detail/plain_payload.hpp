@@ -9,11 +9,17 @@
 
 namespace grantfree::detail {
 
+inline void require_symbols_for(const GridLayout& grid, Index symbols) {
+    if (static_cast<std::size_t>(symbols) != grid.data.size()) {
+        reject("code: expected one for the grid's ", grid.data.size(),
+               " data elements, got one of ", symbols, " symbols; see PacketFormat::filling");
+    }
+}
+
 template <class Real>
 void require_code_for(const PreparedCell<Real>& cell, const PacketCode& code) {
-    if (cell.grid() && static_cast<std::size_t>(code.symbols) != cell.grid()->data.size()) {
-        reject("code: expected one for the grid's ", cell.grid()->data.size(),
-               " data elements, got one of ", code.symbols, " symbols; see PacketFormat::filling");
+    if (cell.grid()) {
+        require_symbols_for(*cell.grid(), code.symbols);
     }
     if (const auto given = static_cast<Index>(code.device_bits.size());
         given > 0 && given < cell.beams().devices()) {

@@ -23,6 +23,8 @@ struct Sender {
     double gain = 1;
     /// Likewise as it was measured, once it is decoded.
     double seen_gain = 1;
+    /// Likewise its slope's power over its level's, on a grid.
+    double selectivity = 0;
 
     /// The prior of z has the mean gamma·g. Its variance is made of the known channel's power, of
     /// λ², and of the power of a channel drawn afresh, by these factors.

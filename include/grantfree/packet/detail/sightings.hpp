@@ -55,6 +55,7 @@ public:
             look(cell, bands, k, j);
             const double gain = cell.whitened().gain(k);
             const Complex gamma = judge_one(priors, senders[j]);
+            senders[j].selectivity = cell.grid() ? selectivity_of(cell, bands, j) : 0;
             result.channel_variance.row(k).setZero();
             for (Index band = 0, group = 0; band < cell.bands();
                  group += cell.beams(band++).group_count()) {
@@ -134,6 +135,23 @@ private:
                          sums.energy / size};
             }
         }
+    }
+
+    /// From the fit's second moments. A payload says so much that their priors hardly count.
+    static double selectivity_of(const PreparedCell<Real>& cell, const Bands& bands, Index j) {
+        std::array<double, 2> powers{1e-300, 0};
+        for (Index band = 0; band < cell.bands(); ++band) {
+            const ChannelFit<Real>& fit = bands[band].fit;
+            for (Index term = 0; term < 2 && cell.whitened(band).subband->width > 0; ++term) {
+                for (Index i = 0; i < cell.beams(band).group_count(); ++i) {
+                    const Group& group = cell.beams(band).group(i);
+                    const ConstView<Real> row = fit.channel(j, term).at(0, group.first);
+                    powers.data()[term] += correlate_run<Real>(row, row, group.size).energy +
+                                           static_cast<double>(group.size) * fit.error(j, i, term);
+                }
+            }
+        }
+        return std::min(powers[1] / powers[0], 1.0);
     }
 
     /// The least-squares factor on a group's gain that gives excess(group).

@@ -85,7 +85,7 @@ std::optional<Candidate> candidate_for(const TrialNotes& notes, const BayesOptio
     Circumstances cell(roster, own);
     cell.has_csi = true; // or soon will
     const double now = row->level(notes.adopted);
-    const double step = std::min(row->step, row->first(roster.pilot_length()));
+    const double step = std::min(row->step, row->first(cell));
     const double next = steps != 0 ? std::max(now + steps * step, 0.0) : now > 0 ? 0 : step;
     if (steps < 0 ? now == 0 : !row->is_open(cell) || next > widest_powers_db) {
         return std::nullopt;
