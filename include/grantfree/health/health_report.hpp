@@ -23,6 +23,7 @@ enum class Cause {
     wrong_model,      ///< wrong numbers, or a fault that the detector does not allow for
     weak_detector,    ///< its decision does not suit the cell
     hard_cell,        ///< the model fits, and the devices cannot be told apart even so
+    subcarrier_order, ///< those of a grid are in FFT order, or mirrored
 };
 
 struct Health {

@@ -48,6 +48,7 @@ struct Facts {
     bool decides_among_unequal_gains = false;
     /// The detector's own decision leaves out devices that score above every decoy.
     bool is_too_strict = false;
+    bool is_on_grid = false;
 
     bool uses_csi() const { return signs.known_share > 0; }
 
@@ -99,9 +100,11 @@ inline constexpr std::array<Explanation, 10> explanations{{
      [](const Facts& run) {
          return run.is_unmatched && (run.is_unexplained || (run.has_symptoms && run.is_match_due));
      },
-     [](const Facts&) -> std::string {
-         return "The channels do not match the samples: check that known_channel and pilots belong "
-                "to this recording, with the devices and antennas in the same order";
+     [](const Facts& run) {
+         return message(
+             "The channels do not match the samples: check that known_channel and pilots belong "
+             "to this recording, with the devices and antennas in the same order",
+             run.is_on_grid ? ", and that the subcarriers are not in FFT order or mirrored" : "");
      },
      false, false},
     {Cause::none, [](const Facts& run) { return !run.has_symptoms; },

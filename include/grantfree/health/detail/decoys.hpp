@@ -85,10 +85,17 @@ public:
         }
         std::transform(offsets.signatures.begin(), offsets.signatures.end(),
                        offsets.signatures.begin(), with_pilots);
-        ComplexMatrix<Real> channel = extended(cell.known_channel());
-        channel.bottomRows(count()).array() *= channel_factors_.array();
-        return {with_pilots(cell.pilots()), channel, extended(cell.uncertainty()),
-                cell.noise_variance(), options};
+        const auto with_channels = [&](const auto& known) {
+            auto all = extended(known);
+            all.bottomRows(count()).array() *=
+                channel_factors_.template cast<typename decltype(all)::Scalar>().array();
+            return all;
+        };
+        if (auto& slope = options.selectivity.known_slope; slope.size() > 0) {
+            slope = with_channels(slope);
+        }
+        return {with_pilots(cell.pilots()), with_channels(cell.known_channel()),
+                extended(cell.uncertainty()), cell.noise_variance(), options};
     }
 
 private:
@@ -111,7 +118,7 @@ private:
     static bool are_mostly_orthogonal(const Cell<Real>& cell, const std::vector<Index>& devices,
                                       Generator& random) {
         constexpr int pairs = 200;
-        const double nearly = 0.1 / static_cast<double>(cell.pilot_length());
+        const double nearly = 0.1 / static_cast<double>(cell.pilots().rows());
         int orthogonal = 0;
         for (int i = 0; i < pairs && !devices.empty(); ++i) {
             const Index first = any_of(devices, random);
@@ -128,7 +135,7 @@ private:
         const bool borrows =
             !whitened_of(cell).with_csi.empty() && are_mostly_orthogonal(cell, devices, random);
         lenders_ = donors_;
-        pilot_factors_.resize(cell.pilot_length(), count());
+        pilot_factors_.resize(pilots.rows(), count());
         for (Index j = 0; j < count(); ++j) {
             Index& from = lenders_.data()[j];
             for (int i = 0; borrows && i < tries && coherence(cell, donor(j), from) > 0.5; ++i) {

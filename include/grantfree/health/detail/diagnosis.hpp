@@ -103,6 +103,7 @@ private:
         run.is_match_due = static_cast<double>(samples) > 5 * active &&
                            active * static_cast<double>(signs_.slots) > 40 &&
                            cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;
+        run.is_on_grid = grid_of(cell_) != nullptr;
         run.has_more_devices_than_samples = cell_.devices() > samples;
         run.decides_among_unequal_gains =
             strength.maxCoeff() > 100 * strength.minCoeff() && !question_.threshold;
@@ -172,18 +173,30 @@ Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
     Examination<Work> examination;
     examination.add(stretch, draws, threads);
     const Diagnosis<Work> diagnosis(examination, question, cell, slots);
-    if (diagnosis.has_symptoms() && whitened_of(cell).with_csi.empty()) {
+    if (!diagnosis.has_symptoms() || !whitened_of(cell).with_csi.empty()) {
+        return diagnosis.conclude();
+    }
+    // Without CSI only the detector itself can show a slip.
+    const auto cures = [&](const ComplexMatrix<Work>& undone) {
         Examination<Work> other;
-        Stretch<Real> conjugated = stretch;
-        conjugated.slots = slots.conjugate();
-        other.add(conjugated, draws, threads);
+        Stretch<Real> changed = stretch;
+        changed.slots = undone;
+        other.add(changed, draws, threads);
         const auto badness = [](const Errors& errors) {
             return errors.false_alarms.value + errors.expected_misses / 10;
         };
-        if (2 * badness(other.errors(std::nullopt)) < badness(examination.errors(std::nullopt)) &&
-            !Diagnosis<Work>(other, {}, cell, slots).has_symptoms()) {
+        return 2 * badness(other.errors(std::nullopt)) <
+                   badness(examination.errors(std::nullopt)) &&
+               !Diagnosis<Work>(other, {}, cell, slots).has_symptoms();
+    };
+    if (cures(slots.conjugate())) {
+        return diagnosis.conclude(
+            Slip{Cause::conjugated_pilots, "pilots or received is conjugated"});
+    }
+    for (const SubcarrierOrder& order : wrong_orders(grid_of(cell))) {
+        if (const auto undone = reordered_slots(cell, slots, order); undone && cures(*undone)) {
             return diagnosis.conclude(
-                Slip{Cause::conjugated_pilots, "pilots or received is conjugated"});
+                Slip{Cause::subcarrier_order, message("the subcarriers of grid are ", order.text)});
         }
     }
     return diagnosis.conclude();

@@ -9,6 +9,7 @@
 
 #include <grantfree/health/detail/channel_match.hpp>
 #include <grantfree/health/detail/decoy_tally.hpp>
+#include <grantfree/model/detail/subbands.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -49,11 +50,9 @@ public:
                 compared_ += static_cast<double>(real.size());
             }
         }
-        if constexpr (std::is_same_v<Real, Work>) {
-            match_channels(cell, slots, passes_[first]);
-        } else {
-            match_channels(cell.template cast<Work>(), slots, passes_[first]);
-        }
+        const Index band = typical_band(cell);
+        match_channels(subband_cell(cell.template cast<Work>(), band),
+                       subband_slots(cell, band, view_of(slots)), passes_[first]);
     }
 
     /// Unset is the detector's own decision.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/health/detail/channel_match.hpp>
+#include <grantfree/health/detail/subcarrier_order.hpp>
 #include <grantfree/health/health_report.hpp>
 #include <grantfree/learn/detail/slot_sample.hpp>
 
@@ -28,10 +29,8 @@ class SlipSearch {
 public:
     /// @param slots  side by side. Their own axis is tried against the others only if it is as
     /// long.
-    SlipSearch(const Cell<Work>& cell, const Table& slots)
-        : pilots_(nominal_pilots(cell)), channel_(cell.known_channel()),
-          points_(cell.antennas_per_point()), white_(white_share(cell)), slots_(slots),
-          as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
+    SlipSearch(const Cell<Work>& whole, const Table& slots)
+        : SlipSearch(whole, slots, subband_cell(whole, typical_band(whole))) {}
 
     std::optional<Slip> find() {
         consider({Cause::conjugated_channels, "known_channel is conjugated"},
@@ -41,14 +40,25 @@ public:
         consider({Cause::conjugated_samples, "received is conjugated, or I and Q are swapped, or "
                                              "both pilots and known_channel are conjugated"},
                  excess(pilots_, channel_, slots_.conjugate()));
-        try_slot_axes();
-        try_transposes();
+        if (grid_of(whole_) != nullptr) {
+            try_subcarrier_orders();
+        } else {
+            try_slot_axes();
+            try_transposes();
+        }
         try_planar_arrays();
         try_shifts();
         return found_;
     }
 
 private:
+    SlipSearch(const Cell<Work>& whole, const Table& slots, const Cell<Work>& cell)
+        : whole_(whole), whole_slots_(slots), pilots_(nominal_pilots(cell)),
+          channel_(cell.known_channel()), points_(cell.antennas_per_point()),
+          white_(white_share(cell)),
+          slots_(subband_slots(whole, typical_band(whole), view_of(slots))),
+          as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
+
     Excess excess(const Table& pilots, const Table& channel, const Table& slots) const {
         constexpr Index enough_slots = 8;
         ChannelMatch<Work> match(pilots, channel, points_, white_);
@@ -65,6 +75,29 @@ private:
         if (gain.significance() > clear_match && undone.total > best_.total) {
             best_ = undone;
             found_ = slip;
+        }
+    }
+
+    void try_subcarrier_orders() {
+        const Index band = typical_band(whole_);
+        for (const SubcarrierOrder& order : wrong_orders(grid_of(whole_))) {
+            const auto slip = [&](const char* name) {
+                return Slip{Cause::subcarrier_order,
+                            message("the subcarriers of ", name, " are ", order.text)};
+            };
+            const Index other = reordered_band(*grid_of(whole_), band, order);
+            const Table channel =
+                whole_.known_channel().middleCols(other * channel_.cols(), channel_.cols());
+            if (other != band) {
+                consider(slip("known_channel"), excess(pilots_, channel, slots_));
+            }
+            if (const auto undone = reordered_slots(whole_, whole_slots_, order)) {
+                const Table slots = subband_slots(whole_, band, view_of(*undone));
+                consider(slip("grid"), excess(pilots_, channel_, slots));
+                if (other != band) {
+                    consider(slip("grid and known_channel"), excess(pilots_, channel, slots));
+                }
+            }
         }
     }
 
@@ -168,11 +201,14 @@ private:
         }
     }
 
+    const Cell<Work>& whole_;
+    const Table& whole_slots_;
+    // Of one subband.
     Table pilots_;
     Table channel_;
     Vector<Index> points_;
     double white_;
-    const Table& slots_;
+    Table slots_;
     Excess as_given_;
     Excess best_;
     std::optional<Slip> found_;
@@ -182,6 +218,9 @@ private:
 template <class Real>
 std::string swappable_axes(const Cell<Real>& cell, Index slots) {
     std::string text;
+    if (grid_of(cell) != nullptr) {
+        return text;
+    }
     const auto add = [&](Index first, Index second, const char* what) {
         text += first == second && first > 1 ? message(text.empty() ? "" : "; ", what) : "";
     };
