@@ -8,6 +8,8 @@
 /// 2. One that has moved starts again. Its old channel is kept, in case that was a fade.
 /// 3. a and s are learnt from how large those corrections are, and how alike from one to the next.
 /// 4. All age: g ← a g and P ← a² P + (1 − a²)(β − s). The detector is told λ² = P + s.
+///
+/// On a grid g has a level for each subband. The slopes within them are left to each slot.
 #pragma once
 
 #include <grantfree/detail/hide_macros.hpp>
@@ -76,7 +78,7 @@ public:
 
     /// Adds a device without CSI and returns its index: the lowest vacant one, or a new last one.
     /// Its offsets have the widest range that another device has.
-    /// @param pilot  T values
+    /// @param pilot  T values; on a grid, one for each of its pilots
     /// @param gain   β: one value, or one per point
     template <class Pilot>
     Index join(const Eigen::MatrixBase<Pilot>& pilot, const Values& gain, double activity = 0.1,

@@ -97,9 +97,14 @@ private:
 
     template <class Real>
     void measure(const Cell<Real>& cell, Index count) {
+        const GridLayout* grid = grid_of(cell);
         for (Index i = 0; i < cell.points(); ++i) {
+            const Index padding =
+                grid ? cell.pilot_length() -
+                           grid->band(i * cell.subbands() / cell.points()).pilot_count()
+                     : 0;
             measured_(i) = links(cell, i).squaredNorm() /
-                           static_cast<double>(count * cell.antennas_per_point()(i));
+                           static_cast<double>((count - padding) * cell.antennas_per_point()(i));
         }
     }
 

@@ -83,6 +83,9 @@ StoredTables<Double<Real>> stored_state(const ReceiverMemory<Real>& memory,
         add("payload",
             Vector<Value>{{memory.payload.level, memory.payload.error, memory.payload.noise}});
     }
+    if (grid_of(roster) != nullptr) {
+        add("selectivity", Matrix<Value>::Constant(1, 1, CellAccess::values(roster).selectivity));
+    }
     add("version", Matrix<Value>::Constant(1, 1, state_version));
     add("checksum", Matrix<Value>::Constant(1, 1, checksum_of(stored)));
     return stored;
@@ -156,7 +159,7 @@ private:
         if (reader_.has("cell_pilots")) {
             const ComplexMatrix<Value>& pilots = reader_.table("cell_pilots");
             bool fits =
-                pilots.rows() == given_.pilot_length() && pilots.cols() == state_.known.cols();
+                pilots.rows() == given_.pilots().rows() && pilots.cols() == state_.known.cols();
             for (Index k = 0; fits && k < pilots.cols(); ++k) {
                 const DeviceNotes& notes = state_.notes.data()[k];
                 fits = notes.is_newcomer || !notes.is_present ||
@@ -168,6 +171,10 @@ private:
             if (!fits) {
                 reject("state: it was made for other pilots than the cell's");
             }
+        }
+        if (reader_.has("selectivity") != (grid_of(given_) != nullptr)) {
+            reject("state: it was made ", grid_of(given_) ? "without" : "on",
+                   " a resource grid, unlike the cell");
         }
         if (reader_.has("cell_points")) {
             const ComplexMatrix<Value>& points = reader_.table("cell_points");
@@ -228,7 +235,7 @@ private:
                            const Matrix<Value>& uncertainty) const {
         const Matrix<Value> given_priors = priors_of(given_);
         Matrix<Value> priors = reader_.reals("cell_priors", given_priors.rows(), known.rows());
-        ComplexMatrix<Value> pilots(given_.pilot_length(), known.rows());
+        ComplexMatrix<Value> pilots(given_.pilots().rows(), known.rows());
         reader_.read("cell_pilots", pilots);
         const std::vector<ComplexMatrix<Value>> given_signatures = given_.offsets().signatures;
         std::vector<ComplexMatrix<Value>> signatures(given_signatures.size(), pilots);
@@ -248,14 +255,15 @@ private:
                 ? reader_.reals("cell_noise", given_.points(), 1)
                 : Matrix<Value>(given_.noise_variance().template cast<Value>());
         const auto row = [&](Index i) { return Values(priors.row(i).transpose()); };
-        return {pilots,
-                known,
-                uncertainty,
-                noise,
-                {row(0),
-                 row(1),
-                 given_.options().antennas_per_point,
-                 {row(2), row(3), row(4), row(5), signatures}}};
+        CellOptions options = given_.options();
+        options.activity = row(0);
+        options.power = row(1);
+        options.offsets = {row(2), row(3), row(4), row(5), signatures};
+        options.selectivity.known_slope = {};
+        if (options.grid && memory_.notes.has_learnt_priors) {
+            options.selectivity.share = reader_.reals("selectivity", 1, 1)(0);
+        }
+        return {pilots, known, uncertainty, noise, options};
     }
 
     const StoredTables<Value>& stored_;

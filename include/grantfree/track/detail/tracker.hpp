@@ -125,9 +125,11 @@ private:
         };
         std::transform(offsets.signatures.begin(), offsets.signatures.end(),
                        offsets.signatures.begin(), with_pilot);
-        const CellOptions options{with_value(roster_.activity(), activity),
-                                  with_value(roster_.power(), power),
-                                  roster_.options().antennas_per_point, offsets};
+        CellOptions options = roster_.options();
+        options.activity = with_value(roster_.activity(), activity);
+        options.power = with_value(roster_.power(), power);
+        options.offsets = offsets;
+        options.selectivity.known_slope = {};
         Filter changed = filter_;
         changed.resize(std::max(k + 1, changed.devices()));
         changed.reset_device(k);
@@ -219,7 +221,7 @@ void Tracker<Real>::observe(Index device, const MatrixView& estimate, const Valu
 template <class Real>
 Index Tracker<Real>::join(const MatrixView& pilot, const Values& gain, double activity,
                           double power, const OffsetCentres& centres) {
-    require_shape("pilot", pilot, roster_.pilot_length(), 1, "one value per symbol");
+    require_shape("pilot", pilot, roster_.pilots().rows(), 1, "one value per symbol");
     const Matrix<Work> gains = gain.expanded("gain", roster_.points());
     require_each("gain", gains, non_negative);
     Index k = 0;
@@ -233,7 +235,7 @@ Index Tracker<Real>::join(const MatrixView& pilot, const Values& gain, double ac
 template <class Real>
 void Tracker<Real>::leave(Index device) {
     require_present(device);
-    place(device, ComplexVector<Real>::Zero(roster_.pilot_length()),
+    place(device, ComplexVector<Real>::Zero(roster_.pilots().rows()),
           Matrix<Work>::Zero(roster_.points(), 1), 0, 1, roster_.offsets());
     filter_.notes(device).is_present = false;
 }
