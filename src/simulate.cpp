@@ -18,6 +18,8 @@ template class MonteCarlo<double>;
 
 namespace grantfree::detail {
 
+template decltype(draw_grid_slot<float>) draw_grid_slot<float>;
+template decltype(draw_grid_slot<double>) draw_grid_slot<double>;
 template decltype(draw_slot_over_view<float>) draw_slot_over_view<float>;
 template decltype(draw_slot_over_view<double>) draw_slot_over_view<double>;
 

@@ -38,16 +38,28 @@ struct Impairments {
     /// Each active device's frequency offset is uniform this many radians a symbol either side of
     /// 0, beside any Offsets that the cell declares.
     double frequency_offset = 0;
-    /// Likewise its delay, in symbols.
+    /// Likewise its delay, in symbols; on a grid, in radians a subcarrier.
     double delay = 0;
     /// Above 0, exactly this many devices are active, chosen evenly whatever their activity.
     Index active_devices = 0;
+    /// The rms of each transmitter's own error, over that of its symbols; from 0 to 1.
+    double evm = 0;
 };
 
 namespace detail {
 
 /// A slot's random streams. Seeds depend on their numbers.
-enum class Draw : std::uint8_t { moves = 1, interferers, phases, offsets, payload, message };
+enum class Draw : std::uint8_t {
+    moves = 1,
+    interferers,
+    phases,
+    offsets,
+    payload,
+    message,
+    channel,
+    pilot_error,
+    payload_error
+};
 
 inline Random stream_for(Draw draw, std::uint64_t seed, Index device = 0) {
     return Random(seed, static_cast<std::uint64_t>(draw), static_cast<std::uint64_t>(device));
@@ -58,6 +70,7 @@ struct Transmission {
     Index device;
     Complex gamma;
     ComplexVector<double> pilot;
+    /// On a grid, M values for each subcarrier in turn.
     ComplexVector<double> channel;
 };
 
@@ -71,10 +84,12 @@ inline void check(const Impairments& impairments) {
     require("antenna_phase_rms", impairments.antenna_phase_rms, non_negative);
     require("frequency_offset", impairments.frequency_offset, non_negative);
     require("delay", impairments.delay, non_negative);
+    require("evm", impairments.evm, zero_to_one);
 }
 
 inline bool impairs_devices(const Impairments& impairments) {
-    return impairments.moved_share > 0 || impairments.frequency_offset > 0 || impairments.delay > 0;
+    return impairments.moved_share > 0 || impairments.frequency_offset > 0 ||
+           impairments.delay > 0 || impairments.evm > 0;
 }
 
 inline bool impairs_receiver(const Impairments& impairments) {
@@ -82,31 +97,44 @@ inline bool impairs_receiver(const Impairments& impairments) {
            impairments.free_running;
 }
 
+template <class Real>
+std::vector<Point> points_of_a_subband(const Cell<Real>& cell) {
+    const std::vector<Point>& all = CellAccess::whitened(cell).points;
+    return {all.begin(), all.begin() + cell.points() / cell.subbands()};
+}
+
+inline void add_own_error(const Impairments& impairments, ComplexVector<double>& symbols,
+                          Random random) {
+    for (Index t = 0; t < symbols.size() && impairments.evm > 0; ++t) {
+        symbols(t) += impairments.evm * random.complex_normal();
+    }
+}
+
 /// The new channel is a random mix of other devices' channels, so it has the cell's correlation.
 template <class Real, class ChannelRow>
 void move_device(const Cell<Real>& cell, const ChannelRow& channel_row, Transmission& sent,
                  Random& random) {
-    const WhitenedCell<Real>& whitened = CellAccess::whitened(cell);
+    const std::vector<Point> points = points_of_a_subband(cell);
     const auto others = static_cast<std::uint64_t>(cell.devices() - 1);
     using Row = ComplexVector<Double<Real>>;
-    Row fresh = random.complex_normal(cell.antennas(), 1);
+    Row fresh = random.complex_normal(sent.channel.size(), 1);
     fresh *= 1e-3;
-    const auto add_at_unit_gain = [&](const Row& row, Complex weight) {
-        for (const Point& point : whitened.points) {
-            const auto link = row.segment(point.first_antenna, point.antennas);
-            fresh.segment(point.first_antenna, point.antennas) +=
-                weight / std::max(link.norm(), 1e-150) * link;
-        }
+    const auto link = [antennas = cell.antennas() / cell.subbands()](Row& row, const Point& point) {
+        return Eigen::Map<ComplexMatrix<Double<Real>>, 0, Eigen::OuterStride<>>(
+            &row(point.first_antenna), point.antennas, row.size() / antennas, antennas);
     };
     for (int part = 0; part < 8 && others > 0; ++part) {
         const auto other = static_cast<Index>(random.bits() % others);
-        add_at_unit_gain(channel_row(other < sent.device ? other : other + 1), random.phase());
+        Row row = channel_row(other < sent.device ? other : other + 1);
+        const Complex weight = random.phase();
+        for (const Point& point : points) {
+            link(fresh, point) +=
+                weight / std::max(link(row, point).norm(), 1e-150) * link(row, point);
+        }
     }
-    Row& channel = sent.channel;
-    for (const Point& point : whitened.points) {
-        auto link = channel.segment(point.first_antenna, point.antennas);
-        const auto drawn = fresh.segment(point.first_antenna, point.antennas);
-        link = link.norm() / drawn.norm() * drawn;
+    for (const Point& point : points) {
+        link(sent.channel, point) =
+            link(sent.channel, point).norm() / link(fresh, point).norm() * link(fresh, point);
     }
 }
 
@@ -150,13 +178,16 @@ std::vector<Interferer> add_interferers(const Cell<Real>& cell, const Impairment
 template <class Real>
 void turn_antennas(const Cell<Real>& cell, const Impairments& impairments,
                    ComplexMatrix<double>& received, Random& random) {
-    for (const Point& point : CellAccess::whitened(cell).points) {
+    for (const Point& point : points_of_a_subband(cell)) {
         const Complex common = impairments.free_running ? random.phase() : 1;
         for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
             const Complex turn =
                 common * std::polar(1.0, impairments.antenna_phase_rms * random.normal());
-            for (Index t = 0; t < received.rows(); ++t) {
-                received(t, m) = times(received(t, m), turn);
+            for (Index column = m; column < received.cols();
+                 column += cell.antennas() / cell.subbands()) {
+                for (Index t = 0; t < received.rows(); ++t) {
+                    received(t, column) = times(received(t, column), turn);
+                }
             }
         }
     }
@@ -214,6 +245,7 @@ GRANTFREE_COLD void resend(const Cell<Real>& cell, const Impairments& impairment
         offset_pilot(declared,
                      draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k)),
                      sent);
+        add_own_error(impairments, sent.pilot, stream_for(Draw::pilot_error, seed, k));
         superpose(sent, 1, received);
         for (Index m = 0; m < slot.channel.cols(); ++m) {
             slot.channel(k, m) = std::complex<Real>(sent.channel(m));
@@ -225,6 +257,16 @@ GRANTFREE_COLD void resend(const Cell<Real>& cell, const Impairments& impairment
 /// From a copy of the generator, so that the caller's later draws stay as they were too.
 inline std::uint64_t impairment_seed(Random random) {
     return random.bits();
+}
+
+/// Adds what the receiver's own impairments do to the pilots.
+template <class Real>
+void impair_receiver(const Cell<Real>& cell, const Impairments& impairments, std::uint64_t seed,
+                     ComplexMatrix<double>& received) {
+    Random interference = stream_for(Draw::interferers, seed);
+    add_interferers(cell, impairments, received, interference);
+    Random phases = stream_for(Draw::phases, seed);
+    turn_antennas(cell, impairments, received, phases);
 }
 
 /// Turns an ideal Slot into an impaired one.
@@ -243,10 +285,7 @@ void impair(const Cell<Real>& cell, const Impairments& impairments, const Channe
     }
     if (impairs_receiver(impairments)) {
         ComplexMatrix<double> received = slot.received.template cast<Complex>();
-        Random interference = stream_for(Draw::interferers, seed);
-        add_interferers(cell, impairments, received, interference);
-        Random phases = stream_for(Draw::phases, seed);
-        turn_antennas(cell, impairments, received, phases);
+        impair_receiver(cell, impairments, seed, received);
         slot.received = received.template cast<std::complex<Real>>();
     }
 }

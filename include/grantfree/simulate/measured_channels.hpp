@@ -108,6 +108,9 @@ template <class Real>
 Deployment<Real> draw_deployment(const MeasuredChannels<Real>& channels, const Scenario& scenario,
                                  Random& random) {
     detail::check(channels);
+    if (scenario.ofdm) {
+        detail::reject("subcarriers: expected none with measured channels, which are flat");
+    }
     const Index devices = channels.known.rows();
     const Matrix<Real> known = detail::link_levels(channels.known, channels.antennas_per_point);
     const Matrix<Real> uncertainty = channels.uncertainty.value_or(known.cwiseProduct(

@@ -68,8 +68,8 @@ public:
     /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
     /// returns an object whose detect(received) gives a Detection<Real>. A genie has
     /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel. A
-    /// PacketReceiver or OnePassReceiver also gets payloads in the built-in format of its length,
-    /// and its tally counts the packets.
+    /// PacketReceiver or OnePassReceiver also gets payloads in the built-in format of its code's
+    /// sizes, and its tally counts the packets.
     template <class Make>
     MonteCarlo& add(Make make) {
         return add_learner(
@@ -100,7 +100,7 @@ public:
                 if constexpr (detail::receives_packets<Detector>) {
                     for (Index n = 0; n < count; ++n) {
                         auto& receiver = runner->detector;
-                        const Payload<Real> payload = run.payload(n, receiver.code().symbols);
+                        const Payload<Real> payload = run.payload(n, receiver.code());
                         errors.push_back(count_packet_errors(
                             receiver.receive(run.slot(n).received, payload.samples), payload));
                         batch.set(n, receiver.detection());
@@ -150,9 +150,10 @@ public:
 
     /// A slot of cell(number), as the run draws it.
     Slot<Real> slot(const Cell<Real>& drawn, Index number, Index slot_in_cell) const {
-        const ComplexMatrix<Real> truth =
-            with_fixed_channels_ ? deployment(number).true_channel : ComplexMatrix<Real>();
-        return slot(Deployment<Real>{drawn, truth}, number, slot_in_cell);
+        Deployment<Real> deployed =
+            of_deployments_ ? deployment(number) : Deployment<Real>{drawn, {}};
+        deployed.cell = drawn;
+        return slot(deployed, number, slot_in_cell);
     }
 
     /// Likewise of deployment(number), which saves drawing fixed channels again.
@@ -168,9 +169,9 @@ private:
         std::vector<Random> streams = {}; // as each slot has left its own
 
         const Slot<Real>& slot(Index n) const { return slots[static_cast<std::size_t>(n)]; }
-        Payload<Real> payload(Index n, Index symbols) const {
+        Payload<Real> payload(Index n, const PacketCode& code) const {
             return draw_payload(cell, slot(n), streams[static_cast<std::size_t>(n)],
-                                PacketFormat::of_symbols(symbols), impairments);
+                                detail::format_like(code), impairments);
         }
     };
     /// Only a receiver of packets returns their errors.
@@ -254,7 +255,7 @@ private:
     MonteCarloOptions options_;
     SlotOptions slot_options_;
     Progress progress_;
-    std::optional<Scenario> with_fixed_channels_;
+    std::optional<Scenario> of_deployments_; // where a cell does not say all
     std::vector<Entrant> detectors_;
 };
 
@@ -263,8 +264,8 @@ MonteCarlo<Real>::MonteCarlo(const Scenario& scenario, const MonteCarloOptions& 
     : MonteCarlo([scenario](Random& random) { return draw_cell<Real>(scenario, random); }, options,
                  {scenario.power_spread_db, false, scenario.impairments}) {
     detail::check(scenario);
-    if (scenario.has_fixed_channels()) {
-        with_fixed_channels_ = scenario;
+    if (scenario.has_fixed_channels() || scenario.ofdm) {
+        of_deployments_ = scenario;
     }
 }
 
@@ -310,8 +311,8 @@ std::vector<Tally> MonteCarlo<Real>::run_cells(Index first, Index end, Index str
 template <class Real>
 Deployment<Real> MonteCarlo<Real>::deployment(Index number) const {
     Random random(options_.seed, static_cast<std::uint64_t>(number));
-    return with_fixed_channels_ ? draw_deployment<Real>(*with_fixed_channels_, random)
-                                : Deployment<Real>{source_(random), {}};
+    return of_deployments_ ? draw_deployment<Real>(*of_deployments_, random)
+                           : Deployment<Real>{source_(random), {}};
 }
 
 template <class Real>

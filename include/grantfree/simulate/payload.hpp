@@ -25,11 +25,11 @@ namespace grantfree {
 
 template <class Real>
 struct Payload {
-    /// D×M.
+    /// D×M; on a grid, as ResourceGrid::data_of gives it.
     ComplexMatrix<Real> samples;
     /// Those that sent, in rising order.
     std::vector<Index> devices;
-    /// A row for each.
+    /// A row for each. Shorter packets are filled up with zeros.
     Matrix<std::uint8_t> bytes;
 };
 
@@ -40,6 +40,35 @@ inline void require_no_delay(const Impairments& impairments) {
         reject("delay: expected 0 for packets, whose receiver does not equalise it, got ",
                impairments.delay);
     }
+}
+
+template <class Real>
+void require_payload_for(const Cell<Real>& cell, const Slot<Real>& slot, const PacketFormat& format,
+                         const Impairments& impairments) {
+    check(impairments);
+    require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
+    require_plain_payload(CellAccess::values(cell).arrivals.get());
+    if (const GridLayout* grid = grid_of(cell)) {
+        require_shape("slot.response", slot.response, slot.active().count(),
+                      cell.antennas() / cell.subbands() * grid->subcarriers(),
+                      "as draw_slot gives");
+        require_symbols_for(*grid, format.symbols());
+    } else {
+        require_shape("slot.channel", slot.channel, cell.devices(), cell.antennas(),
+                      "devices x antennas, as keep_channel gives");
+        require_no_delay(impairments);
+    }
+}
+
+/// The built-in format that a code of these sizes has.
+inline PacketFormat format_like(const PacketCode& code) {
+    std::vector<Index> bytes =
+        code.device_bits.empty() ? std::vector<Index>{code.message_bits} : code.device_bits;
+    for (Index& length : bytes) {
+        length /= 8;
+    }
+    return PacketFormat::filling(code.symbols, code.constellation,
+                                 code.decode ? bytes : std::vector<Index>{});
 }
 
 /// samples += symbols · γ h, with a row of `samples` for each antenna. Rows have no scalar
@@ -60,52 +89,54 @@ void add_sender(SplitMatrix<Work>& samples, const ComplexVector<Work>& symbols, 
 
 /// Random bytes from each active device, with the γ, channel, frequency offset, interferers and
 /// receiver phases of its slot. It draws from streams of its own, so later slots stay as they were.
-/// @param slot         drawn with SlotOptions::keep_channel
+/// @param slot         drawn with SlotOptions::keep_channel, or on a grid
 /// @param random       as drawing that slot has left it
-/// @param impairments  those of that slot, without delays
+/// @param impairments  those of that slot; delays only on a grid
 template <class Real>
 Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const Random& random,
                            const PacketFormat& format = PacketFormat(),
                            const Impairments& impairments = {}) {
     using namespace detail;
     using Work = Double<Real>;
-    check(impairments);
-    require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
-    require_shape("slot.channel", slot.channel, cell.devices(), cell.antennas(),
-                  "devices x antennas, as keep_channel gives");
+    require_payload_for(cell, slot, format, impairments);
     const Arrivals* declared = CellAccess::values(cell).arrivals.get();
-    require_plain_payload(declared);
-    require_no_delay(impairments);
+    const GridLayout* grid = grid_of(cell);
     const std::uint64_t seed = impairment_seed(random);
     Random own = stream_for(Draw::payload, seed);
-    ComplexMatrix<Work> samples = own.complex_normal(format.symbols(), cell.antennas());
-    for (const Point& point : CellAccess::whitened(cell).points) {
-        samples.middleCols(point.first_antenna, point.antennas) *= point.noise_deviation;
-    }
-    SplitMatrix<Work> from_senders(cell.antennas(), format.symbols());
+    ComplexMatrix<Work> samples = draw_noise(cell, grid ? grid->most_data : format.symbols(), own);
+    SplitMatrix<Work> from_senders(cell.antennas(), samples.rows());
     Payload<Real> payload;
-    payload.bytes.resize(slot.active().count(), format.bytes());
+    payload.bytes.setZero(slot.active().count(), format.bytes());
     for (Index k = 0; k < cell.devices(); ++k) {
         if (slot.gamma(k) == std::complex<Real>(0)) {
             continue;
         }
-        auto message = payload.bytes.row(static_cast<Index>(payload.devices.size()));
+        const auto row = static_cast<Index>(payload.devices.size());
+        auto message = payload.bytes.row(row).head(format.bytes(k));
         std::generate(message.begin(), message.end(),
                       [bytes = stream_for(Draw::message, seed, k)]() mutable {
                           return static_cast<std::uint8_t>(bytes.bits());
                       });
         payload.devices.push_back(k);
         ComplexVector<Work> symbols = format.encode(k, message);
-        const double frequency =
-            draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k)).frequency;
+        add_own_error(impairments, symbols, stream_for(Draw::payload_error, seed, k));
+        const Arrival arrival =
+            draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k));
+        if (grid) {
+            superpose_on_grid(cell, &Subband::data,
+                              {k, slot.gamma(k), symbols,
+                               slot.response.row(row).transpose().template cast<Complex>()},
+                              arrival, samples);
+            continue;
+        }
         const double start = static_cast<double>(cell.pilot_length() + 1) / 2;
-        for (Index t = 0; t < symbols.size() && frequency != 0; ++t) {
-            symbols(t) *= std::polar(1.0, frequency * (start + static_cast<double>(t)));
+        for (Index t = 0; t < symbols.size() && arrival.frequency != 0; ++t) {
+            symbols(t) *= std::polar(1.0, arrival.frequency * (start + static_cast<double>(t)));
         }
         add_sender(from_senders, symbols, Complex(slot.gamma(k)), slot.channel.row(k));
     }
     for (Index m = 0; m < cell.antennas(); ++m) {
-        for (Index t = 0; t < format.symbols(); ++t) {
+        for (Index t = 0; t < samples.rows(); ++t) {
             samples(t, m) += from_senders.get(m, t);
         }
     }
@@ -118,6 +149,9 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
         }
         Random phases = stream_for(Draw::phases, seed);
         turn_antennas(cell, impairments, samples, phases);
+    }
+    if (grid) {
+        clear_padding(*grid, &Subband::data, samples);
     }
     payload.samples = samples.template cast<std::complex<Real>>();
     return payload;

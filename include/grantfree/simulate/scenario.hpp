@@ -8,11 +8,13 @@
 #include <grantfree/simulate/detail/fading.hpp>
 #include <grantfree/simulate/detail/rays.hpp>
 #include <grantfree/simulate/impairments.hpp>
+#include <grantfree/simulate/ofdm.hpp>
 #include <grantfree/simulate/pilots.hpp>
 #include <grantfree/simulate/slot.hpp>
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -71,6 +73,9 @@ struct Scenario {
     /// With rays, each device has moved this many wavelengths since its channel was measured.
     /// `uncertainty` is then not used: λ is the mean error, in proportion to each link's gain.
     double shift = 0;
+    /// The slots are resource grids, in place of `pilot_length`. With rays, each path of the
+    /// profile is a cluster of so many. The channels cannot be fixed ones.
+    std::optional<Ofdm> ofdm = std::nullopt;
 
     /// Whether the true channels stay as they were drawn, and so do not follow the cell's model.
     bool has_fixed_channels() const { return estimate_snr_db || shift > 0; }
@@ -112,6 +117,26 @@ inline void check_rays(const Scenario& scenario) {
     }
 }
 
+inline void check(const Ofdm& ofdm, const Scenario& scenario) {
+    require("spacing_khz", ofdm.spacing_khz, positive);
+    require("delay_spread_ns", ofdm.delay_spread_ns.value_or(0), non_negative);
+    require("timing_error_us", ofdm.timing_error_us, non_negative);
+    require("frequency_offset_hz", ofdm.frequency_offset_hz, non_negative);
+    if (ofdm.profile == DelayProfile::flat && ofdm.delay_spread_ns.value_or(0) > 0) {
+        reject("delay_spread_ns: expected it only with a profile that is not flat");
+    }
+    if (scenario.has_fixed_channels()) {
+        reject(scenario.shift > 0 ? "shift" : "estimate_snr_db",
+               ": expected it only without subcarriers");
+    }
+    const Index each = scenario.antennas / (scenario.geometry ? scenario.geometry->points : 1);
+    if (ofdm.dual_polarised && (scenario.rays == 0 || each % (2 * scenario.array_rows) != 0)) {
+        reject("dual_polarised: expected rays above 0, and a point's ", each,
+               " antennas to make two arrays of ", scenario.array_rows, " rows");
+    }
+    ofdm.grid();
+}
+
 inline void check(const Scenario& scenario) {
     require_at_least("devices", scenario.devices, 1);
     require_at_least("antennas", scenario.antennas, 1);
@@ -136,6 +161,9 @@ inline void check(const Scenario& scenario) {
         check(*scenario.geometry, scenario.antennas);
     }
     check_rays(scenario);
+    if (scenario.ofdm) {
+        check(*scenario.ofdm, scenario);
+    }
 }
 
 /// β as devices×points.
@@ -177,6 +205,71 @@ void correlate_antennas(const Scenario& scenario, Row&& row, Random& random) {
             add_ray(row, random.complex_normal() / std::sqrt(rays), angle * degree);
         }
     }
+}
+
+/// λ over the root of the gain, for a device that nominally has this share.
+inline double draw_share(const Scenario& scenario, double nominal, Random& random) {
+    const double spread = scenario.uncertainty_spread * (2 * random.uniform() - 1);
+    return scenario.has_fixed_channels() ? 0 : std::clamp(nominal + spread, 0.0, 1.0);
+}
+
+template <class Work>
+std::shared_ptr<const Multipath<Work>> draw_paths(const Scenario& scenario, const Ofdm& ofdm,
+                                                  const GridLayout& grid, Random& random) {
+    const auto paths = std::make_shared<Multipath<Work>>(ofdm, grid);
+    const Matrix<Work> gains = scenario.geometry
+                                   ? draw_gains(*scenario.geometry, scenario.devices, random)
+                                   : Matrix<Work>::Ones(scenario.devices, 1);
+    const Index count = paths->responses.rows();
+    const Index each = scenario.antennas / gains.cols();
+    const Index polarisations = ofdm.dual_polarised ? 2 : 1;
+    paths->has_directions = scenario.rays > 0;
+    paths->taps = random.complex_normal(scenario.antennas, count * scenario.devices);
+    for (Index i = 0; i < gains.cols(); ++i) {
+        const Scatterers scatterers(random);
+        for (Index k = 0; k < scenario.devices; ++k) {
+            auto link = paths->taps.block(i * each, k * count, each, count);
+            if (paths->has_directions) {
+                scatterers.draw_clusters(scenario.rays, each / polarisations / scenario.array_rows,
+                                         polarisations, link, random);
+            }
+            for (Index p = 0; p < count; ++p) {
+                correlate_antennas(scenario, link.col(p), random);
+            }
+        }
+    }
+    paths->known = paths->unknown = gains.cwiseSqrt();
+    const Matrix<Work> nominal = scenario.uncertainty.expanded("uncertainty", scenario.devices);
+    for (Index k = 0; k < scenario.devices; ++k) {
+        const double share = draw_share(scenario, nominal(k), random);
+        paths->known.row(k) *= std::sqrt(1 - share * share);
+        paths->unknown.row(k) *= share;
+    }
+    return paths;
+}
+
+template <class Real>
+Deployment<Real> draw_on_grid(const Scenario& scenario, const Ofdm& ofdm, Random& random) {
+    using Work = Double<Real>;
+    const ResourceGrid grid = ofdm.grid();
+    const auto pilots = draw_pilots(grid.pilot_count(), scenario.devices, scenario.pilots, random);
+    const auto paths = draw_paths<Work>(scenario, ofdm, *layout_of(grid), random);
+    ComplexMatrix<Work> known(scenario.devices, scenario.antennas * grid.pilot_mask().cols());
+    for (Index k = 0; k < scenario.devices; ++k) {
+        known.row(k) = paths->channel(k, nullptr).reshaped().transpose();
+    }
+    const Index points = paths->known.cols();
+    const CellOptions options{
+        scenario.activity,
+        1.0,
+        std::vector<Index>(static_cast<std::size_t>(points), scenario.antennas / points),
+        {turn_of_frequency(ofdm, ofdm.frequency_offset_hz), 0.0,
+         turn_of_delay(ofdm, 1e-6 * ofdm.timing_error_us)},
+        grid};
+    return {
+        Cell<Real>(pilots, known, paths->unknown, std::pow(10.0, -scenario.snr_db / 10), options),
+        {},
+        paths};
 }
 
 /// Known and true channels, with λ as K×points. Before any error is added they are equal.
@@ -223,6 +316,9 @@ struct DrawnChannels {
 template <class Real = double>
 Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
     detail::check(scenario);
+    if (scenario.ofdm) {
+        return detail::draw_on_grid<Real>(scenario, *scenario.ofdm, random);
+    }
     const Index devices = scenario.devices;
     const auto pilots = draw_pilots(scenario.pilot_length, devices, scenario.pilots, random);
     using Double = detail::Double<Real>;
@@ -238,9 +334,7 @@ Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
     drawn.truth.resize(scenario.rays > 0 ? devices : 0, scenario.antennas);
     const Matrix<double> nominal = scenario.uncertainty.expanded("uncertainty", devices);
     for (Index k = 0; k < devices; ++k) {
-        const double spread = scenario.uncertainty_spread * (2 * random.uniform() - 1);
-        const double share =
-            scenario.has_fixed_channels() ? 0 : std::clamp(nominal(k) + spread, 0.0, 1.0);
+        const double share = detail::draw_share(scenario, nominal(k), random);
         for (Index i = 0; i < gains.cols(); ++i) {
             drawn.uncertainty(k, i) = share * std::sqrt(gains(k, i));
             auto link = drawn.link(drawn.known, k, i);
@@ -268,7 +362,8 @@ Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
             drawn.truth.template cast<std::complex<Real>>()};
 }
 
-/// The cell of draw_deployment. Where the scenario has fixed channels, its slots need those too.
+/// The cell of draw_deployment. Where the scenario has fixed channels or paths, its slots need
+/// those too.
 template <class Real = double>
 Cell<Real> draw_cell(const Scenario& scenario, Random& random) {
     return draw_deployment<Real>(scenario, random).cell;

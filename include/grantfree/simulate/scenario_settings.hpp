@@ -20,17 +20,26 @@ inline Geometry& geometry_of(Scenario& scenario, const char* setting) {
     return *scenario.geometry;
 }
 
+inline Ofdm& ofdm_of(Scenario& scenario, const char* setting) {
+    if (!scenario.ofdm) {
+        reject(setting, ": expected it only with subcarriers above 0");
+    }
+    return *scenario.ofdm;
+}
+
 } // namespace detail
 
 /// In a sweep over several settings the earlier rows change more slowly.
 inline std::vector<Setting<Scenario>> scenario_settings() {
     using detail::geometry_of;
+    using detail::ofdm_of;
     using Range = SettingRange;
     using Value = SettingValue;
     const Range count = Range::whole(1, 1e15);
     const Range share = Range::real(0, 1);
     const Scenario usual;
     const Geometry square;
+    const Ofdm block;
     const std::vector<std::string> slots{"slots"};
     return {
         {"devices", "--devices", count, usual.devices, "K",
@@ -133,6 +142,54 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
         {"shift", "--shift", Range::non_negative(), 0,
          "With rays: devices have moved this many wavelengths since their CSI, in place of lambda",
          [](Scenario& s, const Value& v) { s.shift = v.number(); }},
+        {"evm", "--evm", share, 0, "Each transmitter's own error, rms over its symbols",
+         [](Scenario& s, const Value& v) { s.impairments.evm = v.number(); }, slots},
+        {"subcarriers", "--subcarriers", Range::whole(0, 1e5), 0,
+         "OFDM grids of so many subcarriers, in place of the pilot length; 0 is one flat channel",
+         [](Scenario& s, const Value& v) {
+             s.ofdm = v.count() > 0 ? std::optional(Ofdm{v.count()}) : std::nullopt;
+         }},
+        {"ofdm_symbols", "--ofdm-symbols", Range::whole(1, 1e4), block.symbols,
+         "With subcarriers: symbols in a slot",
+         [](Scenario& s, const Value& v) { ofdm_of(s, "ofdm_symbols").symbols = v.count(); }},
+        {"pilot_symbols", "--pilot-symbols", count, block.pilot_symbols,
+         "With subcarriers: so many symbols hold pilots, evenly spaced",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "pilot_symbols").pilot_symbols = v.count();
+         }},
+        {"first_pilot_symbol", "--first-pilot-symbol", Range::whole(0, 1e4),
+         block.first_pilot_symbol, "With subcarriers: the first of those, from 0",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "first_pilot_symbol").first_pilot_symbol = v.count();
+         }},
+        {"spacing_khz", "--spacing-khz", Range::non_negative(), block.spacing_khz,
+         "With subcarriers: their spacing",
+         [](Scenario& s, const Value& v) { ofdm_of(s, "spacing_khz").spacing_khz = v.number(); }},
+        {"profile", "--profile", Range::one_of({"flat", "tdla30", "tdlb100", "tdlc300", "etu"}),
+         "tdlc300", "With subcarriers: 3GPP's delays and powers of the paths",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "profile").profile = static_cast<DelayProfile>(v.count());
+         }},
+        {"delay_spread_ns", "--delay-spread-ns", Range::non_negative(), std::nullopt,
+         "With subcarriers: stretch the profile to this rms delay spread (default: its own)",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "delay_spread_ns").delay_spread_ns = v.number();
+         }},
+        {"timing_error_us", "--timing-error-us", Range::non_negative(), block.timing_error_us,
+         "With subcarriers: senders are up to so many microseconds early or late",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "timing_error_us").timing_error_us = v.number();
+         }},
+        {"frequency_offset_hz", "--frequency-offset-hz", Range::non_negative(),
+         block.frequency_offset_hz, "With subcarriers: senders are up to so many hertz off",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "frequency_offset_hz").frequency_offset_hz = v.number();
+         }},
+        {"dual_polarised", "--dual-polarised", Range::boolean(), false,
+         "With subcarriers and rays: half of each point's antennas have the other polarisation",
+         [](Scenario& s, const Value& v) {
+             ofdm_of(s, "dual_polarised").dual_polarised = v.count() != 0;
+         }},
     };
 }
 

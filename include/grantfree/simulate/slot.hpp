@@ -4,22 +4,30 @@
 
 #include <grantfree/detail/hide_macros.hpp>
 
+#include <grantfree/detail/function_ref.hpp>
 #include <grantfree/model/cell.hpp>
+#include <grantfree/simulate/detail/grid_signal.hpp>
+#include <grantfree/simulate/detail/multipath.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/random.hpp>
 
 #include <cmath>
+#include <memory>
 
 namespace grantfree {
 
 template <class Real>
 struct Slot {
-    /// Y, T×M.
+    /// Y, T×M; on a grid, as ResourceGrid::pilots_of gives it.
     ComplexMatrix<Real> received;
     /// The true γ: zero for a silent device.
     ComplexVector<Real> gamma;
     /// The true H, K×M; empty unless SlotOptions::keep_channel asks for it.
+    /// On a grid the silent devices keep their known channels.
     ComplexMatrix<Real> channel;
+    /// On a grid, a row for each active device in rising order: M values for each subcarrier in
+    /// turn.
+    ComplexMatrix<Real> response = {};
 
     ActivityMask active() const {
         ActivityMask mask(gamma.size(), 1);
@@ -36,6 +44,8 @@ struct Deployment {
     Cell<Real> cell;
     /// H, K×M, in every slot. Empty where each slot draws it as the cell describes.
     ComplexMatrix<Real> true_channel;
+    /// Those of a Scenario on a grid.
+    std::shared_ptr<const detail::Multipath<detail::Double<Real>>> paths = nullptr;
 };
 
 struct SlotOptions {
@@ -62,38 +72,121 @@ ComplexVector<double> draw_channel_row(const Cell<Real>& cell, Index k, Random& 
     return row;
 }
 
+/// γ of device k, after so many have become active. It is 0 for a silent one.
+template <class Real>
+Complex draw_gamma(const Cell<Real>& cell, Index k, Index count, const SlotOptions& options,
+                   Random& random) {
+    const Index exactly = options.impairments.active_devices;
+    const double chance =
+        exactly > 0 ? static_cast<double>(exactly - count) / static_cast<double>(cell.devices() - k)
+                    : static_cast<double>(cell.activity()(k));
+    if (random.uniform() >= chance) {
+        return 0;
+    }
+    const double level_db = options.power_spread_db * (2 * random.uniform() - 1);
+    return std::sqrt(static_cast<double>(cell.power()(k))) * std::pow(10.0, level_db / 20) *
+           random.phase();
+}
+
+inline void check(const SlotOptions& options, Index devices) {
+    require("power_spread_db", options.power_spread_db, spread_in_db);
+    require_count("active_devices", options.impairments.active_devices, devices);
+}
+
+template <class Real>
+Matrix<ComplexDouble<Real>> draw_noise(const Cell<Real>& cell, Index rows, Random& random) {
+    Matrix<ComplexDouble<Real>> noise = random.complex_normal(rows, cell.antennas());
+    for (const Point& point : CellAccess::whitened(cell).points) {
+        noise.middleCols(point.first_antenna, point.antennas) *= point.noise_deviation;
+    }
+    return noise;
+}
+
+/// draw_channel(k, stream) gives M values for each subcarrier.
+template <class Real>
+Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options,
+                          FunctionRef<ComplexVector<double>(Index, Random&)> draw_channel) {
+    const Impairments& impairments = options.impairments;
+    check(options, cell.devices());
+    check(impairments);
+    auto received = draw_noise(cell, cell.pilot_length(), random);
+    std::vector<Transmission> senders;
+    for (Index k = 0; k < cell.devices(); ++k) {
+        if (const Complex gamma =
+                draw_gamma(cell, k, static_cast<Index>(senders.size()), options, random);
+            gamma != 0.0) {
+            senders.push_back({k, gamma, {}, {}});
+        }
+    }
+    const std::uint64_t seed = impairment_seed(random);
+    const auto channel_row = [&](Index k) {
+        Random stream = stream_for(Draw::channel, seed, k);
+        return draw_channel(k, stream);
+    };
+    Slot<Real> slot{{},
+                    ComplexVector<Real>::Zero(cell.devices()),
+                    options.keep_channel ? cell.known_channel() : ComplexMatrix<Real>(),
+                    ComplexMatrix<Real>(senders.size(), cell.antennas() / cell.subbands() *
+                                                            grid_of(cell)->subcarriers())};
+    const Arrivals* declared = CellAccess::values(cell).arrivals.get();
+    for (Transmission& sent : senders) {
+        const Index k = sent.device;
+        sent.channel = channel_row(k);
+        if (Random moves = stream_for(Draw::moves, seed, k);
+            moves.uniform() < impairments.moved_share) {
+            move_device(cell, channel_row, sent, moves);
+        }
+        const Arrival arrival =
+            draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k));
+        declared->write(k, {arrival.given}, sent.pilot);
+        add_own_error(impairments, sent.pilot, stream_for(Draw::pilot_error, seed, k));
+        superpose_on_grid(cell, &Subband::pilots, sent, arrival, received);
+        slot.gamma(k) = std::complex<Real>(sent.gamma);
+        slot.response.row(&sent - senders.data()) =
+            sent.channel.transpose().template cast<std::complex<Real>>();
+        if (options.keep_channel) {
+            slot.channel.row(k) =
+                levels_of(cell, sent).transpose().template cast<std::complex<Real>>();
+        }
+    }
+    if (impairs_receiver(impairments)) {
+        impair_receiver(cell, impairments, seed, received);
+    }
+    clear_padding(*grid_of(cell), &Subband::pilots, received);
+    slot.received = received.template cast<std::complex<Real>>();
+    return slot;
+}
+GRANTFREE_EXTERN_FUNCTION(draw_grid_slot)
+
+template <class Real>
+Slot<Real> draw_own_grid_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options) {
+    return draw_grid_slot(cell, random, options, [&](Index k, Random& stream) {
+        return draw_selective_channel(cell, k, draw_channel_row(cell, k, stream), stream);
+    });
+}
+
 /// A slot that follows the model. `channel_row(k)` is asked for the active devices only. Seeds and
 /// checkpoints depend on the order of its draws.
 template <class Real, class ChannelRow>
 Slot<Real> draw_ideal_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options,
                            const ChannelRow& channel_row) {
-    const double power_spread_db = options.power_spread_db;
-    const Index exactly = options.impairments.active_devices;
-    require("power_spread_db", power_spread_db, spread_in_db);
-    require_count("active_devices", exactly, cell.devices());
+    check(options, cell.devices());
     const Index length = cell.pilot_length();
-    const ComplexMatrix<double> noise = random.complex_normal(length, cell.antennas());
+    const auto noise = draw_noise(cell, length, random);
     SplitMatrix<Double<Real>> received(length, cell.antennas());
-    for (const Point& point : CellAccess::whitened(cell).points) {
-        for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
-            for (Index t = 0; t < length; ++t) {
-                received.set(t, m, noise(t, m) * point.noise_deviation);
-            }
+    for (Index m = 0; m < cell.antennas(); ++m) {
+        for (Index t = 0; t < length; ++t) {
+            received.set(t, m, noise(t, m));
         }
     }
     ComplexVector<double> gamma = ComplexVector<double>::Zero(cell.devices());
     SplitMatrix<Double<Real>> channel(1, cell.antennas());
     for (Index k = 0, count = 0; k < cell.devices(); ++k) {
-        const double chance = exactly > 0 ? static_cast<double>(exactly - count) /
-                                                static_cast<double>(cell.devices() - k)
-                                          : static_cast<double>(cell.activity()(k));
-        if (random.uniform() >= chance) {
+        gamma(k) = draw_gamma(cell, k, count, options, random);
+        if (gamma(k) == 0.0) {
             continue;
         }
         ++count;
-        const double level_db = power_spread_db * (2 * random.uniform() - 1);
-        gamma(k) = std::sqrt(static_cast<double>(cell.power()(k))) * std::pow(10.0, level_db / 20) *
-                   random.phase();
         const ComplexVector<double> row = channel_row(k);
         for (Index m = 0; m < cell.antennas(); ++m) {
             channel.set(0, m, row(m));
@@ -126,12 +219,19 @@ auto channel_rows(const Cell<Real>& cell, Random& random) {
 template <class Real>
 Slot<Real> draw_slot_over_view(const Cell<Real>& cell, const MatrixView& channel, Random& random,
                                const SlotOptions& options) {
-    require_shape("channel", channel, cell.devices(), cell.antennas(), "devices x antennas");
+    const GridLayout* grid = grid_of(cell);
+    require_shape("channel", channel, cell.devices(),
+                  cell.antennas() / cell.subbands() * (grid ? grid->subcarriers() : 1),
+                  grid ? "devices x (subcarriers x antennas)" : "devices x antennas");
     const auto values = matrix_of<Double<Real>>(channel);
     require_finite("channel", values);
     const auto channel_row = [&](Index k) {
         return ComplexVector<double>(values.row(k).transpose());
     };
+    if (grid) {
+        return draw_grid_slot(cell, random, options,
+                              [&](Index k, Random&) { return channel_row(k); });
+    }
     Slot<Real> slot = draw_ideal_slot(cell, random, options, channel_row);
     if (options.keep_channel) {
         slot.channel = values.template cast<std::complex<Real>>();
@@ -148,6 +248,9 @@ GRANTFREE_EXTERN_FUNCTION(draw_slot_over_view)
 /// describes them.
 template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
+    if (detail::grid_of(cell)) {
+        return detail::draw_own_grid_slot(cell, random, {});
+    }
     const auto channel_row = detail::channel_rows(cell, random);
     Slot<Real> slot = detail::draw_ideal_slot(cell, random, {}, channel_row);
     if (detail::CellAccess::values(cell).arrivals) {
@@ -160,6 +263,9 @@ Slot<Real> draw_slot(const Cell<Real>& cell, Random& random) {
 /// Likewise, with options.
 template <class Real>
 Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options) {
+    if (detail::grid_of(cell)) {
+        return detail::draw_own_grid_slot(cell, random, options);
+    }
     const auto channel_row = detail::channel_rows(cell, random);
     Slot<Real> slot = detail::draw_ideal_slot(cell, random, options, channel_row);
     if (options.keep_channel) {
@@ -172,17 +278,24 @@ Slot<Real> draw_slot(const Cell<Real>& cell, Random& random, const SlotOptions& 
     return slot;
 }
 
-/// A slot over a given true channel H (K×M), such as a measured or a drifting one.
+/// A slot over a given true channel H (K×M), such as a measured or a drifting one. On a grid a row
+/// has M values for each subcarrier in turn.
 template <class Real, class Channel>
 Slot<Real> draw_slot_over(const Cell<Real>& cell, const Eigen::MatrixBase<Channel>& channel,
                           Random& random, const SlotOptions& options = {}) {
     return detail::draw_slot_over_view(cell, detail::view_of(channel), random, options);
 }
 
-/// Over the deployment's true channel, if it has one.
+/// Over the deployment's true channel or paths, if it has any.
 template <class Real>
 Slot<Real> draw_slot(const Deployment<Real>& deployment, Random& random,
                      const SlotOptions& options = {}) {
+    if (deployment.paths) {
+        return detail::draw_grid_slot(
+            deployment.cell, random, options, [&](Index k, Random& stream) {
+                return ComplexVector<double>(deployment.paths->channel(k, &stream).reshaped());
+            });
+    }
     return deployment.true_channel.size() > 0
                ? draw_slot_over(deployment.cell, deployment.true_channel, random, options)
                : draw_slot(deployment.cell, random, options);

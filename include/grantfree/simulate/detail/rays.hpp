@@ -27,23 +27,14 @@ public:
                    Random& random) const {
         before.setZero();
         after.setZero();
-        // Neighbours share their paths, and some streets are busier than others.
-        const auto street = static_cast<std::size_t>(squared(random.uniform()) * streets);
+        const std::size_t street = draw_street(random);
         double size = 1;
         for (Index ray = 0; ray < rays; ++ray, size *= decay) {
-            const Direction& cluster =
-                directions_[(street + static_cast<std::size_t>(ray) * streets / 3) %
-                            directions_.size()];
-            const double azimuth = cluster.azimuth + cluster_width * random.normal();
-            const double elevation = cluster.elevation + cluster_width * random.normal();
+            const Direction from = draw_direction(street, ray, random);
             const Complex amplitude = size * random.phase();
             const Complex turn = std::polar(1.0, 2 * pi * shift * random.phase().real());
             for (Index m = 0; m < before.size(); ++m) {
-                const Index row = m / columns;
-                const double half_turns =
-                    static_cast<double>(m % columns) * std::sin(azimuth) * std::cos(elevation) +
-                    static_cast<double>(row) * std::sin(elevation);
-                const Complex value = times(amplitude, std::polar(1.0, pi * half_turns));
+                const Complex value = times(amplitude, from.at(m, columns));
                 before(m) += value;
                 after(m) += times(value, turn);
             }
@@ -51,6 +42,33 @@ public:
         const double scale = std::sqrt(static_cast<double>(before.size()) / before.squaredNorm());
         before *= scale;
         after *= scale;
+    }
+
+    /// Draws a link's paths, a column each with unit gain, from so many rays around one direction.
+    /// @param polarisations  1 or 2; the antennas of the second follow those of the first
+    template <class Taps, class Random>
+    void draw_clusters(Index rays, Index columns, Index polarisations, Taps&& taps,
+                       Random& random) const {
+        const std::size_t street = draw_street(random);
+        const double slant = squared(random.phase().real()); // of the device's antenna
+        const double first_share =
+            polarisations > 1 ? (slant + depolarised * (1 - slant)) / (1 + depolarised) : 1;
+        const Index places = taps.rows() / polarisations;
+        taps.setZero();
+        for (Index p = 0; p < taps.cols(); ++p) {
+            for (Index ray = 0; ray < rays; ++ray) {
+                const Direction from = draw_direction(street, p, random);
+                for (Index side = 0; side < polarisations; ++side) {
+                    const double share = side == 0 ? first_share : 1 - first_share;
+                    const Complex amplitude = std::sqrt(share * static_cast<double>(polarisations) /
+                                                        static_cast<double>(rays)) *
+                                              random.phase();
+                    for (Index m = 0; m < places; ++m) {
+                        taps(side * places + m, p) += times(amplitude, from.at(m, columns));
+                    }
+                }
+            }
+        }
     }
 
 private:
@@ -62,10 +80,35 @@ private:
     static constexpr double cluster_width = 2 * degree;
     static constexpr double decay = 0.5; // each ray is 6 dB below the last
 
+    static constexpr double depolarised = 0.125; // 9 dB down, as in 3GPP's urban micro cell
+
     struct Direction {
         double azimuth = 0;
         double elevation = 0;
+
+        /// The wave's phase at antenna m.
+        Complex at(Index m, Index columns) const {
+            const Index row = m / columns;
+            return std::polar(1.0, pi * (static_cast<double>(m % columns) * std::sin(azimuth) *
+                                             std::cos(elevation) +
+                                         static_cast<double>(row) * std::sin(elevation)));
+        }
     };
+
+    /// Neighbours share their paths, and some streets are busier than others.
+    template <class Random>
+    static std::size_t draw_street(Random& random) {
+        return static_cast<std::size_t>(squared(random.uniform()) * streets);
+    }
+
+    template <class Random>
+    Direction draw_direction(std::size_t street, Index path, Random& random) const {
+        const Direction& cluster =
+            directions_[(street + static_cast<std::size_t>(path) * streets / 3) % streets];
+        return {cluster.azimuth + cluster_width * random.normal(),
+                cluster.elevation + cluster_width * random.normal()};
+    }
+
     std::array<Direction, streets> directions_;
 };
 
