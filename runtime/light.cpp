@@ -6,6 +6,8 @@
 #include "receivers/study.cpp"
 #include "scenes/array.cpp"
 #include "scenes/channel_file.cpp"
+#include "scenes/describe.cpp"
+#include "scenes/grid_variables.cpp"
 #include "scenes/naming.cpp"
 #include "scenes/open_scene.cpp"
 #include "scenes/pieces.cpp"

@@ -44,8 +44,8 @@ Array array_of(const Field& field, Convention convention, bool is_stack) {
     if (field.rank != Rank::scalar || is_stack) {
         array.shape.push_back(static_cast<std::uint64_t>(field.rows));
     }
-    if (field.rank == Rank::matrix) {
-        array.shape.push_back(static_cast<std::uint64_t>(field.columns));
+    if (const std::vector<Index> extents = field.extents(); field.rank == Rank::matrix) {
+        array.shape.insert(array.shape.end(), extents.begin() + 1, extents.end());
     }
     if (is_stack) {
         array.shape.insert(by_rows ? array.shape.begin() : array.shape.end(),
@@ -55,8 +55,9 @@ Array array_of(const Field& field, Convention convention, bool is_stack) {
         return [&field, turns, i = Index{0}, n = Index{0}](std::complex<double>* out,
                                                            std::size_t count) mutable {
             for (; count > 0; --count) {
-                *out++ =
-                    field.at(turns ? i % field.columns * field.rows + i / field.columns : i, n);
+                *out++ = field.at(turns ? i % field.columns * field.rows + i / field.columns
+                                        : field.place_of(i),
+                                  n);
                 if (++i == field.rows * field.columns) {
                     i = 0;
                     ++n;
@@ -72,7 +73,8 @@ class PacketColumns {
 public:
     explicit PacketColumns(const Record& result)
         : slots_(result["packet_slot"]), devices_(result["packet_device"]),
-          bytes_(result["packet_bytes"]) {}
+          bytes_(result["packet_bytes"]),
+          lengths_(result.has("packet_length") ? &result["packet_length"] : nullptr) {}
 
     /// The rows must be asked for in order.
     std::string next(Index slot, Index device) {
@@ -81,7 +83,9 @@ public:
             return ",0,";
         }
         std::string text = ",1,0x"; // or a spreadsheet would take some for numbers
-        for (Index i = 0; i < bytes_.columns; ++i) {
+        const Index length =
+            lengths_ ? static_cast<Index>(lengths_->at(row_).real()) : bytes_.columns;
+        for (Index i = 0; i < length; ++i) {
             constexpr std::string_view digits = "0123456789abcdef";
             const auto byte = static_cast<std::size_t>(bytes_.at(i * bytes_.rows + row_).real());
             text += {digits[byte / 16], digits[byte % 16]};
@@ -94,6 +98,7 @@ private:
     const Field& slots_;
     const Field& devices_;
     const Field& bytes_;
+    const Field* lengths_;
     Index row_ = 0;
 };
 
@@ -142,9 +147,9 @@ void write_csv(const Path& path, const Record& result) {
 
 Scene read_scene_file(const Path& path, Needs needs) {
     Scene scene = within(path.string(), [&] { return read_scene(file_source(path), needs); });
-    scene.received->rename(path.string() + ": received");
+    scene.received->name_file(path.string());
     if (scene.payload) {
-        scene.payload->rename(path.string() + ": payload");
+        scene.payload->name_file(path.string());
     }
     return scene;
 }
@@ -221,7 +226,8 @@ void write_result(const Path& path, const Record& result, const std::optional<Ce
     }
     Record csi;
     if (tracked) {
-        csi.put("tracked_channel", Rank::matrix, tracked->known_channel());
+        csi.put("tracked_channel", Rank::matrix, tracked->known_channel()).depth =
+            subband_antennas(*tracked);
         csi.put("tracked_uncertainty", Rank::matrix, tracked->uncertainty());
     }
     Arrays arrays = arrays_of(csi, convention_of(format));

@@ -9,10 +9,6 @@
 
 namespace runtime {
 
-inline grantfree::PacketOptions packet_options(std::optional<int> rounds) {
-    return {rounds.value_or(grantfree::PacketOptions{}.max_rounds)};
-}
-
 /// The loop for a Bayesian detector, and one pass for any other.
 template <class Real>
 class AnyPacketReceiver {
@@ -22,11 +18,10 @@ class AnyPacketReceiver {
 public:
     /// @param detector  made from the recipe
     AnyPacketReceiver(const Recipe& recipe, const grantfree::AnyDetector<Real>& detector,
-                      const grantfree::PacketCode& code, std::optional<int> rounds,
+                      const grantfree::PacketCode& code, const grantfree::PacketOptions& options,
                       std::optional<double> threshold = std::nullopt)
         : receiver_(kind_of(recipe.name).is_bayesian
-                        ? Held(Loop(bayes_detector(recipe, detector.cell()), code,
-                                    packet_options(rounds)))
+                        ? Held(Loop(bayes_detector(recipe, detector.cell()), code, options))
                         : Held(Pass(detector, code, threshold))) {}
 
     template <class Samples>

@@ -58,8 +58,22 @@ Index device_of(const Call& call) {
     return device - 1;
 }
 
+Recording slots_of(const Call& call) {
+    return call.receiver->recipe.cell.recording(call.arrays.at("received"), call.convention);
+}
+
+Recording payload_of(const Call& call) {
+    const bool is_on_grid = call.receiver->recipe.cell.grid().has_value();
+    if (is_on_grid == (call.arrays.count("payload") > 0)) {
+        fail(is_on_grid ? "payload: expected none, since the grid holds the data"
+                        : "payload: expected a value, got none");
+    }
+    return is_on_grid ? slots_of(call).data().value()
+                      : Recording::of_payload(call.arrays.at("payload"), call.convention);
+}
+
 Record detect_or_decode(Call& call, const std::optional<PacketRequest>& packets) {
-    Recording slots(call.arrays.at("received"), call.convention);
+    Recording slots = slots_of(call);
     Request request{if_given(call, "threshold"),
                     static_cast<int>(given(call, "threads", 1).count()), call.progress,
                     given(call, "skip_bad").number() != 0, given(call, "channel").number() != 0};
@@ -78,11 +92,14 @@ Record detect(Call& call) {
 }
 
 Record receive(Call& call) {
-    Recording payload = Recording::of_payload(call.arrays.at("payload"), call.convention);
-    PacketRequest request{&payload, call.code, take_rounds(call.values), true};
-    if (!call.code && given(call, "decode", 1).number() == 0) {
-        request.code =
-            std::make_shared<grantfree::PacketCode>(grantfree::PacketCode{payload.length()});
+    Recording payload = payload_of(call);
+    PacketRequest request{&payload, call.code, take_rounds(call.values), true,
+                          given(call, "equalise").number() != 0};
+    if (request.equalises && call.code && call.code->decode) {
+        fail("equalise: expected no code that decodes");
+    }
+    if (!call.code && (request.equalises || given(call, "decode", 1).number() == 0)) {
+        request.code = no_code(call.receiver->recipe.cell, payload);
     }
     Record record = detect_or_decode(call, request);
     if (call.convention == Convention::matlab) {
@@ -106,7 +123,11 @@ Record encode(Call& call) {
     for (const double byte : bytes.reshaped()) {
         SettingRange::whole(0, UINT8_MAX).require("bytes", byte);
     }
-    const grantfree::PacketFormat format(bytes.cols());
+    const PacketSizes sizes{{bytes.cols()}, given(call, "bits_per_symbol", 2).count()};
+    const grantfree::PacketFormat format =
+        call.values.count("symbols") > 0 ? sizes.format_for(given(call, "symbols").count(), true)
+                                         : sizes.format_in(nullptr);
+    require_within_limit("symbols x devices", format.symbols(), std::max<Index>(devices.size(), 1));
     Eigen::MatrixXcd symbols(format.symbols(), devices.size());
     for (Index i = 0; i < devices.size(); ++i) {
         SettingRange::whole(first, INT32_MAX - 1).require("device", devices(i));
@@ -122,7 +143,7 @@ Record calibrate(Call& call) {
         given(call, "seed", 1).whole(), static_cast<int>(given(call, "threads").count())};
     std::optional<Recording> slots;
     if (call.arrays.count("received") > 0) {
-        slots.emplace(call.arrays.at("received"), call.convention);
+        slots = slots_of(call);
     }
     const Threshold found =
         threshold_for(given(call, "false_alarm").number(), receiver_as<Detector>(call),
@@ -135,7 +156,7 @@ Record calibrate(Call& call) {
 }
 
 Record false_alarm_rate(Call& call) {
-    Recording slots(call.arrays.at("received"), call.convention);
+    Recording slots = slots_of(call);
     const grantfree::FalseAlarms alarms = receiver_as<Detector>(call).measure(
         slots,
         {1e-3, given(call, "seed", 1).whole(), static_cast<int>(given(call, "threads").count())},
@@ -206,9 +227,20 @@ Record age(Call& call) {
 }
 
 Record add_estimate(Call& call) {
-    receiver_as<Tracker>(call).add_estimate(device_of(call), complex_argument(call, "estimate"),
+    Eigen::MatrixXcd estimate = complex_argument(call, "estimate");
+    if (const auto grid = call.receiver->recipe.cell.grid();
+        grid && estimate.rows() == grid->subbands()) {
+        estimate = estimate.transpose().reshaped().eval();
+    }
+    receiver_as<Tracker>(call).add_estimate(device_of(call), estimate,
                                             real_argument(call, "variance"));
     return Record();
+}
+
+Record present_cell(Call& call) {
+    KnownCell cell{call.receiver->cell()};
+    cell.packets = call.receiver->recipe.cell.packets;
+    return describe(cell, call.convention);
 }
 
 Record leave(Call& call) {
@@ -228,6 +260,8 @@ grantfree::SettingValue checked(const std::string& name, const grantfree::Settin
         {"skip_bad", SettingRange::boolean()},
         {"check", SettingRange::boolean()},
         {"decode", SettingRange::boolean()},
+        {"equalise", SettingRange::boolean()},
+        {"bits_per_symbol", bits_per_symbol_range()},
         {"packet_bytes", packet_bytes_range()},
         {"slots", count},
         {"device", count},
@@ -250,10 +284,21 @@ const Command& command_named(const std::string& name) {
           detect}},
         {"receive",
          {true,
-          {{"received", array}, {"payload", array}},
-          {{"rounds"}, {"decode"}, {"threshold"}, {"threads"}, {"skip_bad"}, {"check"}},
+          {{"received", array}},
+          {{"payload", array},
+           {"rounds"},
+           {"decode"},
+           {"equalise"},
+           {"threshold"},
+           {"threads"},
+           {"skip_bad"},
+           {"check"}},
           receive}},
-        {"encode", {false, {{"device", array}, {"bytes", array}}, {}, encode}},
+        {"encode",
+         {false,
+          {{"device", array}, {"bytes", array}},
+          {{"symbols"}, {"bits_per_symbol"}},
+          encode}},
         {"calibrate",
          {true,
           {{"false_alarm"}},
@@ -261,8 +306,7 @@ const Command& command_named(const std::string& name) {
           calibrate}},
         {"false_alarm_rate",
          {true, {{"received", array}}, {{"threshold"}, {"seed"}, {"threads"}}, false_alarm_rate}},
-        {"cell",
-         {true, {}, {}, [](Call& call) { return describe(KnownCell{call.receiver->cell()}); }}},
+        {"cell", {true, {}, {}, present_cell}},
         {"status", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).status(); }}},
         {"state", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).state(); }}},
         {"restore", {true, {{"state", Parameter::Kind::tables}}, {}, restore}},

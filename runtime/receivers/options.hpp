@@ -42,6 +42,10 @@ inline grantfree::SettingRange packet_bytes_range() {
     return grantfree::SettingRange::whole(1, grantfree::PacketFormat::most_bytes);
 }
 
+inline grantfree::SettingRange bits_per_symbol_range() {
+    return grantfree::SettingRange::whole(1, 6);
+}
+
 /// Takes "rounds" out of the settings.
 std::optional<int> take_rounds(grantfree::Settings& settings);
 /// For a detector that is not Bayesian, and was asked for more.

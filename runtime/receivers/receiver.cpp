@@ -34,17 +34,38 @@ bool needs_learning(const Recipe& recipe, Recording& slots, int threads) {
     }
 }
 
-grantfree::PacketCode fitting_code(const Recording& slots, const Recording& payload,
-                                   const grantfree::PacketCode* code) {
+grantfree::PacketCode fitting_code(const KnownCell& cell, const Recording& slots,
+                                   const Recording& payload, const grantfree::PacketCode* code) {
     payload.require_to_follow(slots);
     if (code == nullptr) {
-        return grantfree::PacketFormat::of_symbols(payload.length()).code();
+        return cell.packets.format_for(payload.symbols(), cell.grid().has_value()).code();
     }
-    if (payload.length() != code->symbols) {
-        fail("payload: expected the code's ", code->symbols, " symbols, without the pilot, got ",
-             payload.length());
+    if (payload.symbols() != code->symbols) {
+        fail(cell.grid() ? "data_mask" : "payload", ": expected the code's ", code->symbols,
+             " symbols, without the pilot, got ", payload.symbols());
     }
     return *code;
+}
+
+std::shared_ptr<const grantfree::PacketCode> no_code(const KnownCell& cell,
+                                                     const Recording& payload) {
+    return std::make_shared<grantfree::PacketCode>(
+        grantfree::PacketCode{payload.symbols(), 0, {}, cell.packets.constellation()});
+}
+
+void take_payload_from_grid(Scene& scene, const grantfree::PacketCode* code, bool has_other) {
+    const auto grid = scene.cell.grid();
+    if (!grid) {
+        return;
+    }
+    if (has_other) {
+        fail("payload: expected none, since the grid holds the data");
+    }
+    const PacketSizes& sizes = scene.cell.packets;
+
+    if (code != nullptr || !sizes.bytes.empty() || sizes.has_room_in(grid->data_count())) {
+        scene.payload = scene.slots().data();
+    }
 }
 
 void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progress,
@@ -73,9 +94,10 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
         };
         recipe.model =
             learn_model(recipe, sample(slots, grantfree::detail::pool_size), threads, progress);
-        if (scene.payload && recipe.name == "auto") {
+        if (scene.payload && recipe.name == "auto" && (code == nullptr || code->decode)) {
             constexpr Index few = grantfree::detail::decoded_lessons;
-            const grantfree::PacketCode used = fitting_code(slots, *scene.payload, code);
+            const grantfree::PacketCode used =
+                fitting_code(recipe.cell, slots, *scene.payload, code);
             scene.payload->require_complex();
             recipe.model = with_payloads(recipe, sample(slots, few), sample(*scene.payload, few),
                                          used, threads, progress);
@@ -114,9 +136,10 @@ grantfree::LearntModel model_from(const Arrays& stored) {
 }
 
 Names result_names() {
-    Names names{"gamma",         "score",        "active",  "misfit",     "interferers",
-                "diverged",      "evidence",     "skipped", "rounds",     "packet_slot",
-                "packet_device", "packet_bytes", "failed",  "unexplained"};
+    Names names{"gamma",         "score",         "active",  "misfit",      "interferers",
+                "diverged",      "evidence",      "skipped", "rounds",      "packet_slot",
+                "packet_device", "packet_bytes",  "failed",  "unexplained", "packet_length",
+                "symbol_slot",   "symbol_device", "symbols"};
     grantfree::Findings<double>{}.for_each(
         [&](const char* name, auto&&...) { names.insert(name); });
     return names;

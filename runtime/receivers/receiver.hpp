@@ -44,18 +44,35 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
 /// Whether a tracker would do badly on the first slots with the cell as it is declared.
 bool needs_learning(const Recipe& recipe, Recording& slots, int threads);
 
-/// That one, or for null the built-in format. Refuses payloads that do not fit it, or the slots.
-grantfree::PacketCode fitting_code(const Recording& slots, const Recording& payload,
-                                   const grantfree::PacketCode* code);
+/// That one, or for null the cell's built-in format. Refuses payloads that do not fit it, or the
+/// slots.
+grantfree::PacketCode fitting_code(const KnownCell& cell, const Recording& slots,
+                                   const Recording& payload, const grantfree::PacketCode* code);
+
+/// For symbols and soft bits alone.
+std::shared_ptr<const grantfree::PacketCode> no_code(const KnownCell& cell,
+                                                     const Recording& payload);
+
+/// For learning: a scene on a grid has its payloads, if its built-in format or this code fits them.
+/// It refuses another payload.
+void take_payload_from_grid(Scene& scene, const grantfree::PacketCode* code, bool has_other);
 
 struct PacketRequest {
     Recording* payload;
-    /// Null is the built-in format of the payload's length.
+    /// Null is the cell's built-in format, at the payload's length.
     std::shared_ptr<const grantfree::PacketCode> code = nullptr;
     /// Unset is the loop's own limit, or one pass for a detector that cannot run the loop.
     std::optional<int> rounds = std::nullopt;
     /// Also the packets' channels, and the soft bits of those that failed.
     bool with_details = false;
+    /// For no_code(): runs the loop even so, and gives the symbols.
+    bool equalises = false;
+
+    grantfree::PacketOptions options() const {
+        constexpr int uncoded_rounds = 8; // the symbols hardly change after that
+        return {rounds.value_or(grantfree::PacketOptions{}.max_rounds),
+                equalises ? rounds.value_or(uncoded_rounds) : 1};
+    }
 };
 
 struct Request {

@@ -1,4 +1,5 @@
 #include "../results/packet_table.hpp"
+#include "../scenes/grid_variables.hpp"
 #include "engine.hpp"
 
 #include <grantfree/simulate/scenario_settings.hpp>
@@ -23,16 +24,35 @@ Eigen::MatrixXcd fixed_channels(const Cell& cell, const grantfree::Scenario& sce
     return std::move(drawn.true_channel);
 }
 
+/// Unset if the slots have no payloads.
+std::optional<grantfree::PacketFormat> drawn_format(const KnownCell& known,
+                                                    std::optional<Index> packet_bytes) {
+    const grantfree::detail::GridLayout* grid = grantfree::detail::grid_of(known.declared.cell());
+    PacketSizes sizes = known.packets;
+    sizes.bytes = packet_bytes ? std::vector{*packet_bytes} : sizes.bytes;
+    const bool has_packets =
+        !sizes.bytes.empty() ||
+        (grid != nullptr && sizes.has_room_in(static_cast<Index>(grid->data.size())));
+    return has_packets ? std::optional(sizes.format_in(grid)) : std::nullopt;
+}
+
 /// Now, rather than in the first trial of what may be the last of many studies.
 void check_decoding(const Study& study) {
-    grantfree::detail::require_no_delay(study.scenario.impairments);
+    const auto& ofdm = study.scenario.ofdm;
+    if (ofdm) {
+        PacketSizes{{study.packet_bytes.value()}, study.bits_per_symbol}.format_in(
+            layout_of(ofdm->grid()).get());
+    } else if (!study.cells) {
+        grantfree::detail::require_no_delay(study.scenario.impairments);
+    }
     for (const Entrant& entrant : study.entrants) {
         if (entrant.prepare || entrant.name == "lmmse-full-csi") {
             fail("detector: expected one of the library's own to decode with, got ",
                  entrant.prepare ? "a function" : "'" + entrant.name + "'");
         }
         if (const auto delay = entrant.settings.find("max_delay");
-            delay != entrant.settings.end() && delay->second.number() != 0) {
+            delay != entrant.settings.end() && delay->second.number() != 0 && !ofdm &&
+            !study.cells) {
             fail("max_delay: expected 0 for packets, whose receiver does not equalise delays");
         }
     }
@@ -66,33 +86,47 @@ Settings with_defaults(Settings settings, const Study& study) {
 
 KnownCell draw_cell(const NamedScenario& scenario, std::uint64_t seed) {
     grantfree::Random random(seed);
-    return {grantfree::draw_cell(scenario, random), true, 0, scenario.settings};
+    const grantfree::Deployment<double> drawn = grantfree::draw_deployment(scenario, random);
+    return {drawn.cell, true, 0, scenario.settings, {}, nullptr, drawn.paths};
 }
 
-Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
+Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
                   const SlotRequest& request) {
+    const Cell& cell = known.whole();
+    const auto grid = known.grid();
+    const auto format = drawn_format(known, request.packet_bytes);
     const Index count = request.count.value_or(1);
     grantfree::SettingRange::whole(0, 1e9).require("slots", count);
     const Eigen::MatrixXcd over =
         request.channel ? *request.channel : fixed_channels(cell, scenario, request.seed);
-    const grantfree::SlotOptions options{scenario.power_spread_db,
-                                         request.keep_channel || request.packet_bytes,
+    const grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel || format,
                                          scenario.impairments};
     Record record(count, request.count.has_value());
-    PacketTable sent(request.packet_bytes.value_or(0));
+    PacketTable sent(format ? format->bytes() : 0);
     const auto put = [&](const grantfree::Slot<double>& slot, const grantfree::Random& random,
                          Index n) {
-        record.put("received", Rank::matrix, slot.received, n);
+        const auto payload = format
+                                 ? draw_payload(cell, slot, random, *format, scenario.impairments)
+                                 : grantfree::Payload<double>{};
+        if (grid) {
+            const Eigen::MatrixXcd silence =
+                Eigen::MatrixXcd::Zero(layout_of(*grid)->most_data, cell.antennas());
+            put_grid_slot(record, *grid,
+                          grid->slot_of(slot.received, format ? payload.samples : silence),
+                          request.convention, n);
+        } else {
+            record.put("received", Rank::matrix, slot.received, n);
+        }
         record.put("true_gamma", Rank::vector, slot.gamma, n);
         record.put("true_active", Rank::vector, slot.active(), n);
         if (request.keep_channel) {
-            record.put("true_channel", Rank::matrix, slot.channel, n);
+            record.put("true_channel", Rank::matrix, slot.channel, n).depth =
+                subband_antennas(cell);
         }
-        if (request.packet_bytes) {
-            const auto payload =
-                draw_payload(cell, slot, random, grantfree::PacketFormat(*request.packet_bytes),
-                             scenario.impairments);
+        if (format && !grid) {
             record.put("payload", Rank::matrix, payload.samples, n);
+        }
+        if (format) {
             const Index packets = count > 0 ? payload.bytes.rows() : 0;
             sent.add(n, grantfree::Vector<Index>::Map(payload.devices.data(), packets),
                      payload.bytes.topRows(packets));
@@ -101,31 +135,39 @@ Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
     // Even no slots have a shape.
     for (Index n = 0; n < std::max<Index>(count, 1); ++n) {
         grantfree::Random random(request.seed, 0, static_cast<std::uint64_t>(n) + 1);
-        put(request.channel || over.size() > 0 ? draw_slot_over(cell, over, random, options)
-                                               : draw_slot(cell, random, options),
+        put(request.channel || over.size() > 0
+                ? draw_slot_over(cell, over, random, options)
+                : draw_slot(grantfree::Deployment<double>{cell, {}, known.paths}, random, options),
             random, n);
         if (request.progress) {
             request.progress(static_cast<double>(n) / static_cast<double>(count + 1));
         }
     }
-    if (request.packet_bytes) {
+    if (format) {
         sent.put(record, "true_packet_");
     }
     return record;
 }
 
-Record draw_scene(const Study& study, Index slots) {
+Record draw_scene(const Study& study, Index slots, Convention convention) {
     grantfree::Random random(study.options.seed);
     const grantfree::Deployment<double> drawn =
         study.channels ? draw_deployment(*study.channels, study.scenario, random)
                        : grantfree::draw_deployment(study.scenario, random);
     SlotRequest request{slots, study.options.seed};
     request.packet_bytes = study.packet_bytes;
+    request.convention = convention;
+    KnownCell known{drawn.cell};
+    known.paths = drawn.paths;
+    known.packets.bits_per_symbol = study.bits_per_symbol;
+    if (study.packet_bytes && (known.grid() || study.bits_per_symbol)) {
+        known.packets.bytes = {*study.packet_bytes};
+    }
     if (drawn.true_channel.size() > 0) {
         request.channel = drawn.true_channel;
     }
-    Record scene = describe(KnownCell{drawn.cell});
-    scene.append(draw_slots(drawn.cell, study.scenario, request));
+    Record scene = describe(known, convention);
+    scene.append(draw_slots(known, study.scenario, request));
     return scene;
 }
 

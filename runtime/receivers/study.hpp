@@ -39,6 +39,7 @@ struct Study {
     grantfree::Progress progress = {};
     /// Set if packets are sent and decoded. An entrant may then have the setting "rounds".
     std::optional<Index> packet_bytes = std::nullopt;
+    std::optional<Index> bits_per_symbol = std::nullopt;
 };
 
 /// A MonteCarlo of either precision, with its detectors added.
@@ -63,15 +64,16 @@ struct SlotRequest {
     std::optional<Eigen::MatrixXcd> channel = std::nullopt;
     bool keep_channel = false;
     grantfree::Progress progress = {};
-    /// Also draw payloads.
+    /// Also draw payloads, as a grid always does. Unset is as the cell says.
     std::optional<Index> packet_bytes = std::nullopt;
+    Convention convention = Convention::numpy;
 };
 
 /// Likewise that cell's first slots.
-Record draw_slots(const Cell& cell, const grantfree::Scenario& scenario,
+Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
                   const SlotRequest& request);
 /// Both, as the variables of a scene.
-Record draw_scene(const Study& study, Index slots);
+Record draw_scene(const Study& study, Index slots, Convention convention);
 
 /// For slots that are drawn in a cell that is given: names the settings that do not reach them.
 Warnings ignored_settings(const NamedScenario& scenario, const Settings& drawn_with);

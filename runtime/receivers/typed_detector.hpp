@@ -105,7 +105,7 @@ private:
     /// Packet receivers, one for each thread, and what they were made for.
     struct Crew {
         using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, Index,
-                                   std::optional<int>, std::optional<double>>;
+                                   std::optional<int>, bool, std::optional<double>>;
 
         Purpose purpose;
         Any detector;
@@ -144,9 +144,10 @@ private:
     Outcome decode(Results<Real>& results, const Recording& slots, const Request& request,
                    std::unique_lock<std::recursive_mutex>& lock) {
         const PacketRequest& asked = request.packets.value();
-        Decoding<Real> decoding(detector_.cell(), slots, asked);
-        const typename Crew::Purpose purpose{asked.code, decoding.code().symbols, slots.antennas(),
-                                             asked.rounds, request.threshold};
+        Decoding<Real> decoding(recipe.cell, detector_.cell(), slots, asked);
+        const typename Crew::Purpose purpose{asked.code,       decoding.code().symbols,
+                                             slots.antennas(), asked.rounds,
+                                             asked.equalises,  request.threshold};
         std::unique_ptr<Crew> crew = std::move(idle_crew_);
         if (!crew || crew->purpose != purpose) {
             crew = std::make_unique<Crew>(Crew{purpose, detector_});
@@ -154,7 +155,7 @@ private:
         lock.unlock();
         auto& receivers = crew->receivers;
         if (receivers.empty()) {
-            receivers.emplace_back(recipe, crew->detector, decoding.code(), asked.rounds,
+            receivers.emplace_back(recipe, crew->detector, decoding.code(), asked.options(),
                                    request.threshold);
         }
         const int workers = grantfree::detail::worker_count(request.threads, slots.count());

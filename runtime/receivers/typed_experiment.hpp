@@ -43,8 +43,7 @@ grantfree::MonteCarlo<Real> trials_of(const Study& study) {
 
 template <class Real>
 void add_named(grantfree::MonteCarlo<Real>& runner, const std::string& name,
-               const Settings& settings, std::optional<Index> packet_bytes,
-               std::optional<int> rounds) {
+               const Settings& settings, const Study& study, std::optional<int> rounds) {
     using Drawn = grantfree::Cell<Real>;
     using Slots = grantfree::ComplexMatrix<Real>;
     constexpr Index enough = 64; // as many slots as learning samples from a cell of 140 devices
@@ -60,16 +59,17 @@ void add_named(grantfree::MonteCarlo<Real>& runner, const std::string& name,
         return lessons > 0 ? any_detector<Real>(recipe_for(cell, slots))
                            : grantfree::AnyDetector<Real>(cell, name, settings);
     };
-    if (!packet_bytes) {
+    if (!study.packet_bytes) {
         runner.add_learner(detector_for, lessons);
         return;
     }
     runner.add_learner(
-        [=, format = grantfree::PacketFormat(*packet_bytes)](const Drawn& cell,
-                                                             const Slots& slots) {
+        [=, sizes = PacketSizes{{*study.packet_bytes}, study.bits_per_symbol}](const Drawn& cell,
+                                                                               const Slots& slots) {
             const Recipe recipe = recipe_for(cell, slots);
-            return AnyPacketReceiver<Real>(recipe, any_detector<Real>(recipe), format.code(),
-                                           rounds);
+            return AnyPacketReceiver<Real>(recipe, any_detector<Real>(recipe),
+                                           sizes.format_in(grantfree::detail::grid_of(cell)).code(),
+                                           PacketRequest{nullptr, nullptr, rounds}.options());
         },
         lessons);
 }
@@ -88,7 +88,7 @@ Experiment Engine<Real>::experiment(const Study& study) {
         } else if (entrant.name == "lmmse-full-csi") {
             runner.add([](const Drawn& cell) { return grantfree::TrueChannelLmmse<Real>(cell); });
         } else {
-            add_named(runner, entrant.name, settings, study.packet_bytes, rounds);
+            add_named(runner, entrant.name, settings, study, rounds);
         }
     }
     runner.report_to(study.progress);

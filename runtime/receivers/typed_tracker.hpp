@@ -34,7 +34,7 @@ public:
         Results<Real> results(layout_, is_complex_, kind_, slots, request);
         std::optional<Decoding<Real>> decoding;
         if (const auto& asked = request.packets) {
-            use_code(decoding.emplace(layout_, slots, *asked).code(), *asked);
+            use_code(decoding.emplace(recipe.cell, layout_, slots, *asked).code(), *asked);
         }
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         // Each stretch is checked with the CSI of its time.
@@ -143,9 +143,10 @@ public:
 private:
     /// Setting the same one again would allocate its room again.
     void use_code(const grantfree::PacketCode& code, const PacketRequest& asked) {
-        if (const auto purpose = std::tuple(asked.code, code.symbols, asked.rounds);
+        if (const auto purpose =
+                std::tuple(asked.code, code.symbols, asked.rounds, asked.equalises);
             purpose != coded_for_) {
-            receiver_.set_code(code, packet_options(asked.rounds));
+            receiver_.set_code(code, asked.options());
             coded_for_ = purpose;
         }
     }
@@ -174,7 +175,8 @@ private:
     }
 
     grantfree::TrackingPacketReceiver<Real> receiver_;
-    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>> coded_for_;
+    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>, bool>
+        coded_for_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
     Checkup checkup_{mutex};

@@ -15,16 +15,22 @@ template <class Real>
 struct Deliveries {
     Deliveries(const grantfree::Cell<Real>& cell, const grantfree::PacketCode& code)
         : packets((code.message_bits + 7) / 8), channel(cell.antennas()),
-          channel_variance(cell.points()), soft_bits(2 * code.symbols) {}
+          channel_variance(cell.points()), soft_bits(code.coded_bits()), symbols(code.symbols) {}
 
-    void add(Index slot, const grantfree::Packets<Real>& got, bool with_details) {
+    void add(Index slot, const grantfree::Packets<Real>& got, const PacketRequest& request) {
         packets.add(slot, got.devices(), got.bytes());
-        if (with_details) {
+        lengths.add(got.lengths());
+        if (request.with_details || request.equalises) {
             failed_slots.repeat(slot, got.failed_devices().size());
+            failed_devices.add(got.failed_devices());
+        }
+        if (request.with_details) {
             channel.add(got.channel());
             channel_variance.add(got.channel_variance());
-            failed_devices.add(got.failed_devices());
             soft_bits.add(got.soft_bits());
+        }
+        if (request.equalises) {
+            symbols.add(got.symbols());
         }
     }
 
@@ -35,6 +41,8 @@ struct Deliveries {
         failed_slots.append(other.failed_slots);
         failed_devices.append(other.failed_devices);
         soft_bits.append(other.soft_bits);
+        lengths.append(other.lengths);
+        symbols.append(other.symbols);
     }
 
     PacketTable packets;
@@ -43,18 +51,20 @@ struct Deliveries {
     PacketColumn<Index> failed_slots;
     PacketColumn<Index> failed_devices;
     PacketColumn<float> soft_bits;
+    PacketColumn<Index> lengths;
+    PacketColumn<std::complex<Real>> symbols;
 };
 
 template <class Real>
 class Decoding {
 public:
     /// Refuses payloads that do not fit the slots or the code.
-    Decoding(const grantfree::Cell<Real>& cell, const Recording& slots,
+    Decoding(const KnownCell& known, const grantfree::Cell<Real>& cell, const Recording& slots,
              const PacketRequest& request)
         : request_(request), payload_(*request.payload),
-          code_(fitting_code(slots, payload_, request.code.get())), none_(cell, code_), all_(none_),
-          rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_), unexplained_(rounds_),
-          has_points_(cell.points() > 1) {
+          code_(fitting_code(known, slots, payload_, request.code.get())), none_(cell, code_),
+          all_(none_), rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_),
+          unexplained_(rounds_), has_points_(cell.points() > 1), depth_(subband_antennas(cell)) {
         payload_.require_complex();
         payload_.rewind();
     }
@@ -79,7 +89,7 @@ public:
         try {
             const auto& got = receiver.receive(slots.middleCols(n * antennas, antennas),
                                                piece_->middleCols(n * antennas, antennas));
-            slot.deliveries.add(first_ + n, got, request_.with_details);
+            slot.deliveries.add(first_ + n, got, request_);
             slot.detection = receiver.detection();
             slot.account = got.account();
             rounds_(first_ + n) = got.rounds();
@@ -142,8 +152,16 @@ private:
             record.put("unexplained", Rank::scalar, unexplained_);
         }
         all_.packets.put(record, "packet_");
+        if (!code_.device_bits.empty()) {
+            all_.lengths.put(record, "packet_length", Rank::vector);
+        }
+        if (request_.equalises) {
+            all_.failed_slots.put(record, "symbol_slot", Rank::vector);
+            all_.failed_devices.put(record, "symbol_device", Rank::vector);
+            all_.symbols.put(record, "symbols", Rank::matrix);
+        }
         if (request_.with_details) {
-            all_.channel.put(record, "packet_channel", Rank::matrix);
+            all_.channel.put(record, "packet_channel", Rank::matrix, depth_);
             all_.channel_variance.put(record, "packet_channel_variance",
                                       has_points_ ? Rank::matrix : Rank::vector);
             all_.failed_slots.put(record, "failed_slot", Rank::vector);
@@ -171,6 +189,7 @@ private:
     grantfree::Account total_;
     Index first_drowned_ = 0;
     bool has_points_;
+    Index depth_;
     Index first_ = 0;
     const Eigen::MatrixXcd* piece_ = nullptr;
     std::vector<Slot> slots_;

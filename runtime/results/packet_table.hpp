@@ -27,12 +27,13 @@ public:
     }
     Index rows() const { return static_cast<Index>(values_.size()) / std::max<Index>(width_, 1); }
 
-    void put(Record& record, const std::string& name, Rank rank) const {
+    void put(Record& record, const std::string& name, Rank rank, Index depth = 0) const {
         using Table = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
         Record own;
-        own.put(name, rank,
-                Table(Eigen::Map<const Table>(values_.data(), width_, rows()).transpose()))
-            .is_per_packet = true;
+        Field& field = own.put(
+            name, rank, Table(Eigen::Map<const Table>(values_.data(), width_, rows()).transpose()));
+        field.is_per_packet = true;
+        field.depth = depth;
         record.append(std::move(own));
     }
 
@@ -71,7 +72,7 @@ struct PacketTable {
 inline void count_packets_from_one(Record& record) {
     for (Field& field : record.fields) {
         if (auto* numbers = std::get_if<std::vector<std::int64_t>>(&field.values);
-            numbers != nullptr && field.is_per_packet) {
+            numbers != nullptr && field.is_per_packet && field.name != "packet_length") {
             std::for_each(numbers->begin(), numbers->end(), [](std::int64_t& number) { ++number; });
         }
     }

@@ -41,6 +41,19 @@ struct Field {
     bool is_per_device = false;
     /// Its rows are the packets of all slots.
     bool is_per_packet = false;
+    /// Above 0, a matrix has a third axis of this length, which runs fastest along its columns.
+    Index depth = 0;
+
+    /// Those of one slot's matrix.
+    std::vector<Index> extents() const {
+        return depth > 0 ? std::vector{rows, columns / depth, depth} : std::vector{rows, columns};
+    }
+
+    /// Where value i of a slot lies, if they are counted with the first axis running fastest.
+    Index place_of(Index i) const {
+        const Index groups = depth > 0 ? columns / depth : 0;
+        return depth > 0 ? i % rows + rows * (i / rows % groups * depth + i / rows / groups) : i;
+    }
 
     /// Value i of slot n. A slot's single value stands for any i.
     std::complex<double> at(Index i, Index n = 0) const {

@@ -17,7 +17,8 @@ public:
     /// Refuses all that can be refused before the work.
     Results(const grantfree::Cell<Real>& cell, bool is_complex, const DetectorKind& kind,
             Recording& slots, const Request& request)
-        : devices_(cell.devices()), has_points_(cell.points() > 1), kind_(kind), slots_(slots),
+        : devices_(cell.devices()), depth_(subband_antennas(cell)), has_points_(cell.points() > 1),
+          kind_(kind), slots_(slots),
           request_(request), outcome_{Record(slots.count(), slots.is_stack())} {
         slots.require_shape(cell.pilot_length(), cell.antennas(), is_complex);
         grantfree::detail::require_at_least("threads", request.threads, 0);
@@ -129,7 +130,7 @@ private:
 
     void put_channels(Index n, const grantfree::BayesDetection<Real>& result) {
         Record& record = outcome_.record;
-        record.put("channel", Rank::matrix, result.channel, n);
+        record.put("channel", Rank::matrix, result.channel, n).depth = depth_;
         record.put("channel_variance", has_points_ ? Rank::matrix : Rank::vector,
                    result.channel_variance, n);
         record.put("activity", result.activity, n);
@@ -202,6 +203,7 @@ private:
     }
 
     Index devices_;
+    Index depth_;
     bool has_points_;
     const DetectorKind& kind_;
     Recording& slots_;

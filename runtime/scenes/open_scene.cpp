@@ -26,8 +26,8 @@ Scene in_either_order(Contents contents, Needs needs) {
 }
 
 Scene read_named_scene(const Source& source, Needs needs, bool any_case) {
-    NamedContents named = read_variables(source, scene_variables(needs), any_case,
-                                         {"received", "true_gamma", "payload"});
+    NamedContents named = read_variables(source, wanted_variables(needs, source({}, {})), any_case,
+                                         {"received", "true_gamma", "payload", "grid"});
     const auto unused = named.contents.shapes;
     const bool has_csi = named.contents.arrays.count("known_channel") +
                              named.contents.arrays.count("channel_history") >
@@ -38,10 +38,12 @@ Scene read_named_scene(const Source& source, Needs needs, bool any_case) {
         scene.warnings.push_back(listed({name}, "") + " is taken as " + variable);
     }
     const auto devices = static_cast<std::uint64_t>(cell.devices());
-    const auto antennas = static_cast<std::uint64_t>(cell.antennas());
+    const auto antennas = static_cast<std::uint64_t>(cell.antennas() / cell.subbands());
     std::vector<std::string> alike;
     for (const auto& [name, shape] : unused) {
-        if (shape == Shape{devices, antennas} || shape == Shape{antennas, devices}) {
+        if (shape == Shape{devices, antennas} || shape == Shape{antennas, devices} ||
+            (scene.cell.grid() && shape.size() == 3 && shape[0] == devices &&
+             shape[2] == antennas)) {
             alike.push_back(name);
         }
     }

@@ -1,3 +1,4 @@
+#include "grid_variables.hpp"
 #include "pieces.hpp"
 #include "scene.hpp"
 #include "variables.hpp"
@@ -23,35 +24,114 @@ public:
           has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
     Scene read() {
-        if (find("known_channel") != nullptr) {
-            channel_ = matrix("known_channel", "devices x antennas");
-        }
-        if (needs_ == Needs::slots || needs_ == Needs::packets ||
-            (channel_.size() == 0 && find("received") != nullptr)) {
-            received_.emplace(required("received"), contents().convention);
-            if (!pilots_.imag().isZero(0) || !channel_.imag().isZero(0)) {
-                received_->require_complex();
-            }
-        }
-        check_fit();
-        const Index antennas = count_antennas();
+        const bool is_on_grid = find("pilot_mask") != nullptr || find("grid") != nullptr;
+        const Index antennas = is_on_grid ? read_on_grid() : read_plain();
         KnownCell cell{declared_cell(std::max<Index>(antennas, 1)), antennas > 0, history_length_};
+        cell.packets = packet_sizes();
+        cell.fine_csi = fine_csi(antennas);
         const bool has_truth = contents().is_file && find("true_gamma") != nullptr;
         auto active =
             has_truth ? std::optional(truth(pilots_.cols(), received_->count())) : std::nullopt;
         Scene scene{std::move(cell), std::move(received_), std::move(active), warnings_};
+        if (needs_ >= Needs::payloads) {
+            scene.payload = is_on_grid
+                                ? scene.slots().data()
+                                : Recording::of_payload(required("payload"), contents().convention);
+            scene.payload.value().require_to_follow(scene.slots());
+        }
         if (needs_ == Needs::packets) {
-            Recording& payload = scene.payload.emplace(
-                Recording::of_payload(required("payload"), contents().convention));
-            payload.require_to_follow(scene.slots());
+            const auto format =
+                scene.cell.packets.format_for(scene.payload.value().symbols(), is_on_grid);
             scene.sent =
-                SentPackets::read(*this, scene.slots().count(), pilots_.cols(),
-                                  grantfree::PacketFormat::of_symbols(payload.length()).bytes());
+                SentPackets::read(*this, scene.slots().count(), pilots_.cols(), format.bytes());
         }
         return scene;
     }
 
 private:
+    /// Each of these two reads the channels and the slots, and returns the number of antennas.
+    Index read_plain() {
+        if (find("known_channel") != nullptr) {
+            channel_ = matrix("known_channel", "devices x antennas");
+        }
+        if (wants_slots("received")) {
+            received_.emplace(required("received"), contents().convention);
+            require_complex_slots();
+        }
+        check_fit();
+        return count_antennas();
+    }
+
+    Index read_on_grid() {
+        const grantfree::ResourceGrid& grid = grid_.emplace(read_grid(*this));
+        if (has_history_) {
+            fail("channel_history: expected none on a grid; give known_channel");
+        }
+        if (pilots_.rows() != grid.pilot_count()) {
+            fail("pilots: expected a row for each of the ", grid.pilot_count(),
+                 " elements of pilot_mask, and a column for each device, got ", pilots_.rows(),
+                 " x ", pilots_.cols(),
+                 pilots_.cols() == grid.pilot_count() ? "; transpose it" : "");
+        }
+        if (const char* name =
+                find("received") != nullptr && (!contents().is_file || find("grid") == nullptr)
+                    ? "received"
+                    : "grid";
+            wants_slots(name)) {
+            received_.emplace(required(name), contents().convention, grid);
+        }
+        Index antennas = count_antennas() / (received_ ? grid.subbands() : 1);
+        if (find("known_channel") != nullptr) {
+            GridChannels known =
+                grid_channels("known_channel", required("known_channel"), grid, pilots_.cols(),
+                              received_ || antennas == 1 ? antennas : 0);
+            channel_ = std::move(known.values);
+            antennas = known.antennas;
+        }
+        if (antennas == 0) {
+            fail("cell: expected known_channel or antennas_per_point, to tell the number of "
+                 "antennas");
+        }
+        require_complex_slots();
+        return antennas;
+    }
+
+    bool wants_slots(const char* name) const {
+        return needs_ >= Needs::slots ||
+               (find("known_channel") == nullptr && find(name) != nullptr);
+    }
+
+    void require_complex_slots() {
+        if (received_ && (!pilots_.imag().isZero(0) || !channel_.imag().isZero(0))) {
+            received_->require_complex();
+        }
+    }
+
+    std::shared_ptr<const FineCsi> fine_csi(Index antennas) const {
+        if (!grid_ || channel_.cols() != antennas * grid_->pilot_mask().cols()) {
+            return nullptr;
+        }
+        return std::make_shared<FineCsi>(FineCsi{
+            channel_, find("delay_centre") ? grantfree::Values(real_values("delay_centre")) : 0.0});
+    }
+
+    PacketSizes packet_sizes() const {
+        PacketSizes sizes;
+        if (find("packet_length") != nullptr) {
+            const Eigen::MatrixXd bytes =
+                whole_numbers("packet_length", 1, grantfree::PacketFormat::most_bytes);
+            grantfree::Values(bytes).expanded("packet_length", pilots_.cols());
+            sizes.bytes.assign(bytes.data(), bytes.data() + bytes.size());
+        }
+        if (find("bits_per_symbol") != nullptr) {
+            sizes.bits_per_symbol =
+                static_cast<Index>(grantfree::Values(whole_numbers("bits_per_symbol", 0, 1000))
+                                       .expanded("bits_per_symbol", 1)(0));
+            sizes.constellation();
+        }
+        return sizes;
+    }
+
     /// 0 if nothing tells.
     Index count_antennas() const {
         if (received_ || channel_.size() > 0) {
@@ -73,17 +153,30 @@ private:
               std::pair("max_frequency_offset", &options.offsets.max_frequency),
               std::pair("frequency_centre", &options.offsets.frequency_centre),
               std::pair("max_delay", &options.offsets.max_delay),
+              std::pair("max_timing_error", &options.offsets.max_delay),
               std::pair("delay_centre", &options.offsets.delay_centre)}) {
             if (find(name) != nullptr) {
                 *values = real_values(name);
             }
         }
         options.offsets.signatures = signatures();
+        options.grid = grid_;
+        if (find("selectivity") != nullptr) {
+            options.selectivity.share =
+                grantfree::Values(real_values("selectivity")).expanded("selectivity", 1)(0);
+        }
         options.antennas_per_point = antennas_per_point(antennas);
         const auto points = static_cast<Index>(options.antennas_per_point.size());
+        const Index subbands = grid_ ? grid_->subbands() : 1;
         if (contents().is_file) {
-            require_within_limits(devices, antennas, pilots_.rows(), points, received_->count());
+            require_within_limits(devices, subbands * antennas, received_->length(),
+                                  subbands * points, received_->count());
         }
+        // On a grid either may have a value for each point in each subband.
+        const auto is_by_subband = [&](const char* name, Index each) {
+            return subbands > 1 &&
+                   required(name).size() == static_cast<std::uint64_t>(each * subbands * points);
+        };
         const auto is_read = [&](const char* name) {
             return needs_ == Needs::whole_cell || find(name) != nullptr;
         };
@@ -95,10 +188,12 @@ private:
             channel_ = csi.known_channel;
             errors = csi.uncertainty;
         } else if (is_read("uncertainty")) {
-            errors = uncertainty(devices, points);
+            errors = uncertainty(devices, is_by_subband("uncertainty", devices) ? subbands * points
+                                                                                : points);
         }
         if (is_read("noise_variance")) {
-            noise = noise_variance(options.antennas_per_point);
+            noise = is_by_subband("noise_variance", 1) ? real_values("noise_variance")
+                                                       : noise_variance(options.antennas_per_point);
         }
         if (channel_.size() == 0) {
             channel_.setZero(devices, antennas);
@@ -274,6 +369,7 @@ private:
     ComplexMatrix channel_; // empty without CSI
     bool has_history_;
     Index history_length_ = 0;
+    std::optional<grantfree::ResourceGrid> grid_;
     std::optional<Recording> received_;
     Warnings warnings_;
 };

@@ -1,6 +1,6 @@
-#include "recording.hpp"
-
+#include "grid_variables.hpp"
 #include "pieces.hpp"
+#include "recording.hpp"
 #include "variables.hpp"
 
 #include <utility>
@@ -11,8 +11,8 @@ Recording::Recording(Array received, Convention convention, std::string source, 
     : array_(std::move(received)), convention_(convention), source_(std::move(source)),
       rows_(std::move(rows)) {
     const std::size_t first = by_rows() && is_stack() ? 1 : 0;
-    length_ = extent(array_, first);
-    antennas_ = extent(array_, first + 1);
+    length_ = stored_rows_ = extent(array_, first);
+    antennas_ = stored_antennas_ = extent(array_, first + 1);
     count_ = extent(array_, first == 1 ? 0 : 2);
     if (static_cast<std::uint64_t>(length_ * antennas_ * count_) != array_.size()) {
         within(source_, [&] {
@@ -21,6 +21,30 @@ Recording::Recording(Array received, Convention convention, std::string source, 
                  "; reshape it");
         });
     }
+}
+
+Recording::Recording(Array slots, Convention convention, const grantfree::ResourceGrid& grid)
+    : array_(std::move(slots)), convention_(convention), source_("grid"), grid_(grid) {
+    const GridAxes axes = grid_axes(array_, convention, grid);
+    stored_rows_ = grid.pilot_mask().size();
+    stored_antennas_ = axes.antennas;
+    has_antennas_first_ = axes.has_antennas_first;
+    length_ = layout_of(grid)->most_pilots;
+    antennas_ = axes.antennas * grid.subbands();
+    count_ = axes.slots;
+}
+
+std::optional<Recording> Recording::data() const {
+    if (!grid_) {
+        return std::nullopt;
+    }
+    if (grid_->data_count() == 0) {
+        fail("data_mask: expected some data elements, got none");
+    }
+    Recording other(array_, convention_, *grid_);
+    other.gives_data_ = true;
+    other.length_ = layout_of(*grid_)->most_data;
+    return other;
 }
 
 std::string Recording::layout() const {
@@ -72,6 +96,10 @@ void Recording::require_shape(Index length, Index antennas, bool is_complex) {
     if (length_ == length && antennas_ == antennas) {
         return;
     }
+    if (grid_) {
+        fail(source_, ": expected the cell's ", antennas / grid_->subbands(), " antennas, got ",
+             stored_antennas_);
+    }
     // The other language's order comes first: a transpose may fit too, and would mix the slots up.
     std::string remedy = reordering(length, antennas);
     if (remedy.empty() && length_ == antennas && antennas_ == length) {
@@ -99,12 +127,20 @@ void Recording::require_to_follow(const Recording& received) const {
 
 void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place) {
     auto slot = slots.middleCols(place * antennas_, antennas_);
-    transposed_slot_.resize(by_rows() ? antennas_ : 0, length_);
-    stream(by_rows() ? transposed_slot_.data() : slot.data(),
-           static_cast<std::size_t>(slot.size()));
-    if (by_rows()) {
-        slot = transposed_slot_.transpose();
+    if (!grid_ && !has_antennas_first_) {
+        return stream(slot.data(), static_cast<std::size_t>(stored_values()));
     }
+    stored_slot_.resize(has_antennas_first_ ? stored_antennas_ : stored_rows_,
+                        has_antennas_first_ ? stored_rows_ : stored_antennas_);
+    stream(stored_slot_.data(), static_cast<std::size_t>(stored_values()));
+    const auto take = [&](const auto& whole) {
+        if (grid_) {
+            slot = gives_data_ ? grid_->data_of(whole) : grid_->pilots_of(whole);
+        } else {
+            slot = whole;
+        }
+    };
+    has_antennas_first_ ? take(stored_slot_.transpose()) : take(stored_slot_);
 }
 
 const Eigen::MatrixXcd& Recording::read(Index count) {
@@ -134,7 +170,7 @@ Eigen::MatrixXcd Recording::pick(const std::vector<Index>& numbers) {
         Index place = 0;
         for (const Index wanted : numbers) {
             if (skips && next < wanted) {
-                stream(nullptr, static_cast<std::size_t>((wanted - next) * length_ * antennas_));
+                stream(nullptr, static_cast<std::size_t>((wanted - next) * stored_values()));
                 next = wanted;
             }
             for (; next <= wanted; ++next) {

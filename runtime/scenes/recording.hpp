@@ -4,6 +4,9 @@
 #include "array.hpp"
 
 #include <grantfree/learn/detail/slot_sample.hpp>
+#include <grantfree/model/resource_grid.hpp>
+
+#include <optional>
 
 namespace runtime {
 
@@ -18,14 +21,23 @@ public:
         return {std::move(payload), convention, "payload", "symbols"};
     }
 
+    /// Whole slots on a grid. It gives their pilots, as ResourceGrid::pilots_of does.
+    Recording(Array slots, Convention convention, const grantfree::ResourceGrid& grid);
+
+    /// The same slots' data. Unset without a grid.
+    std::optional<Recording> data() const;
+
+    /// Of a slot as it is given out.
     Index length() const { return length_; }
     Index antennas() const { return antennas_; }
     Index count() const { return count_; }
+    /// Those that a code takes, if these are payloads.
+    Index symbols() const { return grid_ ? grid_->data_count() : length_; }
     /// It has an axis for the slots, and so gets results that have one.
-    bool is_stack() const { return array_.shape.size() > 2; }
+    bool is_stack() const { return array_.shape.size() > (grid_ ? 3U : 2U); }
     const Array& array() const { return array_; }
     std::string layout() const;
-    void rename(const std::string& source) { source_ = source; }
+    void name_file(const std::string& path) { source_ = path + ": " + source_; }
 
     /// Complex pilots or channels cannot give real samples, so those are I and Q in another form. A
     /// complex array is looked into only when it is read.
@@ -48,6 +60,7 @@ public:
 
 private:
     bool by_rows() const { return convention_ == Convention::numpy; }
+    Index stored_values() const { return stored_rows_ * stored_antennas_; }
     void read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place);
     /// Looks through the whole array unless these slots settle it.
     void check_complex(const Eigen::MatrixXcd& some);
@@ -56,14 +69,20 @@ private:
     Convention convention_;
     std::string source_;
     std::string rows_;
-    Index length_;
-    Index antennas_;
-    Index count_;
+    Index length_ = 0;
+    Index antennas_ = 0;
+    Index count_ = 0;
+    // A slot as it lies in the array.
+    Index stored_rows_ = 0;
+    Index stored_antennas_ = 0;
+    bool has_antennas_first_ = by_rows();
+    std::optional<grantfree::ResourceGrid> grid_;
+    bool gives_data_ = false;
     bool may_be_real_ = true;
     ValueStream stream_;
     ValueStream picking_;
     Index next_to_pick_ = 0;
-    Eigen::MatrixXcd transposed_slot_;
+    Eigen::MatrixXcd stored_slot_;
     Eigen::MatrixXcd piece_;
 };
 

@@ -1,32 +1,60 @@
 #include "scene.hpp"
 
+#include <algorithm>
+
 namespace runtime {
 
-const VariableNames& scene_variables(Needs needs) {
-    static const VariableNames names{{"pilots", "S"},
-                                     {"known_channel", "G"},
-                                     {"uncertainty", "lambda", "lam"},
-                                     {"noise_variance", "sigma2"},
-                                     {"received", "Y"},
-                                     {"activity"},
-                                     {"power"},
-                                     {"true_gamma"},
-                                     {"antennas_per_point"},
-                                     {"max_frequency_offset"},
-                                     {"frequency_centre"},
-                                     {"max_delay"},
-                                     {"delay_centre"},
-                                     {"signatures"},
-                                     {"channel_history"}};
-    // Otherwise they are left alone, whatever they hold.
-    static const VariableNames with_packets = [] {
-        VariableNames all = names;
-        all.insert(
-            all.end(),
-            {{"payload"}, {"true_packet_slot"}, {"true_packet_device"}, {"true_packet_bytes"}});
-        return all;
-    }();
-    return needs == Needs::packets ? with_packets : names;
+namespace {
+
+VariableNames variables_with(Needs needs, bool has_grid, bool has_format) {
+    VariableNames names{{"pilots", "S"},
+                        {"known_channel", "G"},
+                        {"uncertainty", "lambda", "lam"},
+                        {"noise_variance", "sigma2"},
+                        {"received", "Y"},
+                        {"activity"},
+                        {"power"},
+                        {"true_gamma"},
+                        {"antennas_per_point"},
+                        {"max_frequency_offset"},
+                        {"frequency_centre"},
+                        {"max_delay"},
+                        {"delay_centre"},
+                        {"signatures"},
+                        {"channel_history"}};
+    const auto add = [&names](bool is_wanted, const VariableNames& more) {
+        names.insert(names.end(), more.begin(), is_wanted ? more.end() : more.begin());
+    };
+    add(has_grid, {{"grid"},
+                   {"pilot_mask"},
+                   {"data_mask"},
+                   {"subcarriers"},
+                   {"max_timing_error"},
+                   {"selectivity"}});
+    add(has_format, {{"packet_length"}, {"bits_per_symbol"}});
+    add(needs >= Needs::payloads, {{"payload"}});
+    add(needs == Needs::packets,
+        {{"true_packet_slot"}, {"true_packet_device"}, {"true_packet_bytes"}});
+    return names;
+}
+
+} // namespace
+
+VariableNames scene_variables(Needs needs) {
+    return variables_with(needs, true, true);
+}
+
+VariableNames wanted_variables(Needs needs, const Contents& listed) {
+    const auto holds = [&](const char* variable) {
+        return std::any_of(listed.names.begin(), listed.names.end(), [&](const std::string& name) {
+            return in_lower_case(name.substr(name.rfind('.') + 1)) == variable;
+        });
+    };
+    const bool has_received = holds("received") || holds("y");
+    // Both languages pass a grid where they pass `received`.
+    const bool has_grid = holds("pilot_mask") ? holds("grid") || !has_received || !listed.is_file
+                                              : holds("grid") && !has_received;
+    return variables_with(needs, has_grid, needs >= Needs::payloads || !listed.is_file);
 }
 
 void require_within_limit(const char* what, Index first, Index second) {
@@ -62,6 +90,18 @@ const Cell& KnownCell::whole() const {
     return sized();
 }
 
+std::optional<grantfree::ResourceGrid> KnownCell::grid() const {
+    const Cell& cell = declared.cell();
+    return grantfree::detail::grid_of(cell) ? std::optional(grantfree::detail::required_grid(cell))
+                                            : std::nullopt;
+}
+
+Recording KnownCell::recording(Array slots, Convention convention) const {
+    const auto own = grid();
+    return own ? Recording(std::move(slots), convention, *own)
+               : Recording(std::move(slots), convention);
+}
+
 Recording& Scene::slots() {
     if (!received) {
         fail("detector: auto learns from slots, so expected some; use grantfree.learn");
@@ -71,43 +111,6 @@ Recording& Scene::slots() {
 
 bool is_complex(const Cell& cell) {
     return !cell.pilots().imag().isZero(0) || !cell.known_channel().imag().isZero(0);
-}
-
-Record describe(const KnownCell& known) {
-    const Cell& cell = known.declared.cell();
-    const bool has_points = cell.points() > 1;
-    Record record;
-    record.put("pilots", Rank::matrix, cell.pilots());
-    if (known.has_antennas) {
-        record.put("known_channel", Rank::matrix, cell.known_channel());
-        record.put("antennas_per_point", Rank::vector, cell.antennas_per_point());
-    }
-    if (known.declared.has_uncertainty()) {
-        record.put("uncertainty", has_points ? Rank::matrix : Rank::vector, cell.uncertainty());
-    }
-    if (known.declared.has_noise_variance()) {
-        record.put("noise_variance", has_points ? Rank::vector : Rank::scalar,
-                   cell.noise_variance());
-    }
-    record.put("activity", Rank::vector, cell.activity());
-    record.put("power", Rank::vector, cell.power());
-    const grantfree::Offsets offsets = cell.offsets();
-    for (const auto& [name, values] : {std::pair("max_frequency_offset", &offsets.max_frequency),
-                                       std::pair("frequency_centre", &offsets.frequency_centre),
-                                       std::pair("max_delay", &offsets.max_delay),
-                                       std::pair("delay_centre", &offsets.delay_centre)}) {
-        const Eigen::MatrixXd each = values->expanded(name, cell.devices());
-        if (!each.isZero(0)) {
-            record.put(name, Rank::vector, each);
-        }
-    }
-    Record stack(static_cast<Index>(offsets.signatures.size()), true);
-    Index place = 0;
-    for (const Eigen::MatrixXcd& signature : offsets.signatures) {
-        stack.put("signatures", Rank::matrix, signature, place++);
-    }
-    record.append(std::move(stack));
-    return record;
 }
 
 } // namespace runtime

@@ -3,18 +3,27 @@
 
 #include "../results/record.hpp"
 #include "naming.hpp"
+#include "packet_sizes.hpp"
 #include "recording.hpp"
 #include "sent_packets.hpp"
 
 #include <grantfree/learn/declared_cell.hpp>
 #include <grantfree/model/settings.hpp>
+#include <grantfree/simulate/detail/multipath.hpp>
 
+#include <memory>
 #include <optional>
 
 namespace runtime {
 
 using Cell = grantfree::Cell<double>;
 using grantfree::Settings;
+
+/// Known channels per subcarrier, as they were given. A cell keeps only what it needs of them.
+struct FineCsi {
+    Eigen::MatrixXcd channel;
+    grantfree::Values delay_centre = 0.0;
+};
 
 /// A cell, and what is known of where it came from.
 struct KnownCell {
@@ -25,6 +34,14 @@ struct KnownCell {
     Index history_length = 0;
     /// The scenario's settings, if it was drawn.
     Settings drawn_with = {};
+    PacketSizes packets = {};
+    /// Either may be there on a grid: the first if it was read, and the second if it was drawn.
+    std::shared_ptr<const FineCsi> fine_csi = nullptr;
+    std::shared_ptr<const grantfree::detail::Multipath<double>> paths = nullptr;
+
+    std::optional<grantfree::ResourceGrid> grid() const;
+    /// Whole slots on a grid, and otherwise the pilots' samples.
+    Recording recording(Array slots, Convention convention) const;
 
     /// Throws unless it has antennas.
     const Cell& sized() const;
@@ -54,17 +71,29 @@ enum class Needs {
     /// Likewise, with slots to learn them from.
     slots,
     /// Likewise, with their payloads.
+    payloads,
+    /// Likewise, if those are in the built-in format.
     packets,
 };
 
 /// The names that a scene's variables may have.
-const VariableNames& scene_variables(Needs needs = Needs::slots);
+VariableNames scene_variables(Needs needs = Needs::slots);
+
+/// Those to look for in a source that holds these names. The others are left alone, whatever they
+/// hold.
+VariableNames wanted_variables(Needs needs, const Contents& listed);
 Scene read_scene(const Source& source, Needs needs);
 /// One reading of it. The arrays must be under their full names.
 Scene scene_from(const Contents& contents, Needs needs);
 
 /// The variables that build it again.
-Record describe(const KnownCell& known);
+Record describe(const KnownCell& known, Convention convention = Convention::numpy);
+
+/// For Field::depth: M on a grid, and otherwise 0.
+template <class Real>
+Index subband_antennas(const grantfree::Cell<Real>& cell) {
+    return grantfree::detail::grid_of(cell) != nullptr ? cell.antennas() / cell.subbands() : 0;
+}
 
 bool is_complex(const Cell& cell);
 

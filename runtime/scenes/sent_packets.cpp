@@ -3,20 +3,6 @@
 #include "variables.hpp"
 
 namespace runtime {
-namespace {
-
-Eigen::MatrixXd whole_numbers(const VariableReader& scene, const std::string& name, Index highest) {
-    Eigen::MatrixXd values = scene.real_values(name);
-    for (const double value : values.reshaped()) {
-        if (!(value >= 0 && value <= static_cast<double>(highest)) || value != std::floor(value)) {
-            fail(name, ": expected whole numbers from 0 to ", highest, ", got ", value);
-        }
-    }
-    return values;
-}
-
-} // namespace
-
 std::optional<SentPackets> SentPackets::read(const VariableReader& scene, Index slots,
                                              Index devices, Index bytes) {
     const auto has = [&](const char* name) { return scene.find(name) != nullptr; };
@@ -26,9 +12,9 @@ std::optional<SentPackets> SentPackets::read(const VariableReader& scene, Index 
     SentPackets sent;
     sent.may_count_from_one_ = !scene.is_numpy();
     const Index first = sent.may_count_from_one_ ? 1 : 0;
-    sent.slots_ = whole_numbers(scene, "true_packet_slot", first + slots - 1).reshaped();
-    sent.devices_ = whole_numbers(scene, "true_packet_device", first + devices - 1).reshaped();
-    sent.bytes_ = whole_numbers(scene, "true_packet_bytes", UINT8_MAX);
+    sent.slots_ = scene.whole_numbers("true_packet_slot", 0, first + slots - 1).reshaped();
+    sent.devices_ = scene.whole_numbers("true_packet_device", 0, first + devices - 1).reshaped();
+    sent.bytes_ = scene.whole_numbers("true_packet_bytes", 0, UINT8_MAX);
     const Index count = sent.slots_.size();
     if (sent.devices_.size() != count) {
         fail("true_packet_device: expected ", count, " values, as true_packet_slot has, got ",
@@ -36,8 +22,9 @@ std::optional<SentPackets> SentPackets::read(const VariableReader& scene, Index 
     }
     if (sent.bytes_.rows() != count || (count > 0 && sent.bytes_.cols() != bytes)) {
         fail("true_packet_bytes: expected ", count, " x ", bytes,
-             " (packets x the bytes that the payload's length holds), got ", sent.bytes_.rows(),
-             " x ", sent.bytes_.cols());
+             " (packets x the bytes that packet_length says, or else that the payload's length "
+             "holds), got ",
+             sent.bytes_.rows(), " x ", sent.bytes_.cols());
     }
     return sent;
 }
@@ -60,7 +47,10 @@ Index SentPackets::count_right(const Record& result, double first_number) const 
     for (Index i = 0; i < slots.rows; ++i) {
         const auto sent = rows.find({slots.at(i).real(), devices.at(i).real()});
         bool is_same = sent != rows.end();
-        for (Index b = 0; b < bytes.columns && is_same; ++b) {
+        const Index length = result.has("packet_length")
+                                 ? static_cast<Index>(result["packet_length"].at(i).real())
+                                 : bytes.columns;
+        for (Index b = 0; b < length && is_same; ++b) {
             is_same = bytes.at(b * bytes.rows + i) == bytes_(sent->second, b);
         }
         right += is_same ? 1 : 0;

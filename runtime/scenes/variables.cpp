@@ -105,6 +105,19 @@ grantfree::Matrix<double> VariableReader::real_values(const std::string& variabl
     return real_matrix_of(variable, array != nullptr ? *array : required(variable));
 }
 
+grantfree::Matrix<double> VariableReader::whole_numbers(const std::string& variable, Index lowest,
+                                                        Index highest) const {
+    grantfree::Matrix<double> values = real_values(variable);
+    for (const double value : values.reshaped()) {
+        if (!(value >= static_cast<double>(lowest) && value <= static_cast<double>(highest)) ||
+            value != std::floor(value)) {
+            fail(variable, ": expected whole numbers from ", lowest, " to ", highest, ", got ",
+                 value);
+        }
+    }
+    return values;
+}
+
 grantfree::Matrix<double> VariableReader::uncertainty(Index devices, Index points) const {
     grantfree::Matrix<double> values = real_values("uncertainty");
     if (values.rows() != devices || values.cols() == 1 || values.cols() == points ||
@@ -156,15 +169,8 @@ std::vector<Index> VariableReader::antennas_per_point(Index antennas) const {
     if (find("antennas_per_point") == nullptr) {
         return {antennas};
     }
-    const grantfree::Matrix<double> given = real_values("antennas_per_point");
-    std::vector<Index> counts;
-    for (const double count : given.reshaped()) {
-        if (!(count >= 1 && count <= static_cast<double>(antennas)) || count != std::floor(count)) {
-            fail("antennas_per_point: expected whole numbers from 1 to ", antennas, ", got ",
-                 count);
-        }
-        counts.push_back(static_cast<Index>(count));
-    }
+    const grantfree::Matrix<double> given = whole_numbers("antennas_per_point", 1, antennas);
+    std::vector<Index> counts(given.data(), given.data() + given.size());
     if (counts.size() == 1 && antennas % counts.front() == 0) {
         counts.resize(static_cast<std::size_t>(antennas / counts.front()), counts.front());
     }

@@ -27,8 +27,8 @@ void refuse_split_parts(const Array& array);
 /// Refusal.
 class VariableReader {
 public:
-    VariableReader(const Contents& contents, const VariableNames& variables)
-        : contents_(contents), variables_(variables) {}
+    VariableReader(const Contents& contents, VariableNames variables)
+        : contents_(contents), variables_(std::move(variables)) {}
 
     bool is_numpy() const { return contents_.convention == Convention::numpy; }
 
@@ -39,6 +39,9 @@ public:
     const Array& required(const std::string& variable) const;
     grantfree::ComplexMatrix<double> matrix(const std::string& variable, const char* meaning) const;
     grantfree::Matrix<double> real_values(const std::string& variable) const;
+    /// Throws unless they are whole numbers within these limits.
+    grantfree::Matrix<double> whole_numbers(const std::string& variable, grantfree::Index lowest,
+                                            grantfree::Index highest) const;
     /// Also takes a diagonal matrix of devices x devices, and equal columns that no points explain.
     grantfree::Matrix<double> uncertainty(grantfree::Index devices, grantfree::Index points) const;
     /// Also takes a value for each antenna, or for points that are not given, if they are equal.
@@ -51,7 +54,7 @@ private:
     const std::vector<std::string>& names_of(const std::string& variable) const;
 
     const Contents& contents_;
-    const VariableNames& variables_;
+    VariableNames variables_;
 };
 
 } // namespace runtime

@@ -9,6 +9,7 @@ constexpr const char* detect_usage = R"(Usage: grantfree-detect SCENE [FLAGS]
 
 SCENE is an .npz, .mat or HDF5 file, or a folder of .npy files. For K devices, M antennas and T
 pilot symbols it holds pilots (T x K), known_channel (K x M) and received (T x M for each slot).
+For OFDM it holds pilot_mask and grid in place of received.
 
   grantfree-detect scene.npz --detector auto --output result.mat
   grantfree-detect scene.npz --decode --output packets.csv
@@ -47,9 +48,14 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
             .add_flag("--decode", arguments.decode,
                       "Also decode the scene's payload; implies auto unless a detector is named")
             ->excludes(false_alarm);
-    add_flag(program, "--rounds", rounds_range(), rounds_help, [&](const SettingValue& value) {
-        arguments.rounds = static_cast<int>(value.count());
-    })->needs(decode);
+    program
+        .add_flag("--equalise", arguments.equalise,
+                  "Give the senders' symbols, with no code; implies auto likewise")
+        ->excludes(decode)
+        ->excludes(false_alarm);
+    add_flag(
+        program, "--rounds", rounds_range(), std::string(rounds_help) + "; 8 with --equalise",
+        [&](const SettingValue& value) { arguments.rounds = static_cast<int>(value.count()); });
     auto* track = program
                       .add_flag("--track", arguments.track,
                                 "Take the slots in order, and carry the CSI along; implies the "
@@ -69,9 +75,13 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     add_common_flags(program, arguments, Count::one);
     set_program_help(program, detect_usage,
                      {{"Most users need", "--detector --decode --track --false-alarm --output"},
-                      {"Decisions and packets", "--threshold --rounds"},
+                      {"Decisions and packets", "--threshold --rounds --equalise"},
                       {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
+    if (arguments.rounds && !arguments.decode && !arguments.equalise) {
+        program.exit(CLI::RequiresError("--rounds", "--decode or --equalise"));
+        throw Exit{2};
+    }
     const auto refuse_tracking = [&](bool is_wrong, const char* reason) {
         if (arguments.track && is_wrong) {
             program.exit(CLI::ValidationError("--track", reason));

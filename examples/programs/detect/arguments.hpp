@@ -11,6 +11,7 @@ struct DetectArguments : CommonArguments {
     /// Empty if none was named.
     std::string detector;
     bool track = false;
+    bool equalise = false;
     std::string state;
     std::optional<double> threshold;
     std::optional<double> false_alarm;

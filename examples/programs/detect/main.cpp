@@ -42,11 +42,13 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
                needs_learning(recipe, scene.slots(), arguments.threads);
     };
     // A state has its model.
-    if (recipe.name.empty() && !resumes && (arguments.decode || tracker_needs_model())) {
+    if (recipe.name.empty() && !resumes && (scene.payload || tracker_needs_model())) {
         recipe.name = "auto";
     }
-    with_bar("Learning",
-             [&](const Progress& bar) { complete(recipe, scene, arguments.threads, bar); });
+    const auto code = arguments.equalise ? no_code(scene.cell, scene.payload.value()) : nullptr;
+    with_bar("Learning", [&](const Progress& bar) {
+        complete(recipe, scene, arguments.threads, bar, code.get());
+    });
     run.learn_seconds = seconds_since(start);
     warn(scene.warnings);
     run.request.threshold = arguments.threshold;
@@ -55,7 +57,8 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.learner = "--detector auto";
     run.request.false_alarm = arguments.false_alarm;
     if (scene.payload) {
-        run.request.packets = PacketRequest{&*scene.payload, nullptr, arguments.rounds};
+        run.request.packets =
+            PacketRequest{&*scene.payload, code, arguments.rounds, false, arguments.equalise};
     }
 
     start = Clock::now();
@@ -88,13 +91,17 @@ void detect_scene(const DetectArguments& arguments) {
     if (!arguments.output.empty()) {
         check_output(arguments);
     }
+    if (arguments.equalise && io::extension_of(arguments.output) == ".csv") {
+        fail("--output: a .csv file has no room for the symbols; expected .npz, .mat or a folder");
+    }
     std::optional<io::StateLock> lock;
     if (!arguments.state.empty()) {
         check_state(arguments);
         lock.emplace(arguments.state);
     }
-    Scene scene =
-        io::read_scene_file(arguments.scene, arguments.decode ? Needs::packets : Needs::slots);
+    Scene scene = io::read_scene_file(arguments.scene, arguments.decode     ? Needs::packets
+                                                       : arguments.equalise ? Needs::payloads
+                                                                            : Needs::slots);
     if (!arguments.output.empty()) {
         io::require_room(arguments.output, arguments.mat_version,
                          scene.cell.declared.cell().devices(), scene.slots().count());

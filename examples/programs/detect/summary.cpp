@@ -130,10 +130,10 @@ void print_errors(const Field& scores, const grantfree::ActivityMask& declared,
 void print_packets(const Outcome& outcome) {
     const Record& result = outcome.record;
     const grantfree::Account account = outcome.account.value_or(grantfree::Account{});
-    std::printf("Packets:   %td of %td bytes, in %.3g rounds per slot; %td more senders were "
+    std::printf("Packets:   %td of %s%td bytes, in %.3g rounds per slot; %td more senders were "
                 "detected, and failed\n",
-                result["packet_bytes"].rows, result["packet_bytes"].columns,
-                result["rounds"].real().mean(), account.failed);
+                result["packet_bytes"].rows, result.has("packet_length") ? "up to " : "",
+                result["packet_bytes"].columns, result["rounds"].real().mean(), account.failed);
     std::printf(
         "Account:   estimated share lost %.3g; %td senders are unexplained in the payloads\n",
         account.lost_share(), account.unexplained);
@@ -169,12 +169,19 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     const auto& declared = scene.cell.declared;
     const Cell& cell = declared.cell();
     const grantfree::ActivityMask active = result["active"].mask();
-    std::printf("Scene:     %td devices, %td antennas", cell.devices(), cell.antennas());
-    if (cell.points() > 1) {
-        std::printf(" at %td points", cell.points());
+    std::printf("Scene:     %td devices, %td antennas", cell.devices(),
+                cell.antennas() / cell.subbands());
+    if (cell.points() > cell.subbands()) {
+        std::printf(" at %td points", cell.points() / cell.subbands());
     }
-    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilot_length(), active.cols(),
+    std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilots().rows(), active.cols(),
                 active.cols() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    if (const auto grid = scene.cell.grid()) {
+        std::printf(
+            "Grid:      %td symbols of %td subcarriers, in %td subband%s; %td data elements\n",
+            grid->pilot_mask().rows(), grid->pilot_mask().cols(), grid->subbands(),
+            grid->subbands() == 1 ? "" : "s", grid->data_count());
+    }
     std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
                 range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
                 declared.has_uncertainty() ? range_of(cell.uncertainty()).c_str() : "not given",
@@ -201,7 +208,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
         const auto [value, low, high] = run.measured_rate.value_or(health->false_alarm_rate);
         std::printf(
             "Health:    estimated false-alarm rate %.2g (%.2g to %.2g)%s; the check took %s ms\n",
-            value, low, high, arguments.decode ? " on the pilots alone" : "",
+            value, low, high, scene.payload ? " on the pilots alone" : "",
             milliseconds(run.outcome.check_seconds).c_str());
     }
     print_findings(result);
@@ -214,6 +221,11 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     }
     if (arguments.decode) {
         print_packets(run.outcome);
+    }
+    if (arguments.equalise) {
+        std::printf("Symbols:   %td from each of %td senders, in %.3g rounds per slot\n",
+                    result["symbols"].columns, result["symbols"].rows,
+                    result["rounds"].real().mean());
     }
     print_active_devices(result, active);
     if (scene.truth) {

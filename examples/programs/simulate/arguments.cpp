@@ -17,20 +17,24 @@ A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combinatio
 )";
 
 std::vector<FlagGroup> flag_groups() {
-    return {{"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
-            {"The cell (the defaults are the paper's)",
-             "--devices --antennas --pilot-length --activity --lambda --snr-db"},
-            {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
-            {"Arrays and channel estimates",
-             "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
-             "--channels"},
-            {"Cell-free networks",
-             "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
-            {"Faults",
-             "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
-             "--antenna-phase --free-running --frequency-offset --delay"},
-            {"With --decode", "--packet-bytes --rounds"},
-            {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
+    return {
+        {"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
+        {"The cell (the defaults are the paper's)",
+         "--devices --antennas --pilot-length --activity --lambda --snr-db"},
+        {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
+        {"Arrays and channel estimates",
+         "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
+         "--channels"},
+        {"OFDM grids",
+         "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
+         "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised"},
+        {"Cell-free networks",
+         "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
+        {"Faults",
+         "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
+         "--antenna-phase --free-running --frequency-offset --delay --evm"},
+        {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
+        {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
 }
 
 void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
@@ -44,12 +48,17 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const char* flag : {"--estimate-snr-db", "--shift"}) {
         program.get_option(flag)->excludes("--lambda")->excludes("--lambda-spread");
     }
+    for (const char* name : ofdm_settings) {
+        std::string flag = std::string("--") + name;
+        std::replace(flag.begin(), flag.end(), '_', '-');
+        program.get_option(flag)->needs("--subcarriers");
+    }
     auto* channels =
         program.add_option("--channels", arguments.channels,
                            "Run over a file's known_channel and, if it has one, true_channel");
     for (const char* flag :
          {"--antennas", "--points", "--lambda-spread", "--antenna-correlation", "--angular-spread",
-          "--rays", "--array-rows", "--estimate-snr-db", "--shift"}) {
+          "--rays", "--array-rows", "--estimate-snr-db", "--shift", "--subcarriers"}) {
         channels->excludes(flag);
     }
 }
@@ -61,6 +70,12 @@ void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
     add_flag(
         program, "--packet-bytes", packet_bytes_range(), "The packets' lengths (default 12)",
         [&](const SettingValue& value) { arguments.packet_bytes.push_back(value.count()); },
+        Count::list)
+        ->needs(decode);
+    add_flag(
+        program, "--bits-per-symbol", bits_per_symbol_range(),
+        "1 is BPSK, 2 QPSK, 4 16-QAM and 6 64-QAM (default 2)",
+        [&](const SettingValue& value) { arguments.bits_per_symbol.push_back(value.count()); },
         Count::list)
         ->needs(decode);
     add_flag(

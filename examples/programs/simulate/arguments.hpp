@@ -3,9 +3,15 @@
 
 #include "common/arguments.hpp"
 
+#include <array>
 #include <vector>
 
 namespace app {
+
+/// The scenario's settings that need subcarriers.
+inline constexpr std::array ofdm_settings{
+    "ofdm_symbols",    "pilot_symbols",   "first_pilot_symbol",  "spacing_khz",   "profile",
+    "delay_spread_ns", "timing_error_us", "frequency_offset_hz", "dual_polarised"};
 
 /// Every combination of the values in its lists of settings is run.
 struct SimulateArguments : CommonArguments {
@@ -18,6 +24,8 @@ struct SimulateArguments : CommonArguments {
     /// With one value each unless they are given.
     std::vector<std::ptrdiff_t> packet_bytes;
     std::vector<std::ptrdiff_t> rounds;
+    /// Empty unless it is given.
+    std::vector<std::ptrdiff_t> bits_per_symbol;
     std::ptrdiff_t trials = 1000;
     std::ptrdiff_t slots_per_cell = 0;
 

@@ -24,9 +24,11 @@ void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& 
         fail("--save-scene: expected one value for each model flag, got ", settings.size(),
              " combinations");
     }
-    const std::string replaced = io::write_scene_file(
-        arguments.save_scene, draw_scene(settings.front().study, arguments.trials),
-        arguments.mat_version);
+    const std::string replaced =
+        io::write_scene_file(arguments.save_scene,
+                             draw_scene(settings.front().study, arguments.trials,
+                                        io::convention_of(io::output_format(arguments.save_scene))),
+                             arguments.mat_version);
     if (!replaced.empty()) {
         warn({"overwrote " + replaced + " in " + arguments.save_scene});
     }

@@ -95,6 +95,9 @@ public:
 
     Setting make(Combination& combination) {
         const Index rounds = combination.pick(arguments_.rounds);
+        const auto bits = arguments_.bits_per_symbol.empty()
+                              ? std::nullopt
+                              : std::optional(combination.pick(arguments_.bits_per_symbol));
         const Index packet_bytes = combination.pick(arguments_.packet_bytes);
         auto detector = pick(detector_table_, arguments_.detector_settings, combination);
         auto model = pick(model_table_, arguments_.model_settings, combination);
@@ -105,6 +108,7 @@ public:
         }
         if (arguments_.decode) {
             setting.study.packet_bytes = packet_bytes;
+            setting.study.bits_per_symbol = bits;
             for (Entrant& entrant : setting.study.entrants) {
                 entrant.settings.emplace("rounds", rounds);
             }
@@ -116,6 +120,10 @@ public:
         if (arguments_.decode) {
             setting.fields.push_back({"packet_bytes", std::to_string(packet_bytes)});
             setting.fields.push_back({"rounds", std::to_string(rounds)});
+        }
+        place_optional_columns(setting);
+        if (bits) {
+            setting.fields.push_back({"bits_per_symbol", std::to_string(*bits)});
         }
         return setting;
     }
@@ -143,10 +151,23 @@ private:
                 settings.erase(name);
             }
         }
+        if (const auto count = settings.find("subcarriers");
+            count != settings.end() && count->second.count() == 0) {
+            for (const char* name : ofdm_settings) {
+                settings.erase(name);
+            }
+        }
         // The sizes come first, since checking the rest takes memory for each device.
         grantfree::Scenario scenario;
         grantfree::apply_settings(model_table_, settings, scenario);
         const Index points = scenario.geometry ? scenario.geometry->points : 1;
+        if (const auto& ofdm = scenario.ofdm) {
+            require_within_limit("subcarriers x symbols x antennas",
+                                 ofdm->subcarriers * ofdm->symbols, scenario.antennas);
+            require_within_limit("devices x subcarriers x (antennas or symbols)", scenario.devices,
+                                 std::max<Index>(ofdm->subcarriers, 12) *
+                                     std::max(scenario.antennas, ofdm->symbols));
+        }
         require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
                               std::min(points, scenario.antennas), 1);
         return {NamedScenario(settings),
@@ -154,6 +175,22 @@ private:
                 arguments_.precision,
                 {},
                 channels};
+    }
+
+    /// These come last, and only in a run that has their flag.
+    void place_optional_columns(Setting& setting) const {
+        Columns& fields = setting.fields;
+        const auto place = [&](const char* name, const char* needed, bool applies = true) {
+            Column column = field(fields, name);
+            fields.erase(fields.begin() + (&field(fields, name) - fields.data()));
+            column.text = applies ? column.text : "";
+            fields.insert(fields.end(), arguments_.model_settings.count(needed), column);
+        };
+        place("evm", "evm");
+        place("subcarriers", "subcarriers");
+        for (const char* name : ofdm_settings) {
+            place(name, "subcarriers", setting.study.scenario.ofdm.has_value());
+        }
     }
 
     void complete_fields(Setting& setting) const {
@@ -172,6 +209,9 @@ private:
         }
         if (setting.study.scenario.has_fixed_channels()) {
             field(fields, "lambda").text.clear();
+        }
+        if (const auto& ofdm = setting.study.scenario.ofdm) {
+            field(fields, "pilot_length").text = std::to_string(ofdm->grid().pilot_count());
         }
         if (arguments_.runs("bayes")) {
             field(fields, "block_size").identifies = !arguments_.resumes_without_blocks;

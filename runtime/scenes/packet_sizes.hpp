@@ -1,0 +1,46 @@
+// What a scene says of its packets in the built-in format.
+#pragma once
+
+#include <grantfree/detail/cell/grid_layout.hpp>
+#include <grantfree/packet/format.hpp>
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+namespace runtime {
+
+struct PacketSizes {
+    /// One value, or one for each device. Empty is as many as fit.
+    std::vector<grantfree::Index> bytes = {};
+    std::optional<grantfree::Index> bits_per_symbol = std::nullopt;
+
+    grantfree::Constellation constellation() const {
+        return bits_per_symbol ? grantfree::Constellation(*bits_per_symbol)
+                               : grantfree::Constellation::qpsk();
+    }
+
+    /// For a packet of one byte.
+    bool has_room_in(grantfree::Index symbols) const {
+        return symbols * constellation().bits() >= 2 * grantfree::PacketFormat(1).symbols();
+    }
+
+    /// Without a grid, and with nothing said, the payload must be exactly a packet.
+    grantfree::PacketFormat format_for(grantfree::Index symbols, bool is_on_grid) const {
+        return is_on_grid || !bytes.empty() || bits_per_symbol
+                   ? grantfree::PacketFormat::filling(symbols, constellation(), bytes)
+                   : grantfree::PacketFormat::of_symbols(symbols);
+    }
+
+    /// For drawing: it fills the grid, or else is as short as can be.
+    grantfree::PacketFormat format_in(const grantfree::detail::GridLayout* grid) const {
+        const grantfree::Index longest = bytes.empty()
+                                             ? grantfree::PacketFormat().bytes()
+                                             : *std::max_element(bytes.begin(), bytes.end());
+        const grantfree::Index shortest =
+            (2 * grantfree::PacketFormat(longest).symbols() - 1) / constellation().bits() + 1;
+        return format_for(grid ? static_cast<grantfree::Index>(grid->data.size()) : shortest, true);
+    }
+};
+
+} // namespace runtime
