@@ -156,6 +156,10 @@ void print_table(const Collector& results, double numpy) {
     row("  128 senders over 50", ratio("packets/128/12", "packets/50/12"), "times");
     row("  510 symbols over 126", ratio("packets/50/60", "packets/50/12"), "times");
     row("  2046 symbols over 510", ratio("packets/50/252", "packets/50/60"), "times");
+    row("Packets from 50 senders on one resource block, in float", at("grid_packets/1/0"), "ms");
+    row("  ten blocks over one", ratio("grid_packets/10/0", "grid_packets/1/0"), "times");
+    row("  their detection alone", ratio("grid_packets/10/1", "grid_packets/1/1"), "times");
+    row("  memory", ratio("grid_packets/10/0:megabytes", "grid_packets/1/0:megabytes"), "times");
     row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots");
     row("Memory of a cell and its ML detector", at("devices/500:megabytes"), "MB");
     row("K=2000, M=128, T=64: share of peak",

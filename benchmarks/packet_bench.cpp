@@ -49,5 +49,28 @@ void packets(benchmark::State& state) {
 }
 BENCHMARK(packets)->Args({50, 12})->Args({128, 12})->Args({50, 60})->Args({50, 252})->UseRealTime();
 
+/// range(0) resource blocks, which 50 senders fill with 12 bytes each. With range(1) it is the
+/// detection alone.
+void grid_packets(benchmark::State& state) {
+    Scenario scenario = with_senders(50);
+    scenario.ofdm = Ofdm{12 * state.range(0)};
+    const PacketFormat format =
+        PacketFormat::filling(144 * state.range(0), Constellation::qpsk(), {12 * state.range(0)});
+    const PacketWorkload work(scenario, format);
+    const double before = heap_megabytes();
+    BayesDetector detector(work.cell.cast<float>());
+    PacketReceiver receiver(detector, format.code());
+    state.counters["megabytes"] = heap_megabytes() - before;
+    if (receiver.receive(work.slots[0], work.payloads[0]).count() != 50) {
+        state.SkipWithError("packets were lost");
+        return;
+    }
+    work.measure(state, [&](std::size_t n) {
+        return state.range(1) > 0 ? detector.detect(work.slots[n]).sweeps
+                                  : receiver.receive(work.slots[n], work.payloads[n]).rounds();
+    });
+}
+BENCHMARK(grid_packets)->ArgsProduct({{1, 10}, {0, 1}})->UseRealTime();
+
 } // namespace
 } // namespace bench

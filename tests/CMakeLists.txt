@@ -21,18 +21,19 @@ set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   list(PREPEND test_files unit/every_part_test.cpp)
   list(PREPEND test_tags every-part)
-  foreach(name IN ITEMS account allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults health learn linear lives
+  foreach(name IN ITEMS account allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults grid_model
+      grid_receiver health learn linear lives
       look_alikes misfit mishaps misuse ml offsets packet_format packets properties published receiver released_api robustness scenario second_release_api
       slot_state spoilt_tracker subspace tally third_release_api tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
-  list(APPEND test_tags account allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format health
-    learn linear lives long-account long-health long-learn long-lives long-packets long-tracking look-alikes mishaps ml model offsets packets properties robustness simulate state statistics tally tracking)
+  list(APPEND test_tags account allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format grid health
+    learn linear lives long-account long-grids long-health long-learn long-lives long-packets long-tracking look-alikes mishaps ml model offsets packets properties robustness simulate state statistics tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})
 # Files share most of their Eigen expressions, but all together would take over 2.5 GB.
-set_target_properties(grantfree_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 20)
+set_target_properties(grantfree_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 21)
 target_compile_definitions(grantfree_tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
 target_compile_options(grantfree_tests PRIVATE ${GRANTFREE_TEST_FLAGS})
 # Without it GCC leaves out vzeroupper below -O2, and Intel's cores then stall in the C library.

@@ -96,7 +96,7 @@ bool next_is_detector(const Arguments& arguments) {
 
 /// What Detector and Tracker both start from: a scene or four arrays, then a name and options.
 Recipe read_recipe(Arguments& arguments, bool tracks) {
-    const VariableNames& variables = scene_variables();
+    const VariableNames variables = scene_variables();
     Arrays arrays;
     if (arguments.next_is_struct()) {
         arrays = arrays_of("scene", arguments.next("scene"), all_names(variables));
@@ -121,9 +121,12 @@ Recipe read_recipe(Arguments& arguments, bool tracks) {
         read_scene(source_of(arrays, Convention::matlab), model != nullptr ? Needs::cell
                                                           : name == "auto" ? Needs::slots
                                                                            : Needs::whole_cell);
-    if (const mxArray* given =
-            name == "auto" && model == nullptr ? arguments.take("payload") : nullptr) {
-        scene.payload = Recording::of_payload(array_of("payload", given), Convention::matlab);
+    if (name == "auto" && model == nullptr) {
+        const mxArray* given = arguments.take("payload");
+        take_payload_from_grid(scene, nullptr, given != nullptr);
+        if (given != nullptr) {
+            scene.payload = Recording::of_payload(array_of("payload", given), Convention::matlab);
+        }
     }
     Recipe recipe{scene.cell, name, {}, "double", tracks};
     if (model != nullptr) {
@@ -192,9 +195,11 @@ mxArray* draw_scene(Arguments& arguments) {
     const auto seed =
         take_number(arguments, "seed", std::uint64_t{entropy()} << 32U | entropy()).whole();
     const Index packet_bytes = take_number(arguments, "packet_bytes", 0).count();
+    const Index bits = take_number(arguments, "bits_per_symbol", 0).count();
     Study study{NamedScenario(arguments.settings()), {1, 0, seed}};
     study.packet_bytes = packet_bytes > 0 ? std::optional(packet_bytes) : std::nullopt;
-    Record scene = runtime::draw_scene(study, slots);
+    study.bits_per_symbol = bits > 0 ? std::optional(bits) : std::nullopt;
+    Record scene = runtime::draw_scene(study, slots, Convention::matlab);
     count_packets_from_one(scene);
     return to_matlab(std::move(scene));
 }

@@ -226,8 +226,8 @@ mxArray* complex_array(const std::vector<mwSize>& shape,
 template <class Stored>
 mxArray* to_matlab(const Field& field, const std::vector<Stored>& values) {
     std::vector<mwSize> shape{static_cast<mwSize>(field.rows)};
-    if (field.rank == Rank::matrix) {
-        shape.push_back(static_cast<mwSize>(field.columns));
+    if (const std::vector<Index> extents = field.extents(); field.rank == Rank::matrix) {
+        shape.insert(shape.end(), extents.begin() + 1, extents.end());
     }
     shape.push_back(static_cast<mwSize>(field.count));
     const auto rank = static_cast<mwSize>(shape.size());
@@ -247,8 +247,23 @@ mxArray* to_matlab(const Field& field, const std::vector<Stored>& values) {
     }
 }
 
+template <class Stored>
+std::vector<Stored> with_first_axis_fastest(const Field& field, const std::vector<Stored>& values) {
+    std::vector<Stored> ordered(values.size());
+    const Index each = field.rows * field.columns;
+    for (Index i = 0; i < each * field.count; ++i) {
+        ordered.data()[i] = values.data()[i - i % each + field.place_of(i % each)];
+    }
+    return ordered;
+}
+
 inline mxArray* to_matlab(const Field& field) {
-    return std::visit([&](const auto& values) { return to_matlab(field, values); }, field.values);
+    return std::visit(
+        [&](const auto& values) {
+            return field.depth > 0 ? to_matlab(field, with_first_axis_fastest(field, values))
+                                   : to_matlab(field, values);
+        },
+        field.values);
 }
 
 inline mxArray* to_matlab(Record record) {

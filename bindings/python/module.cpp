@@ -3,6 +3,7 @@
 #include "../../runtime/receivers/calls.hpp"
 #include "../../runtime/receivers/options.hpp"
 #include "../../runtime/receivers/study.hpp"
+#include "../../runtime/scenes/grid_variables.hpp"
 #include "../../runtime/scenes/variables.hpp"
 #include "../cpu_guard.hpp"
 #include "fork_guard.hpp"
@@ -64,15 +65,28 @@ py::object call(const std::string& name, Receiver* receiver, const py::kwargs& g
     return result.attr("get")("value", result);
 }
 
+/// On a grid it is L×F×M, with zeros for the data.
+py::object slot_for_python(const Eigen::MatrixXcd& received,
+                           const std::optional<grantfree::ResourceGrid>& grid) {
+    if (!grid) {
+        return to_python(Rank::matrix, received);
+    }
+    Record record;
+    const Eigen::MatrixXcd silence =
+        Eigen::MatrixXcd::Zero(layout_of(*grid)->most_data, received.cols());
+    put_grid_slot(record, *grid, grid->slot_of(received, silence), Convention::numpy);
+    return to_python(std::move(record))["grid"];
+}
+
 /// prepare(cell) gives a function from a slot to its score and γ.
 Entrant python_entrant(const py::object& prepare) {
     return {
         "", {}, [make = shared(prepare)](const Cell& cell) -> Entrant::Detect {
             const HeldGil held;
-            return [detect = shared(call_back(*make, KnownCell{cell}))](
-                       const Eigen::MatrixXcd& received) {
+            return [detect = shared(call_back(*make, KnownCell{cell})),
+                    grid = KnownCell{cell}.grid()](const Eigen::MatrixXcd& received) {
                 const HeldGil lock;
-                const py::tuple answer = call_back(*detect, to_python(Rank::matrix, received));
+                const py::tuple answer = call_back(*detect, slot_for_python(received, grid));
                 return grantfree::Detection<double>{
                     matrix_of("detector's gamma", array_of("gamma", answer[1])).reshaped(),
                     real_matrix_of("detector's score", array_of("score", answer[0])).reshaped()};
@@ -107,6 +121,7 @@ std::shared_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string
 py::tuple learn(const py::dict& variables, const py::dict& options, Given threads, Given payload,
                 const std::shared_ptr<grantfree::PacketCode>& code) {
     Scene scene = scene_of(variables, Needs::slots);
+    take_payload_from_grid(scene, code.get(), !payload.is_none());
     if (!payload.is_none()) {
         scene.payload = Recording::of_payload(array_of("payload", payload), Convention::numpy);
     }
@@ -116,25 +131,39 @@ py::tuple learn(const py::dict& variables, const py::dict& options, Given thread
     return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
 }
 
+Eigen::MatrixXcd true_channel(const KnownCell& cell, Given channel) {
+    const Array given = array_of("channel", channel);
+    const auto grid = cell.grid();
+    return grid ? grid_channels("channel", given, *grid, cell.whole().devices(),
+                                subband_antennas(cell.whole()))
+                      .values
+                : matrix_of("channel", given);
+}
+
 py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count, Given seed,
               Given channel, bool keep_channel, Given packet_bytes) {
-    const SlotRequest request{
-        count_if_given("count", count),
-        number("seed", seed).whole(),
-        channel.is_none() ? std::nullopt
-                          : std::optional(matrix_of("channel", array_of("channel", channel))),
-        keep_channel,
-        signal_check(),
-        count_if_given("packet_bytes", packet_bytes)};
+    const SlotRequest request{count_if_given("count", count),
+                              number("seed", seed).whole(),
+                              channel.is_none() ? std::nullopt
+                                                : std::optional(true_channel(cell, channel)),
+                              keep_channel,
+                              signal_check(),
+                              count_if_given("packet_bytes", packet_bytes)};
     warn(ignored_settings(scenario, cell.drawn_with));
-    return to_python(without_gil([&] { return draw_slots(cell.whole(), scenario, request); }));
+    if (request.packet_bytes && cell.grid() &&
+        cell.packets.bytes != std::vector{*request.packet_bytes}) {
+        warn(
+            {"a receiver takes the packets' length from its cell, so give that packet_length too"});
+    }
+    return to_python(without_gil([&] { return draw_slots(cell, scenario, request); }));
 }
 
 /// @param fixed  the cell, if `cells` always gives the same
 std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& scenario,
                                Given cells, const KnownCell* fixed, Given trials,
                                Given slots_per_cell, Given seed, Given threads,
-                               const std::string& precision, Given packet_bytes) {
+                               const std::string& precision, Given packet_bytes,
+                               Given bits_per_symbol) {
     Study study{scenario,
                 {number("trials", trials).count(), number("slots_per_cell", slots_per_cell).count(),
                  number("seed", seed).whole(),
@@ -142,6 +171,7 @@ std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& s
                 precision};
     study.progress = signal_check();
     study.packet_bytes = count_if_given("packet_bytes", packet_bytes);
+    study.bits_per_symbol = count_if_given("bits_per_symbol", bits_per_symbol);
     for (const py::handle detector : detectors) {
         if (py::isinstance<py::tuple>(detector)) {
             const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
@@ -175,9 +205,12 @@ void bind_cells(py::module_& core) {
                  return to_python(cell.whole().points() > 1 ? Rank::matrix : Rank::vector,
                                   cell.whole().large_scale_gain());
              })
-        .def("without_csi",
-             [](const KnownCell& cell) { return KnownCell{cell.whole().without_csi()}; });
-    core.attr("variables") = all_names(scene_variables());
+        .def("without_csi", [](const KnownCell& cell) {
+            KnownCell other{cell.whole().without_csi()};
+            other.packets = cell.packets;
+            return other;
+        });
+    core.attr("variables") = all_names(scene_variables(Needs::packets));
     py::class_<NamedScenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
         return NamedScenario(settings_from(settings));
     }));
@@ -251,9 +284,11 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     py::class_<runtime::Receiver, std::shared_ptr<runtime::Receiver>>(core, "Receiver")
         .def(py::init(&runtime::numpy::make_receiver));
     py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code")
-        .def(py::init([](Given symbols, Given message_bits, Given decode) {
-            return python_code(number("symbols", symbols).count(),
-                               number("message_bits", message_bits).count(), decode);
+        .def(py::init([](Given symbols, Given message_bits, Given decode, Given bits_per_symbol) {
+            return python_code(
+                number("symbols", symbols).count(), number("message_bits", message_bits).count(),
+                decode,
+                grantfree::Constellation(number("bits_per_symbol", bits_per_symbol).count()));
         }));
     core.def("call", call)
         .def("learn", learn)

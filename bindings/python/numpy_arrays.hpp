@@ -163,7 +163,9 @@ py::object to_python(const Field& field, const std::vector<Stored>& values) {
     };
     add_axis(field.is_stack, field.count, field.rows * field.columns);
     add_axis(field.rank != Rank::scalar, field.rows, 1);
-    add_axis(field.rank == Rank::matrix, field.columns, field.rows);
+    add_axis(field.rank == Rank::matrix, field.extents()[1],
+             field.rows * std::max<Index>(field.depth, 1));
+    add_axis(field.depth > 0, field.depth, field.rows);
     py::array_t<Scalar> array(std::move(shape), std::move(strides));
     std::copy_n(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Scalar),
                 reinterpret_cast<char*>(array.mutable_data()));

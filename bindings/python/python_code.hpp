@@ -36,8 +36,9 @@ inline Eigen::ArrayXXd binary_answer_of(const char* part, const py::handle& give
 
 /// @param decode  None, or a function from devices and LLRs to posterior LLRs, bits and verdicts
 inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
-                                         const py::object& decode) {
-    grantfree::PacketCode code{symbols, message_bits};
+                                         const py::object& decode,
+                                         const grantfree::Constellation& constellation) {
+    grantfree::PacketCode code{symbols, message_bits, {}, constellation};
     if (!decode.is_none()) {
         code.decode = [function = shared(decode)](grantfree::Codewords& words) {
             const HeldGil held;

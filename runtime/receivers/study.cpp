@@ -36,6 +36,17 @@ std::optional<grantfree::PacketFormat> drawn_format(const KnownCell& known,
     return has_packets ? std::optional(sizes.format_in(grid)) : std::nullopt;
 }
 
+/// Of a slot on a grid. The silent devices get zeros.
+Eigen::MatrixXcd channel_of_each_device(const grantfree::Slot<double>& slot) {
+    Eigen::MatrixXcd channel = Eigen::MatrixXcd::Zero(slot.gamma.size(), slot.channel.cols());
+    for (Index k = 0, row = 0; k < channel.rows(); ++k) {
+        if (slot.gamma(k) != 0.0) {
+            channel.row(k) = slot.channel.row(row++);
+        }
+    }
+    return channel;
+}
+
 /// Now, rather than in the first trial of what may be the last of many studies.
 void check_decoding(const Study& study) {
     const auto& ofdm = study.scenario.ofdm;
@@ -120,8 +131,10 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
         record.put("true_gamma", Rank::vector, slot.gamma, n);
         record.put("true_active", Rank::vector, slot.active(), n);
         if (request.keep_channel) {
-            record.put("true_channel", Rank::matrix, slot.channel, n).depth =
-                subband_antennas(cell);
+            record
+                .put("true_channel", Rank::matrix,
+                     grid ? channel_of_each_device(slot) : slot.channel, n)
+                .depth = subband_antennas(cell);
         }
         if (format && !grid) {
             record.put("payload", Rank::matrix, payload.samples, n);

@@ -6,9 +6,11 @@ classdef PacketReceiver
     %     detector  a Bayesian grantfree.Detector, such as grantfree.learn gives. Any other decodes
     %               in one pass. A grantfree.Tracker learns the channels from the packets
     %     rounds    the most rounds (default 30); 1 is the usual pass: detect, equalise, decode
-    %     decode    false gives soft bits alone, for a payload in any code that is sent as QPSK
+    %     decode    false gives soft bits alone, for a payload in any code
+%     equalise  true runs the loop with no code, and gives symbol_slot, symbol_device and symbols
     %
     %   result = receiver.receive(Y, payload, option, value, ...)
+%   result = receiver.receive(grid, option, value, ...)        grid is F x L x M x N
     %
     %     Y is T x M x N, and payload D x M x N in the format of grantfree.encode. The options are
     %     threshold, threads, skip_bad and check, as for detect. Beside detect's fields, and rounds,
@@ -18,7 +20,7 @@ classdef PacketReceiver
     %     packet_bytes                 uint8
     %     packet_channel               M values, with packet_channel_variance
     %     failed_slot, failed_device
-    %     soft_bits                    2 D values of ln P(0) - ln P(1), from the channel alone
+    %     soft_bits                    for each coded bit, ln P(0) - ln P(1), from the channel alone
     %
     %   failed and unexplained count, for each slot, the senders that gave no packet: those that were
     %   detected, and those that are only left in the payload.
@@ -44,13 +46,13 @@ classdef PacketReceiver
             self.options = varargin;
         end
 
-        function result = receive(self, received, payload, varargin)
+        function result = receive(self, received, varargin)
             % RECEIVE Receives one slot, or many.
-            if nargin < 3
-                error('grantfree:invalidArgument', 'payload: expected a value, got none');
+            if nargin > 2 && (isnumeric(varargin{1}) || islogical(varargin{1}))
+                varargin = [{'payload'}, varargin];
             end
-            result = grantfree_mex('receive', self.detector.id, received, payload, ...
-                                   self.options{:}, varargin{:});
+            result = grantfree_mex('receive', self.detector.id, received, self.options{:}, ...
+                                   varargin{:});
         end
     end
 end

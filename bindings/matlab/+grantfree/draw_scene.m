@@ -8,6 +8,8 @@ function scene = draw_scene(varargin)
 %   each call gives a new scene. grantfree.options('scenario') lists the other options.
 %
 %   'packet_bytes', 12 adds payload (D x M x N), and a row for each packet in true_packet_slot,
-%   true_packet_device and true_packet_bytes.
+%   true_packet_device and true_packet_bytes. 'bits_per_symbol' is 1, 2, 4 or 6.
+%
+%   'subcarriers', 12 gives OFDM: grid (F x L x M x N), with packets, in place of both.
 scene = grantfree_mex('draw_scene', varargin{:});
 end

@@ -7,6 +7,8 @@
 
 K devices send pilots of T symbols to M antennas. A slot is T×M, and N slots are N×T×M. Arrays may
 have any numeric type and layout. Bad input raises ValueError, and suspect input a UserWarning.
+
+For OFDM give the cell a pilot_mask. A slot is then a whole grid, L×F×M, wherever it is T×M.
 """
 
 from . import _core

@@ -31,6 +31,14 @@ class Cell:
         max_frequency_offset: Radians a symbol either side of frequency_centre: one value or K.
         max_delay: Symbols either side of delay_centre: one value or K.
         signatures: J×T×K: each pilot arrives as its column of one of these matrices.
+        pilot_mask: L×F, for OFDM: where the rows of `pilots` lie, symbol by symbol. known_channel
+            is then K×F×M, K×blocks×M or K×M.
+        data_mask: L×F; by default all the rest.
+        subcarriers: Their F places from the carrier, in spacings; by default side by side.
+        max_timing_error: On a grid, radians a subcarrier either side: one value or K.
+        selectivity: The power of a channel's slope across a subband, over that of its level.
+        packet_length: Bytes in the built-in format: one value or K. By default as many as fit.
+        bits_per_symbol: 1, 2 (the default), 4 or 6.
     """
 
     def __init__(self, pilots: ArrayLike | None = None, known_channel: ArrayLike | None = None,
@@ -69,7 +77,7 @@ class Cell:
 
     @property
     def known_channel(self) -> Array:
-        """G, K×M."""
+        """G, K×M. On a grid it has a middle axis for the subcarriers or the subbands."""
         return self._given("known_channel")
 
     @property
@@ -105,7 +113,7 @@ class Cell:
     @property
     def antennas(self) -> int:
         """M, over all access points."""
-        return self.known_channel.shape[1]
+        return self.known_channel.shape[-1]
 
     @property
     def pilot_length(self) -> int:

@@ -13,22 +13,25 @@ Decode = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
 
 
 class Code:
-    """Your own channel code, sent as QPSK.
+    """Your own channel code.
 
-    Coded bits 2t and 2t + 1 are symbol t, ((1 − 2b₀) + j(1 − 2b₁))/√2. An LLR is ln P(0) − ln P(1).
+    The C = bits_per_symbol · D coded bits are sent in their order, mapped as in 3GPP TS 38.211.
+    QPSK is ((1 − 2b₀) + j(1 − 2b₁))/√2. An LLR is ln P(0) − ln P(1).
 
     Args:
-        symbols: D, the length of the payload.
+        symbols: D, the length of the payload; on a grid, its data elements.
         message_bits: They are packed into bytes, most significant first.
-        decode: decode(devices, llrs) gets W senders and their W×2D LLRs. It returns
-            (posterior, bits, passed): the W×2D LLRs after decoding, the channel's part included;
+        decode: decode(devices, llrs) gets W senders and their W×C LLRs. It returns
+            (posterior, bits, passed): the W×C LLRs after decoding, the channel's part included;
             W×message_bits zeros and ones; and W verdicts, such as a CRC's. For a word that passes,
             the posterior's signs must be its codeword. LLRs near 0 must not pass.
             None is no code: the receiver makes one pass, and gives soft bits alone.
+        bits_per_symbol: 1 is BPSK, 2 QPSK, 4 16-QAM and 6 64-QAM.
     """
 
-    def __init__(self, symbols: int, message_bits: int = 0, decode: Decode | None = None) -> None:
-        self.__setstate__((symbols, message_bits, decode))
+    def __init__(self, symbols: int, message_bits: int = 0, decode: Decode | None = None, *,
+                 bits_per_symbol: int = 2) -> None:
+        self.__setstate__((symbols, message_bits, decode, bits_per_symbol))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._arguments
@@ -37,10 +40,11 @@ class Code:
         if saved[2] is not None and not callable(saved[2]):
             raise ValueError(f"decode: expected a function, got {type(saved[2]).__name__}")
         self._arguments = saved
-        self._code = _core.Code(*saved)
+        self._code = _core.Code(saved[0], saved[1], saved[2], saved[3] if len(saved) > 3 else 2)
 
     def __repr__(self) -> str:
-        return f"grantfree.Code{self._arguments!r}"
+        bits = "".join(f", bits_per_symbol={bits}" for bits in self._arguments[3:] if bits != 2)
+        return f"grantfree.Code({', '.join(map(repr, self._arguments[:3]))}{bits})"
 
 
 def compiled_code(code: Code | None) -> _core.Code | None:

@@ -32,7 +32,7 @@ class Receiver:
 
 class Code:
     def __init__(self, symbols: int, message_bits: int, decode: Callable[..., Any] | None,
-                 /) -> None: ...
+                 bits_per_symbol: int, /) -> None: ...
 
 
 class Tally:
@@ -68,4 +68,5 @@ def draw_slots(cell: Cell, scenario: Scenario, count: int | None, seed: int,
 
 def monte_carlo(detectors: list[Any], scenario: Scenario, cells: Callable[[int], Cell] | None,
                 fixed: Cell | None, trials: int, slots_per_cell: int, seed: int, threads: int,
-                precision: str, packet_bytes: int | None, /) -> list[Tally]: ...
+                precision: str, packet_bytes: int | None, bits_per_symbol: int | None,
+                /) -> list[Tally]: ...

@@ -36,9 +36,10 @@ class Detection:
         interferer_power: T values: the foreign transmitters' powers, strongest first, then zeros.
         receiver_phase: M angles by which the receiver turned its antennas.
         frequency_offset: K estimates, in radians a symbol.
-        delay: K estimates, in symbols.
+        delay: K estimates, in symbols; on a grid, in radians a subcarrier.
         signature: K indices into the cell's signatures.
         channel: K×M estimates for the active devices, and the known channel for the others.
+            On a grid they are K×subbands×M.
         channel_variance: Their error per antenna, in the shape of the cell's uncertainty.
         activity: The mean prior activity, which learn_activity estimates. It comes with `channel`.
         evidence: ln p(Y) under a Bayesian detector's model. The better model has more.
@@ -105,7 +106,7 @@ class Detector:
         """Finds the active devices. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
-            received: One slot, T×M, or N×T×M.
+            received: One slot, T×M, or N×T×M. On a grid, L×F×M or N×L×F×M.
             threshold: Active from this score. None is the detector's own rule.
             channel: Also give a Bayesian detector's channel estimates. This uses one thread.
             threads: For a batch; 0 is one per core. The results do not depend on it.
@@ -154,6 +155,7 @@ def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
         threads: 0 is one per core. The result does not depend on it.
         payload: N×D×M. It then decodes some packets too, which show small frequency offsets, the
             payload's level, the noise, the transmitters' error and each device's gain.
+            A grid holds its own, which also show how selective the channels are.
         code: That of the payloads; None is the built-in format.
         options: Those of Cell, which are where learning starts, and those of Detector.
     """
@@ -273,7 +275,10 @@ class Tracker:
         _core.call("age", self._receiver, slots=slots)
 
     def add_estimate(self, device: int, estimate: ArrayLike, variance: ArrayLike) -> None:
-        """Takes a channel estimate from elsewhere: M values, and their error per antenna."""
+        """Takes a channel estimate from elsewhere: M values, and their error per antenna.
+
+        On a grid it is subbands×M, as a packet's channel is.
+        """
         _core.call("add_estimate", self._receiver, device=device, estimate=estimate,
                    variance=variance)
 

@@ -13,15 +13,21 @@ from ._code import Code, compiled_code
 from ._detect import Detection, Detector, Tracker
 
 
-def encode(device: ArrayLike, message: ArrayLike | bytes) -> Array:
+def encode(device: ArrayLike, message: ArrayLike | bytes, *, symbols: int | None = None,
+           bits_per_symbol: int = 2) -> Array:
     """The payload in the built-in format: D = 8 B + 30 symbols for B bytes.
 
     One device and its bytes give D values. P devices and P×B bytes give D×P, like the pilots.
+
+    Args:
+        symbols: Fill so many instead, such as a grid's data elements.
+        bits_per_symbol: 1 is BPSK, 2 QPSK, 4 16-QAM and 6 64-QAM.
     """
     if isinstance(message, (bytes, bytearray)):
         message = np.frombuffer(message, np.uint8)
-    symbols: Array = _core.call("encode", None, device=device, bytes=message)
-    return symbols if np.ndim(device) else symbols[:, 0]
+    sent: Array = _core.call("encode", None, device=device, bytes=message, symbols=symbols,
+                             bits_per_symbol=bits_per_symbol)
+    return sent if np.ndim(device) else sent[:, 0]
 
 
 @dataclass(eq=False)
@@ -33,14 +39,17 @@ class Packets:
         device: P numbers.
         bytes: P×B, as uint8.
         channel: P×M, estimated from the whole packet, in phase with the known channel.
+            On a grid it is P×subbands×M.
         channel_variance: Its error per antenna: P values, or P×points.
         failed_slot: F numbers, for the senders that were detected and did not pass.
         failed_device: F numbers.
-        soft_bits: F×2D LLRs of their coded bits, from the channel alone.
+        soft_bits: A row of LLRs for each: of its coded bits, from the channel alone.
         rounds: How many each slot took.
         detection: As from detect(), with what decoding has added.
         failed: For each slot, how many detected senders the payload bears out and gave no packet.
         unexplained: How many further senders are left in its payload. Both are None without a code.
+        length: P numbers of bytes, where the devices' packets differ. The rest of a row is zeros.
+        symbol_slot, symbol_device, symbols: With equalise, a row of D symbols for each sender.
     """
 
     slot: Array
@@ -55,6 +64,10 @@ class Packets:
     detection: Detection
     failed: int | Array | None = None
     unexplained: int | Array | None = None
+    length: Array | None = None
+    symbol_slot: Array | None = None
+    symbol_device: Array | None = None
+    symbols: Array | None = None
 
     @property
     def lost_share(self) -> float | None:
@@ -76,10 +89,13 @@ class PacketReceiver:
             A Tracker goes on tracking, and learns the channels from the packets.
         code: Your own. None is the built-in format, at the payload's length.
         rounds: The most rounds; 30 by default. 1 is the usual pass: detect, equalise, decode.
+        equalise: Run the loop with no code, for 8 rounds by default, and give the symbols.
     """
 
+    equalise = False  # for older pickles
+
     def __init__(self, detector: Detector | Tracker, code: Code | None = None, *,
-                 rounds: int | None = None) -> None:
+                 rounds: int | None = None, equalise: bool = False) -> None:
         if not isinstance(detector, (Detector, Tracker)):
             raise ValueError("detector: expected a grantfree.Detector or Tracker, got "
                              f"{type(detector).__name__}")
@@ -87,20 +103,22 @@ class PacketReceiver:
         self.detector = detector
         self.code = code
         self.rounds = rounds
+        self.equalise = bool(equalise)
 
-    def receive(self, received: ArrayLike, payload: ArrayLike, *, threshold: float | None = None,
-                threads: int = 1, skip_bad: bool = False, check: bool = True) -> Packets:
+    def receive(self, received: ArrayLike, payload: ArrayLike | None = None, *,
+                threshold: float | None = None, threads: int = 1, skip_bad: bool = False,
+                check: bool = True) -> Packets:
         """Receives one slot or many. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
-            received: The pilots' samples, T×M or N×T×M.
-            payload: The samples that follow, D×M or N×D×M.
+            received: The pilots' samples, T×M or N×T×M. On a grid, whole slots.
+            payload: The samples that follow, D×M or N×D×M. None on a grid.
             threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
         """
         found = _core.call("receive", self.detector._receiver, received=received, payload=payload,
                            code=compiled_code(self.code), rounds=self.rounds,
                            threshold=threshold, threads=threads, skip_bad=bool(skip_bad),
-                           check=bool(check))
+                           check=bool(check), equalise=self.equalise)
         own = {field.name: found.pop(name) for field in fields(Packets)
                for name in (f"packet_{field.name}", field.name) if name in found}
         return Packets(**own, detection=Detection(**found))

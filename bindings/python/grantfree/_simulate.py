@@ -66,10 +66,10 @@ class Slots:
     """One slot, or with a first axis of N several.
 
     Attributes:
-        received: Y, T×M.
+        received: Y, T×M. On a grid it is the whole slot, L×F×M, with packets in its data.
         true_gamma: K values, zero for the silent devices.
         true_active: K booleans.
-        true_channel: H, K×M, if it was asked for.
+        true_channel: H, K×M, if it was asked for. On a grid K×F×M, with zeros for the silent.
         payload: D×M, with packet_bytes.
         true_packet_slot, true_packet_device, true_packet_bytes: A row for each packet of all slots.
     """
@@ -83,6 +83,11 @@ class Slots:
     true_packet_device: Array | None = None
     true_packet_bytes: Array | None = None
 
+    @property
+    def grid(self) -> Array:
+        """`received`, under the name that a scene on a grid has for it."""
+        return self.received
+
 
 def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None = None, *,
                seed: int | None = None, channel: ArrayLike | None = None,
@@ -95,11 +100,14 @@ def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None =
         seed: It may be the cell's own, and must be if the scenario has estimate_snr_db or shift,
             whose true channels it fixes. None gives new slots each time.
         channel: The true H, K×M, such as a measured or drifting one. None draws it in each slot.
+            On a grid it is K×F×M.
         keep_channel: Also return H.
         packet_bytes: Also draw a packet of this length from each active device. All else stays.
+            None is as the cell's packet_length says.
     """
-    return Slots(**_core.draw_slots(compiled(cell), _compiled_scenario(scenario), count,
-                                    _seed(seed), channel, bool(keep_channel), packet_bytes))
+    drawn = _core.draw_slots(compiled(cell), _compiled_scenario(scenario), count, _seed(seed),
+                             channel, bool(keep_channel), packet_bytes)
+    return Slots(**{"received" if name == "grid" else name: drawn[name] for name in drawn})
 
 
 class _OwnDetector:
@@ -150,21 +158,23 @@ def _cell_source(cell: Cells) -> Callable[[int], _core.Cell] | None:
 def monte_carlo(detectors: Mapping[str, Entrant], scenario: Scenario | None = ..., *,
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
                 threads: int = ..., precision: str = ...,
-                packet_bytes: int | None = ...) -> dict[str, Tally]: ...
+                packet_bytes: int | None = ...,
+                bits_per_symbol: int | None = ...) -> dict[str, Tally]: ...
 
 
 @overload
 def monte_carlo(detectors: Sequence[Entrant], scenario: Scenario | None = ..., *,
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
                 threads: int = ..., precision: str = ...,
-                packet_bytes: int | None = ...) -> list[Tally]: ...
+                packet_bytes: int | None = ...,
+                bits_per_symbol: int | None = ...) -> list[Tally]: ...
 
 
 def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
                 scenario: Scenario | None = None, *, trials: int = 1000, cell: Cells = None,
                 slots_per_cell: int = 0, seed: int = 1, threads: int = 0,
-                precision: str = "double",
-                packet_bytes: int | None = None) -> dict[str, Tally] | list[Tally]:
+                precision: str = "double", packet_bytes: int | None = None,
+                bits_per_symbol: int | None = None) -> dict[str, Tally] | list[Tally]:
     """Runs detectors over the same random trials as grantfree-simulate. Ctrl-C stops it.
 
     Args:
@@ -179,6 +189,7 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
         threads: 0 is one per core. The results do not depend on it.
         packet_bytes: Also send packets of this length, for Tally.packet_loss. The detectors must
             then be named ones; ("bayes", {"rounds": 1}) decodes in one pass, as ML does.
+        bits_per_symbol: Of those packets: 1, 2 (the default), 4 or 6.
     """
     if isinstance(detectors, str) or not isinstance(detectors, (Mapping, Sequence)):
         raise ValueError(f"detectors: expected a list or a dict, got {type(detectors).__name__}")
@@ -187,7 +198,7 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
     results = _core.monte_carlo(entrants, _compiled_scenario(scenario), _cell_source(cell),
                                 cell._cell if isinstance(cell, Cell) else None, trials,
                                 slots_per_cell, seed, threads, word("precision", precision),
-                                packet_bytes)
+                                packet_bytes, bits_per_symbol)
     tallies = [Tally(tally, not isinstance(entrant, _OwnDetector) or entrant.has_gamma)
                for tally, entrant in zip(results, entrants)]
     return dict(zip(detectors, tallies)) if isinstance(detectors, Mapping) else tallies

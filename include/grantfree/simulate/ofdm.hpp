@@ -20,8 +20,7 @@ struct Ofdm {
     /// So many symbols hold pilots, evenly spaced from the first one on.
     Index pilot_symbols = 2;
     Index first_pilot_symbol = 3;
-    /// Any other layout, in place of those four.
-    std::optional<ResourceGrid> layout = std::nullopt;
+
     /// A symbol with its prefix lasts 15/14 of one over this.
     double spacing_khz = 15;
     DelayProfile profile = DelayProfile::tdlc300;
@@ -34,9 +33,7 @@ struct Ofdm {
     bool dual_polarised = false;
 
     ResourceGrid grid() const {
-        if (layout) {
-            return *layout;
-        }
+
         detail::require_at_least("ofdm_symbols", symbols, 1);
         detail::require_at_least("pilot_symbols", pilot_symbols, 1);
         detail::require_count("pilot_symbols", pilot_symbols, symbols);

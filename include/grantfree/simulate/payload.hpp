@@ -49,9 +49,7 @@ void require_payload_for(const Cell<Real>& cell, const Slot<Real>& slot, const P
     require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
     require_plain_payload(CellAccess::values(cell).arrivals.get());
     if (const GridLayout* grid = grid_of(cell)) {
-        require_shape("slot.response", slot.response, slot.active().count(),
-                      cell.antennas() / cell.subbands() * grid->subcarriers(),
-                      "as draw_slot gives");
+        require_grid_channels(cell, slot);
         require_symbols_for(*grid, format.symbols());
     } else {
         require_shape("slot.channel", slot.channel, cell.devices(), cell.antennas(),
@@ -125,7 +123,7 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
         if (grid) {
             superpose_on_grid(cell, &Subband::data,
                               {k, slot.gamma(k), symbols,
-                               slot.response.row(row).transpose().template cast<Complex>()},
+                               slot.channel.row(row).transpose().template cast<Complex>()},
                               arrival, samples);
             continue;
         }

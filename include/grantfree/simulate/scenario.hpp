@@ -76,6 +76,16 @@ struct Scenario {
     /// The slots are resource grids, in place of `pilot_length`. With rays, each path of the
     /// profile is a cluster of so many. The channels cannot be fixed ones.
     std::optional<Ofdm> ofdm = std::nullopt;
+    /// With `ofdm`: any other layout, in place of its own.
+    std::optional<ResourceGrid> layout = std::nullopt;
+
+    /// Throws std::invalid_argument without `ofdm`.
+    ResourceGrid grid() const {
+        if (!ofdm) {
+            detail::reject("ofdm: expected it, for a scenario on a grid");
+        }
+        return layout ? *layout : ofdm->grid();
+    }
 
     /// Whether the true channels stay as they were drawn, and so do not follow the cell's model.
     bool has_fixed_channels() const { return estimate_snr_db || shift > 0; }
@@ -134,7 +144,6 @@ inline void check(const Ofdm& ofdm, const Scenario& scenario) {
         reject("dual_polarised: expected rays above 0, and a point's ", each,
                " antennas to make two arrays of ", scenario.array_rows, " rows");
     }
-    ofdm.grid();
 }
 
 inline void check(const Scenario& scenario) {
@@ -161,8 +170,9 @@ inline void check(const Scenario& scenario) {
         check(*scenario.geometry, scenario.antennas);
     }
     check_rays(scenario);
-    if (scenario.ofdm) {
-        check(*scenario.ofdm, scenario);
+    if (scenario.ofdm || scenario.layout) {
+        scenario.grid();
+        check(scenario.ofdm.value(), scenario);
     }
 }
 
@@ -251,7 +261,7 @@ std::shared_ptr<const Multipath<Work>> draw_paths(const Scenario& scenario, cons
 template <class Real>
 Deployment<Real> draw_on_grid(const Scenario& scenario, const Ofdm& ofdm, Random& random) {
     using Work = Double<Real>;
-    const ResourceGrid grid = ofdm.grid();
+    const ResourceGrid grid = scenario.grid();
     const auto pilots = draw_pilots(grid.pilot_count(), scenario.devices, scenario.pilots, random);
     const auto paths = draw_paths<Work>(scenario, ofdm, *layout_of(grid), random);
     ComplexMatrix<Work> known(scenario.devices, scenario.antennas * grid.pilot_mask().cols());

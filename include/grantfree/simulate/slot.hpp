@@ -13,6 +13,7 @@
 
 #include <cmath>
 #include <memory>
+#include <tuple>
 
 namespace grantfree {
 
@@ -23,11 +24,9 @@ struct Slot {
     /// The true γ: zero for a silent device.
     ComplexVector<Real> gamma;
     /// The true H, K×M; empty unless SlotOptions::keep_channel asks for it.
-    /// On a grid the silent devices keep their known channels.
+    /// On a grid it is always there, with a row for each active device alone, in rising order: M
+    /// values for each subcarrier in turn.
     ComplexMatrix<Real> channel;
-    /// On a grid, a row for each active device in rising order: M values for each subcarrier in
-    /// turn.
-    ComplexMatrix<Real> response = {};
 
     ActivityMask active() const {
         ActivityMask mask(gamma.size(), 1);
@@ -46,6 +45,22 @@ struct Deployment {
     ComplexMatrix<Real> true_channel;
     /// Those of a Scenario on a grid.
     std::shared_ptr<const detail::Multipath<detail::Double<Real>>> paths = nullptr;
+
+    /// @cond
+    // A structured binding takes the first two.
+    template <std::size_t Place>
+    auto& get() & {
+        return std::get<Place>(std::tie(cell, true_channel));
+    }
+    template <std::size_t Place>
+    auto&& get() && {
+        return std::move(get<Place>());
+    }
+    template <std::size_t Place>
+    const auto& get() const& {
+        return std::get<Place>(std::tie(cell, true_channel));
+    }
+    /// @endcond
 };
 
 struct SlotOptions {
@@ -102,6 +117,14 @@ Matrix<ComplexDouble<Real>> draw_noise(const Cell<Real>& cell, Index rows, Rando
     return noise;
 }
 
+template <class Real>
+void require_grid_channels(const Cell<Real>& cell, const Slot<Real>& slot) {
+    require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
+    require_shape("slot.channel", slot.channel, slot.active().count(),
+                  cell.antennas() / cell.subbands() * grid_of(cell)->subcarriers(),
+                  "as draw_slot gives on a grid");
+}
+
 /// draw_channel(k, stream) gives M values for each subcarrier.
 template <class Real>
 Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOptions& options,
@@ -125,7 +148,7 @@ Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOpti
     };
     Slot<Real> slot{{},
                     ComplexVector<Real>::Zero(cell.devices()),
-                    options.keep_channel ? cell.known_channel() : ComplexMatrix<Real>(),
+
                     ComplexMatrix<Real>(senders.size(), cell.antennas() / cell.subbands() *
                                                             grid_of(cell)->subcarriers())};
     const Arrivals* declared = CellAccess::values(cell).arrivals.get();
@@ -142,12 +165,8 @@ Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOpti
         add_own_error(impairments, sent.pilot, stream_for(Draw::pilot_error, seed, k));
         superpose_on_grid(cell, &Subband::pilots, sent, arrival, received);
         slot.gamma(k) = std::complex<Real>(sent.gamma);
-        slot.response.row(&sent - senders.data()) =
+        slot.channel.row(&sent - senders.data()) =
             sent.channel.transpose().template cast<std::complex<Real>>();
-        if (options.keep_channel) {
-            slot.channel.row(k) =
-                levels_of(cell, sent).transpose().template cast<std::complex<Real>>();
-        }
     }
     if (impairs_receiver(impairments)) {
         impair_receiver(cell, impairments, seed, received);
@@ -307,5 +326,15 @@ GRANTFREE_EXTERN(Slot<float> draw_slot(const Cell<float>&, Random&, const SlotOp
 GRANTFREE_EXTERN(Slot<double> draw_slot(const Cell<double>&, Random&, const SlotOptions&))
 
 } // namespace grantfree
+
+/// @cond
+template <class Real>
+struct std::tuple_size<grantfree::Deployment<Real>> : std::integral_constant<std::size_t, 2> {};
+
+template <std::size_t Place, class Real>
+struct std::tuple_element<Place, grantfree::Deployment<Real>>
+    : std::tuple_element<Place, std::tuple<grantfree::Cell<Real>, grantfree::ComplexMatrix<Real>>> {
+};
+/// @endcond
 
 #include <grantfree/detail/restore_macros.hpp>

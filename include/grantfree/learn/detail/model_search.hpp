@@ -189,8 +189,12 @@ private:
                 has_changed =
                     remedy->refine(trial, best_.sums) != Refinement::settled || has_changed;
             }
-            std::optional<Fit> fit = has_changed ? fit_with(trial, lessons_) : std::nullopt;
-            if (!fit || gain(*fit, best_, HUGE_VAL) < 0) {
+            if (!has_changed) { // the numbers hold for ranges so near
+                best_.model.remedies = trial;
+                return;
+            }
+            std::optional<Fit> fit = fit_with(trial, lessons_);
+            if (!fit || gain(*fit, best_, HUGE_VAL) < -numbers_margin * samples_) {
                 return;
             }
             best_ = *std::move(fit);

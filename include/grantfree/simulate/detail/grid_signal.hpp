@@ -65,16 +65,17 @@ Vector<ComplexDouble<Real>> draw_selective_channel(const Cell<Real>& cell, Index
 
 /// The mean in each subband, with the cell's delay taken out.
 template <class Real>
-Vector<ComplexDouble<Real>> levels_of(const Cell<Real>& cell, const Transmission& sent) {
+Vector<ComplexDouble<Real>> levels_of(const Cell<Real>& cell, Index k,
+                                      const Vector<ComplexDouble<Real>>& channel) {
     const GridLayout& grid = *grid_of(cell);
     const Index antennas = cell.antennas() / cell.subbands();
-    const double delay = CellAccess::values(cell).arrivals->nominal(sent.device).delay;
+    const double delay = CellAccess::values(cell).arrivals->nominal(k).delay;
     Vector<ComplexDouble<Real>> levels = Vector<ComplexDouble<Real>>::Zero(cell.antennas());
     for (Index i = 0; i < grid.band_count(); ++i) {
         const double weight = 1 / static_cast<double>(grid.band(i).subcarriers.size());
         for (const Index f : grid.band(i).subcarriers) {
-            levels.segment(i * antennas, antennas) += std::polar(weight, delay * grid.place(f)) *
-                                                      sent.channel.segment(f * antennas, antennas);
+            levels.segment(i * antennas, antennas) +=
+                std::polar(weight, delay * grid.place(f)) * channel.segment(f * antennas, antennas);
         }
     }
     return levels;
