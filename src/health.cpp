@@ -10,6 +10,7 @@ template decltype(run_decoys<float>) run_decoys<float>;
 template decltype(run_decoys<double>) run_decoys<double>;
 template decltype(measure_with<float>) measure_with<float>;
 template decltype(measure_with<double>) measure_with<double>;
+template decltype(find_slip<double>) find_slip<double>;
 template decltype(examine<float>) examine<float>;
 template decltype(examine<double>) examine<double>;
 template decltype(examine_tracked<float>) examine_tracked<float>;

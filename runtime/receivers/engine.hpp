@@ -27,6 +27,10 @@ auto in_precision(const std::string& name, const Use& use) {
 grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd& slots, int threads,
                                    const Progress& progress);
 
+/// In words, if these slots show one on a grid with CSI. It takes a fraction of the time of
+/// learning.
+std::optional<std::string> slip_on_grid(const Cell& cell, const Eigen::MatrixXcd& slots);
+
 /// Adds to the recipe's model what these slots' payloads show.
 grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
                                      const Eigen::MatrixXcd& payloads,

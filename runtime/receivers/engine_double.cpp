@@ -26,6 +26,15 @@ grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd&
         .model();
 }
 
+std::optional<std::string> slip_on_grid(const Cell& cell, const Eigen::MatrixXcd& slots) {
+    if (grantfree::detail::grid_of(cell) == nullptr || whitened_of(cell).with_csi.empty()) {
+        return std::nullopt;
+    }
+    const Eigen::MatrixXcd usable = usable_sample(view_of(slots), cell.antennas(), checked_slots);
+    const auto slip = grantfree::detail::find_slip(cell, usable);
+    return slip ? std::optional(slip->text) : std::nullopt;
+}
+
 grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
                                      const Eigen::MatrixXcd& payloads,
                                      const grantfree::PacketCode& code, int threads,

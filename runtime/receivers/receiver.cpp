@@ -92,8 +92,15 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
             return recipe.tracks ? of.first(first_tracked_slots)
                                  : of.pick(grantfree::detail::spread_slots(of.count(), most));
         };
-        recipe.model =
-            learn_model(recipe, sample(slots, grantfree::detail::pool_size), threads, progress);
+        const Eigen::MatrixXcd pool = sample(slots, grantfree::detail::pool_size);
+        // Learning would try every remedy on it, for minutes.
+        if (const auto slip = slip_on_grid(recipe.cell.declared.cell(), pool)) {
+            scene.warnings.push_back("nothing could be learnt. Likely cause: " + *slip);
+            recipe.model = learn_model(
+                recipe, Eigen::MatrixXcd::Zero(slots.length(), slots.antennas()), threads, {});
+            return;
+        }
+        recipe.model = learn_model(recipe, pool, threads, progress);
         if (scene.payload && recipe.name == "auto" && (code == nullptr || code->decode)) {
             constexpr Index few = grantfree::detail::decoded_lessons;
             const grantfree::PacketCode used =

@@ -84,6 +84,12 @@ def test_mistakes_are_refused_with_their_cause(scene, tmp_path):
         assert words in refusal("grantfree-detect", path, "--decode")
 
 
+def test_a_wrong_order_of_subcarriers_is_named_before_learning(scene, tmp_path):
+    path = save_npz(tmp_path, {**scene, "grid": np.fft.ifftshift(scene["grid"], 2)})
+    done = run("grantfree-detect", path, "--detector", "auto")
+    assert done.returncode == 0 and "learnt. Likely cause: the subcarriers of grid are in FFT" in done.stderr
+
+
 def test_the_genie_runs_on_a_grid(tmp_path):
     succeed("grantfree-simulate", *CELL, "--detector", "lmmse-full-csi", "--trials", 4,
             "--false-alarm", 0.1, "--output", tmp_path / "a.csv")

@@ -76,6 +76,10 @@ std::vector<GridCase> grid_cases() {
     panel.rays = 5;
     panel.array_rows = 2;
     panel.ofdm.value().dual_polarised = true;
+    add("two senders far above the noise", on_grid(150, 24, 2)).snr_db = 30;
+    Scenario& jammed = add("those and an interferer", on_grid(150, 24, 2));
+    jammed.snr_db = 30;
+    jammed.impairments.interferers = 1;
     add("no CSI", on_grid(150, 32, 14));
     cases.back().has_csi = false;
     return cases;
@@ -198,6 +202,7 @@ TEST_CASE("Learning finds both ranges and the selectivity", "[long-grids]") {
         ofdm.frequency_offset_hz *= size;
         ofdm.delay_spread_ns = 400 * size;
         GridScene scene(scenario, 12);
+        const double share = scene.drawn.cell.options().selectivity.share.value();
         // With one channel for the block, only the payloads show its slope.
         scene.drawn.cell = scene.drawn.cell.with_csi(scene.drawn.cell.known_channel(), 0.3);
         const LearntModel model = scene.learnt().model();
@@ -207,7 +212,7 @@ TEST_CASE("Learning finds both ranges and the selectivity", "[long-grids]") {
         INFO(model);
         CHECK(is_near(model.remedies().max_delay, size * 2 * detail::pi * 15e3 * 1.5e-6));
         CHECK(is_near(model.remedies().max_frequency_offset, size * 2 * detail::pi * 180 / 14e3));
-        const double share = std::pow(21.7 * 400e-9 * size * 15e3, 2);
+
         CHECK(std::abs(model.summary().selectivity - share) < 0.3 * share + 0.002);
         CHECK(LearntModel(model.state()).text() == model.text());
         Random random(1);
@@ -242,6 +247,35 @@ TEST_CASE("The check names subcarriers in a wrong order, and passes sound ones",
     }
 }
 
+TEST_CASE("A grid's account has the losses and their cause, and none at a high SNR",
+          "[long-grids]") {
+    const auto account_of = [](const GridScene& scene, const PacketFormat& format) {
+        PacketReceiver<double> receiver(BayesDetector<double>{scene.drawn.cell}, format.code());
+        Account total;
+        for (const Eigen::MatrixXcd& slot : scene.whole) {
+            total += receiver.receive(slot).account();
+        }
+        return total;
+    };
+    Scenario clean = on_grid(100, 32, 12);
+    clean.snr_db = 45;
+    clean.impairments.evm = 0;
+    clean.ofdm.value().profile = DelayProfile::etu;
+    const GridScene sound(clean, 3);
+    CHECK(account_of(sound, sound.format).received == 36);
+    CHECK(account_of(sound, sound.format).lost() == 0);
+
+    const Account misread = account_of(GridScene(on_grid(100, 32, 12), 3),
+                                       PacketFormat::filling(144, Constellation::qpsk(), {12}));
+    CHECK(misread.cause() == LossCause::format);
+    CHECK(relative_error(static_cast<double>(misread.lost()), 36) < 0.25);
+
+    const GridScene crowd(on_grid(150, 16, 56), 3);
+    const Account crowded = account_of(crowd, crowd.format);
+    CHECK(crowded.cause() == LossCause::crowding);
+    CHECK(relative_error(static_cast<double>(crowded.lost() + crowded.received), 168) < 0.25);
+}
+
 TEST_CASE("Decoys measure the false alarms on a grid", "[long-grids]") {
     Scenario scenario = on_grid(150, 8, 14, 24);
     scenario.snr_db = -8;
@@ -260,9 +294,9 @@ TEST_CASE("A tracker builds wideband CSI from nothing, for a load that needs it"
     const LearntDetector<double> learnt = scene.learnt(false);
     TrackingPacketReceiver<double> tracker(TrackingReceiver<double>(learnt), scene.format.code());
     CHECK(scene.errors(tracker).lost <= 3);
-    scenario.impairments.active_devices = 34;
+    scenario.impairments.active_devices = 42;
     scene.add(scenario.impairments, 6);
     const PacketErrors errors = scene.errors(tracker, 36);
     CHECK(100 * errors.lost <= errors.sent);
-    CHECK(scene.errors(PacketReceiver<double>(learnt, scene.format.code()), 41).lost > 17);
+    CHECK(scene.errors(PacketReceiver<double>(learnt, scene.format.code()), 41).lost > 21);
 }

@@ -44,7 +44,8 @@ inline constexpr std::array<const char*, 9> loss_texts{
     "length, "
     "and for dropped samples",
     "Their symbols are clean, so check that the payload is in the code's format, has the packets' "
-    "whole length, and starts right after the pilot",
+    "whole length, and starts right after the pilot. On a grid, check packet_length, "
+    "bits_per_symbol, and that the subcarriers are not in FFT order or mirrored",
     "Likely cause: the level. They arrive much weaker or stronger than the cell says, or their "
     "payloads than their pilots; learn the model with the payloads",
     "Likely cause: frequency offsets, beyond what the model allows for; declare "

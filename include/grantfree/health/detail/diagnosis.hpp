@@ -1,6 +1,7 @@
 // From an examination to a verdict and its cause.
 #pragma once
 
+#include <grantfree/detect/detail/bayes/reruns.hpp>
 #include <grantfree/health/detail/causes.hpp>
 #include <grantfree/health/detail/examination.hpp>
 #include <grantfree/health/detail/slips.hpp>
@@ -75,7 +76,7 @@ public:
             health.calls_for_learning = learning_helps && !question_.is_learnt;
             return health;
         };
-        if (const auto slip = has_csi ? SlipSearch<Work>(cell_, slots_).find() : without_csi) {
+        if (const auto slip = has_csi ? find_slip(cell_, slots_) : without_csi) {
             return give(slip->cause, "Likely cause: " + slip->text, false);
         }
         const Facts run = facts(has_csi);
@@ -159,6 +160,22 @@ inline Index draws_for(Index slots, Index devices) {
     return std::clamp<Index>(std::max(32 / slots, 128 / devices), 1, 4);
 }
 
+/// By the evidence of a few, which holds even under a model that was learnt from the wrong ones.
+template <class Real>
+bool fit_better(const Stretch<Real>& stretch, const ComplexMatrix<Double<Real>>& others) {
+    constexpr Index few = 4;
+    const Index columns = std::min(others.cols(), few * stretch.detector.cell.antennas());
+    const auto evidence = [&](const ComplexMatrix<Double<Real>>& slots) {
+        double total = 0;
+        for (const auto& found : stretch.detector.detect(slots.leftCols(columns), 1).findings) {
+            total += found.evidence;
+        }
+        return total;
+    };
+    return evidence(others) >
+           evidence(stretch.slots) + remedy_margin * static_cast<double>(others.rows() * columns);
+}
+
 /// @param cell  as the user gave it
 template <class Real>
 Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
@@ -189,15 +206,18 @@ Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
                    badness(examination.errors(std::nullopt)) &&
                !Diagnosis<Work>(other, {}, cell, slots).has_symptoms();
     };
-    if (cures(slots.conjugate())) {
-        return diagnosis.conclude(
-            Slip{Cause::conjugated_pilots, "pilots or received is conjugated"});
-    }
+
     for (const SubcarrierOrder& order : wrong_orders(grid_of(cell))) {
-        if (const auto undone = reordered_slots(cell, slots, order); undone && cures(*undone)) {
+        const auto undone = reordered_slots(cell, slots, order);
+        if (undone &&
+            (examination.signs().is_bayesian ? fit_better(stretch, *undone) : cures(*undone))) {
             return diagnosis.conclude(
                 Slip{Cause::subcarrier_order, message("the subcarriers of grid are ", order.text)});
         }
+    }
+    if (cures(slots.conjugate())) {
+        return diagnosis.conclude(
+            Slip{Cause::conjugated_pilots, "pilots or received is conjugated"});
     }
     return diagnosis.conclude();
 }

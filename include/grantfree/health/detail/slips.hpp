@@ -214,6 +214,13 @@ private:
     std::optional<Slip> found_;
 };
 
+/// For a cell with CSI. `Work` is double.
+template <class Work>
+std::optional<Slip> find_slip(const Cell<Work>& cell, const ComplexMatrix<Work>& slots) {
+    return SlipSearch<Work>(cell, slots).find();
+}
+GRANTFREE_EXTERN(decltype(find_slip<double>) find_slip<double>)
+
 /// Axes of equal length can be swapped without a mismatch of shapes. Empty if there are none.
 template <class Real>
 std::string swappable_axes(const Cell<Real>& cell, Index slots) {

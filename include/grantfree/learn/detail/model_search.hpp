@@ -170,6 +170,23 @@ private:
         return start;
     }
 
+    static Correction mean_correction_of(const Fit& fit) {
+        return mean_correction(fit.model.corrections, 0,
+                               static_cast<Index>(fit.model.corrections.size()));
+    }
+
+    /// On a grid no model of a sender is exact, so far above the noise a few of them would fit
+    /// better as interferers. A real one takes about T devices to explain.
+    bool are_the_loud_devices() const {
+        constexpr double most_left = 0.02; // an EVM of 10%, and as much noise
+        const double noise =
+            median(best_.model.noise_variance) * mean_correction_of(best_)[term::noise];
+        return grid_of(cell_) != nullptr &&
+               2 * *std::max_element(best_.active.begin(), best_.active.end()) <
+                   static_cast<double>(cell_.pilot_length()) &&
+               noise < most_left * lessons_[lessons_.size() * 3 / 4].power;
+    }
+
     /// Radios always have offsets, so on a grid these are there from the start.
     RemedyList grid_ranges() const {
         RemedyList ranges;
@@ -183,18 +200,26 @@ private:
 
     void refine_grid_ranges() {
         for (int round = 0; round < most_ranges && lessons_.size() >= enough_slots; ++round) {
-            Remedies trial = best_.model.remedies;
+            const Remedies before = best_.model.remedies;
+            Remedies trial = before;
             bool has_changed = false;
             for (const Remedy* remedy : grid_ranges()) {
                 has_changed =
                     remedy->refine(trial, best_.sums) != Refinement::settled || has_changed;
             }
+            trial.max_delay = std::min(trial.max_delay, widest_timing_error);
+            trial.max_frequency_offset =
+                std::min(trial.max_frequency_offset, widest_frequency_offset);
             if (!has_changed) { // the numbers hold for ranges so near
                 best_.model.remedies = trial;
                 return;
             }
             std::optional<Fit> fit = fit_with(trial, lessons_);
-            if (!fit || gain(*fit, best_, HUGE_VAL) < -numbers_margin * samples_) {
+            // A wider range costs time, and soaks up a little of any fault.
+            const bool is_wider = trial.max_delay > before.max_delay ||
+                                  trial.max_frequency_offset > before.max_frequency_offset;
+            if (!fit ||
+                gain(*fit, best_, HUGE_VAL) < (is_wider ? 1 : -1) * numbers_margin * samples_) {
                 return;
             }
             best_ = *std::move(fit);
@@ -202,27 +227,46 @@ private:
         }
     }
 
-    void choose_start() {
-        const auto offer = [&](Hypothesis start, double margin = numbers_margin) {
-            for (const Remedy* remedy : grid_ranges()) {
-                remedy->set(start.remedies, remedy->first({cell_, options_}));
-            }
-            Fit fit = *try_fit(start, freedom_, lessons_, sweeps);
-            if (best_.evidence.empty() || gain(fit, best_) > margin * samples_) {
-                best_ = std::move(fit);
-                start_ = start;
-            }
-        };
-        for (const Hypothesis& start : starts()) {
-            offer(start);
+    Fit fit_from(Hypothesis start) {
+        for (const Remedy* remedy : grid_ranges()) {
+            remedy->set(start.remedies, remedy->first({cell_, options_}));
         }
-        if (const auto start = start_beneath_the_loud()) {
-            offer(*start, remedy_margin);
+        return *try_fit(start, freedom_, lessons_, sweeps);
+    }
+
+    void offer(const Hypothesis& start, Fit fit, double margin = numbers_margin) {
+        if (best_.evidence.empty() || gain(fit, best_) > margin * samples_) {
+            best_ = std::move(fit);
+            start_ = start;
+        }
+    }
+
+    /// Likewise a few can all pass for interferers beside a real one, with only noise beneath. So
+    /// on a grid a declared gain that finds devices goes before a lower one.
+    void offer_beneath_the_loud(const Hypothesis& start) {
+        if (grid_of(cell_) != nullptr && start.scale.front() < 1) {
+            Hypothesis declared = rescaled(as_declared(declared_), 1);
+            declared.remedies = start.remedies;
+            if (Fit fit = fit_from(declared);
+                median(fit.active) > 0.5 &&
+                is_near(squared(mean_correction_of(fit)[term::strong_slope]))) {
+                return offer(declared, std::move(fit), remedy_margin);
+            }
+        }
+        offer(start, fit_from(start), remedy_margin);
+    }
+
+    void choose_start() {
+        for (const Hypothesis& start : starts()) {
+            offer(start, fit_from(start));
+        }
+        if (const auto start = start_beneath_the_loud(); start && !are_the_loud_devices()) {
+            offer_beneath_the_loud(*start);
         }
         if (!declared_.has_uncertainty()) {
             Hypothesis noisy_estimates = start_;
             noisy_estimates.basis = UncertaintyBasis::constant;
-            offer(noisy_estimates);
+            offer(noisy_estimates, fit_from(noisy_estimates));
         }
         start_ = start_from(best_);
     }
@@ -290,12 +334,15 @@ private:
 
     /// One at a time, since one fault can hide another, or pass for it.
     void choose_remedies() {
-        const RemedyList ranges = grid_ranges();
+        RemedyList closed = grid_ranges();
+        if (!best_.model.remedies.interference && are_the_loud_devices()) {
+            closed.push_back(&remedy::interference);
+        }
         RemedyList open;
         std::copy_if(remedy_table.begin(), remedy_table.end(), std::back_inserter(open),
                      [&](const Remedy* remedy) {
                          return remedy->is_open({cell_, options_}) &&
-                                std::count(ranges.begin(), ranges.end(), remedy) == 0;
+                                std::count(closed.begin(), closed.end(), remedy) == 0;
                      });
         RemedyList taken;
         if (best_.model.remedies.interference) {

@@ -22,6 +22,10 @@ enum class Refinement {
 /// 2.2 GHz, and 2.1 µs, which is half of the prefix.
 inline constexpr double usual_frequency_offset = 0.1;
 inline constexpr double usual_timing_error = 0.2;
+/// Beyond these, which are 6% of the spacing and the whole prefix, the elements leak into each
+/// other.
+inline constexpr double widest_frequency_offset = 0.4;
+inline constexpr double widest_timing_error = 0.45;
 
 /// What decides whether a remedy can be tried.
 struct Circumstances {

@@ -66,6 +66,13 @@ LossCause cause_in_word(const Llrs& llrs) {
     return fourth < steady_size * power * power ? LossCause::offsets : LossCause::none;
 }
 
+/// Likewise where they differ in size from symbol to symbol.
+template <class Llrs>
+LossCause cause_in_uneven_word(const Llrs& llrs) {
+    constexpr double ample = 8; // QPSK at 6 dB, of which the built-in code needs 3
+    return llrs.cwiseAbs().mean() > ample ? LossCause::format : LossCause::none;
+}
+
 /// The cause of the losses that show none of their own.
 inline LossCause cause_in_slot(const Leftover& left, const Conditions& conditions) {
     constexpr double far_off = 2;  // in amplitude
@@ -100,14 +107,18 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     };
     blame(LossCause::noise, left.is_drowned ? open : 0);
     blame(LossCause::length, left.ends_early ? open : 0);
-    blame(LossCause::out_of_step, left.is_out_of_step ? open : 0);
+    // A grid's pilots and data come in one array.
+    blame(cell.subband != nullptr ? LossCause::pilots : LossCause::out_of_step,
+          left.is_out_of_step ? open : 0);
     const LossCause general = cause_in_slot(left, senders.conditions());
     for (const Suspect& suspect : audit.suspects()) {
         blame(LossCause::pilots, !suspect.has_own_pilot() && general != LossCause::noise ? 1 : 0);
         blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
     }
-    for (Index j = 0; j < senders.open() && loop.words().are_plain(); ++j) {
-        blame(cause_in_word(loop.words().llrs(senders[j])), senders[j].is_likely() ? 1 : 0);
+    for (Index j = 0; j < senders.open(); ++j) {
+        const auto llrs = loop.words().llrs(senders[j]);
+        blame(loop.words().are_plain() ? cause_in_word(llrs) : cause_in_uneven_word(llrs),
+              senders[j].is_likely() ? 1 : 0);
     }
     blame(general, open);
     return account;

@@ -177,6 +177,14 @@ private:
             left.transmitters = spectrum_.count_above(noise);
         }
         suspects_.find(whitened, senders, residual_, spectrum_, left.transmitters);
+        if (const double floor = remnant(whitened, senders);
+            floor > noise) { // under it a sender must show its pilot
+            const Index clear = spectrum_.count_above(floor);
+            if (clear < left.transmitters) {
+                suspects_.drop_those_without_pilots();
+                left.transmitters = std::min(left.transmitters, std::max(clear, suspects_.count()));
+            }
+        }
         left.is_out_of_step =
             left.is_out_of_step || (suspects_.count() >= several && suspects_.lack_their_pilots() &&
                                     several * senders.decoded() <= left.transmitters);
@@ -268,6 +276,21 @@ private:
         }
         return std::max(noise - error * unseen / static_cast<double>(shape_.antennas - count),
                         noise / 2);
+    }
+
+    /// On a grid a decoded sender leaves a direction of its own: what a level and a slope miss of
+    /// its channel, and late paths' leakage. This is the strongest one's energy there.
+    double remnant(const WhitenedCell<Real>& cell, const Senders<Real>& senders) const {
+        constexpr double leakage = 1e-3; // as of TDLC300, 1.5 µs late
+        constexpr double bend = 3;       // over the selectivity squared, for TDLC300 and ETU
+        double most = 0;
+        for (Index j = 0; j < residual_.decoded() && shape_.terms() > 1; ++j) {
+            const double share =
+                leakage + bend * squared(cell.selectivity(senders[senders.open() + j].device));
+            most =
+                std::max(most, share * row_energy<Value>(residual_.channel(j), residual_.width()));
+        }
+        return most;
     }
 
     /// A decoded sender whose own channel is left in the payload gets the largest.

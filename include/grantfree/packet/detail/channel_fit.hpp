@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 #include <vector>
 
 namespace grantfree::detail {
@@ -34,6 +35,8 @@ struct GroupNoise {
     double white = 1;
     /// After a fit for detection: the measured noise over the one that it assumed.
     double correction = 1;
+    /// That measured noise, which no fit uses. It is 0 before the first such fit.
+    double measured = 0;
 };
 
 /// What the subbands share, since a fit does not keep it.
@@ -86,7 +89,11 @@ public:
         nulling_.prepare(shape);
     }
 
-    void forget_noise() { std::fill(noise_.begin(), noise_.end(), GroupNoise{}); }
+    void forget_noise() {
+        for (GroupNoise& noise : noise_) {
+            noise.measured = std::exchange(noise, {}).measured;
+        }
+    }
 
     /// After a fit for detection: whether the payload holds another sender like the weakest.
     bool has_excess(const BeamCell<Real>& beams, const Senders<Real>& senders) const {
@@ -373,6 +380,7 @@ private:
                 energy / static_cast<double>(group.size) / std::max(freedom, 1.0);
             const double change = std::max(measured - noise.on_payload, -noise.excess);
             noise.excess += change;
+            noise.measured = measured;
             noise.correction = 1 + change / noise.on_payload;
         }
     }

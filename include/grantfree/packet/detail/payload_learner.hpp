@@ -206,7 +206,8 @@ LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& pro
         better.payload.noise = is_last ? better.payload.noise : 1;
         ModelSummary summary = model.summary();
         if (grid()) {
-            better.selectivity = summary.selectivity = median(measures.selectivities);
+            better.selectivity = summary.selectivity =
+                std::clamp(median(measures.selectivities), 0.0, 1.0);
         }
         model = {better, summary};
         if (is_last) {

@@ -26,6 +26,7 @@ public:
         const FrameShape& most = shape.most;
         antennas_ = static_cast<double>(most.antennas);
         seen_.reset(shape.bands.count(), most.antennas);
+        slope_.reset(1, most.antennas);
         in_antennas_.reset(most.senders, most.antennas);
         in_beams_.resize(shape.bands.count());
         for (SplitMatrix<Real>& rows : in_beams_) {
@@ -117,41 +118,48 @@ private:
         InGroup* in = groups_.data();
         for (Index band = 0; band < cell.bands(); ++band) {
             const BeamCell<Real>& beams = cell.beams(band);
-            const ChannelFit<Real>& fit = bands[band].fit;
             for (Index i = 0; i < beams.group_count(); ++i) {
                 const Group& group = beams.group(i);
-                const double share = fit.explained(j, i);
                 const SplitView<Real> seen = seen_.at(band, group.first);
-                combine_run<Real>(seen, 1 / share, fit.channel(j).at(0, group.first), 1 - 1 / share,
-                                  fit.mean(j).at(0, group.first), group.size);
+                const double noise = take_prior_out(bands[band].fit, group, i, j, 0, seen);
                 const Correlation sums =
                     correlate_run<Real>(beams.channel().at(k, group.first), seen, group.size);
                 const auto size = static_cast<double>(group.size);
-                *in++ = {size,
-                         beams.link(k, i),
-                         moved_power(beams, k, i),
-                         fit.error(j, i) / share,
-                         sums.product / size,
-                         sums.energy / size};
+                *in++ = {size,  beams.link(k, i),    moved_power(beams, k, i),
+                         noise, sums.product / size, sums.energy / size};
             }
         }
     }
 
-    /// From the fit's second moments. A payload says so much that their priors hardly count.
-    static double selectivity_of(const PreparedCell<Real>& cell, const Bands& bands, Index j) {
-        std::array<double, 2> powers{1e-300, 0};
+    /// Writes r of a level or a slope in group i, and returns τ.
+    static double take_prior_out(const ChannelFit<Real>& fit, const Group& group, Index i, Index j,
+                                 Index term, SplitView<Real> seen) {
+        const double share = fit.explained(j, i, term);
+        combine_run<Real>(seen, 1 / share, fit.channel(j, term).at(0, group.first), 1 - 1 / share,
+                          fit.mean(j, term).at(0, group.first), group.size);
+        return fit.error(j, i, term) / share;
+    }
+
+    /// After look(). It has no bias, and so may be below 0.
+    double selectivity_of(const PreparedCell<Real>& cell, const Bands& bands, Index j) {
+        double of_level = 0;
+        double of_slope = 0;
+        const InGroup* in = groups_.data();
         for (Index band = 0; band < cell.bands(); ++band) {
-            const ChannelFit<Real>& fit = bands[band].fit;
-            for (Index term = 0; term < 2 && cell.whitened(band).subband->width > 0; ++term) {
-                for (Index i = 0; i < cell.beams(band).group_count(); ++i) {
+            for (Index i = 0; i < cell.beams(band).group_count(); ++i, ++in) {
+                if (cell.whitened(band).subband->width > 0) {
                     const Group& group = cell.beams(band).group(i);
-                    const ConstView<Real> row = fit.channel(j, term).at(0, group.first);
-                    powers.data()[term] += correlate_run<Real>(row, row, group.size).energy +
-                                           static_cast<double>(group.size) * fit.error(j, i, term);
+                    const GroupNoise& assumed = bands[band].fit.noise(i);
+                    const double noise =
+                        take_prior_out(bands[band].fit, group, i, j, 1, slope_.at()) *
+                        (assumed.measured > 0 ? assumed.measured / assumed.on_payload : 1);
+                    of_slope += correlate_run<Real>(slope_.at(), slope_.at(), group.size).energy -
+                                in->beams * noise;
+                    of_level += in->beams * (in->power - in->noise);
                 }
             }
         }
-        return std::min(powers[1] / powers[0], 1.0);
+        return of_level > 0 ? of_slope / of_level : 0;
     }
 
     /// The least-squares factor on a group's gain that gives excess(group).
@@ -232,6 +240,7 @@ private:
 
     double antennas_ = 1;
     SplitMatrix<Real> seen_;
+    SplitMatrix<Real> slope_;
     std::vector<InGroup> groups_;
     PerBand<SplitMatrix<Real>> in_beams_;
     SplitMatrix<Real> in_antennas_;

@@ -46,6 +46,12 @@ public:
                count_;
     }
 
+    void drop_those_without_pilots() {
+        count_ = std::remove_if(found_.data(), found_.data() + count_,
+                                [](const Suspect& each) { return !each.has_own_pilot(); }) -
+                 found_.data();
+    }
+
     /// @param directions  so many of the spectrum's are transmitters
     template <class Real>
     void find(const WhitenedCell<Real>& cell, const Senders<Real>& senders,

@@ -38,7 +38,7 @@ public:
         return code.message_bits == bits_.rows() && code.coded_bits() == llrs_.rows();
     }
     /// QPSK in a row, whose LLRs all have one size while its sender is there. Only such words show
-    /// a gap, an early end, or why they failed.
+    /// a gap, an early end, or symbols that turn.
     bool are_plain() const { return is_plain_; }
     /// Where symbol t of a payload lies among those of all subbands.
     Index column(Index t) const { return columns_(t); }

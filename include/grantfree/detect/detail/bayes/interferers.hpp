@@ -17,8 +17,8 @@ namespace grantfree::detail {
 template <class Real>
 class Interferers {
 public:
-    /// @param device_power  a typical active device's, per antenna, if devices may have moved; else
-    /// 0
+    /// @param device_power  a typical active device's, per antenna, if a sender can pass for an
+    /// interferer; else 0
     void prepare(const BeamCell<Real>& cell, double device_power) {
         length_ = cell.pilot_length();
         device_power_ = device_power;

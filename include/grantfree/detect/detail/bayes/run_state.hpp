@@ -85,9 +85,10 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
                             schedule.largest_block());
         received[band].reset(part.pilot_length, part.channel.width());
         if (options.interference) {
+            // On a grid any sender fits its model only nearly.
+            const bool may_misfit = options.moved_probability > 0 || cell.grid() != nullptr;
             interferers[band].prepare(
-                cell.beams(band),
-                options.moved_probability > 0 ? part.median_power(false) * steps.mean_power() : 0);
+                cell.beams(band), may_misfit ? part.median_power(false) * steps.mean_power() : 0);
         }
     }
     turned = received[0];
