@@ -36,10 +36,13 @@ offset=(--snr-db 10 --lambda 0.5 --false-alarm 0.001 --detector "ml,bayes")
     --output "$output/offsets_allowed.csv"
 
 echo "6 of 6: packet loss against load"
-"$here/packets.sh" "$1" "$output" $((${3:-1000} / 5 + 1))
+"$here/packets.sh" "$1" "$output/packets.csv" $((${3:-1000} / 5 + 1)) \
+    "20 30 40 50 60 70 80 100 120 130 140 145 150 155 160 170" --detector ml,bayes
+"$here/packets.sh" "$1" "$output/grids.csv" $((${3:-1000} / 25 + 1)) "50 60 70 80 100 120 130 140 150 160" \
+    --detector bayes --subcarriers 12 --pilots qpsk --evm 0.1 --profile tdlc300,etu
 
 cd "$output"
-for figure in detectors no_csi faults cell_free offsets packets; do
+for figure in detectors no_csi faults cell_free offsets packets grids layout; do
     scripts=("$here/style.gp")
     if [[ $figure == detectors || $figure == no_csi ]]; then
         scripts+=("$here/all_detectors.gp")

@@ -4,6 +4,7 @@
 
 #include <grantfree/learn/detail/pooled_fit.hpp>
 #include <grantfree/learn/detail/remedy_table.hpp>
+#include <grantfree/learn/detail/search_starts.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -104,89 +105,6 @@ private:
         return total / static_cast<double>(of.evidence.size());
     }
 
-    /// The slots' power over what the declared cell expects, in its busier slots.
-    double excess_power() const { return excess_of(lessons_[lessons_.size() * 3 / 4].power); }
-
-    double excess_of(double received) const {
-        const auto& whitened = CellAccess::whitened(cell_);
-        double expected = 0;
-        for (Index i = 0; i < cell_.points(); ++i) {
-            double power = 1;
-            for (const Index k : whitened.visible) {
-                power += whitened.activity(k) * whitened.link_gain(k, i) /
-                         static_cast<double>(cell_.pilot_length());
-            }
-            expected += power * cell_.noise_variance()(i) *
-                        static_cast<double>(cell_.antennas_per_point()(i));
-        }
-        return received * static_cast<double>(cell_.antennas()) / expected;
-    }
-
-    /// The declared cell at another power. A multiplicative step cannot leave 0, so d starts above.
-    Hypothesis rescaled(Hypothesis start, double power) const {
-        constexpr double first_known_error = 0.03;
-        for (std::size_t i = 0; i < start.scale.size(); ++i) {
-            start.scale[i] *= std::sqrt(power);
-            start.noise_variance[i] =
-                std::min(start.noise_variance[i] * power, lessons_.front().power);
-        }
-        Correction first = no_correction;
-        first[term::known_error] = first_known_error;
-        start.corrections.assign(static_cast<std::size_t>(cell_.antennas()), first);
-        return start;
-    }
-
-    /// Power that is off may be a wrong gain, or fewer and stronger devices than were declared.
-    std::vector<Hypothesis> starts() const {
-        constexpr double rarer = 10;
-        const double excess = excess_power();
-        std::vector<Hypothesis> result;
-        if (!is_absurd(excess)) {
-            result.push_back(rescaled(as_declared(declared_), 1));
-        }
-        if (!is_near(excess)) {
-            result.push_back(rescaled(as_declared(declared_), excess));
-        }
-        result.push_back(rescaled(as_declared(declared_), rarer * excess));
-        result.back().activity = cell_.activity().mean() / rarer;
-        return result;
-    }
-
-    /// One loud transmitter would pass for the gain of all. Unset if none sets the slots' power.
-    std::optional<Hypothesis> start_beneath_the_loud() const {
-        constexpr double loud = 4;
-        std::vector<double> powers;
-        std::size_t with_loud = 0;
-        for (const Lesson<Real>& lesson : lessons_) {
-            powers.push_back(bulk_power(lesson.received));
-            with_loud += lesson.power > loud * powers.back() ? 1 : 0;
-        }
-        const double excess = excess_of(median(powers));
-        if (with_loud == 0 || !std::isnormal(excess)) {
-            return std::nullopt;
-        }
-        Hypothesis start = rescaled(as_declared(declared_), is_near(excess) ? 1 : excess);
-        start.remedies.interference = !options_.interference;
-        return start;
-    }
-
-    static Correction mean_correction_of(const Fit& fit) {
-        return mean_correction(fit.model.corrections, 0,
-                               static_cast<Index>(fit.model.corrections.size()));
-    }
-
-    /// On a grid no model of a sender is exact, so far above the noise a few of them would fit
-    /// better as interferers. A real one takes about T devices to explain.
-    bool are_the_loud_devices() const {
-        constexpr double most_left = 0.02; // an EVM of 10%, and as much noise
-        const double noise =
-            median(best_.model.noise_variance) * mean_correction_of(best_)[term::noise];
-        return grid_of(cell_) != nullptr &&
-               2 * *std::max_element(best_.active.begin(), best_.active.end()) <
-                   static_cast<double>(cell_.pilot_length()) &&
-               noise < most_left * lessons_[lessons_.size() * 3 / 4].power;
-    }
-
     /// Radios always have offsets, so on a grid these are there from the start.
     RemedyList grid_ranges() const {
         RemedyList ranges;
@@ -223,7 +141,7 @@ private:
                 return;
             }
             best_ = *std::move(fit);
-            start_ = start_from(best_);
+            start_ = starts_.from(best_);
         }
     }
 
@@ -241,15 +159,14 @@ private:
         }
     }
 
-    /// Likewise a few can all pass for interferers beside a real one, with only noise beneath. So
+    /// A few senders can all pass for interferers beside a real one, with only noise beneath. So
     /// on a grid a declared gain that finds devices goes before a lower one.
-    void offer_beneath_the_loud(const Hypothesis& start) {
+    void offer_beneath_the_loud(Hypothesis start) {
+        start.remedies.interference = !options_.interference;
         if (grid_of(cell_) != nullptr && start.scale.front() < 1) {
-            Hypothesis declared = rescaled(as_declared(declared_), 1);
+            Hypothesis declared = starts_.at_power(1);
             declared.remedies = start.remedies;
-            if (Fit fit = fit_from(declared);
-                median(fit.active) > 0.5 &&
-                is_near(squared(mean_correction_of(fit)[term::strong_slope]))) {
+            if (Fit fit = fit_from(declared); median(fit.active) > 0.5) {
                 return offer(declared, std::move(fit), remedy_margin);
             }
         }
@@ -257,10 +174,11 @@ private:
     }
 
     void choose_start() {
-        for (const Hypothesis& start : starts()) {
+        for (const Hypothesis& start : starts_.plain()) {
             offer(start, fit_from(start));
         }
-        if (const auto start = start_beneath_the_loud(); start && !are_the_loud_devices()) {
+        if (const auto start = starts_.beneath_the_loud();
+            start && !starts_.are_the_loud_devices(best_)) {
             offer_beneath_the_loud(*start);
         }
         if (!declared_.has_uncertainty()) {
@@ -268,24 +186,8 @@ private:
             noisy_estimates.basis = UncertaintyBasis::constant;
             offer(noisy_estimates, fit_from(noisy_estimates));
         }
-        start_ = start_from(best_);
+        start_ = starts_.from(best_);
     }
-
-    /// Only the gain and the activity carry over. The rest may have bent to a fault that a remedy
-    /// is about to explain.
-    Hypothesis start_from(const Fit& fit) const {
-        const double power =
-            squared(median(fit.model.scale)) * std::pow(10.0, fit.sums.power_db.mean() / 10);
-        Hypothesis start = rescaled(as_declared(declared_), is_near(power) ? 1 : power);
-        start.basis = fit.model.basis;
-        start.activity = fit.model.activity;
-        return start;
-    }
-
-    /// Beyond 40 dB, the declared gain is not worth a try.
-    static bool is_absurd(double power) { return power < 1e-4 || power > 1e4; }
-    /// Within 3 dB, a start is as good as the truth.
-    static bool is_near(double power) { return power > 0.5 && power < 2; }
 
     /// Over what the remedy must gain. An interferer may be rare, and then a few slots suffice in
     /// which it is beyond doubt.
@@ -335,7 +237,7 @@ private:
     /// One at a time, since one fault can hide another, or pass for it.
     void choose_remedies() {
         RemedyList closed = grid_ranges();
-        if (!best_.model.remedies.interference && are_the_loud_devices()) {
+        if (!best_.model.remedies.interference && starts_.are_the_loud_devices(best_)) {
             closed.push_back(&remedy::interference);
         }
         RemedyList open;
@@ -395,7 +297,7 @@ private:
             }
             next = lessons_.size() >= enough_slots ? remedy.refine(trial, fit->sums)
                                                    : Refinement::settled;
-            start = start_from(*fit);
+            start = starts_.from(*fit);
             if (next != Refinement::unused) {
                 chosen = std::move(fit);
             }
@@ -404,7 +306,7 @@ private:
             return false;
         }
         best_ = *std::move(chosen);
-        start_ = start_from(best_);
+        start_ = starts_.from(best_);
         return true;
     }
 
@@ -429,7 +331,7 @@ private:
     void keep_what_was_declared() {
         fits_left_ = 4;
         const Hypothesis declared = as_declared(declared_);
-        const bool may_stay = !is_absurd(excess_power()) || start_.scale.front() == 1;
+        const bool may_stay = starts_.is_declared_gain_possible() || start_.scale.front() == 1;
         if (may_stay && declared_.is_complete() && simplify(declared, {false, false, false})) {
             return;
         }
@@ -478,6 +380,7 @@ private:
     Lessons screening_;
     double samples_; // in a slot
     Freedom freedom_;
+    SearchStarts<Real> starts_{declared_, lessons_};
 
     Hypothesis start_;
     Fit best_;

@@ -177,11 +177,11 @@ private:
             left.transmitters = spectrum_.count_above(noise);
         }
         suspects_.find(whitened, senders, residual_, spectrum_, left.transmitters);
-        if (const double floor = remnant(whitened, senders);
+        if (const double floor = remnant(whitened, senders, typical);
             floor > noise) { // under it a sender must show its pilot
             const Index clear = spectrum_.count_above(floor);
             if (clear < left.transmitters) {
-                suspects_.drop_those_without_pilots();
+                suspects_.keep_the_sure_ones();
                 left.transmitters = std::min(left.transmitters, std::max(clear, suspects_.count()));
             }
         }
@@ -278,13 +278,19 @@ private:
                         noise / 2);
     }
 
-    /// On a grid a decoded sender leaves a direction of its own: what a level and a slope miss of
-    /// its channel, and late paths' leakage. This is the strongest one's energy there.
-    double remnant(const WhitenedCell<Real>& cell, const Senders<Real>& senders) const {
+    /// On a grid a sender has a weak direction beside its own: its slope, or once it is decoded
+    /// what a level and a slope miss, and late paths' leakage. This is the most energy there.
+    double remnant(const WhitenedCell<Real>& cell, const Senders<Real>& senders,
+                   double typical) const {
         constexpr double leakage = 1e-3; // as of TDLC300, 1.5 µs late
-        constexpr double bend = 3;       // over the selectivity squared, for TDLC300 and ETU
-        double most = 0;
-        for (Index j = 0; j < residual_.decoded() && shape_.terms() > 1; ++j) {
+        constexpr double bend = 8;       // over the selectivity squared, for ETU
+        if (shape_.terms() == 1) {
+            return 0;
+        }
+        double most =
+            cell.selectivity.mean() *
+            std::min(spectrum_.value(0) / static_cast<double>(residual_.freedom()), typical);
+        for (Index j = 0; j < residual_.decoded(); ++j) {
             const double share =
                 leakage + bend * squared(cell.selectivity(senders[senders.open() + j].device));
             most =

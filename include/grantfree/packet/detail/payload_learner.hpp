@@ -1,5 +1,6 @@
 // Adds to a learnt model what decoded packets show. Each number is a median over slots or packets.
-// If some slots or devices have gains of their own, the pilots are learnt from again without them.
+// If some slots or devices have gains of their own, the pilots are learnt from again without them;
+// and likewise if the channels are more or less selective than was taken.
 #pragma once
 
 #include <grantfree/learn/learn.hpp>
@@ -106,6 +107,20 @@ private:
         return has_any;
     }
 
+    /// The pilots' noise was learnt beside what the slopes add to it. Returns whether it must be
+    /// learnt again.
+    bool take_selectivity(const Measures& measures, const LearntModel& model) {
+        constexpr double harmless_share = 0.3;
+        constexpr double harmless_change = 1e-3;
+        const std::optional<double> before = hypothesis_of(model).selectivity;
+        if (!before) {
+            return false;
+        }
+        const double measured =
+            selectivity_.emplace(std::clamp(median(measures.selectivities), 0.0, 1.0));
+        return std::abs(measured - *before) > harmless_share * *before + harmless_change;
+    }
+
     LearntModel learn_again(const Progress& progress) const {
         const Cell<Real>& cell = declared_.cell();
         std::vector<DeviceGain> gains;
@@ -116,6 +131,7 @@ private:
         }
         CellOptions options = cell.options();
         options.power = power_with(cell, gains);
+        options.selectivity.share = selectivity_;
         const Cell<Real> with_gains(cell.pilots(), cell.known_channel(), cell.uncertainty(),
                                     cell.noise_variance(), options);
         const LearntModel learnt =
@@ -180,6 +196,7 @@ private:
     LearnOptions options_;
     Index antennas_;
     std::vector<double> device_db_;
+    std::optional<double> selectivity_;
 };
 
 template <class Real>
@@ -193,7 +210,9 @@ LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& pro
                        ? model
                        : trial;
         }
-        const bool is_last = relearnt == most_relearnings || !take_gains(measures);
+        const bool has_other_slopes = take_selectivity(measures, model);
+        const bool is_last =
+            relearnt == most_relearnings || !(take_gains(measures) || has_other_slopes);
         if (!is_last) {
             model = learn_again(progress);
         } else if (!grid()) {
@@ -205,9 +224,8 @@ LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& pro
         // That was measured against the model before.
         better.payload.noise = is_last ? better.payload.noise : 1;
         ModelSummary summary = model.summary();
-        if (grid()) {
-            better.selectivity = summary.selectivity =
-                std::clamp(median(measures.selectivities), 0.0, 1.0);
+        if (selectivity_ && !has_other_slopes) {
+            better.selectivity = summary.selectivity = *selectivity_;
         }
         model = {better, summary};
         if (is_last) {

@@ -140,26 +140,36 @@ private:
         return fit.error(j, i, term) / share;
     }
 
-    /// After look(). It has no bias, and so may be below 0.
+    /// After look(). It has no bias, and so may be below 0. A slope along the level is what remains
+    /// of the timing error, and is left out.
     double selectivity_of(const PreparedCell<Real>& cell, const Bands& bands, Index j) {
         double of_level = 0;
         double of_slope = 0;
         const InGroup* in = groups_.data();
-        for (Index band = 0; band < cell.bands(); ++band) {
-            for (Index i = 0; i < cell.beams(band).group_count(); ++i, ++in) {
-                if (cell.whitened(band).subband->width > 0) {
-                    const Group& group = cell.beams(band).group(i);
-                    const GroupNoise& assumed = bands[band].fit.noise(i);
-                    const double noise =
-                        take_prior_out(bands[band].fit, group, i, j, 1, slope_.at()) *
-                        (assumed.measured > 0 ? assumed.measured / assumed.on_payload : 1);
-                    of_slope += correlate_run<Real>(slope_.at(), slope_.at(), group.size).energy -
-                                in->beams * noise;
-                    of_level += in->beams * (in->power - in->noise);
-                }
+        for (Index band = 0; band < cell.bands(); in += cell.beams(band++).group_count()) {
+            Correlation level{};
+            double noise = 0;
+            for (Index i = 0;
+                 i < cell.beams(band).group_count() && cell.whitened(band).subband->width > 0;
+                 ++i) {
+                const Group& group = cell.beams(band).group(i);
+                const GroupNoise& assumed = bands[band].fit.noise(i);
+                noise += in[i].beams *
+                         take_prior_out(bands[band].fit, group, i, j, 1, slope_.at()) *
+                         (assumed.measured > 0 ? assumed.measured / assumed.on_payload : 1);
+                const Correlation sums =
+                    correlate_run<Real>(seen_.at(band, group.first), slope_.at(), group.size);
+                of_slope += sums.energy;
+                level.product += sums.product;
+                level.energy += in[i].beams * in[i].power;
+                of_level += in[i].beams * (in[i].power - in[i].noise);
             }
+            const double kept = antennas_ > 1 ? 1 - 1 / antennas_ : 1;
+            of_slope -=
+                kept * noise +
+                (antennas_ > 1 && level.energy > 0 ? squared(level.product) / level.energy : 0);
         }
-        return of_level > 0 ? of_slope / of_level : 0;
+        return of_level > 0 ? of_slope / of_level * antennas_ / std::max(antennas_ - 1, 1.0) : 0;
     }
 
     /// The least-squares factor on a group's gain that gives excess(group).

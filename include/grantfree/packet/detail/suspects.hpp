@@ -20,6 +20,7 @@ struct Suspect {
 
     /// Or else the phase means nothing.
     bool has_own_pilot() const { return chance < 0.05; }
+    bool has_own_pilot_for_sure() const { return chance < 1e-4; }
 };
 
 /// `Value` is double.
@@ -46,10 +47,11 @@ public:
                count_;
     }
 
-    void drop_those_without_pilots() {
-        count_ = std::remove_if(found_.data(), found_.data() + count_,
-                                [](const Suspect& each) { return !each.has_own_pilot(); }) -
-                 found_.data();
+    void keep_the_sure_ones() {
+        count_ =
+            std::remove_if(found_.data(), found_.data() + count_,
+                           [](const Suspect& each) { return !each.has_own_pilot_for_sure(); }) -
+            found_.data();
     }
 
     /// @param directions  so many of the spectrum's are transmitters
@@ -183,8 +185,8 @@ private:
     /// sure.
     static bool is_plausible(const Suspect& suspect, double nominal) {
         constexpr double loud = 4;
-        constexpr double sure = 1e-4;
-        return std::abs(suspect.gamma) < loud * nominal || suspect.chance < sure;
+
+        return std::abs(suspect.gamma) < loud * nominal || suspect.has_own_pilot_for_sure();
     }
 
     FrameShape shape_;
