@@ -77,7 +77,7 @@ std::vector<GridCase> grid_cases() {
     panel.array_rows = 2;
     panel.ofdm.value().dual_polarised = true;
     add("two senders far above the noise", on_grid(150, 24, 2)).snr_db = 30;
-    Scenario& jammed = add("those and an interferer", on_grid(150, 24, 2));
+    Scenario& jammed = add("those and an interferer", on_grid(60, 24, 2));
     jammed.snr_db = 30;
     jammed.impairments.interferers = 1;
     add("no CSI", on_grid(150, 32, 14));
@@ -181,15 +181,17 @@ TEST_CASE("A tracker on a grid goes on from its state, with a device that has jo
 }
 
 TEST_CASE("With no numbers or ranges, packets arrive on drawn grids", "[long-grids]") {
-    for (const auto& [name, scenario, bits, has_csi] : grid_cases()) {
-        const std::string label = name;
-        CAPTURE(label);
-        const GridScene scene(
-            scenario, PacketFormat::filling(scenario.grid().data_count(), Constellation(bits)), 15);
-        const PacketErrors errors =
-            scene.errors(PacketReceiver<double>(scene.learnt(has_csi), scene.format.code()));
-        CHECK(200 * errors.lost <= errors.sent);
-        CHECK(errors.wrong == 0);
+    for (const GridCase& each : grid_cases()) {
+        DYNAMIC_SECTION(each.name) {
+            const GridScene scene(each.scenario,
+                                  PacketFormat::filling(each.scenario.grid().data_count(),
+                                                        Constellation(each.bits_per_symbol)),
+                                  15);
+            const PacketErrors errors = scene.errors(
+                PacketReceiver<double>(scene.learnt(each.has_csi), scene.format.code()));
+            CHECK(200 * errors.lost <= errors.sent);
+            CHECK(errors.wrong == 0);
+        }
     }
 }
 

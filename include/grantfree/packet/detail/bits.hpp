@@ -80,12 +80,14 @@ inline constexpr auto branch_outputs = [] {
 /// of its repetitions among the first so many.
 inline void convolve(const Bit* inputs, Index count, float* levels, Index sent) {
     constexpr std::array<float, 2> sign{1, -1};
-    unsigned branch = 0;
-    for (Index t = 0; t < count + tail_bits; ++t) {
-        branch = (branch >> 1U) | (t < count ? unsigned{inputs[t]} << 6U : 0U);
-        for (Index output = 0; output < 2; ++output) {
-            for (Index i = 2 * t + output; i < sent; i += 2 * (count + tail_bits)) {
-                levels[i] *= sign[(branch_outputs[branch] >> output) & 1U];
+    const Index length = count + tail_bits;
+    for (Index first = 0; first < sent; first += 2 * length) {
+        unsigned branch = 0;
+        for (Index t = 0, i = first; t < length && i < sent; ++t, i += 2) {
+            branch = (branch >> 1U) | (t < count ? unsigned{inputs[t]} << 6U : 0U);
+            levels[i] *= sign[branch_outputs[branch] & 1U];
+            if (i + 1 < sent) {
+                levels[i + 1] *= sign[branch_outputs[branch] >> 1U];
             }
         }
     }

@@ -68,12 +68,17 @@ public:
     bool has_gap() const {
         // A sound word has a stretch with these odds less than once in a million.
         constexpr double sure = 18;
-        double run = 0;
-        for (Index b = 0; b < count_ && run < sure; ++b) {
-            run = std::max(
-                run - std::clamp(excess(b) / variance_, -most_from_a_bit, most_from_a_bit), 0.0);
+        const double precision = 1 / variance_;
+        double total = 0;
+        double highest = 0;
+        for (Index b = 0; b < count_; ++b) {
+            total += std::clamp(excess(b) * precision, -most_from_a_bit, most_from_a_bit);
+            highest = std::max(highest, total);
+            if (highest - total >= sure) {
+                return true;
+            }
         }
-        return run >= sure;
+        return false;
     }
 
 private:
@@ -112,7 +117,8 @@ template <class Words>
 const char* posterior_fault(const Words& words) {
     // Signs that had nothing to do with the LLRs would stay within so many deviations.
     constexpr double deviations = 4;
-    if (words.posterior.hasNaN()) {
+    // Here and below, sums and limits are vectorised where hasNaN() and sign() are not.
+    if (std::isnan(words.posterior.cwiseAbs().sum())) {
         return "code: expected posterior LLRs that are numbers, got NaN";
     }
     const auto posterior = words.posterior.array();
@@ -127,7 +133,8 @@ const char* posterior_fault(const Words& words) {
             return "code: expected a posterior of LLRs for a word that fails, got hard signs";
         }
     }
-    const auto agreement = static_cast<double>((posterior.sign() * llrs).sum());
+    const auto agreement =
+        static_cast<double>(((posterior * 1e30F).max(-1.0F).min(1.0F) * llrs).sum());
     if (agreement < 0 &&
         agreement < -std::max(static_cast<double>(llrs.abs().sum()) / 2,
                               deviations * static_cast<double>(words.llrs.norm()))) {
