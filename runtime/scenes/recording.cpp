@@ -1,6 +1,6 @@
+#include "recording.hpp"
 #include "grid_variables.hpp"
 #include "pieces.hpp"
-#include "recording.hpp"
 #include "variables.hpp"
 
 #include <utility>

@@ -15,8 +15,8 @@ TOLD = ["--detector", "bayes"]
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("grids")
     for name in ["scene.npz", "scene.mat"]:
-        succeed("grantfree-simulate", *CELL, "--decode", "--packet-bytes", 9, "--bits-per-symbol", 4,
-                "--trials", 4, "--save-scene", path / name)
+        succeed("grantfree-simulate", *CELL, "--decode", "--packet-bytes", 9,
+                "--bits-per-symbol", 4, "--trials", 4, "--save-scene", path / name)
     return path
 
 
@@ -87,7 +87,8 @@ def test_mistakes_are_refused_with_their_cause(scene, tmp_path):
 def test_a_wrong_order_of_subcarriers_is_named_before_learning(scene, tmp_path):
     path = save_npz(tmp_path, {**scene, "grid": np.fft.ifftshift(scene["grid"], 2)})
     done = run("grantfree-detect", path, "--detector", "auto")
-    assert done.returncode == 0 and "learnt. Likely cause: the subcarriers of grid are in FFT" in done.stderr
+    assert done.returncode == 0
+    assert "learnt. Likely cause: the subcarriers of grid are in FFT" in done.stderr
 
 
 def test_the_genie_runs_on_a_grid(tmp_path):

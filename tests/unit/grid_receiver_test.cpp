@@ -20,8 +20,7 @@ struct OfdmModem {
     Eigen::MatrixXcd waves =
         Eigen::MatrixXcd::NullaryExpr(prefix + size, used, [](Index t, Index f) {
             return std::polar(1 / std::sqrt(size),
-                              2 * detail::pi * static_cast<double>((f - used / 2) * (t - prefix)) /
-                                  size);
+                              2 * detail::pi * static_cast<double>((f - 12) * (t - prefix)) / size);
         });
 
     /// Adds a sender's samples after a channel of taps × antennas.

@@ -38,9 +38,9 @@ struct Ofdm {
         detail::require_at_least("pilot_symbols", pilot_symbols, 1);
         detail::require_count("pilot_symbols", pilot_symbols, symbols);
         detail::require_index("first_pilot_symbol", first_pilot_symbol, symbols);
-        std::vector<Index> chosen;
+        std::vector<Index> chosen(static_cast<std::size_t>(pilot_symbols));
         for (Index j = 0; j < pilot_symbols; ++j) {
-            chosen.push_back((first_pilot_symbol + j * symbols / pilot_symbols) % symbols);
+            chosen.data()[j] = (first_pilot_symbol + j * symbols / pilot_symbols) % symbols;
         }
         return ResourceGrid::with_pilot_symbols(symbols, subcarriers, chosen);
     }

@@ -328,6 +328,7 @@ GRANTFREE_EXTERN(Slot<double> draw_slot(const Cell<double>&, Random&, const Slot
 } // namespace grantfree
 
 /// @cond
+// NOLINTBEGIN(bugprone-std-namespace-modification): the standard allows these two
 template <class Real>
 struct std::tuple_size<grantfree::Deployment<Real>> : std::integral_constant<std::size_t, 2> {};
 
@@ -335,6 +336,7 @@ template <std::size_t Place, class Real>
 struct std::tuple_element<Place, grantfree::Deployment<Real>>
     : std::tuple_element<Place, std::tuple<grantfree::Cell<Real>, grantfree::ComplexMatrix<Real>>> {
 };
+// NOLINTEND(bugprone-std-namespace-modification)
 /// @endcond
 
 #include <grantfree/detail/restore_macros.hpp>

@@ -117,6 +117,7 @@ private:
     }
 
     void refine_grid_ranges() {
+        constexpr double close_ranges = 1.15;
         for (int round = 0; round < most_ranges && lessons_.size() >= enough_slots; ++round) {
             const Remedies before = best_.model.remedies;
             Remedies trial = before;
@@ -134,10 +135,11 @@ private:
             }
             std::optional<Fit> fit = fit_with(trial, lessons_);
             // A wider range costs time, and soaks up a little of any fault.
-            const bool is_wider = trial.max_delay > before.max_delay ||
-                                  trial.max_frequency_offset > before.max_frequency_offset;
-            if (!fit ||
-                gain(*fit, best_, HUGE_VAL) < (is_wider ? 1 : -1) * numbers_margin * samples_) {
+            const bool is_wider =
+                trial.max_delay > close_ranges * before.max_delay ||
+                trial.max_frequency_offset > close_ranges * before.max_frequency_offset;
+            if (!fit || gain(*fit, best_, HUGE_VAL) <
+                            (is_wider ? numbers_margin : -remedy_margin) * samples_) {
                 return;
             }
             best_ = *std::move(fit);

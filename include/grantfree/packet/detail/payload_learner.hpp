@@ -72,7 +72,9 @@ private:
                     measures.packets.push_back(
                         {n, sender.device, 20 * std::log10(sender.seen_gain)});
                 }
-                measures.selectivities.push_back(sender.selectivity);
+                if (can_show_slopes(reception.packets().count())) {
+                    measures.selectivities.push_back(sender.selectivity);
+                }
                 measures.frequencies.push_back(
                     std::abs(sender.shift.frequency -
                              (known ? known->nominal(sender.device).frequency : 0)));
@@ -107,13 +109,17 @@ private:
         return has_any;
     }
 
+    /// Each sender's level and slope take two of a subband's elements, and the noise needs the
+    /// rest.
+    bool can_show_slopes(Index senders) const { return grid() && 2 * senders < grid()->most_data; }
+
     /// The pilots' noise was learnt beside what the slopes add to it. Returns whether it must be
     /// learnt again.
     bool take_selectivity(const Measures& measures, const LearntModel& model) {
         constexpr double harmless_share = 0.3;
         constexpr double harmless_change = 1e-3;
         const std::optional<double> before = hypothesis_of(model).selectivity;
-        if (!before) {
+        if (!before || measures.selectivities.size() < enough_packets) {
             return false;
         }
         const double measured =
