@@ -1,6 +1,6 @@
 set terminal @svg 720,420
 set output "grids.svg"
-set title "Packets lost on one resource block (K = 500, M = 64, λ = 0.3, 10 dB, 12 bytes)"
+set title "Packets lost (one block, K = 500, M = 64, λ = 0.3, 10 dB, 12 bytes)"
 set xlabel "Active devices"
 set ylabel "Packet loss"
 set xrange [45:165]

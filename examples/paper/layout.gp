@@ -17,7 +17,7 @@ do for [l = 0:7] {
             fillcolor rgb (l == 7 ? "#ffffff" : is_pilot(l, f) ? "#0072b2" : "#d5e8f3")
         if (l < 7) {
             set label sprintf("%d", is_pilot(l, f) ? pilots_before(l, f) : 24 * l + f - pilots_before(l, f)) \
-                at f, l center front font ",9" textcolor rgb (is_pilot(l, f) ? "#ffffff" : "#555555")
+                at f, l center front font ",8" textcolor rgb (is_pilot(l, f) ? "#ffffff" : "#555555")
         }
     }
 }
