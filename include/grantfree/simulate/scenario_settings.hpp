@@ -20,11 +20,14 @@ inline Geometry& geometry_of(Scenario& scenario, const char* setting) {
     return *scenario.geometry;
 }
 
-inline Ofdm& ofdm_of(Scenario& scenario, const char* setting) {
-    if (!scenario.ofdm) {
+/// Its default needs no subcarriers, so that the table's defaults can be applied together.
+template <class Member, class Value>
+void set_ofdm(Scenario& scenario, const char* setting, Member Ofdm::*member, Value value) {
+    if (scenario.ofdm) {
+        (*scenario.ofdm).*member = value;
+    } else if (Ofdm{}.*member != value) {
         reject(setting, ": expected it only with subcarriers above 0");
     }
-    return *scenario.ofdm;
 }
 
 } // namespace detail
@@ -32,7 +35,7 @@ inline Ofdm& ofdm_of(Scenario& scenario, const char* setting) {
 /// In a sweep over several settings the earlier rows change more slowly.
 inline std::vector<Setting<Scenario>> scenario_settings() {
     using detail::geometry_of;
-    using detail::ofdm_of;
+    using detail::set_ofdm;
     using Range = SettingRange;
     using Value = SettingValue;
     const Range count = Range::whole(1, 1e15);
@@ -151,44 +154,48 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
          }},
         {"ofdm_symbols", "--ofdm-symbols", Range::whole(1, 1e4), block.symbols,
          "With subcarriers: symbols in a slot",
-         [](Scenario& s, const Value& v) { ofdm_of(s, "ofdm_symbols").symbols = v.count(); }},
+         [](Scenario& s, const Value& v) {
+             set_ofdm(s, "ofdm_symbols", &Ofdm::symbols, v.count());
+         }},
         {"pilot_symbols", "--pilot-symbols", count, block.pilot_symbols,
          "With subcarriers: so many symbols hold pilots, evenly spaced",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "pilot_symbols").pilot_symbols = v.count();
+             set_ofdm(s, "pilot_symbols", &Ofdm::pilot_symbols, v.count());
          }},
         {"first_pilot_symbol", "--first-pilot-symbol", Range::whole(0, 1e4),
          block.first_pilot_symbol, "With subcarriers: the first of those, from 0",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "first_pilot_symbol").first_pilot_symbol = v.count();
+             set_ofdm(s, "first_pilot_symbol", &Ofdm::first_pilot_symbol, v.count());
          }},
         {"spacing_khz", "--spacing-khz", Range::non_negative(), block.spacing_khz,
          "With subcarriers: their spacing",
-         [](Scenario& s, const Value& v) { ofdm_of(s, "spacing_khz").spacing_khz = v.number(); }},
+         [](Scenario& s, const Value& v) {
+             set_ofdm(s, "spacing_khz", &Ofdm::spacing_khz, v.number());
+         }},
         {"profile", "--profile", Range::one_of({"flat", "tdla30", "tdlb100", "tdlc300", "etu"}),
          "tdlc300", "With subcarriers: 3GPP's delays and powers of the paths",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "profile").profile = static_cast<DelayProfile>(v.count());
+             set_ofdm(s, "profile", &Ofdm::profile, static_cast<DelayProfile>(v.count()));
          }},
         {"delay_spread_ns", "--delay-spread-ns", Range::non_negative(), std::nullopt,
          "With subcarriers: stretch the profile to this rms delay spread (default: its own)",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "delay_spread_ns").delay_spread_ns = v.number();
+             set_ofdm(s, "delay_spread_ns", &Ofdm::delay_spread_ns, v.number());
          }},
         {"timing_error_us", "--timing-error-us", Range::non_negative(), block.timing_error_us,
          "With subcarriers: senders are up to so many microseconds early or late",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "timing_error_us").timing_error_us = v.number();
+             set_ofdm(s, "timing_error_us", &Ofdm::timing_error_us, v.number());
          }},
         {"frequency_offset_hz", "--frequency-offset-hz", Range::non_negative(),
          block.frequency_offset_hz, "With subcarriers: senders are up to so many hertz off",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "frequency_offset_hz").frequency_offset_hz = v.number();
+             set_ofdm(s, "frequency_offset_hz", &Ofdm::frequency_offset_hz, v.number());
          }},
         {"dual_polarised", "--dual-polarised", Range::boolean(), false,
          "With subcarriers and rays: half of each point's antennas have the other polarisation",
          [](Scenario& s, const Value& v) {
-             ofdm_of(s, "dual_polarised").dual_polarised = v.count() != 0;
+             set_ofdm(s, "dual_polarised", &Ofdm::dual_polarised, v.count() != 0);
          }},
     };
 }
