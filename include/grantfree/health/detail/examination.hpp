@@ -50,9 +50,11 @@ public:
                 compared_ += static_cast<double>(real.size());
             }
         }
-        const Index band = typical_band(cell);
-        match_channels(subband_cell(cell.template cast<Work>(), band),
-                       subband_slots(cell, band, view_of(slots)), passes_[first]);
+        if constexpr (std::is_same_v<Real, Work>) {
+            match_channels(cell, slots, passes_[first]);
+        } else {
+            match_channels(cell.template cast<Work>(), slots, passes_[first]);
+        }
     }
 
     /// Unset is the detector's own decision.
@@ -240,15 +242,18 @@ private:
                4 / std::max(found, 1.0);
     }
 
-    void match_channels(const Cell<Work>& cell, const ComplexMatrix<Work>& slots,
+    void match_channels(const Cell<Work>& whole, const ComplexMatrix<Work>& slots,
                         const DecoyPass<Work>& pass) {
+        const Index band = typical_band(whole);
+        const Cell<Work> cell = subband_cell(whole, band);
         const Index enough_slots =
             powers_.empty() ? 16 : 2; // later stretches only add to the first
         ChannelMatch<Work> match(nominal_pilots(cell), cell.known_channel(),
                                  cell.antennas_per_point(), white_share(cell));
         const double expected = expected_energy(cell);
         for (const Index n : spread_slots(pass.slots(), enough_slots)) {
-            const auto slot = slots.middleCols(n * cell.antennas(), cell.antennas());
+            const ComplexMatrix<Work> slot = subband_slots(
+                whole, band, view_of(slots).columns(n * whole.antennas(), whole.antennas()));
             powers_.push_back(slot.squaredNorm() / expected);
             if (match.devices().empty()) {
                 continue;

@@ -56,7 +56,9 @@ private:
         : whole_(whole), whole_slots_(slots), pilots_(nominal_pilots(cell)),
           channel_(cell.known_channel()), points_(cell.antennas_per_point()),
           white_(white_share(cell)),
-          slots_(subband_slots(whole, typical_band(whole), view_of(slots))),
+          part_(whole.subbands() > 1 ? subband_slots(whole, typical_band(whole), view_of(slots))
+                                     : Table()),
+          slots_(whole.subbands() > 1 ? part_ : slots),
           as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
 
     Excess excess(const Table& pilots, const Table& channel, const Table& slots) const {
@@ -208,7 +210,8 @@ private:
     Table channel_;
     Vector<Index> points_;
     double white_;
-    Table slots_;
+    Table part_;
+    const Table& slots_;
     Excess as_given_;
     Excess best_;
     std::optional<Slip> found_;
