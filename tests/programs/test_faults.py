@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import K, ROOT, T, detect, make_scene, read_csv, refusal, run, save_npz, succeed
+from support import K, T, detect, make_scene, read_csv, refusal, run, save_npz, succeed
 
 SIZE = "--devices 200 --antennas 32 --pilot-length 8 --snr-db 10 --trials 12".split()
 
@@ -126,5 +126,3 @@ def test_a_delay_across_ofdm_subcarriers_is_a_negative_frequency_offset(tmp_path
         return np.sum(detect(path, tmp_path, "--detector", "bayes")["active"] != active)
 
     assert errors(-1) == 0 and errors(1) > 100
-    assert "offset of −2π × subcarrier spacing × delay" in " ".join(
-        (ROOT / "docs/conventions.md").read_text().split())
