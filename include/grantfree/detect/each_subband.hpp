@@ -3,9 +3,10 @@
 /// a detector of its own, which takes the channels there to be flat.
 ///
 /// @code
-/// EachSubband<MlDetector<float>> detector(cell, [](const Cell<float>& part) { return
-/// MlDetector(part); }); ActivityMask active =
-/// detector.decide(detector.detect(grid.pilots_of(slot)));
+/// const auto make = [](const Cell<float>& part) { return MlDetector(part); };
+/// EachSubband<MlDetector<float>> detector(cell, make);
+/// ActivityMask active = detector.decide(detector.detect(grid.pilots_of(slot)));
+
 /// @endcode
 #pragma once
 
