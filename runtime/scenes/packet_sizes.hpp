@@ -39,7 +39,11 @@ struct PacketSizes {
                                              : *std::max_element(bytes.begin(), bytes.end());
         const grantfree::Index shortest =
             (2 * grantfree::PacketFormat(longest).symbols() - 1) / constellation().bits() + 1;
-        return format_for(grid ? static_cast<grantfree::Index>(grid->data.size()) : shortest, true);
+        const bool is_plain = grid == nullptr && bytes.size() <= 1 && constellation().bits() == 2;
+        return is_plain
+                   ? grantfree::PacketFormat(longest)
+                   : format_for(grid ? static_cast<grantfree::Index>(grid->data.size()) : shortest,
+                                true);
     }
 };
 

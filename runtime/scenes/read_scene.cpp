@@ -148,6 +148,10 @@ private:
     grantfree::DeclaredCell<double> declared_cell(Index antennas) {
         const Index devices = pilots_.cols();
         grantfree::CellOptions options;
+        if (find("max_delay") != nullptr && find("max_timing_error") != nullptr) {
+            fail("max_timing_error: expected it or max_delay, which is the same on a grid; got "
+                 "both");
+        }
         for (const auto& [name, values] :
              {std::pair("activity", &options.activity), std::pair("power", &options.power),
               std::pair("max_frequency_offset", &options.offsets.max_frequency),

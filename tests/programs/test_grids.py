@@ -77,6 +77,7 @@ def test_mistakes_are_refused_with_their_cause(scene, tmp_path):
             ({"pilot_mask": None}, "pilot_mask"),
             ({"pilot_mask": 2 * scene["pilot_mask"]}, "true or false"),
             ({"subcarriers": np.fft.fftfreq(24, 1 / 24)}, "FFT order"),
+            ({"max_delay": 0.1}, "got both"),
             ({"packet_length": 69}, "room for 68 bytes"),
             ({"packet_length": [3, 4]}, "packet_length"),
             ({"bits_per_symbol": 3}, "16-QAM")]:
