@@ -10,6 +10,10 @@
 #include <algorithm>
 #include <cstdint>
 #include <functional>
+#include <string>
+#include <tuple>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace grantfree {
@@ -30,6 +34,25 @@ struct Codewords {
     /// Out: the verdict, such as a CRC's. It starts as false. LLRs near 0 must not pass, and a word
     /// should pass only under the name of its sender.
     Eigen::Ref<Vector<bool>> passed;
+    /// Null, or for each word whether it is that device's word of the last call, with newer LLRs.
+    /// An iterative decoder may then go on from where it was.
+    const bool* goes_on = nullptr;
+
+    /// @cond
+    // A structured binding takes the first five.
+    template <std::size_t Place>
+    auto& get() & {
+        return std::get<Place>(std::tie(devices, llrs, posterior, bits, passed));
+    }
+    template <std::size_t Place>
+    auto&& get() && {
+        return std::move(get<Place>());
+    }
+    template <std::size_t Place>
+    const auto& get() const& {
+        return std::get<Place>(std::tie(devices, llrs, posterior, bits, passed));
+    }
+    /// @endcond
 };
 
 /// PacketFormat gives the built-in one.
@@ -45,6 +68,11 @@ struct PacketCode {
     /// Where the devices' messages differ in length: the bits of each, at most message_bits. The
     /// rest of a message is then not read.
     std::vector<Index> device_bits = {};
+    /// For simulations: the symbols that a device sends for its bytes. Empty is the built-in
+    /// format.
+    std::function<ComplexVector<double>(Index, const std::vector<std::uint8_t>&)> encode = {};
+    /// Those that a user should check if clean symbols give no packet; see Account::warning.
+    std::string settings = {};
 
     Index coded_bits() const { return constellation.bits() * symbols; }
 };
@@ -67,5 +95,17 @@ inline const PacketCode& checked(const PacketCode& code) {
 } // namespace detail
 
 } // namespace grantfree
+
+/// @cond
+// NOLINTBEGIN(bugprone-std-namespace-modification): the standard allows these two
+template <>
+struct std::tuple_size<grantfree::Codewords> : std::integral_constant<std::size_t, 5> {};
+
+template <std::size_t Place>
+struct std::tuple_element<Place, grantfree::Codewords>
+    : std::remove_reference<decltype(std::declval<grantfree::Codewords&>().template get<Place>())> {
+};
+// NOLINTEND(bugprone-std-namespace-modification)
+/// @endcond
 
 #include <grantfree/detail/restore_macros.hpp>

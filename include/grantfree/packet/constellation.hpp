@@ -84,6 +84,19 @@ private:
     double unit_ = 0;
 };
 
+namespace detail {
+
+inline ComplexVector<double> symbols_of(const Constellation& constellation, const float* levels,
+                                        Index count) {
+    ComplexVector<double> symbols(count);
+    for (Index t = 0; t < count; ++t) {
+        symbols(t) = constellation.symbol(levels + t * constellation.bits());
+    }
+    return symbols;
+}
+
+} // namespace detail
+
 } // namespace grantfree
 
 #include <grantfree/detail/restore_macros.hpp>

@@ -79,30 +79,22 @@ public:
     ComplexVector<double> encode(Index device, const Bytes& message) const {
         detail::require_index("device", device, std::numeric_limits<std::int32_t>::max());
         std::vector<detail::Bit> bits;
-        const auto append = [&bits](std::uint32_t value, Index count) {
-            while (count-- > 0) {
-                bits.push_back(static_cast<detail::Bit>((value >> count) & 1U));
-            }
-        };
+
         for (const auto byte : message) {
             static_assert(sizeof(byte) == 1, "a message is made of bytes");
-            append(static_cast<std::uint8_t>(byte), 8);
+            detail::append_bits(static_cast<std::uint8_t>(byte), 8, bits);
         }
         const Index length = bytes(device);
         if (static_cast<Index>(bits.size()) != 8 * length) {
             detail::reject("message: expected ", length, " bytes, got ", bits.size() / 8);
         }
-        append(detail::crc24a(bits.data(), 8 * length), detail::crc_bits);
+        detail::append_bits(detail::crc24a(bits.data(), 8 * length), detail::crc_bits, bits);
         std::vector<float> levels(
             static_cast<std::size_t>(layout_.sent_bits() + detail::GoldSequence::step));
         detail::GoldSequence(device).write_signs(levels.data(), layout_.sent_bits());
         detail::convolve(bits.data(), static_cast<Index>(bits.size()), levels.data(),
                          layout_.sent_bits());
-        ComplexVector<double> payload(symbols());
-        for (Index t = 0; t < symbols(); ++t) {
-            payload(t) = constellation().symbol(levels.data() + t * constellation().bits());
-        }
-        return payload;
+        return detail::symbols_of(constellation(), levels.data(), symbols());
     }
 
     /// With a decoder that allocates nothing once it is made. It is a template so that only those
@@ -111,6 +103,19 @@ public:
     PacketCode code() const;
 
 private:
+    /// All of its code but the decoder.
+    friend PacketCode sending_side(const PacketFormat& format) {
+        PacketCode made{format.symbols(), 8 * format.bytes(), {}, format.constellation()};
+        const std::vector<Index>& bytes = format.layout_.bytes;
+        for (std::size_t k = 0; bytes.size() > 1 && k < bytes.size(); ++k) {
+            made.device_bits.push_back(8 * bytes[k]);
+        }
+        made.encode = [format](Index device, const std::vector<std::uint8_t>& message) {
+            return format.encode(device, message);
+        };
+        return made;
+    }
+
     static constexpr Index overhead = detail::crc_bits + detail::tail_bits;
 
     static Index checked_length(Index bytes) {
@@ -125,10 +130,8 @@ private:
 
 template <class Llr>
 PacketCode PacketFormat::code() const {
-    PacketCode made{symbols(), 8 * bytes(), detail::FormatDecoder<Llr>(layout_), constellation()};
-    for (std::size_t k = 0; layout_.bytes.size() > 1 && k < layout_.bytes.size(); ++k) {
-        made.device_bits.push_back(8 * layout_.bytes[k]);
-    }
+    PacketCode made = sending_side(*this);
+    made.decode = detail::FormatDecoder<Llr>(layout_);
     return made;
 }
 
