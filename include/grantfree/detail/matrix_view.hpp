@@ -3,7 +3,7 @@
 // scalar and the layout.
 #pragma once
 
-#include <grantfree/types.hpp>
+#include <grantfree/detail/slot_numbers.hpp>
 
 #include <algorithm>
 #include <array>
@@ -23,6 +23,12 @@ public:
         part.first_column_ += first;
         part.columns_ = count;
         return part;
+    }
+
+    /// Of the slots in these columns.
+    SlotNumbers numbers() const {
+        return numbers_.part(first_column_ / slot_width_,
+                             std::max<Index>(columns_ / slot_width_, 1));
     }
 
     MatrixView top(Index rows) const {
@@ -58,8 +64,9 @@ protected:
     using Read = void (*)(const MatrixView& source, Index column, Index first, Index count,
                           Value* values);
 
-    MatrixView(Index rows, Index columns, Read read)
-        : read_(read), rows_(rows), columns_(columns) {}
+    MatrixView(Index rows, Index columns, Read read, SlotNumbers numbers)
+        : read_(read), rows_(rows), columns_(columns), numbers_(numbers),
+          slot_width_(std::max<Index>(columns / std::max<Index>(numbers.count, 1), 1)) {}
 
 private:
     const MatrixView* source_ = this; // a copy keeps pointing to the ViewOf
@@ -67,15 +74,21 @@ private:
     Index rows_;
     Index columns_;
     Index first_column_ = 0;
+    SlotNumbers numbers_;
+    Index slot_width_; // where the numbers are listed
 };
+
+inline SlotNumbers numbers_of(const MatrixView& slots) {
+    return slots.numbers();
+}
 
 /// It must outlive its copies as a MatrixView. A product is evaluated once here; matrices, maps and
 /// blocks are read in place.
 template <class Derived>
 class ViewOf : public MatrixView {
 public:
-    explicit ViewOf(const Derived& matrix)
-        : MatrixView(matrix.rows(), matrix.cols(), read), evaluator_(matrix) {}
+    ViewOf(const Derived& matrix, SlotNumbers numbers)
+        : MatrixView(matrix.rows(), matrix.cols(), read, numbers), evaluator_(matrix) {}
     ViewOf(const ViewOf&) = delete;
     ViewOf& operator=(const ViewOf&) = delete;
     ~ViewOf() = default;
@@ -93,8 +106,9 @@ private:
 };
 
 template <class Derived>
-ViewOf<Derived> view_of(const Eigen::MatrixBase<Derived>& matrix) {
-    return ViewOf<Derived>(matrix.derived());
+auto view_of(const Eigen::MatrixBase<Derived>& matrix) {
+    const auto& plain = without_numbers(matrix.derived());
+    return ViewOf<std::decay_t<decltype(plain)>>(plain, numbers_of(matrix.derived()));
 }
 
 template <class Real>

@@ -33,6 +33,7 @@ struct CellOptions {
     /// For OFDM. The cell then has the antennas and points of each subband in turn.
     std::optional<ResourceGrid> grid = std::nullopt;
     Selectivity selectivity = {};
+    std::optional<PilotSchedule> pilot_schedule = std::nullopt;
 };
 
 namespace detail {
@@ -127,10 +128,12 @@ private:
     }
 
     struct Data {
-        explicit Data(detail::CellValues<Real> checked_values)
-            : values(std::move(checked_values)), whitened(values) {}
+        Data(detail::CellValues<Real> checked_values, std::optional<PilotSchedule> given_schedule)
+            : values(std::move(checked_values)), whitened(values),
+              schedule(std::move(given_schedule)) {}
         detail::CellValues<Real> values;
         detail::WhitenedCell<Real> whitened;
+        std::optional<PilotSchedule> schedule;
     };
 
     static std::shared_ptr<const Data> checked(const detail::MatrixView& given_pilots,
@@ -235,6 +238,7 @@ CellOptions Cell<Real>::options() const {
         result.grid.emplace(values.layout);
         result.selectivity = {values.selectivity,
                               values.known_slope.template cast<detail::ComplexDouble<Real>>()};
+        result.pilot_schedule = data_->schedule;
     }
     return result;
 }
@@ -313,8 +317,9 @@ auto Cell<Real>::checked(const detail::MatrixView& given_pilots,
     read_links(uncertainty, noise_variance, values);
     values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
     values.power = read("power", options.power, devices, 1, detail::positive);
-    values.arrivals = detail::read_offsets(options.offsets, values.pilots, values.layout);
-    return std::make_shared<Data>(std::move(values));
+    values.arrivals =
+        detail::read_offsets(options.offsets, values.pilots, values.layout, options.pilot_schedule);
+    return std::make_shared<Data>(std::move(values), options.pilot_schedule);
 }
 
 namespace detail {
@@ -327,6 +332,10 @@ struct CellAccess {
     template <class Real>
     static const WhitenedCell<Real>& whitened(const Cell<Real>& cell) {
         return cell.data_->whitened;
+    }
+    template <class Real>
+    static const std::optional<PilotSchedule>& schedule(const Cell<Real>& cell) {
+        return cell.data_->schedule;
     }
     /// The cell's own, or a new one in another precision.
     template <class Work, class Real>
@@ -360,6 +369,25 @@ const GridLayout* grid_of(const Cell<Real>& cell) {
     return CellAccess::values(cell).layout.get();
 }
 
+/// Null unless the pilots follow the slot's number.
+template <class Real>
+const PilotSchedule* schedule_of(const Cell<Real>& cell) {
+    const std::optional<PilotSchedule>& schedule = CellAccess::schedule(cell);
+    return schedule ? &*schedule : nullptr;
+}
+
+/// The cell with the pilots of one slot for good.
+template <class Real>
+GRANTFREE_COLD Cell<Real> fixed_at(const Cell<Real>& cell, Index slot_number) {
+    if (schedule_of(cell) == nullptr) {
+        return cell;
+    }
+    CellOptions options = cell.options();
+    options.pilot_schedule.reset();
+    return {CellAccess::values(cell).arrivals->pilots_in(slot_number), cell.known_channel(),
+            cell.uncertainty(), cell.noise_variance(), options};
+}
+
 template <class Real>
 ResourceGrid required_grid(const Cell<Real>& cell) {
     if (grid_of(cell) == nullptr) {
@@ -368,12 +396,16 @@ ResourceGrid required_grid(const Cell<Real>& cell) {
     return ResourceGrid(CellAccess::values(cell).layout);
 }
 
-/// For a detector that knows nothing of subbands.
+/// For a detector that knows nothing of subbands, or of slot numbers.
 template <class Real>
 const Cell<Real>& of_one_subband(const Cell<Real>& cell) {
     if (cell.subbands() > 1) {
         reject("cell: expected one subband here, got ", cell.subbands(),
                "; EachSubband runs such a detector on a wider grid");
+    }
+    if (schedule_of(cell) != nullptr) {
+        reject("cell: expected fixed pilots here; EachSubband runs such a detector where they "
+               "follow the slot's number");
     }
     return cell;
 }

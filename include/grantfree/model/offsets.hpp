@@ -5,9 +5,11 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/cell/arrivals.hpp>
+#include <grantfree/model/pilot_schedule.hpp>
 #include <grantfree/model/values.hpp>
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 namespace grantfree {
@@ -73,7 +75,8 @@ GRANTFREE_COLD inline void check_ranges(Arrivals& arrivals) {
 template <class Real>
 GRANTFREE_COLD std::shared_ptr<const Arrivals>
 read_offsets(const Offsets& offsets, const ComplexMatrix<Real>& pilots,
-             const std::shared_ptr<const GridLayout>& layout) {
+             const std::shared_ptr<const GridLayout>& layout,
+             const std::optional<PilotSchedule>& schedule) {
     const Index devices = pilots.cols();
     Arrivals arrivals{
         offsets.signatures,
@@ -83,6 +86,15 @@ read_offsets(const Offsets& offsets, const ComplexMatrix<Real>& pilots,
         read_axis("max_delay", offsets.max_delay, "delay_centre", offsets.delay_centre, devices),
         layout,
         layout ? layout->pilots : std::vector<Element>{}};
+    if (schedule) {
+        if (!layout || arrivals.has_own_signatures || !schedule->write) {
+            reject("pilot_schedule: expected it with a function to write, on a grid, and without "
+                   "signatures");
+        }
+        require_at_least("pilot_schedule: period", schedule->period, 1);
+        arrivals.write_pilots = schedule->write;
+        arrivals.period = schedule->period;
+    }
     if (arrivals.given.empty()) {
         if (arrivals.frequency.is_zero() && arrivals.delay.is_zero() && !layout) {
             return nullptr;

@@ -19,6 +19,7 @@
 
 #include <grantfree/detail/cell/grid_layout.hpp>
 #include <grantfree/detail/checks.hpp>
+#include <grantfree/detail/slot_numbers.hpp>
 
 #include <memory>
 #include <numeric>
@@ -42,6 +43,8 @@ struct SubbandReader {
         return slots.coeff(at.symbol * layout->subcarriers() + at.subcarrier,
                            part / layout->band_count() * antennas + column % antennas);
     }
+
+    SlotNumbers numbers() const { return numbers_of(slots); }
 
     typename Eigen::internal::ref_selector<Slots>::type slots;
     const GridLayout* layout;

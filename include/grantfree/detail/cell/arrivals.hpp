@@ -5,10 +5,12 @@
 #include <grantfree/detail/cell/grid_layout.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/simd/split_matrix.hpp>
+#include <grantfree/detail/slot_numbers.hpp>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -68,6 +70,9 @@ struct OffsetAxis {
     }
 };
 
+/// See PilotSchedule.
+using WritePilots = std::function<void(Index, Eigen::Ref<ComplexMatrix<double>>)>;
+
 struct Arrival {
     Index given = 0;
     double frequency = 0;
@@ -86,6 +91,9 @@ struct Arrivals {
     std::shared_ptr<const GridLayout> layout = nullptr;
     /// Of the rows of `given`, which may be those of one subband.
     std::vector<Element> elements = {};
+    /// Empty unless the pilots follow the slot's number, which is then below the period.
+    WritePilots write_pilots = {};
+    Index period = 0;
 
     Index given_count() const { return static_cast<Index>(given.size()); }
     Index length() const { return given.front().rows(); }
@@ -134,9 +142,53 @@ struct Arrivals {
         }
     }
 
+    /// Where the pilots follow it. Throws if the slot has none that fits.
+    Index checked_number(const SlotNumbers& given_number) const {
+        const Index number = given_number[0];
+        if (number == SlotNumbers::none || given_number.count > 1) {
+            reject("slot_number: expected one for each slot, since the pilots change with it");
+        }
+        if (number >= period) {
+            reject("slot_number: expected from 0 to ", period - 1, ", got ", number);
+        }
+        return number;
+    }
+
+    /// From `given` to the pilots of some slot, which has all subbands' rows. A device that has
+    /// left keeps its zeros.
+    Complex turn_to(const ComplexMatrix<double>& scheduled, Index t, Index k) const {
+        constexpr double float_rounding = 1e-5;
+        const Complex own = given.front()(t, k);
+        const Complex wanted = scheduled(elements.data()[t].index, k);
+        const double size = squared(own);
+        if (!(std::abs(squared(wanted) - size) <= float_rounding * size) &&
+            !given.front().col(k).isZero(0)) {
+            reject("pilot_schedule: expected pilots that differ from the cell's own by phases "
+                   "alone, got ",
+                   wanted, " for ", own, " in that of device ", k);
+        }
+        return size > 0 ? times(wanted, std::conj(own)) / size : 1;
+    }
+
+    /// Of a whole cell: the pilots of the slot with this number, by write_pilots or in its place.
+    GRANTFREE_COLD ComplexMatrix<double> pilots_in(Index number,
+                                                   const WritePilots& write_instead = {}) const {
+        ComplexMatrix<double> pilots = given.front();
+        if (write_pilots) {
+            (write_instead ? write_instead : write_pilots)(checked_number({number}), pilots);
+            for (Index k = 0; k < pilots.cols(); ++k) {
+                if (given.front().col(k).isZero(0)) {
+                    pilots.col(k).setZero();
+                }
+            }
+        }
+        return pilots;
+    }
+
     /// Those of one subband's pilots.
     GRANTFREE_COLD Arrivals in_band(Index i) const {
-        Arrivals part{{}, has_own_signatures, frequency, delay, layout, layout->band(i).pilots};
+        Arrivals part{{},     has_own_signatures,     frequency,    delay,
+                      layout, layout->band(i).pilots, write_pilots, period};
         for (const ComplexMatrix<double>& pilots : given) {
             part.given.push_back(rows_of(pilots, part.elements));
         }

@@ -49,6 +49,10 @@ public:
         antennas_ = cell.antennas;
         points_ = cell.points;
         pilots_ = cell.pilots;
+        const bool do_pilots_turn = cell.offsets && cell.offsets->write_pilots;
+        turns_.reset(do_pilots_turn ? devices_ : 0, pilot_length_);
+        turned_terms_ = do_pilots_turn && subspaces_ ? subspaces_->terms() : SplitMatrix<Real>();
+        has_turned_ = false;
         channel_.reset(devices_, antennas_);
         beams_.resize(points_.size());
         groups_.clear();
@@ -69,6 +73,30 @@ public:
         }
         shape_errors(error_shape);
         list_links(cell, plan);
+    }
+
+    /// Takes the pilots of another slot, with the rows of all subbands. Only their phases differ,
+    /// so the bases turn with them, and all else holds.
+    void turn_pilots(const WhitenedCell<Real>& cell, const ComplexMatrix<double>& scheduled) {
+        const auto turn = [&](SplitMatrix<Real>& target, const SplitMatrix<Real>& source, Index row,
+                              Index k) {
+            for (Index t = 0; t < turns_.width(); t += pack_size<Real>) {
+                ComplexPack<Real>::read(source.at(row), t)
+                    .times(ComplexPack<Real>::read(turns_.at(k), t))
+                    .write(target.at(row), t);
+            }
+        };
+        const Index each = subspaces_ ? rank() * rank() : 0;
+        for (const Index k : cell.visible) {
+            for (Index t = 0; t < pilot_length_; ++t) {
+                turns_.set(k, t, std::conj(cell.offsets->turn_to(scheduled, t, k)));
+            }
+            turn(pilots_, cell.pilots, k, k);
+            for (Index row = k * each; row < (k + 1) * each; ++row) {
+                turn(turned_terms_, subspaces_->terms(), row, k);
+            }
+        }
+        has_turned_ = true;
     }
 
     /// Becomes `declared` with corrections. Both have been prepared for the same cell.
@@ -139,7 +167,17 @@ public:
     /// The rows of a device's mean. Its variance has the square of this many terms.
     Index rank() const { return subspaces_ ? subspaces_->rank() : 1; }
     /// The pilots of those terms; see Subspaces.
-    const SplitMatrix<Real>& terms() const { return subspaces_ ? subspaces_->terms() : pilots_; }
+    const SplitMatrix<Real>& terms() const {
+        return !subspaces_ ? pilots_ : has_turned_ ? turned_terms_ : subspaces_->terms();
+    }
+    /// Element t of a row of Subspaces::signatures, or without any of the pilots.
+    Complex signature(Index row, Index t) const {
+        if (!subspaces_) {
+            return pilots_.get(row, t);
+        }
+        const Complex value = subspaces_->signatures().get(row, t);
+        return has_turned_ ? times(value, turns_.get(row / subspaces_->count(), t)) : value;
+    }
     /// Row k is g_k.
     const SplitMatrix<Real>& channel() const { return channel_; }
     /// Likewise its slope within the subband, or null if none is known.
@@ -316,6 +354,11 @@ private:
     std::vector<Group> groups_;
     SplitMatrix<Real> pilots_;
     std::shared_ptr<const Subspaces<Real>> subspaces_;
+    // Where the pilots follow the slot's number:
+    SplitMatrix<Real> turns_; // conjugated
+    SplitMatrix<Real> turned_terms_;
+    bool has_turned_ = false;
+
     SplitMatrix<Real> channel_;
     SplitMatrix<Real> slope_;
     bool has_slopes_ = false;

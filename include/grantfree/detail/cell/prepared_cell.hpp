@@ -59,11 +59,17 @@ public:
     MatrixView columns_of(const MatrixView& slot, Index band) const {
         return slot.columns(band * beams().antennas(), beams().antennas());
     }
-    void require_slot(const MatrixView& received) const {
+    /// Checks a slot's shape, and takes up the pilots of its number.
+    void expect_slot(const MatrixView& received) {
         require_shape("received", received, grid() ? grid()->most_pilots : beams().pilot_length(),
                       bands() * beams().antennas(),
                       grid() ? "ResourceGrid::pilots_of a slot" : "pilot length x antennas");
+        if (scheduled_.size() > 0) {
+            follow(whitened().offsets->checked_number(received.numbers()));
+        }
     }
+    /// Rises whenever that changes them.
+    Index pilot_changes() const { return pilot_changes_; }
     /// Of a slot's pilots.
     double samples() const {
         return static_cast<double>(
@@ -110,7 +116,23 @@ private:
         return *part.own;
     }
 
+    void follow(Index number) {
+        if (number == slot_number_) {
+            return;
+        }
+        slot_number_ = SlotNumbers::none; // until all have turned
+        ++pilot_changes_;
+        whitened().offsets->write_pilots(number, scheduled_);
+        for (Index band = 0; band < bands(); ++band) {
+            beams(band).turn_pilots(whitened(band), scheduled_);
+        }
+        slot_number_ = number;
+    }
+
     PerBand<Band> bands_;
+    ComplexMatrix<Double<Real>> scheduled_; // empty unless the pilots follow the slot's number
+    Index slot_number_ = SlotNumbers::none;
+    Index pilot_changes_ = 0;
 };
 
 template <class Real>
@@ -136,6 +158,10 @@ void PreparedCell<Real>::prepare(const WhitenedBands<Real>& cell, const Preparat
             part.beams.correct(BeamCell<Real>(part.beams), corrections);
         }
     }
+    const bool is_scheduled = grid() && whitened().offsets->write_pilots;
+    scheduled_.setZero(is_scheduled ? static_cast<Index>(grid()->pilots.size()) : 0,
+                       beams().devices());
+    slot_number_ = SlotNumbers::none;
 }
 
 GRANTFREE_EXTERN_CLASS(PreparedCell)

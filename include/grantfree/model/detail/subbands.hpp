@@ -1,6 +1,7 @@
 // One subband of a cell and of its slots, for work that knows nothing of subbands.
 #pragma once
 
+#include <grantfree/detail/slot_stack.hpp>
 #include <grantfree/model/cell.hpp>
 
 #include <memory>
@@ -26,20 +27,31 @@ GRANTFREE_COLD Cell<Real> subband_cell(const Cell<Real>& cell, Index i) {
     if (part.arrivals->has_own_signatures) {
         options.offsets.signatures = part.arrivals->given;
     }
+    if (options.pilot_schedule) {
+        options.pilot_schedule = changed(*options.pilot_schedule, [&](const WritePilots& write) {
+            return [write, layout = part.layout, i](Index number,
+                                                    Eigen::Ref<ComplexMatrix<double>> pilots) {
+                ComplexMatrix<double> whole(static_cast<Index>(layout->pilots.size()),
+                                            pilots.cols());
+                write(number, whole);
+                pilots = rows_of(whole, layout->band(i).pilots);
+            };
+        });
+    }
     return {part.pilots, part.known_channel, part.uncertainty, part.noise_variance, options};
 }
 
 /// What that cell takes of slots that stand side by side.
 template <class Real>
-Matrix<ComplexDouble<Real>> subband_slots(const Cell<Real>& cell, Index i,
-                                          const MatrixView& slots) {
+SlotStack subband_slots(const Cell<Real>& cell, Index i, const MatrixView& slots) {
     const Index antennas = cell.antennas() / cell.subbands();
     const Index rows = cell.subbands() > 1 ? grid_of(cell)->band(i).pilot_count() : slots.rows();
-    Matrix<ComplexDouble<Real>> part(rows, slots.cols() / cell.subbands());
-    for (Index first = 0; first < part.cols(); first += antennas) {
-        slots.columns(first * cell.subbands() + i * antennas, antennas)
+    SlotStack part{ComplexMatrix<double>(rows, slots.cols() / cell.subbands())};
+    for (Index n = 0; n < slots.cols() / cell.antennas(); ++n) {
+        slots.columns(n * cell.antennas() + i * antennas, antennas)
             .top(rows)
-            .copy_to(&part(0, first));
+            .copy_to(&part.samples(0, n * antennas));
+        part.numbers.push_back(slots.numbers()[n]);
     }
     return part;
 }
