@@ -26,7 +26,7 @@
 namespace grantfree {
 
 /// Holds any detector. It works wherever they do: in batches, Monte Carlo and calibration. On a
-/// grid of several subbands, all but the Bayesian ones run as EachSubband.
+/// grid of several subbands or with a PilotSchedule, all but the Bayesian ones run as EachSubband.
 template <class Real>
 class AnyDetector {
 public:
@@ -88,7 +88,7 @@ public:
     /// Allocates nothing if `received`, T×M, is complex and stored by columns.
     template <class Received>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
-        return held_->detect(detail::slots_ref(received));
+        return held_->detect(detail::slots_ref(received), detail::numbers_of(received.derived()));
     }
 
     /// A temporary detector gives a copy, which outlives it.
@@ -108,6 +108,10 @@ public:
     /// The cell with the settings' offsets, and with its CSI also for a detector that drops its
     /// CSI.
     const Cell<Real>& cell() const { return cell_; }
+
+    /// @cond
+    using TakesSlotNumbers = void;
+    /// @endcond
 
 private:
     friend struct detail::BatchRunner<AnyDetector>;
@@ -235,7 +239,8 @@ AnyDetector<Real>::AnyDetector(const Kind& row, const DetectorOptions& chosen,
                                const Cell<Real>& cell)
     : cell_(chosen.applied_to(cell)), highest_(row.is_greedy ? 0 : chosen.active_count) {
     detail::require_count("active_count", chosen.active_count, cell.devices());
-    const bool goes_by_subband = cell_.subbands() > 1 && !row.is_bayesian;
+    const bool goes_by_subband =
+        (cell_.subbands() > 1 || detail::schedule_of(cell_) != nullptr) && !row.is_bayesian;
     const auto make = [of_row = row.make, chosen](const Cell<Real>& part) {
         return of_row(part, chosen);
     };
@@ -272,10 +277,11 @@ struct BatchRunner<AnyDetector<Real>> {
     void detect(const SlotRun<Slots>& run, BatchDetection<Real>& batch) {
         const auto slots = slots_ref(run.slots.middleCols((run.first - run.offset) * run.antennas,
                                                           (run.end - run.first) * run.antennas));
-        detector.held_->detect(SlotRun<std::decay_t<decltype(slots)>>{slots, run.antennas,
-                                                                      run.first, run.end,
-                                                                      run.first},
-                               batch);
+        detector.held_->detect(
+            SlotRun<std::decay_t<decltype(slots)>>{
+                slots, run.antennas, run.first, run.end, run.first,
+                run.numbers_from(run.first, run.end - run.first)},
+            batch);
     }
 };
 

@@ -25,7 +25,7 @@ auto detect_batch(const Detector& detector, const Eigen::MatrixBase<Slots>& slot
                   const Progress& progress = {}) {
     const auto& cell = detector.cell();
     using Real = typename std::decay_t<decltype(cell.power())>::Scalar;
-    const Index count = detail::count_slots(cell, slots);
+    const Index count = detail::count_slots(cell, slots.derived());
     BatchDetection<Real> batch(cell.devices(), count);
     detail::BatchWorkers<Detector>(detector, count, threads, progress)
         .detect(slots.derived(), 0, batch);

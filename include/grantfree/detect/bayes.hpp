@@ -73,6 +73,7 @@ public:
     const BayesOptions& options() const { return engine_.options(); }
 
     /// @cond
+    using TakesSlotNumbers = void;
     explicit BayesDetector(detail::BayesEngine<Real>&& engine) : engine_(std::move(engine)) {}
     explicit operator const detail::BayesEngine<Real>&() const { return engine_; }
     /// @endcond

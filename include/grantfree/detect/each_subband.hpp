@@ -6,7 +6,6 @@
 /// const auto make = [](const Cell<float>& part) { return MlDetector(part); };
 /// EachSubband<MlDetector<float>> detector(cell, make);
 /// ActivityMask active = detector.decide(detector.detect(grid.pilots_of(slot)));
-
 /// @endcode
 #pragma once
 
@@ -18,6 +17,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <map>
 #include <utility>
 #include <vector>
 
@@ -36,14 +36,13 @@ public:
     EachSubband(const Cell<Real>& cell, Make make)
         : cell_(cell), make_(std::move(make)),
           lead_(static_cast<std::size_t>(detail::typical_band(cell))) {
-        for (Index i = 0; i < cell.subbands(); ++i) {
-            parts_.push_back(make_(detail::subband_cell(cell, i)));
-            slots_.emplace_back(parts_.back().cell().pilot_length(),
-                                parts_.back().cell().antennas());
+        for (const Detector& part : parts_for(0)) {
+            slots_.emplace_back(part.cell().pilot_length(), part.cell().antennas());
         }
     }
 
-    /// Only its first call allocates.
+    /// Only its first call allocates. With a PilotSchedule the first slot of each number does, for
+    /// detectors of its own.
     /// @param received  ResourceGrid::pilots_of a slot
     template <class Received>
     const Detection<Real>& detect(const Eigen::MatrixBase<Received>& received) & {
@@ -59,32 +58,56 @@ public:
     /// That of one subband's detector, for a result or a batch.
     template <class Result>
     ActivityMask decide(const Result& result) const {
-        return parts_[lead_].decide(result);
+        return lead().decide(result);
     }
 
     const Cell<Real>& cell() const { return cell_; }
+
+    /// @cond
+    using TakesSlotNumbers = void;
+    /// @endcond
 
 private:
     friend struct detail::Rebuild<EachSubband>;
     friend struct detail::PowerRange<EachSubband>;
 
-    const Detection<Real>& detect_in(std::size_t i, const detail::MatrixView& received) {
+    const Detector& lead() const { return parts_.at(0)[lead_]; }
+
+    std::vector<Detector>& parts_for(Index slot_number) {
+        if (parts_.count(slot_number) == 0) {
+            const Cell<Real> fixed = detail::fixed_at(cell_, slot_number);
+            std::vector<Detector> made;
+            made.reserve(static_cast<std::size_t>(fixed.subbands()));
+            for (Index i = 0; i < fixed.subbands(); ++i) {
+                made.push_back(make_(detail::subband_cell(fixed, i)));
+            }
+            parts_.emplace(slot_number, std::move(made));
+        }
+        return parts_.at(slot_number);
+    }
+
+    const Detection<Real>& detect_in(std::vector<Detector>& parts, std::size_t i,
+                                     const detail::MatrixView& received) {
         ComplexMatrix<double>& slot = slots_[i];
         received.columns(static_cast<Index>(i) * slot.cols(), slot.cols())
             .top(slot.rows())
             .copy_to(slot.data());
-        return parts_[i].detect(slot);
+        return parts[i].detect(slot);
     }
 
     const Detection<Real>& detect_view(const detail::MatrixView& received) {
         detail::require_shape("received", received, cell_.pilot_length(), cell_.antennas(),
                               "ResourceGrid::pilots_of a slot");
-        result_ = detect_in(lead_, received);
+        std::vector<Detector>& parts =
+            parts_for(detail::schedule_of(cell_)
+                          ? whitened_of(cell_).offsets->checked_number(received.numbers())
+                          : 0);
+        result_ = detect_in(parts, lead_, received);
         amplitude_ = result_.gamma.cwiseAbs();
         Findings<Real>& findings = result_.findings;
-        for (std::size_t i = 0; i < parts_.size(); ++i) {
+        for (std::size_t i = 0; i < parts.size(); ++i) {
             if (i != lead_) {
-                const Detection<Real>& part = detect_in(i, received);
+                const Detection<Real>& part = detect_in(parts, i, received);
                 amplitude_ += part.gamma.cwiseAbs();
                 result_.score += part.score;
                 result_.sweeps = std::max(result_.sweeps, part.sweeps);
@@ -94,7 +117,7 @@ private:
                 add(findings.delay, part.findings.delay);
             }
         }
-        const auto count = static_cast<Real>(parts_.size());
+        const auto count = static_cast<Real>(parts.size());
         for (Vector<Real>* sum :
              {&amplitude_, &result_.score, &findings.frequency_offset, &findings.delay}) {
             *sum /= count;
@@ -116,7 +139,7 @@ private:
     Cell<Real> cell_;
     Make make_;
     std::size_t lead_;
-    std::vector<Detector> parts_;
+    std::map<Index, std::vector<Detector>> parts_; // by slot number
     std::vector<ComplexMatrix<double>> slots_;
     Vector<Real> amplitude_;
     Detection<Real> result_;
@@ -127,7 +150,7 @@ namespace detail {
 template <class Detector>
 struct PowerRange<EachSubband<Detector>> {
     static double of(const EachSubband<Detector>& detector) {
-        return PowerRange<Detector>::of(detector.parts_.front());
+        return PowerRange<Detector>::of(detector.lead());
     }
 };
 

@@ -19,10 +19,11 @@ namespace grantfree::detail {
 template <class Work>
 class ChannelMatch {
 public:
-    /// @param white  see white_share
+    /// @param pilots  of any slot
+    /// @param white   see white_share
     ChannelMatch(const ComplexMatrix<Work>& pilots, const ComplexMatrix<Work>& channel,
                  const Vector<Index>& antennas_per_point, double white)
-        : given_pilots_(pilots), filters_(channel.adjoint()), parts_(antennas_per_point),
+        : filters_(channel.adjoint()), parts_(antennas_per_point),
           own_(Vector<Work>::Zero(pilots.cols())) {
         // Access points may have phases of their own. A point of very few antennas shows nothing
         // alone.
@@ -46,14 +47,14 @@ public:
 
     /// The slot is whitened in time too, or one strong transmitter would fill every combination.
     /// Only in part, since that also takes from the devices that are looked for.
-    void look_at(ComplexMatrix<Work> slot) {
+    void look_at(ComplexMatrix<Work> slot, const ComplexMatrix<Work>& pilots) {
         ComplexMatrix<Work> covariance = slot * slot.adjoint();
         covariance.diagonal().array() +=
             covariance.trace().real() / static_cast<double>(2 * slot.rows());
         const Eigen::LLT<ComplexMatrix<Work>> factor(covariance);
         const ComplexMatrix<Work> whitening = factor.solve(ComplexMatrix<Work>(factor.matrixL()));
         slot = whitening.adjoint() * slot;
-        pilots_.noalias() = whitening.adjoint() * given_pilots_;
+        pilots_.noalias() = whitening.adjoint() * pilots;
         for (Index i = 0, first = 0; i < parts_.size(); first += parts_(i++)) {
             combined_.middleRows(i * slot.rows(), slot.rows()).noalias() =
                 slot.middleCols(first, parts_(i)) * filters_.middleRows(first, parts_(i));
@@ -129,7 +130,6 @@ private:
                           most);
     }
 
-    ComplexMatrix<Work> given_pilots_;
     ComplexMatrix<Work> pilots_; // as the slot has been whitened
     ComplexMatrix<Work> filters_;
     Vector<Index> parts_;
@@ -149,13 +149,18 @@ double white_share(const Cell<Real>& cell) {
     return std::clamp((cell.uncertainty().cwiseAbs2().minCoeff() + noise) / known, 0.01, 0.3);
 }
 
-/// With their known offsets.
+/// Those of a slot, with their known offsets; see Arrivals::pilots_in.
 template <class Real>
-auto nominal_pilots(const Cell<Real>& cell) {
-    Matrix<ComplexDouble<Real>> pilots(cell.pilot_length(), cell.devices());
+auto nominal_pilots(const Cell<Real>& cell, Index slot_number,
+                    const WritePilots& write_instead = {}) {
+    using Table = Matrix<ComplexDouble<Real>>;
+    const Arrivals* arrivals = CellAccess::values(cell).arrivals.get();
+    Table pilots = schedule_of(cell) ? arrivals->pilots_in(slot_number, write_instead)
+                                     : Table(cell.pilots().template cast<ComplexDouble<Real>>());
     ComplexVector<Double<Real>> pilot;
-    for (Index k = 0; k < cell.devices(); ++k) {
-        CellAccess::values(cell).nominal_pilot(k, pilot);
+    for (Index k = 0; arrivals != nullptr && k < cell.devices(); ++k) {
+        pilot = pilots.col(k);
+        arrivals->offset(arrivals->nominal(k), pilot);
         pilots.col(k) = pilot;
     }
     return pilots;

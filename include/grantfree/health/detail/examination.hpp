@@ -26,7 +26,7 @@ public:
     void add(const Stretch<Real>& stretch, Index draws, int threads) {
         const Subject<Real>& detector = stretch.detector;
         const Cell<Real>& cell = detector.cell;
-        const ComplexMatrix<Work>& slots = stretch.slots;
+        const SlotStack& slots = stretch.slots;
         const std::size_t first = passes_.size();
         passes_.resize(first + static_cast<std::size_t>(draws));
         parallel_for(worker_count(threads, draws), draws, [&](int, Index draw) {
@@ -242,23 +242,25 @@ private:
                4 / std::max(found, 1.0);
     }
 
-    void match_channels(const Cell<Work>& whole, const ComplexMatrix<Work>& slots,
+    void match_channels(const Cell<Work>& whole, const SlotStack& slots,
                         const DecoyPass<Work>& pass) {
         const Index band = typical_band(whole);
         const Cell<Work> cell = subband_cell(whole, band);
         const Index enough_slots =
             powers_.empty() ? 16 : 2; // later stretches only add to the first
-        ChannelMatch<Work> match(nominal_pilots(cell), cell.known_channel(),
-                                 cell.antennas_per_point(), white_share(cell));
+        ChannelMatch<Work> match(cell.pilots(), cell.known_channel(), cell.antennas_per_point(),
+                                 white_share(cell));
         const double expected = expected_energy(cell);
         for (const Index n : spread_slots(pass.slots(), enough_slots)) {
-            const ComplexMatrix<Work> slot = subband_slots(
-                whole, band, view_of(slots).columns(n * whole.antennas(), whole.antennas()));
+            const ComplexMatrix<Work> slot =
+                subband_slots(whole, band,
+                              view_of(slots).columns(n * whole.antennas(), whole.antennas()))
+                    .samples;
             powers_.push_back(slot.squaredNorm() / expected);
             if (match.devices().empty()) {
                 continue;
             }
-            match.look_at(slot);
+            match.look_at(slot, nominal_pilots(cell, slots.numbers.data()[n]));
             std::vector<Index> undeclared;
             std::copy_if(match.devices().begin(), match.devices().end(),
                          std::back_inserter(undeclared),

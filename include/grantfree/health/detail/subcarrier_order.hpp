@@ -37,9 +37,9 @@ inline std::vector<SubcarrierOrder> wrong_orders(const GridLayout* grid) {
 /// The pilots of slots that stand side by side, had they come in that order. Unset if most of them
 /// would then lie among the data, which are not at hand.
 template <class Work>
-std::optional<ComplexMatrix<Work>> reordered_slots(const Cell<Work>& cell,
-                                                   const ComplexMatrix<Work>& slots,
-                                                   const SubcarrierOrder& order) {
+std::optional<SlotStack> reordered_slots(const Cell<Work>& cell, const SlotStack& given,
+                                         const SubcarrierOrder& order) {
+    const ComplexMatrix<Work>& slots = given.samples;
     const GridLayout& grid = *grid_of(cell);
     const Index antennas = cell.antennas() / cell.subbands();
     // Of each element in a slot: its row, and its first column.
@@ -63,7 +63,8 @@ std::optional<ComplexMatrix<Work>> reordered_slots(const Cell<Work>& cell,
                 slots.row(rows(at.symbol, f)).segment(first + columns(at.symbol, f), antennas);
         }
     }
-    return 2 * found > grid.pilots.size() ? std::optional(undone) : std::nullopt;
+    return 2 * found > grid.pilots.size() ? std::optional(SlotStack{undone, given.numbers})
+                                          : std::nullopt;
 }
 
 /// The subband in which that order has put the middle of this one.

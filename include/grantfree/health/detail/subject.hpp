@@ -15,7 +15,7 @@ template <class Real>
 struct Subject {
     Cell<Real> cell;
     /// detect_batch(), on so many threads.
-    std::function<BatchDetection<Real>(const ComplexMatrix<double>&, int)> detect;
+    std::function<BatchDetection<Real>(const SlotStack&, int)> detect;
     std::function<ActivityMask(const BatchDetection<Real>&)> decide;
 };
 
@@ -28,8 +28,8 @@ template <class Pointer>
 auto subject_at(const Pointer& detector) {
     using Real = RealOf<std::decay_t<decltype(*detector)>>;
     return Subject<Real>{detector->cell(),
-                         [detector](const ComplexMatrix<double>& slots, int threads) {
-                             return detect_batch(*detector, slots, threads);
+                         [detector](const SlotStack& slots, int threads) {
+                             return detect_batch(*detector, numbered(slots), threads);
                          },
                          [detector](const BatchDetection<Real>& batch) -> ActivityMask {
                              return detector->decide(batch);
@@ -53,12 +53,12 @@ Rebuilder<RealOf<Detector>> rebuilder(const Detector& detector) {
 template <class Real>
 struct Stretch {
     template <class Detector>
-    Stretch(const Detector& own, ComplexMatrix<double>&& usable)
+    Stretch(const Detector& own, SlotStack&& usable)
         : detector(subject_at(&own)), rebuild(rebuilder(own)), slots(std::move(usable)) {}
 
     Subject<Real> detector;
     Rebuilder<Real> rebuild;
-    ComplexMatrix<double> slots;
+    SlotStack slots;
 };
 
 } // namespace grantfree::detail

@@ -51,7 +51,9 @@ public:
 
     /// @param report  is told the share that is done
     Fit run(const Freedom& freedom, int sweeps, const ProgressReport& report) {
-        for_each_slot([&](std::size_t n) { slots_[n].start(view_of(lessons_[n].received)); });
+        for_each_slot([&](std::size_t n) {
+            slots_[n].start(view_of(with_numbers(lessons_[n].received, {lessons_[n].number})));
+        });
         measure_received_powers();
         for (int sweep = 0; sweep < sweeps; ++sweep) {
             const bool learns = sweep >= first_learning_sweep;

@@ -2,6 +2,7 @@
 // from the pool with a lean toward loud slots, since rare traffic and rare interferers are there.
 #pragma once
 
+#include <grantfree/detail/slot_stack.hpp>
 #include <grantfree/learn/declared_cell.hpp>
 
 #include <algorithm>
@@ -47,10 +48,10 @@ inline double slot_energy(const MatrixView& slots, Index antennas, Index n) {
 
 /// Of these slots, those that hold something: not all zeros, finite, and not absurdly loud.
 inline std::vector<Index> usable_slots(const MatrixView& slots, Index antennas,
-                                       const std::vector<Index>& numbers) {
+                                       const std::vector<Index>& places) {
     std::vector<double> energies;
     std::vector<Index> usable;
-    for (const Index n : numbers) {
+    for (const Index n : places) {
         if (const double energy = slot_energy(slots, antennas, n); std::isnormal(energy)) {
             energies.push_back(energy);
             usable.push_back(n);
@@ -66,19 +67,8 @@ inline std::vector<Index> usable_slots(const MatrixView& slots, Index antennas,
     return kept;
 }
 
-inline ComplexMatrix<double> gather_slots(const MatrixView& slots, Index antennas,
-                                          const std::vector<Index>& numbers) {
-    ComplexMatrix<double> some(slots.rows(), antennas * static_cast<Index>(numbers.size()));
-    Complex* next = some.data();
-    for (const Index n : numbers) {
-        slots.columns(n * antennas, antennas).copy_to(next);
-        next += slots.rows() * antennas;
-    }
-    return some;
-}
-
 /// The usable ones of at most so many, spread over them all.
-inline ComplexMatrix<double> usable_sample(const MatrixView& slots, Index antennas, Index most) {
+inline SlotStack usable_sample(const MatrixView& slots, Index antennas, Index most) {
     return gather_slots(slots, antennas,
                         usable_slots(slots, antennas, spread_slots(slots.cols() / antennas, most)));
 }
@@ -90,6 +80,7 @@ struct Lesson {
     double power;
     /// How many slots of the pool it stands for.
     double weight = 1;
+    Index number = SlotNumbers::none;
 };
 
 /// A slot's power per sample, without the few directions that stand far out of the others.
@@ -132,7 +123,8 @@ std::vector<Lesson<Real>> pool_of(const MatrixView& slots, Index antennas) {
     std::vector<Lesson<Real>> pool;
     for (const Index n : usable_slots(slots, antennas, spread)) {
         const ComplexMatrix<Real> slot = matrix_of<Real>(slots.columns(n * antennas, antennas));
-        pool.push_back({slot, slot.squaredNorm() / static_cast<double>(slot.size())});
+        pool.push_back(
+            {slot, slot.squaredNorm() / static_cast<double>(slot.size()), 1, slots.numbers()[n]});
     }
     std::stable_sort(pool.begin(), pool.end(),
                      [](const auto& a, const auto& b) { return a.power < b.power; });

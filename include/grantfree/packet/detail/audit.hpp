@@ -176,7 +176,7 @@ private:
             allow_for_errors(count, noise, left.error);
             left.transmitters = spectrum_.count_above(noise);
         }
-        suspects_.find(whitened, senders, residual_, spectrum_, left.transmitters);
+        suspects_.find(whitened, beams.pilots(), senders, residual_, spectrum_, left.transmitters);
         if (const double floor = remnant(whitened, senders, typical);
             floor > noise) { // under it a sender must show its pilot
             const Index clear = spectrum_.count_above(floor);

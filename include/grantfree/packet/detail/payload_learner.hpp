@@ -19,8 +19,8 @@ template <class Real>
 class PayloadLearner {
 public:
     /// @param slots, payloads  a few, side by side; finite
-    PayloadLearner(const DeclaredCell<Real>& declared, ComplexMatrix<Real> slots,
-                   ComplexMatrix<Real> payloads, PacketCode code, const LearnOptions& options)
+    PayloadLearner(const DeclaredCell<Real>& declared, SlotStack slots, SlotStack payloads,
+                   PacketCode code, const LearnOptions& options)
         : declared_(declared), slots_(std::move(slots)), payloads_(std::move(payloads)),
           code_(std::move(code)), options_(options), antennas_(declared.cell().antennas()),
           device_db_(static_cast<std::size_t>(declared.cell().devices())) {}
@@ -42,9 +42,9 @@ private:
         std::vector<double> selectivities;
     };
 
-    Index count() const { return slots_.cols() / antennas_; }
-    auto slot(ComplexMatrix<Real>& all, Index n) const {
-        return all.middleCols(n * antennas_, antennas_);
+    Index count() const { return slots_.count(); }
+    auto slot(SlotStack& all, Index n) const {
+        return all.samples.middleCols(n * antennas_, antennas_);
     }
 
     template <class Samples>
@@ -66,7 +66,8 @@ private:
                 !is_in_range(engine.cell(), slot(payloads_, n))) {
                 continue;
             }
-            reception.receive(engine, view_of(slot(slots_, n)), view_of(slot(payloads_, n)));
+            reception.receive(engine, view_of(slots_).columns(n * antennas_, antennas_),
+                              view_of(slot(payloads_, n)));
             reception.for_each_decoded([&](const Sender& sender) {
                 if (sender.seen_gain > 0) {
                     measures.packets.push_back(
@@ -196,8 +197,8 @@ private:
     }
 
     const DeclaredCell<Real>& declared_;
-    ComplexMatrix<Real> slots_;
-    ComplexMatrix<Real> payloads_;
+    SlotStack slots_;
+    SlotStack payloads_;
     PacketCode code_;
     LearnOptions options_;
     Index antennas_;

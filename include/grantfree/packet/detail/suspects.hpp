@@ -56,8 +56,9 @@ public:
 
     /// @param directions  so many of the spectrum's are transmitters
     template <class Real>
-    void find(const WhitenedCell<Real>& cell, const Senders<Real>& senders,
-              const Residual<Value>& residual, const Spectrum<Value>& spectrum, Index directions) {
+    void find(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& pilots,
+              const Senders<Real>& senders, const Residual<Value>& residual,
+              const Spectrum<Value>& spectrum, Index directions) {
         // Of the way from chance to what its own channel would show.
         constexpr double least_match = 0.5;
         const auto devices = static_cast<Index>(cell.with_csi.size());
@@ -87,7 +88,7 @@ public:
         for (Index j = 0; j < devices; ++j) {
             if (shares_(j) > chance + least_match * known_share(cell, listed[j]) * (1 - chance)) {
                 load_known(cell, residual, listed + j, 1);
-                const Suspect suspect = measure(cell, listed[j], residual, spectrum, directions);
+                const Suspect suspect = measure(pilots, listed[j], residual, spectrum, directions);
                 if (is_plausible(suspect, senders.nominal(cell, listed[j]))) {
                     found_.data()[count_++] = suspect;
                 }
@@ -125,7 +126,7 @@ private:
 
     /// Through the filter that passes the loaded channel, and least of the others.
     template <class Real>
-    Suspect measure(const WhitenedCell<Real>& cell, Index k, const Residual<Value>& residual,
+    Suspect measure(const SplitMatrix<Real>& pilots, Index k, const Residual<Value>& residual,
                     const Spectrum<Value>& spectrum, Index directions) {
         const Index width = filter_.width();
         filter_.set_zero();
@@ -138,7 +139,7 @@ private:
         }
         for (Index t = 0; t < shape_.pilot_length; ++t) {
             const Complex symbol = dot<Value>(filter_.at(), residual.pilots(t), width);
-            products_(t) = times(cell.pilots.get(k, t), symbol);
+            products_(t) = times(pilots.get(k, t), symbol);
             energy += squared(symbol);
         }
         Suspect suspect = match_pilot(k, energy);

@@ -221,6 +221,10 @@ void Tracker<Real>::observe(Index device, const MatrixView& estimate, const Valu
 template <class Real>
 Index Tracker<Real>::join(const MatrixView& pilot, const Values& gain, double activity,
                           double power, const OffsetCentres& centres) {
+    if (schedule_of(roster_) != nullptr) {
+        reject("pilot: expected no newcomer where the pilots follow the slot's number; list it in "
+               "the cell from the start, without CSI");
+    }
     require_shape("pilot", pilot, roster_.pilots().rows(), 1, "one value per symbol");
     const Matrix<Work> gains = gain.expanded("gain", roster_.points());
     require_each("gain", gains, non_negative);

@@ -17,7 +17,12 @@ Index count_slots(const Cell& cell, const Slots& slots) {
         reject("slots: expected ", cell.pilot_length(), " rows and a multiple of ", cell.antennas(),
                " columns (slots side by side), got ", slots.rows(), " x ", slots.cols());
     }
-    return slots.cols() / cell.antennas();
+    const Index count = slots.cols() / cell.antennas();
+    if (const SlotNumbers numbers = numbers_of(slots);
+        numbers.listed != nullptr && numbers.count != count) {
+        reject("slot_number: expected one for each of the ", count, " slots, got ", numbers.count);
+    }
+    return count;
 }
 
 /// Slots first to end − 1 of a matrix that holds them side by side.
@@ -27,8 +32,14 @@ struct SlotRun {
     Index antennas;
     Index first;
     Index end;
-    /// The number of the first slot in `slots`.
+    /// The place of the first slot in `slots`.
     Index offset = 0;
+    SlotNumbers numbers = {};
+
+    /// Those of so many from slot n on.
+    SlotNumbers numbers_from(Index n, Index count = 1) const {
+        return numbers.part(n - offset, count);
+    }
 
     auto slot(Index n) const {
         if constexpr (std::is_same_v<Slots, MatrixView>) {
@@ -65,7 +76,9 @@ struct BatchRunner {
 
     template <class Slots, class Batch>
     void detect(const SlotRun<Slots>& run, Batch& batch) {
-        run.for_each([&](Index n, const auto& slot) { batch.set(n, detector.detect(slot)); });
+        run.for_each([&](Index n, const auto& slot) {
+            batch.set(n, detect_numbered(detector, slot, run.numbers_from(n)));
+        });
     }
 };
 

@@ -28,10 +28,16 @@ public:
     template <class Slots, class Batch>
     void detect(const Slots& slots, Index first, Batch& batch) {
         const Index count = slots.cols() / antennas_;
+        const auto& plain = without_numbers(slots);
         const int threads = worker_count(static_cast<int>(workers_.size()), runs_in(count));
         parallel_for(threads, runs_in(count), [&](int worker, Index job) {
-            const SlotRun<Slots> run{slots, antennas_, first + job * run_,
-                                     first + std::min(count, (job + 1) * run_), first};
+            const SlotRun<std::decay_t<decltype(plain)>> run{
+                plain,
+                antennas_,
+                first + job * run_,
+                first + std::min(count, (job + 1) * run_),
+                first,
+                numbers_of(slots)};
             workers_[static_cast<std::size_t>(worker)].runner.detect(run, batch);
             progress_.add(worker, run.end - run.first);
         });

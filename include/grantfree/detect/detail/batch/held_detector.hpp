@@ -27,8 +27,8 @@ public:
 
     virtual std::unique_ptr<HeldDetector> clone() const = 0;
     virtual std::unique_ptr<HeldDetector> rebuilt(const Change& change) const = 0;
-    virtual const Result& detect(const SlotsRef<float>& received) = 0;
-    virtual const Result& detect(const SlotsRef<double>& received) = 0;
+    virtual const Result& detect(const SlotsRef<float>& received, SlotNumbers number) = 0;
+    virtual const Result& detect(const SlotsRef<double>& received, SlotNumbers number) = 0;
     virtual void detect(const SlotRun<SlotsRef<float>>& run, Batch& batch) = 0;
     virtual void detect(const SlotRun<SlotsRef<double>>& run, Batch& batch) = 0;
     virtual ActivityMask decide(const Result& result) const = 0;
@@ -48,11 +48,11 @@ public:
         auto other = Rebuild<Detector>::of(runner_.detector, change);
         return std::make_unique<Holder<Result, Batch, decltype(other)>>(std::move(other));
     }
-    const Result& detect(const SlotsRef<float>& received) override {
-        return runner_.detector.detect(received);
+    const Result& detect(const SlotsRef<float>& received, SlotNumbers number) override {
+        return detect_numbered(runner_.detector, received, number);
     }
-    const Result& detect(const SlotsRef<double>& received) override {
-        return runner_.detector.detect(received);
+    const Result& detect(const SlotsRef<double>& received, SlotNumbers number) override {
+        return detect_numbered(runner_.detector, received, number);
     }
     void detect(const SlotRun<SlotsRef<float>>& run, Batch& batch) override {
         runner_.detect(run, batch);
@@ -76,7 +76,7 @@ template <class Slots>
 auto slots_ref(const Eigen::MatrixBase<Slots>& slots) {
     using Real =
         std::conditional_t<std::is_same_v<typename Slots::RealScalar, float>, float, double>;
-    return SlotsRef<Real>(slots.derived().template cast<std::complex<Real>>());
+    return SlotsRef<Real>(without_numbers(slots.derived()).template cast<std::complex<Real>>());
 }
 
 } // namespace grantfree::detail

@@ -202,9 +202,7 @@ private:
             const Index count = std::min(whitened_.width(), candidates - first);
             for (Index j = 0; j < count; ++j) {
                 for (Index t = 0; t < length_; ++t) {
-                    pilots.set(t, j,
-                               std::conj(subspaces ? subspaces->signatures().get(first + j, t)
-                                                   : cell.pilots().get(first + j, t)));
+                    pilots.set(t, j, std::conj(cell.signature(first + j, t)));
                 }
             }
             pooled_.whiten(pilots, whitened_.width());

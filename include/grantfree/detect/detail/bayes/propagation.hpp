@@ -6,6 +6,7 @@
 #include <grantfree/detect/detail/bayes/run_state.hpp>
 
 #include <algorithm>
+#include <utility>
 
 namespace grantfree::detail {
 
@@ -23,7 +24,12 @@ public:
         : cell_(cell), whitened_(cell.whitened()), options_(run.options), run_(run) {}
 
     void load(const MatrixView& received) {
-        cell_.require_slot(received);
+        cell_.expect_slot(received);
+        if (std::exchange(run_.pilot_changes, cell_.pilot_changes()) != cell_.pilot_changes()) {
+            for (Index band = 0; band < cell_.bands(); ++band) {
+                run_.sites[band].reload_priors(cell_.beams(band));
+            }
+        }
         for (Index band = 0; band < cell_.bands(); ++band) {
             const WhitenedCell<Real>& part = cell_.whitened(band);
             part.whiten(cell_.columns_of(received, band).top(part.pilot_length),

@@ -117,7 +117,7 @@ private:
                       SplitMatrix<Real>& slot, bool per_antenna) {
         const Index chains = per_antenna ? cell.antennas : cell.point_count();
         weigh(beams, sites, slot);
-        sum_products(cell, per_antenna, chains);
+        sum_products(cell, beams.pilots(), per_antenna, chains);
         find_leading_phases(chains);
         // Small phases are better left to the sweeps than to this noisy estimate.
         Complex mean = 0;
@@ -201,12 +201,13 @@ private:
     }
 
     /// products_ = −Σ_k z_k* z_kᵀ
-    void sum_products(const WhitenedCell<Real>& cell, bool per_antenna, Index chains) {
+    void sum_products(const WhitenedCell<Real>& cell, const SplitMatrix<Real>& pilots,
+                      bool per_antenna, Index chains) {
         const Index width = matched_.width();
         products_.set_zero();
         for (Index first = 0; first < cell.devices; first += together) {
             const Index count = std::min(together, cell.devices - first);
-            multiply<Product::assign>(matched_.at(), cell.pilots.at(first), weighted_.at(), count,
+            multiply<Product::assign>(matched_.at(), pilots.at(first), weighted_.at(), count,
                                       length_, width);
             by_chain_.set_zero();
             for (Index j = 0; j < count; ++j) {

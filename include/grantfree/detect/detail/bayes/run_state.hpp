@@ -45,6 +45,7 @@ struct RunState {
     BayesOptions options;
 
     // The slot.
+    Index pilot_changes = 0; // of the cell, when the priors were summed
     PerBand<SplitMatrix<Real>> received;
     SplitMatrix<Real> turned; // by the receiver phases
     Cancelled<Real> cancelled;
@@ -71,6 +72,7 @@ template <class Real>
 void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
     const WhitenedCell<Real>& source = cell.whitened();
     const BeamCell<Real>& beams = cell.beams();
+    pilot_changes = cell.pilot_changes();
     cancelled = {};
     order.prepare(source);
     schedule.prepare(beams, options.block_size, options.tolerance);
