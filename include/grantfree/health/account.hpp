@@ -87,7 +87,8 @@ struct Account {
     }
 
     /// The loss and its cause in words. Empty unless over 3% are lost, and two more.
-    std::string warning() const {
+    /// @param of_code, of_pilots  the `settings` of the PacketCode and of the PilotSchedule, if any
+    std::string warning(const std::string& of_code = "", const std::string& of_pilots = "") const {
         // Between the 0.5% that must pass and the half of 10% that must not.
         constexpr double tolerated_share = 0.03;
         constexpr double by_chance = 2;
@@ -98,8 +99,7 @@ struct Account {
         }
         return detail::message("about ", std::lround(100 * lost_share()),
                                "% of the packets were lost: ", lost(), " of ", sent,
-                               " senders gave no packet. ",
-                               detail::loss_texts.data()[static_cast<std::size_t>(cause())]);
+                               " senders gave no packet. ", advice(of_code, of_pilots));
     }
 
     Account& operator+=(const Account& other) {
@@ -112,6 +112,26 @@ struct Account {
             blamed.data()[i] += other.blamed.data()[i];
         }
         return *this;
+    }
+
+private:
+    std::string advice(const std::string& of_code, const std::string& of_pilots) const {
+        if (cause() == LossCause::format && !of_code.empty()) {
+            return "Their symbols are clear enough, and no word of the code; check " + of_code;
+        }
+        const std::string text = detail::loss_texts.data()[static_cast<std::size_t>(cause())];
+        if (cause() == LossCause::pilots && !of_pilots.empty()) {
+            return text + ": slot_number, port, " + of_pilots;
+        }
+        // A crowd spoils whole slots.
+        if (cause() == LossCause::crowding && received > lost() && !of_pilots.empty()) {
+            return text + ", or some devices have other settings: check their rnti, port, " +
+                   of_pilots;
+        }
+        return received == 0 && !of_code.empty()
+                   ? "None arrived, so if the pilots are right, check " + of_code +
+                         ". Otherwise: " + text
+                   : text;
     }
 };
 

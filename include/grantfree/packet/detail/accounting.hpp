@@ -67,10 +67,12 @@ LossCause cause_in_word(const Llrs& llrs) {
 }
 
 /// Likewise where they differ in size from symbol to symbol.
-template <class Llrs>
-LossCause cause_in_uneven_word(const Llrs& llrs) {
-    constexpr double ample = 8; // QPSK at 6 dB, of which the built-in code needs 3
-    return llrs.cwiseAbs().mean() > ample ? LossCause::format : LossCause::none;
+/// @param rate  message bits over coded bits
+inline LossCause cause_in_uneven_word(const Sender& sender, double rate) {
+    constexpr double ample = 0.93;        // QPSK at 6 dB, of which the built-in code needs 3
+    constexpr double ample_over_rate = 3; // likewise 3 dB above what a code of low rate needs
+    return sender.clarity > std::min(ample, ample_over_rate * rate) ? LossCause::format
+                                                                    : LossCause::none;
 }
 
 /// The cause of the losses that show none of their own.
@@ -111,13 +113,16 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     blame(cell.subband != nullptr ? LossCause::pilots : LossCause::out_of_step,
           left.is_out_of_step ? open : 0);
     const LossCause general = cause_in_slot(left, senders.conditions());
+    // On a real array silent devices look like the senders, so those that are sure are not blamed.
+    Index without_pilot = general != LossCause::noise ? account.lost() - sure : 0;
     for (const Suspect& suspect : audit.suspects()) {
-        blame(LossCause::pilots, !suspect.has_own_pilot() && general != LossCause::noise ? 1 : 0);
+        blame(LossCause::pilots, !suspect.has_own_pilot() && without_pilot-- > 0 ? 1 : 0);
         blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
     }
     for (Index j = 0; j < senders.open(); ++j) {
         const auto llrs = loop.words().llrs(senders[j]);
-        blame(loop.words().are_plain() ? cause_in_word(llrs) : cause_in_uneven_word(llrs),
+        blame(loop.words().are_plain() ? cause_in_word(llrs)
+                                       : cause_in_uneven_word(senders[j], loop.words().rate()),
               senders[j].is_likely() ? 1 : 0);
     }
     blame(general, open);

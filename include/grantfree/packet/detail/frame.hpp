@@ -5,6 +5,7 @@
 #include <grantfree/detail/cell/beam_cell.hpp>
 #include <grantfree/detail/cell/payload_model.hpp>
 #include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/packet/code.hpp>
 #include <grantfree/packet/detail/room.hpp>
 
 #include <algorithm>
@@ -84,23 +85,39 @@ struct Conditions {
     Index most_open = std::numeric_limits<Index>::max();
 };
 
-/// The loop separates up to 2.5 devices an antenna; the rest of the room is for false candidates.
-inline Index most_senders(Index devices, Index antennas) {
-    return std::min(devices, 4 * antennas + 64);
+/// How many times fewer message bits a symbol carries than in the built-in format's usual packet,
+/// or 1 if they are no fewer.
+inline double lowness_of_rate(const PacketCode& code) {
+    constexpr double usual_bits = 0.66; // 12 bytes in a resource block
+    return code.message_bits > 0 ? std::max(usual_bits * static_cast<double>(code.symbols) /
+                                                static_cast<double>(code.message_bits),
+                                            1.0)
+                                 : 1;
+}
+
+/// The loop separates up to 2.5 devices an antenna with the built-in code, and on a grid more with
+/// a code of lower rate. The rest of the room is for false candidates.
+template <class Real>
+Index most_senders(const PreparedCell<Real>& cell, const PacketCode& code) {
+    constexpr double widest = 3;
+    const double factor = cell.grid() ? std::min(lowness_of_rate(code), widest) : 1;
+    return std::min<Index>(cell.beams().devices(),
+                           std::lround(4 * factor * static_cast<double>(cell.beams().antennas())) +
+                               64);
 }
 
 /// @param before  that of the subband before, if there is one
 template <class Real>
-FrameShape frame_shape(const PreparedCell<Real>& cell, Index band, Index code_symbols,
+FrameShape frame_shape(const PreparedCell<Real>& cell, Index band, const PacketCode& code,
                        const FrameShape& before) {
     const BeamCell<Real>& beams = cell.beams(band);
     const Subband* subband = cell.whitened(band).subband;
-    const Index symbols = subband != nullptr ? subband->data_count() : code_symbols;
+    const Index symbols = subband != nullptr ? subband->data_count() : code.symbols;
     return {beams.pilot_length(),
             symbols,
             beams.antennas(),
             beams.group_count(),
-            most_senders(beams.devices(), beams.antennas()),
+            most_senders(cell, code),
             padded<Real>(symbols),
             subband,
             before.first_symbol + before.first_pilot,

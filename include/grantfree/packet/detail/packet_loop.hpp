@@ -32,9 +32,8 @@ public:
         }
     }
 
-    void load(const PreparedCell<Real>& cell, const MatrixView& received,
-              const MatrixView& payload) {
-        cell.require_slot(received);
+    void load(PreparedCell<Real>& cell, const MatrixView& received, const MatrixView& payload) {
+        cell.expect_slot(received);
         require_shape("payload", payload, shape_.most.symbols, received.cols(),
                       cell.grid() ? "ResourceGrid::data_of a slot"
                                   : "the code's symbols x antennas");
@@ -176,9 +175,9 @@ private:
         bool fits = shape_.bands.count() == cell.bands() &&
                     senders_.devices() == cell.beams().devices() && words_.suit(code);
         for (Index band = 0; fits && band < cell.bands(); ++band) {
-            fits = !(frame_shape(cell, band, code.symbols,
-                                 band > 0 ? shape_.bands[band - 1] : FrameShape{}) !=
-                     shape_.bands[band]);
+            fits =
+                !(frame_shape(cell, band, code, band > 0 ? shape_.bands[band - 1] : FrameShape{}) !=
+                  shape_.bands[band]);
         }
         return fits;
     }
@@ -191,7 +190,7 @@ private:
         errors_.resize(cell.bands());
         FrameShape part;
         for (Index band = 0; band < cell.bands(); ++band) {
-            part = frame_shape(cell, band, code.symbols, part);
+            part = frame_shape(cell, band, code, part);
             shape.add(part);
             bands_[band].prepare(part);
             rest_[band].reset(part.pilot_length, part.antennas);

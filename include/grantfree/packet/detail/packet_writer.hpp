@@ -17,7 +17,7 @@ public:
     template <class Work>
     void prepare(const PreparedCell<Work>& prepared, const PacketCode& code) {
         const BeamCell<Work>& cell = prepared.beams();
-        const Index most = most_senders(cell.devices(), cell.antennas());
+        const Index most = most_senders(prepared, code);
         this->devices_.resize(most);
         this->bytes_.resize(most, (code.message_bits + 7) / 8);
         this->channel_.resize(most, prepared.bands() * cell.antennas());

@@ -35,6 +35,9 @@ struct Sender {
 
     /// The mean variance of its symbols.
     double unsure = 1;
+    /// The mean square of its bits' levels from the channel alone, in its best round so far. A word
+    /// of another code gets wrong means, which spoil every other round.
+    double clarity = 0;
     /// As now believed, and from the pilot alone.
     Shift shift = {};
     Shift pilot_shift = {};
@@ -42,6 +45,8 @@ struct Sender {
     bool has_moved = false;
     /// The payload shows it, so a detector that misses it is overruled.
     bool is_seen = false;
+    /// The code has tried its word in this slot, and may go on from there.
+    bool has_word = false;
 
     double expected() const { return gain * nominal; }
     bool is_likely() const { return probability > 0.5; }
@@ -194,6 +199,7 @@ public:
         for (Index j = 0; j < open_; ++j) {
             Sender& sender = (*this)[j];
             forget_symbols(j);
+            sender.has_word = false;
             sender.shift = sender.pilot_shift;
             sender.of_known += sender.of_error;
         }

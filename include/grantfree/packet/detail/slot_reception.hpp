@@ -177,6 +177,7 @@ private:
             left_.is_saturated
                 ? std::min(model.noise, engine_.payload().noise * std::min(squared(gain), 1.0))
                 : model.noise;
+        const Index transmitters = left_.is_blind ? claims(result_).likely : left_.transmitters;
         const Cancelled<Work> cancelled = loop_.reopen(cell_, priors_, model);
         const auto evidence_at = [&](double candidate) {
             engine_.detect_warily(loop_.rest(), cancelled, levels_at(candidate));
@@ -189,7 +190,7 @@ private:
             evidence_at(gain = 1);
         }
         has_wary_look_ = true;
-        loop_.restart(cell_, engine_.wary_result(), gain, audit_.suspects(), left_.transmitters);
+        loop_.restart(cell_, engine_.wary_result(), gain, audit_.suspects(), transmitters);
         rounds_ += loop_.run(cell_, code_, priors_, most_rounds, engine_.wary_result(),
                              [&](const auto& rest, const auto& now_cancelled) {
                                  engine_.detect_warily(rest, now_cancelled, levels_at(gain));

@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <cmath>
 #include <type_traits>
+#include <utility>
 
 namespace grantfree::detail {
 
@@ -18,7 +19,8 @@ public:
     void prepare(const SlotShape& shape, const PacketCode& code) {
         const Index senders = shape.most.senders;
         constellation_ = code.constellation;
-        is_plain_ = !shape.is_grid() && constellation_.bits() == 2;
+        is_on_grid_ = shape.is_grid();
+        is_plain_ = !is_on_grid_ && constellation_.bits() == 2;
         columns_.resize(shape.symbols);
         for (const FrameShape& band : shape.bands) {
             for (Index t = 0; t < band.symbols; ++t) {
@@ -32,6 +34,7 @@ public:
         bits_.setZero(code.message_bits, senders);
         messages_.setZero(code.message_bits, senders);
         passed_.setZero(senders);
+        goes_on_.setZero(senders);
     }
 
     bool suit(const PacketCode& code) const {
@@ -40,6 +43,10 @@ public:
     /// QPSK in a row, whose LLRs all have one size while its sender is there. Only such words show
     /// a gap, an early end, or symbols that turn.
     bool are_plain() const { return is_plain_; }
+    /// Message bits over coded bits.
+    double rate() const {
+        return static_cast<double>(bits_.rows()) / static_cast<double>(llrs_.rows());
+    }
     /// Where symbol t of a payload lies among those of all subbands.
     Index column(Index t) const { return columns_(t); }
 
@@ -58,6 +65,7 @@ public:
             llrs_.col(j).setZero();
         }
         devices_(j) = sender.device;
+        goes_on_(j) = std::exchange(sender.has_word, true);
         sender.word = j;
     }
 
@@ -67,8 +75,8 @@ public:
         const Index count = senders.open();
         posterior_.leftCols(count) = llrs_.leftCols(count);
         passed_.setZero();
-        Codewords words{devices_.head(count), llrs_.leftCols(count), posterior_.leftCols(count),
-                        bits_.leftCols(count), passed_.head(count)};
+        Codewords words{devices_.head(count),  llrs_.leftCols(count), posterior_.leftCols(count),
+                        bits_.leftCols(count), passed_.head(count),   goes_on_.data()};
         if (code.decode) {
             code.decode(words);
             if (const char* fault = posterior_fault(words)) {
@@ -77,7 +85,7 @@ public:
         }
         end_early_ = end_early_ || (is_plain_ && do_many_end_early(senders));
         for (Index j = 0; j < count; ++j) {
-            feed_back(j, senders[j], code.decode ? withheld : 0);
+            feed_back(j, senders[j], withheld(code));
             senders[j].unsure = write_means(&posterior_(0, j), senders.symbols(j));
         }
         senders.sort();
@@ -90,8 +98,11 @@ public:
 
 private:
     /// Of the channel's LLR, this share is left out of what is fed back. The pure extrinsic LLR and
-    /// the pure posterior are each worse on some scenes.
-    static constexpr float withheld = 0.5;
+    /// the pure posterior are each worse on some scenes. But at a low rate a symbol's own LLR is
+    /// mostly the others' interference, and leaving it out carries 5% more senders.
+    float withheld(const PacketCode& code) const {
+        return !code.decode ? 0 : is_on_grid_ && lowness_of_rate(code) > 1 ? 1 : 0.5F;
+    }
 
     bool do_many_end_early(const Senders<Real>& senders) const {
         constexpr double deviations = 3.5;
@@ -121,6 +132,10 @@ private:
             std::transform(&posterior_(0, j), &posterior_(0, j) + llrs_.rows(), &posterior_(0, j),
                            [](float llr) { return std::copysign(1.0F, llr); });
         } else {
+            if (!is_plain_) {
+                sender.clarity = std::max<double>(
+                    sender.clarity, (llrs_.col(j).array() / 2).tanh().square().mean());
+            }
             levels = ((levels - held_back * llrs_.col(j).array()) / 2).tanh();
             // Guesses at silence would echo each other, until they looked like symbols.
             levels.tail(end_early_ ? 2 * end_symbols : 0).setZero();
@@ -146,6 +161,7 @@ private:
     using Llr = std::conditional_t<std::is_void_v<Real>, double, float>;
 
     Constellation constellation_ = Constellation::qpsk();
+    bool is_on_grid_ = false;
     bool is_plain_ = true;
     Vector<Index> columns_;
     Vector<Index> devices_;
@@ -154,6 +170,7 @@ private:
     Matrix<Bit> bits_;
     Matrix<Bit> messages_; // of those that have passed, by their rows
     Vector<bool> passed_;
+    Vector<bool> goes_on_;
     bool end_early_ = false;
 };
 
