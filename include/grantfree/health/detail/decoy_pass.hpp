@@ -46,7 +46,8 @@ void choose_counted(const Decoys<Real>& decoys, Index expected, DecoyPass<Work>&
                    (is_selective && pass.declared(k, n));
         };
         for (Index j = 0; j < decoys.count(); ++j) {
-            const bool borrows = decoys.lender(j) != decoys.donor(j);
+            // A silent device with a pilot of its own never meets that pilot in a slot.
+            const bool borrows = decoys.lender(j) != decoys.donor(j) && !decoys.are_pilots_shared();
             pass.counts(j, n) = !(decoys.are_twins() && may_send(decoys.donor(j))) &&
                                 !(borrows && may_send(decoys.lender(j)));
         }
@@ -54,20 +55,20 @@ void choose_counted(const Decoys<Real>& decoys, Index expected, DecoyPass<Work>&
 }
 
 /// `detector` has been made for `cell` with the decoys added.
-template <class Real, class Work>
+template <class Real, class Work = Double<Real>>
 DecoyPass<Work> pass_over(const Subject<Real>& detector, const Cell<Real>& cell,
-                          const Decoys<Real>& decoys, const ComplexMatrix<Work>& slots,
-                          int threads) {
+                          const Decoys<Real>& decoys, const SlotStack& slots, int threads) {
     const BatchDetection<Real> batch = detector.detect(slots, threads);
     const Vector<Real> scales = detector.cell.power().cwiseInverse();
     DecoyPass<Work> pass{
-        batch.score.template cast<Work>(),
-        detector.decide(batch),
+        decoys.sorted(Matrix<Work>(batch.score.template cast<Work>())),
+        decoys.sorted(detector.decide(batch)),
         ActivityMask(decoys.count(), batch.score.cols()),
         {},
         batch.status,
         {},
-        (scales.asDiagonal() * batch.gamma.cwiseAbs2()).cwiseSqrt().template cast<Work>(),
+        decoys.sorted(Matrix<Work>(
+            (scales.asDiagonal() * batch.gamma.cwiseAbs2()).cwiseSqrt().template cast<Work>())),
         decoys.are_twins()};
     for (Index j = 0; j < decoys.count(); ++j) {
         pass.donors.push_back(decoys.donor(j));

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <iterator>
+#include <numeric>
 #include <type_traits>
 #include <vector>
 
@@ -46,33 +47,51 @@ public:
             donors_.push_back(
                 candidates.data()[first + (turn + j) % ((j + 1) * size / count - first)]);
         }
+        are_pilots_shared_ = share_pilots(cell, candidates);
         draw_pilots(cell, candidates, random);
         draw_channels(cell, random);
+        choose_places();
     }
 
     Index count() const { return static_cast<Index>(donors_.size()); }
     Index donor(Index j) const { return donors_.data()[j]; }
     /// The donor, unless the decoy has the very pilot of another device.
     Index lender(Index j) const { return lenders_.data()[j]; }
+    /// Whether most devices have the very pilot of another.
+    bool are_pilots_shared() const { return are_pilots_shared_; }
     /// Whether a decoy has its donor's very channel, and so echoes it when that sends.
     bool are_twins() const { return are_twins_; }
 
-    /// After the real devices: a twin that a sweep visited first would take its donor's signal.
+    /// Of a table with a row for each device of the cell with decoys: the real ones, then the
+    /// decoys.
+    template <class Table>
+    Table sorted(const Table& table) const {
+        Table rows(table.rows(), table.cols());
+        for (Index i = 0; i < table.rows(); ++i) {
+            rows.row(i) = table.row(places_.data()[i]);
+        }
+        return rows;
+    }
+
     /// `cell` may differ from the first one in all but its devices.
     Cell<Real> added_to(const Cell<Real>& cell) const {
         const auto extended = [&](const auto& table, bool of_lender = false) {
             std::decay_t<decltype(table)> rows(devices_ + count(), table.cols());
-            rows.topRows(devices_) = table;
-            for (Index j = 0; j < count(); ++j) {
-                rows.row(devices_ + j) = table.row(of_lender ? lender(j) : donor(j));
+            for (Index i = 0; i < rows.rows(); ++i) {
+                const Index j = i - devices_;
+                rows.row(places_.data()[i]) = table.row(j < 0       ? i
+                                                        : of_lender ? lender(j)
+                                                                    : donor(j));
             }
             return rows;
         };
         const auto with_pilots = [&](const auto& pilots) {
             using Pilots = std::decay_t<decltype(pilots)>;
             Pilots all = extended(Pilots(pilots.transpose()), true).transpose();
-            all.rightCols(count()).array() *=
-                pilot_factors_.template cast<typename Pilots::Scalar>().array();
+            for (Index j = 0; j < count(); ++j) {
+                all.col(place(j)).array() *=
+                    pilot_factors_.col(j).template cast<typename Pilots::Scalar>().array();
+            }
             return all;
         };
         CellOptions options = cell.options();
@@ -87,18 +106,62 @@ public:
                        offsets.signatures.begin(), with_pilots);
         const auto with_channels = [&](const auto& known) {
             auto all = extended(known);
-            all.bottomRows(count()).array() *=
-                channel_factors_.template cast<typename decltype(all)::Scalar>().array();
+            for (Index j = 0; j < count(); ++j) {
+                all.row(place(j)).array() *=
+                    channel_factors_.row(j).template cast<typename decltype(all)::Scalar>().array();
+            }
             return all;
         };
         if (auto& slope = options.selectivity.known_slope; slope.size() > 0) {
             slope = with_channels(slope);
+        }
+        if (options.pilot_schedule) {
+            options.pilot_schedule =
+                changed(*options.pilot_schedule,
+                        [&](const WritePilots& write) { return following(write); });
         }
         return {with_pilots(cell.pilots()), with_channels(cell.known_channel()),
                 extended(cell.uncertainty()), cell.noise_variance(), options};
     }
 
 private:
+    Index place(Index j) const { return places_.data()[devices_ + j]; }
+
+    /// A decoy's pilot changes from slot to slot as its lender's does.
+    WritePilots following(const WritePilots& write) const {
+        return [write, own = *this](Index number, Eigen::Ref<ComplexMatrix<Double<Real>>> pilots) {
+            ComplexMatrix<Double<Real>> real(pilots.rows(), own.devices_);
+            write(number, real);
+            for (Index i = 0; i < pilots.cols(); ++i) {
+                const Index j = i - own.devices_;
+                for (Index t = 0; t < pilots.rows(); ++t) {
+                    pilots(t, own.places_.data()[i]) =
+                        j < 0 ? real(t, i)
+                              : times(real(t, own.lender(j)), own.pilot_factors_(t, j));
+                }
+            }
+        };
+    }
+
+    /// After the real devices: a twin that a sweep visited first would take its donor's signal. But
+    /// of the devices that share a pilot those that come first raise the false alarms, so there
+    /// each decoy comes just before its lender.
+    void choose_places() {
+        std::vector<Index> order(static_cast<std::size_t>(devices_ + count()));
+        std::iota(order.begin(), order.end(), 0);
+        const auto rank = [&](Index i) {
+            return i < devices_ ? 2 * i + 1 : 2 * lender(i - devices_);
+        };
+        if (are_pilots_shared_) {
+            std::stable_sort(order.begin(), order.end(),
+                             [&](Index a, Index b) { return rank(a) < rank(b); });
+        }
+        places_ = order;
+        for (Index i = 0; i < devices_ + count(); ++i) {
+            places_.data()[order.data()[i]] = i;
+        }
+    }
+
     static Index below(Index end, Generator& random) {
         return static_cast<Index>(random.bits() % static_cast<std::uint64_t>(end));
     }
@@ -111,6 +174,21 @@ private:
         const auto& pilots = cell.pilots();
         return static_cast<double>(
             std::norm(pilots.col(a).normalized().dot(pilots.col(b).normalized())));
+    }
+
+    /// By a sample of them.
+    static bool share_pilots(const Cell<Real>& cell, const std::vector<Index>& devices) {
+        constexpr double same = 0.999;
+        constexpr std::size_t enough = 16;
+        Index balance = 0;
+        for (std::size_t i = 0; i < devices.size() && cell.pilots().rows() > 1;
+             i += devices.size() / enough + 1) {
+            const auto has_its_pilot = [&](Index k) {
+                return k != devices[i] && coherence(cell, k, devices[i]) > same;
+            };
+            balance += std::any_of(devices.begin(), devices.end(), has_its_pilot) ? 1 : -1;
+        }
+        return balance > 0;
     }
 
     /// Whether most pairs of pilots are orthogonal, as in a pool. Of random ones a tenth are this
@@ -133,7 +211,8 @@ private:
         constexpr int tries = 64;
         const auto& pilots = cell.pilots();
         const bool borrows =
-            !whitened_of(cell).with_csi.empty() && are_mostly_orthogonal(cell, devices, random);
+            (!whitened_of(cell).with_csi.empty() && are_mostly_orthogonal(cell, devices, random)) ||
+            are_pilots_shared_;
         lenders_ = donors_;
         pilot_factors_.resize(pilots.rows(), count());
         for (Index j = 0; j < count(); ++j) {
@@ -142,8 +221,11 @@ private:
                 from = any_of(devices, random);
             }
             for (Index t = 0; t < pilots.rows(); ++t) {
-                const Real turn =
-                    std::arg(pilots(t, any_of(devices, random))) - std::arg(pilots(t, from));
+                std::complex<Real> symbol = pilots(t, any_of(devices, random));
+                for (int i = 0; i < tries && symbol == Real{0}; ++i) { // a comb's gap has no phase
+                    symbol = pilots(t, any_of(devices, random));
+                }
+                const Real turn = std::arg(symbol) - std::arg(pilots(t, from));
                 pilot_factors_(t, j) = borrows
                                            ? pilots.col(donor(j)).norm() / pilots.col(from).norm()
                                            : std::polar(Real{1}, turn);
@@ -158,18 +240,23 @@ private:
         for (Index i = 0; i < cell.points(); ++i) {
             are_twins_ = are_twins_ || !ChannelSpread<Real>(whitened, i).is_white();
         }
-        channel_factors_.setOnes(count(), cell.antennas());
-        for (Index i = 0; !are_twins_ && i < channel_factors_.size(); ++i) {
-            channel_factors_(i) = std::polar(Real{1}, static_cast<Real>(2 * pi * random.uniform()));
+        // A real channel is much the same in all subbands, and so must a decoy's be.
+        ComplexMatrix<Real> factors =
+            ComplexMatrix<Real>::Ones(count(), cell.antennas() / cell.subbands());
+        for (Index i = 0; !are_twins_ && i < factors.size(); ++i) {
+            factors(i) = std::polar(Real{1}, static_cast<Real>(2 * pi * random.uniform()));
         }
+        channel_factors_ = factors.replicate(1, cell.subbands());
     }
 
     Index devices_;
     std::vector<Index> donors_;
     std::vector<Index> lenders_;
+    std::vector<Index> places_; // in the cell, of the real devices and then of the decoys
     ComplexMatrix<Real> pilot_factors_;
     ComplexMatrix<Real> channel_factors_;
     bool are_twins_ = false;
+    bool are_pilots_shared_ = false;
 };
 
 } // namespace grantfree::detail
