@@ -57,7 +57,7 @@ Health check_health(const Detector& detector, const Eigen::MatrixBase<Slots>& sl
     using Real = detail::RealOf<Detector>;
     using Work = detail::Double<Real>;
     constexpr bool is_learnt = std::is_same_v<Detector, LearntDetector<Real>>;
-    detail::count_slots(detector.cell(), slots);
+    detail::count_slots(detector.cell(), slots.derived());
     detail::require("threshold", options.threshold.value_or(0),
                     {"a number", [](double x) { return !std::isnan(x); }});
     detail::require("false_alarm", options.false_alarm.value_or(0.5), detail::inside_zero_one);

@@ -24,6 +24,8 @@ enum class Cause {
     weak_detector,    ///< its decision does not suit the cell
     hard_cell,        ///< the model fits, and the devices cannot be told apart even so
     subcarrier_order, ///< those of a grid are in FFT order, or mirrored
+    slot_numbers,     ///< the slots have the pilots of other numbers
+    pilot_settings,   ///< a setting that the pilots were made from is wrong
 };
 
 struct Health {

@@ -49,6 +49,8 @@ struct Facts {
     /// The detector's own decision leaves out devices that score above every decoy.
     bool is_too_strict = false;
     bool is_on_grid = false;
+    /// As in PilotSchedule.
+    std::string pilot_settings = {};
 
     bool uses_csi() const { return signs.known_share > 0; }
 
@@ -82,8 +84,12 @@ struct Explanation {
     bool may_be_axes = true;
 };
 
-inline std::string misfit_text(const Facts& /*facts*/) {
-    return "The slots do not fit the model";
+inline std::string misfit_text(const Facts& facts) {
+    return message("The slots do not fit the model",
+                   facts.pilot_settings.empty()
+                       ? ""
+                       : ", as if some devices had other pilots; check their port, ",
+                   facts.pilot_settings);
 }
 
 inline std::string scale_text(const Facts& facts) {
@@ -101,6 +107,11 @@ inline constexpr std::array<Explanation, 10> explanations{{
          return run.is_unmatched && (run.is_unexplained || (run.has_symptoms && run.is_match_due));
      },
      [](const Facts& run) {
+         if (!run.pilot_settings.empty()) {
+             return message("The devices do not arrive with their pilots and channels: check ",
+                            run.pilot_settings,
+                            ", and that known_channel belongs to this recording");
+         }
          return message(
              "The channels do not match the samples: check that known_channel and pilots belong "
              "to this recording, with the devices and antennas in the same order",

@@ -35,7 +35,7 @@ class Diagnosis {
 public:
     /// @param cell, slots  as the user gave them
     Diagnosis(const Examination<Work>& examination, const Question& question,
-              const Cell<Work>& cell, const ComplexMatrix<Work>& slots)
+              const Cell<Work>& cell, const SlotStack& slots)
         : question_(question), cell_(cell), slots_(slots), signs_(examination.signs()),
           errors_(examination.errors(question.threshold)),
           symptoms_(symptoms_of(errors_, question.false_alarm)) {
@@ -66,7 +66,8 @@ public:
         // Only ML and the Bayesian detector, which give a misfit, can do without what a learnt
         // model drops.
         const bool relies_on_csi = has_csi && (signs_.known_share > 0.25 || signs_.misfit == 0);
-        const bool is_suspect = relies_on_csi && signs_.match.significance() < 2 * clear_match;
+        const bool is_suspect = (relies_on_csi || schedule_of(cell_) != nullptr) &&
+                                signs_.match.significance() < 2 * clear_match;
         if (signs_.slots == 0 || (!has_symptoms() && !is_suspect)) {
             return health;
         }
@@ -76,7 +77,11 @@ public:
             health.calls_for_learning = learning_helps && !question_.is_learnt;
             return health;
         };
-        if (const auto slip = has_csi ? find_slip(cell_, slots_) : without_csi) {
+        auto slip = shows_slips(cell_) ? find_slip(cell_, slots_) : std::nullopt;
+        if (!slip || slip->may_be_silence) {
+            slip = without_csi ? without_csi : has_symptoms() ? slip : std::nullopt;
+        }
+        if (slip) {
             return give(slip->cause, "Likely cause: " + slip->text, false);
         }
         const Facts run = facts(has_csi);
@@ -84,9 +89,8 @@ public:
         if (row.cause == Cause::none) {
             return health;
         }
-        const std::string axes = row.may_be_axes && !has_csi
-                                     ? swappable_axes(cell_, slots_.cols() / cell_.antennas())
-                                     : "";
+        const std::string axes =
+            row.may_be_axes && !has_csi ? swappable_axes(cell_, slots_.count()) : "";
         return give(row.cause,
                     row.text(run) +
                         (axes.empty() ? "" : ". Equal sizes also hide the order of axes: " + axes),
@@ -105,6 +109,7 @@ private:
                            active * static_cast<double>(signs_.slots) > 40 &&
                            cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;
         run.is_on_grid = grid_of(cell_) != nullptr;
+        run.pilot_settings = schedule_of(cell_) ? schedule_of(cell_)->settings : "";
         run.has_more_devices_than_samples = cell_.devices() > samples;
         run.decides_among_unequal_gains =
             strength.maxCoeff() > 100 * strength.minCoeff() && !question_.threshold;
@@ -145,7 +150,7 @@ private:
 
     Question question_;
     const Cell<Work>& cell_;
-    const ComplexMatrix<Work>& slots_;
+    const SlotStack& slots_;
     Signs signs_;
     Errors errors_;
     std::string symptoms_;
@@ -162,18 +167,22 @@ inline Index draws_for(Index slots, Index devices) {
 
 /// By the evidence of a few, which holds even under a model that was learnt from the wrong ones.
 template <class Real>
-bool fit_better(const Stretch<Real>& stretch, const ComplexMatrix<Double<Real>>& others) {
+bool fit_better(const Stretch<Real>& stretch, const SlotStack& others) {
     constexpr Index few = 4;
-    const Index columns = std::min(others.cols(), few * stretch.detector.cell.antennas());
-    const auto evidence = [&](const ComplexMatrix<Double<Real>>& slots) {
+    const Index antennas = stretch.detector.cell.antennas();
+    const Index count = std::min(others.count(), few);
+    const auto evidence = [&](const SlotStack& slots) {
         double total = 0;
-        for (const auto& found : stretch.detector.detect(slots.leftCols(columns), 1).findings) {
+        for (const auto& found :
+             stretch.detector.detect(gather_slots(view_of(slots), antennas, spread_slots(count)), 1)
+                 .findings) {
             total += found.evidence;
         }
         return total;
     };
     return evidence(others) >
-           evidence(stretch.slots) + remedy_margin * static_cast<double>(others.rows() * columns);
+           evidence(stretch.slots) +
+               remedy_margin * static_cast<double>(others.samples.rows() * count * antennas);
 }
 
 /// @param cell  as the user gave it
@@ -181,8 +190,8 @@ template <class Real>
 Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
                const Question& question, int threads) {
     using Work = Double<Real>;
-    const ComplexMatrix<Work>& slots = stretch.slots;
-    const Index count = slots.cols() / cell.antennas();
+    const SlotStack& slots = stretch.slots;
+    const Index count = slots.count();
     if (count == 0 || possible_donors(cell).empty()) {
         return {};
     }
@@ -194,7 +203,7 @@ Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
         return diagnosis.conclude();
     }
     // Without CSI only the detector itself can show a slip.
-    const auto cures = [&](const ComplexMatrix<Work>& undone) {
+    const auto cures = [&](const SlotStack& undone) {
         Examination<Work> other;
         Stretch<Real> changed = stretch;
         changed.slots = undone;
@@ -215,7 +224,7 @@ Health examine(const Stretch<Real>& stretch, const Cell<Double<Real>>& cell,
                 Slip{Cause::subcarrier_order, message("the subcarriers of grid are ", order.text)});
         }
     }
-    if (cures(slots.conjugate())) {
+    if (cures({slots.samples.conjugate(), slots.numbers})) {
         return diagnosis.conclude(
             Slip{Cause::conjugated_pilots, "pilots or received is conjugated"});
     }
@@ -228,9 +237,9 @@ Health examine_tracked(const std::vector<Stretch<Real>>& stretches, const Cell<D
                        const Question& question, int threads) {
     using Work = Double<Real>;
     Examination<Work> examination;
-    const ComplexMatrix<Work>* first = nullptr;
+    const SlotStack* first = nullptr;
     for (const Stretch<Real>& stretch : stretches) {
-        if (const Index count = stretch.slots.cols() / cell.antennas();
+        if (const Index count = stretch.slots.count();
             count > 0 && !possible_donors(stretch.detector.cell).empty()) {
             examination.add(stretch,
                             draws_for(count * static_cast<Index>(stretches.size()), cell.devices()),

@@ -3,24 +3,21 @@
 #pragma once
 
 #include <grantfree/health/detail/channel_match.hpp>
+#include <grantfree/health/detail/pilot_match.hpp>
 #include <grantfree/health/detail/subcarrier_order.hpp>
-#include <grantfree/health/health_report.hpp>
 #include <grantfree/learn/detail/slot_sample.hpp>
 
 #include <algorithm>
 #include <array>
 #include <optional>
 #include <string>
+#include <utility>
+#include <vector>
 
 namespace grantfree::detail {
 
 /// Chance does not reach this many standard deviations, over any number of slips.
 inline constexpr double clear_match = 5;
-
-struct Slip {
-    Cause cause;
-    std::string text;
-};
 
 template <class Work>
 class SlipSearch {
@@ -29,10 +26,34 @@ class SlipSearch {
 public:
     /// @param slots  side by side. Their own axis is tried against the others only if it is as
     /// long.
-    SlipSearch(const Cell<Work>& whole, const Table& slots)
-        : SlipSearch(whole, slots, subband_cell(whole, typical_band(whole))) {}
+    SlipSearch(const Cell<Work>& whole, const SlotStack& slots)
+        : whole_(whole), whole_slots_(slots), cell_(subband_cell(whole, typical_band(whole))),
+          looked_at_(spread_slots(slots.count(), enough_slots)), pilots_(pilots_by({})),
+          channel_(cell_.known_channel()), points_(cell_.antennas_per_point()),
+          white_(white_share(cell_)),
+          part_(whole.subbands() > 1
+                    ? subband_slots(whole, typical_band(whole), view_of(slots)).samples
+                    : Table()),
+          slots_(whole.subbands() > 1 ? part_ : slots.samples),
+          as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
 
     std::optional<Slip> find() {
+        const bool has_csi = !whitened_of(cell_).with_csi.empty();
+        if (has_csi) {
+            try_by_channels();
+        }
+        if (found_ || schedule_of(cell_) == nullptr || looked_at_.empty()) {
+            return found_;
+        }
+        ChannelMatch<Work> match(cell_.pilots(), channel_, points_, white_);
+        return PilotMatch<Work>(cell_, slots_, whole_slots_.numbers)
+            .find_slip(has_csi ? &match : nullptr);
+    }
+
+private:
+    static constexpr Index enough_slots = 8;
+
+    void try_by_channels() {
         consider({Cause::conjugated_channels, "known_channel is conjugated"},
                  excess(pilots_, channel_.conjugate(), slots_));
         consider({Cause::conjugated_pilots, "pilots is conjugated"},
@@ -48,28 +69,44 @@ public:
         }
         try_planar_arrays();
         try_shifts();
-        return found_;
+        if (const PilotSchedule* schedule = schedule_of(cell_)) {
+            try_mistakes(*schedule);
+        }
     }
 
-private:
-    SlipSearch(const Cell<Work>& whole, const Table& slots, const Cell<Work>& cell)
-        : whole_(whole), whole_slots_(slots), pilots_(nominal_pilots(cell)),
-          channel_(cell.known_channel()), points_(cell.antennas_per_point()),
-          white_(white_share(cell)),
-          part_(whole.subbands() > 1 ? subband_slots(whole, typical_band(whole), view_of(slots))
-                                     : Table()),
-          slots_(whole.subbands() > 1 ? part_ : slots),
-          as_given_(excess(pilots_, channel_, slots_)), best_(as_given_) {}
+    /// Where they follow the slot's number, those of each slot that is looked at stand side by
+    /// side.
+    Table pilots_by(const WritePilots& write_instead) const {
+        if (schedule_of(cell_) == nullptr) {
+            return nominal_pilots(cell_, 0);
+        }
+        Table pilots(cell_.pilot_length(), cell_.devices() * static_cast<Index>(looked_at_.size()));
+        Index first = 0;
+        for (const Index n : looked_at_) {
+            pilots.middleCols(std::exchange(first, first + cell_.devices()), cell_.devices()) =
+                nominal_pilots(cell_, whole_slots_.numbers.data()[n], write_instead);
+        }
+        return pilots;
+    }
 
     Excess excess(const Table& pilots, const Table& channel, const Table& slots) const {
-        constexpr Index enough_slots = 8;
-        ChannelMatch<Work> match(pilots, channel, points_, white_);
+        const Index devices = channel.rows();
+        ChannelMatch<Work> match(cell_.pilots(), channel, points_, white_);
         Excess sum;
-        for (const Index n : spread_slots(slots.cols() / channel.cols(), enough_slots)) {
-            match.look_at(slots.middleCols(n * channel.cols(), channel.cols()));
+        Index first = 0;
+        for (const Index n : looked_at_) {
+            match.look_at(slots.middleCols(n * channel.cols(), channel.cols()),
+                          pilots.middleCols(first, devices));
             match.add(match.devices(), sum);
+            first = (first + devices) % pilots.cols();
         }
         return sum;
+    }
+
+    void try_mistakes(const PilotSchedule& schedule) {
+        for (const auto& [setting, write] : schedule.mistakes) {
+            consider(slip_in(setting), excess(pilots_by(write), channel_, slots_));
+        }
     }
 
     void consider(const Slip& slip, const Excess& undone) {
@@ -94,7 +131,7 @@ private:
                 consider(slip("known_channel"), excess(pilots_, channel, slots_));
             }
             if (const auto undone = reordered_slots(whole_, whole_slots_, order)) {
-                const Table slots = subband_slots(whole_, band, view_of(*undone));
+                const Table slots = subband_slots(whole_, band, view_of(*undone)).samples;
                 consider(slip("grid"), excess(pilots_, channel_, slots));
                 if (other != band) {
                     consider(slip("grid and known_channel"), excess(pilots_, channel, slots));
@@ -204,8 +241,10 @@ private:
     }
 
     const Cell<Work>& whole_;
-    const Table& whole_slots_;
+    const SlotStack& whole_slots_;
     // Of one subband.
+    Cell<Work> cell_;
+    std::vector<Index> looked_at_;
     Table pilots_;
     Table channel_;
     Vector<Index> points_;
@@ -217,9 +256,15 @@ private:
     std::optional<Slip> found_;
 };
 
-/// For a cell with CSI. `Work` is double.
+/// Whether find_slip() has anything to go by.
+template <class Real>
+bool shows_slips(const Cell<Real>& cell) {
+    return !whitened_of(cell).with_csi.empty() || schedule_of(cell) != nullptr;
+}
+
+/// `Work` is double.
 template <class Work>
-std::optional<Slip> find_slip(const Cell<Work>& cell, const ComplexMatrix<Work>& slots) {
+std::optional<Slip> find_slip(const Cell<Work>& cell, const SlotStack& slots) {
     return SlipSearch<Work>(cell, slots).find();
 }
 GRANTFREE_EXTERN(decltype(find_slip<double>) find_slip<double>)
