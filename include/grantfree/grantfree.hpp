@@ -31,8 +31,10 @@
 #include <grantfree/model/correlation.hpp>
 #include <grantfree/model/likelihood.hpp>
 #include <grantfree/model/offsets.hpp>
+#include <grantfree/model/pilot_schedule.hpp>
 #include <grantfree/model/resource_grid.hpp>
 #include <grantfree/model/selectivity.hpp>
+#include <grantfree/nr/pusch.hpp>
 #include <grantfree/packet/constellation.hpp>
 #include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>

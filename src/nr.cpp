@@ -1,0 +1,8 @@
+// PUSCH's decoder.
+#include <grantfree/nr/pusch.hpp>
+
+namespace grantfree::nr {
+
+template PacketCode Pusch::code<float>() const;
+
+} // namespace grantfree::nr
