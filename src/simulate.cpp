@@ -9,8 +9,7 @@ template Slot<float> draw_slot(const Cell<float>&, Random&, const SlotOptions&);
 template Slot<double> draw_slot(const Cell<double>&, Random&, const SlotOptions&);
 template Deployment<float> draw_deployment<float>(const Scenario&, Random&);
 template Deployment<double> draw_deployment<double>(const Scenario&, Random&);
-template decltype(draw_payload<float>) draw_payload<float>;
-template decltype(draw_payload<double>) draw_payload<double>;
+
 template class MonteCarlo<float>;
 template class MonteCarlo<double>;
 
@@ -18,6 +17,8 @@ template class MonteCarlo<double>;
 
 namespace grantfree::detail {
 
+template decltype(draw_coded_payload<float>) draw_coded_payload<float>;
+template decltype(draw_coded_payload<double>) draw_coded_payload<double>;
 template decltype(draw_grid_slot<float>) draw_grid_slot<float>;
 template decltype(draw_grid_slot<double>) draw_grid_slot<double>;
 template decltype(draw_slot_over_view<float>) draw_slot_over_view<float>;

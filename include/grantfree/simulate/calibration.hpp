@@ -23,6 +23,21 @@ struct CalibrationOptions {
     int threads = 0;
 };
 
+namespace detail {
+
+/// Gives every slot the number 0.
+template <class Detector>
+struct InFirstSlot {
+    Detector detector;
+
+    template <class Received>
+    decltype(auto) detect(const Received& received) {
+        return detect_numbered(detector, received, {0});
+    }
+};
+
+} // namespace detail
+
 /// Draws slots from `cell`, runs copies of `detector` on them, and returns the score that the share
 /// `false_alarm` of silent devices reached. It holds as far as real slots follow the cell's model.
 /// Devices that cannot be heard, such as those that have left, do not count.
@@ -62,9 +77,16 @@ double calibrate_threshold(const Detector& detector, const Cell<Real>& cell, dou
                                  ? options.power_spread_db
                                  : detail::PowerRange<Detector>::of(detector);
     MonteCarlo<Real> experiment(
-        [&cell](Random&) { return cell; },
+        [fixed = detail::fixed_at(cell, 0)](Random&) { return fixed; },
         {static_cast<Index>(slots), 0, options.seed ^ own_stream, options.threads}, {spread_db},
         draw);
+    if constexpr (detail::takes_slot_numbers<Detector>) {
+        if (detail::schedule_of(cell) != nullptr) {
+            experiment.add(
+                [&detector](const Cell<Real>&) { return detail::InFirstSlot<Detector>{detector}; });
+            return experiment.report_to(progress).run().front().threshold(false_alarm);
+        }
+    }
     experiment.add([&detector](const Cell<Real>&) { return detector; });
     return experiment.report_to(progress).run().front().threshold(false_alarm);
 }

@@ -48,9 +48,15 @@ inline constexpr bool
     receives_packets<Receiver, std::void_t<decltype(std::declval<Receiver&>().code().symbols),
                                            decltype(std::declval<Receiver&>().detection())>> = true;
 
+template <class Real>
+Cell<Real> fixed_for_trials(const Cell<Real>& cell, Index number) {
+    return fixed_at(cell, drawn_slot_number(cell, number));
+}
+
 } // namespace detail
 
-/// Trials are numbered, and each is drawn from the seed and its number alone.
+/// Trials are numbered, and each is drawn from the seed and its number alone. A cell with a
+/// PilotSchedule keeps the pilots of one slot for all of its trials, so any detector can take them.
 template <class Real = double>
 class MonteCarlo {
 public:
@@ -68,8 +74,8 @@ public:
     /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
     /// returns an object whose detect(received) gives a Detection<Real>. A genie has
     /// detect_with_truth(const Slot<Real>&) instead, and is shown the true γ and channel. A
-    /// PacketReceiver or OnePassReceiver also gets payloads in the built-in format of its code's
-    /// sizes, and its tally counts the packets.
+    /// PacketReceiver or OnePassReceiver also gets payloads in its code, and its tally counts the
+    /// packets.
     template <class Make>
     MonteCarlo& add(Make make) {
         return add_learner(
@@ -142,7 +148,7 @@ public:
     /// The cell with this number, as the run draws it.
     Cell<Real> cell(Index number) const {
         Random random(options_.seed, static_cast<std::uint64_t>(number));
-        return source_(random);
+        return detail::fixed_for_trials(source_(random), number);
     }
 
     /// That cell with its true channels, where the scenario has fixed ones.
@@ -170,8 +176,8 @@ private:
 
         const Slot<Real>& slot(Index n) const { return slots[static_cast<std::size_t>(n)]; }
         Payload<Real> payload(Index n, const PacketCode& code) const {
-            return draw_payload(cell, slot(n), streams[static_cast<std::size_t>(n)],
-                                detail::format_like(code), impairments);
+            return draw_payload(cell, slot(n), streams[static_cast<std::size_t>(n)], code,
+                                impairments);
         }
     };
     /// Only a receiver of packets returns their errors.
@@ -311,8 +317,10 @@ std::vector<Tally> MonteCarlo<Real>::run_cells(Index first, Index end, Index str
 template <class Real>
 Deployment<Real> MonteCarlo<Real>::deployment(Index number) const {
     Random random(options_.seed, static_cast<std::uint64_t>(number));
-    return of_deployments_ ? draw_deployment<Real>(*of_deployments_, random)
-                           : Deployment<Real>{source_(random), {}};
+    Deployment<Real> drawn = of_deployments_ ? draw_deployment<Real>(*of_deployments_, random)
+                                             : Deployment<Real>{source_(random), {}};
+    drawn.cell = detail::fixed_for_trials(drawn.cell, number);
+    return drawn;
 }
 
 template <class Real>

@@ -33,7 +33,6 @@ struct Ofdm {
     bool dual_polarised = false;
 
     ResourceGrid grid() const {
-
         detail::require_at_least("ofdm_symbols", symbols, 1);
         detail::require_at_least("pilot_symbols", pilot_symbols, 1);
         detail::require_count("pilot_symbols", pilot_symbols, symbols);
@@ -44,6 +43,16 @@ struct Ofdm {
         }
         return ResourceGrid::with_pilot_symbols(symbols, subcarriers, chosen);
     }
+};
+
+/// The devices of a Scenario as those of 5G NR on one configured grant. Device k has the RNTI k + 1
+/// and the port k mod 4.
+struct NrGrant {
+    /// As in nr::PuschSettings.
+    Index mcs = 2;
+    Index additional_position = 1;
+    /// Device k has the DMRS scrambling identity k, or else all share four pilots.
+    bool has_own_dmrs = true;
 };
 
 } // namespace grantfree

@@ -43,15 +43,16 @@ inline void require_no_delay(const Impairments& impairments) {
 }
 
 template <class Real>
-void require_payload_for(const Cell<Real>& cell, const Slot<Real>& slot, const PacketFormat& format,
+void require_payload_for(const Cell<Real>& cell, const Slot<Real>& slot, const PacketCode& code,
                          const Impairments& impairments) {
     check(impairments);
-    require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
+    checked(code);
     require_plain_payload(CellAccess::values(cell).arrivals.get());
     if (const GridLayout* grid = grid_of(cell)) {
         require_grid_channels(cell, slot);
-        require_symbols_for(*grid, format.symbols());
+        require_symbols_for(*grid, code.symbols);
     } else {
+        require_shape("slot.gamma", slot.gamma, cell.devices(), 1, "one value per device");
         require_shape("slot.channel", slot.channel, cell.devices(), cell.antennas(),
                       "devices x antennas, as keep_channel gives");
         require_no_delay(impairments);
@@ -69,6 +70,21 @@ inline PacketFormat format_like(const PacketCode& code) {
                                  code.decode ? bytes : std::vector<Index>{});
 }
 
+/// The bits that fill its last byte up are zeros.
+inline std::vector<std::uint8_t> draw_message(const PacketCode& code, Index k, Random random) {
+    if (!code.device_bits.empty()) {
+        require_index("device (of those with a packet length)", k,
+                      static_cast<Index>(code.device_bits.size()));
+    }
+    std::vector<std::uint8_t> message;
+    for (Index left = code.device_bits.empty() ? code.message_bits : code.device_bits.data()[k];
+         left > 0; left -= 8) {
+        message.push_back(
+            static_cast<std::uint8_t>(random.bits() & (0xFF00U >> std::min<Index>(left, 8))));
+    }
+    return message;
+}
+
 /// samples += symbols · γ h, with a row of `samples` for each antenna. Rows have no scalar
 /// remainder, which a compiler may round differently in each copy of the code that it makes.
 template <class Work, class Channel>
@@ -83,40 +99,31 @@ void add_sender(SplitMatrix<Work>& samples, const ComplexVector<Work>& symbols, 
     }
 }
 
-} // namespace detail
-
-/// Random bytes from each active device, with the γ, channel, frequency offset, interferers and
-/// receiver phases of its slot. It draws from streams of its own, so later slots stay as they were.
-/// @param slot         drawn with SlotOptions::keep_channel, or on a grid
-/// @param random       as drawing that slot has left it
-/// @param impairments  those of that slot; delays only on a grid
 template <class Real>
-Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const Random& random,
-                           const PacketFormat& format = PacketFormat(),
-                           const Impairments& impairments = {}) {
-    using namespace detail;
+Payload<Real> draw_coded_payload(const Cell<Real>& cell, const Slot<Real>& slot,
+                                 const Random& random, const PacketCode& code,
+                                 const Impairments& impairments) {
     using Work = Double<Real>;
-    require_payload_for(cell, slot, format, impairments);
+    require_payload_for(cell, slot, code, impairments);
     const Arrivals* declared = CellAccess::values(cell).arrivals.get();
     const GridLayout* grid = grid_of(cell);
     const std::uint64_t seed = impairment_seed(random);
     Random own = stream_for(Draw::payload, seed);
-    ComplexMatrix<Work> samples = draw_noise(cell, grid ? grid->most_data : format.symbols(), own);
+    ComplexMatrix<Work> samples = draw_noise(cell, grid ? grid->most_data : code.symbols, own);
     SplitMatrix<Work> from_senders(cell.antennas(), samples.rows());
     Payload<Real> payload;
-    payload.bytes.setZero(slot.active().count(), format.bytes());
+    payload.bytes.setZero(slot.active().count(), (code.message_bits + 7) / 8);
     for (Index k = 0; k < cell.devices(); ++k) {
         if (slot.gamma(k) == std::complex<Real>(0)) {
             continue;
         }
         const auto row = static_cast<Index>(payload.devices.size());
-        auto message = payload.bytes.row(row).head(format.bytes(k));
-        std::generate(message.begin(), message.end(),
-                      [bytes = stream_for(Draw::message, seed, k)]() mutable {
-                          return static_cast<std::uint8_t>(bytes.bits());
-                      });
+        const std::vector<std::uint8_t> message =
+            draw_message(code, k, stream_for(Draw::message, seed, k));
+        std::copy(message.begin(), message.end(), payload.bytes.row(row).begin());
         payload.devices.push_back(k);
-        ComplexVector<Work> symbols = format.encode(k, message);
+        ComplexVector<Work> symbols = code.encode(k, message);
+        require_shape("code: encode", symbols, code.symbols, 1, "the code's symbols");
         add_own_error(impairments, symbols, stream_for(Draw::payload_error, seed, k));
         const Arrival arrival =
             draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k));
@@ -155,6 +162,30 @@ Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const
     return payload;
 }
 
+GRANTFREE_EXTERN_FUNCTION(draw_coded_payload)
+
+} // namespace detail
+
+/// Random bytes from each active device, with the γ, channel, frequency offset, interferers and
+/// receiver phases of its slot. It draws from streams of its own, so later slots stay as they were.
+/// @param slot         drawn with SlotOptions::keep_channel, or on a grid
+/// @param random       as drawing that slot has left it
+/// @param impairments  those of that slot; delays only on a grid
+template <class Real>
+Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const Random& random,
+                           const PacketFormat& format = PacketFormat(),
+                           const Impairments& impairments = {}) {
+    return detail::draw_coded_payload(cell, slot, random, sending_side(format), impairments);
+}
+
+/// Likewise in any code, such as that of nr::Pusch.
+template <class Real>
+Payload<Real> draw_payload(const Cell<Real>& cell, const Slot<Real>& slot, const Random& random,
+                           const PacketCode& code, const Impairments& impairments = {}) {
+    return code.encode ? detail::draw_coded_payload(cell, slot, random, code, impairments)
+                       : draw_payload(cell, slot, random, detail::format_like(code), impairments);
+}
+
 template <class Real>
 PacketErrors count_packet_errors(const Packets<Real>& packets, const Payload<Real>& payload) {
     const std::vector<Index>& devices = payload.devices;
@@ -168,8 +199,6 @@ PacketErrors count_packet_errors(const Packets<Real>& packets, const Payload<Rea
     }
     return {payload.bytes.rows(), payload.bytes.rows() - right, packets.count() - right};
 }
-
-GRANTFREE_EXTERN_FUNCTION(draw_payload)
 
 } // namespace grantfree
 

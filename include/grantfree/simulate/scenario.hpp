@@ -6,6 +6,7 @@
 
 #include <grantfree/model/cell.hpp>
 #include <grantfree/simulate/detail/fading.hpp>
+#include <grantfree/simulate/detail/nr_grant.hpp>
 #include <grantfree/simulate/detail/rays.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/ofdm.hpp>
@@ -78,11 +79,16 @@ struct Scenario {
     std::optional<Ofdm> ofdm = std::nullopt;
     /// With `ofdm`: any other layout, in place of its own.
     std::optional<ResourceGrid> layout = std::nullopt;
+    /// With `ofdm`: they send PUSCH, which has its own layout, pilots and code; see pusch_of().
+    std::optional<NrGrant> grant = std::nullopt;
 
     /// Throws std::invalid_argument without `ofdm`.
     ResourceGrid grid() const {
         if (!ofdm) {
             detail::reject("ofdm: expected it, for a scenario on a grid");
+        }
+        if (grant) {
+            return detail::Dmrs(detail::pusch_settings(*grant, *ofdm)).grid();
         }
         return layout ? *layout : ofdm->grid();
     }
@@ -90,6 +96,14 @@ struct Scenario {
     /// Whether the true channels stay as they were drawn, and so do not follow the cell's model.
     bool has_fixed_channels() const { return estimate_snr_db || shift > 0; }
 };
+
+/// That of every cell that is drawn for a scenario with a `grant`.
+inline nr::Pusch pusch_of(const Scenario& scenario) {
+    if (!scenario.grant || !scenario.ofdm || scenario.layout) {
+        detail::reject("grant: expected it with `ofdm`, and without a layout");
+    }
+    return detail::pusch_for(*scenario.grant, *scenario.ofdm, scenario.devices);
+}
 
 namespace detail {
 
@@ -170,6 +184,9 @@ inline void check(const Scenario& scenario) {
         check(*scenario.geometry, scenario.antennas);
     }
     check_rays(scenario);
+    if (scenario.grant) {
+        pusch_of(scenario);
+    }
     if (scenario.ofdm || scenario.layout) {
         scenario.grid();
         check(scenario.ofdm.value(), scenario);
@@ -262,7 +279,10 @@ template <class Real>
 Deployment<Real> draw_on_grid(const Scenario& scenario, const Ofdm& ofdm, Random& random) {
     using Work = Double<Real>;
     const ResourceGrid grid = scenario.grid();
-    const auto pilots = draw_pilots(grid.pilot_count(), scenario.devices, scenario.pilots, random);
+    const auto pusch = scenario.grant ? std::optional(pusch_of(scenario)) : std::nullopt;
+    const auto pilots =
+        pusch ? pusch->pilots()
+              : draw_pilots(grid.pilot_count(), scenario.devices, scenario.pilots, random);
     const auto paths = draw_paths<Work>(scenario, ofdm, *layout_of(grid), random);
     ComplexMatrix<Work> known(scenario.devices, scenario.antennas * grid.pilot_mask().cols());
     for (Index k = 0; k < scenario.devices; ++k) {
@@ -275,7 +295,9 @@ Deployment<Real> draw_on_grid(const Scenario& scenario, const Ofdm& ofdm, Random
         std::vector<Index>(static_cast<std::size_t>(points), scenario.antennas / points),
         {turn_of_frequency(ofdm, ofdm.frequency_offset_hz), 0.0,
          turn_of_delay(ofdm, 1e-6 * ofdm.timing_error_us)},
-        grid};
+        grid,
+        {},
+        pusch ? pusch->cell_options(1).pilot_schedule : std::nullopt};
     return {
         Cell<Real>(pilots, known, paths->unknown, std::pow(10.0, -scenario.snr_db / 10), options),
         {},

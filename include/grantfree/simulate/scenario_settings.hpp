@@ -20,14 +20,20 @@ inline Geometry& geometry_of(Scenario& scenario, const char* setting) {
     return *scenario.geometry;
 }
 
-/// Its default needs no subcarriers, so that the table's defaults can be applied together.
+/// Its default does not need the part, so that the table's defaults can be applied together.
+template <class Part, class Member, class Value>
+void set_within(std::optional<Part>& part, const char* needed, const char* setting,
+                Member Part::*member, Value value) {
+    if (part) {
+        (*part).*member = value;
+    } else if (Part{}.*member != value) {
+        reject(setting, ": expected it only with ", needed);
+    }
+}
+
 template <class Member, class Value>
 void set_ofdm(Scenario& scenario, const char* setting, Member Ofdm::*member, Value value) {
-    if (scenario.ofdm) {
-        (*scenario.ofdm).*member = value;
-    } else if (Ofdm{}.*member != value) {
-        reject(setting, ": expected it only with subcarriers above 0");
-    }
+    set_within(scenario.ofdm, "subcarriers above 0", setting, member, value);
 }
 
 } // namespace detail
@@ -36,6 +42,7 @@ void set_ofdm(Scenario& scenario, const char* setting, Member Ofdm::*member, Val
 inline std::vector<Setting<Scenario>> scenario_settings() {
     using detail::geometry_of;
     using detail::set_ofdm;
+    using detail::set_within;
     using Range = SettingRange;
     using Value = SettingValue;
     const Range count = Range::whole(1, 1e15);
@@ -151,6 +158,24 @@ inline std::vector<Setting<Scenario>> scenario_settings() {
          "OFDM grids of so many subcarriers, in place of the pilot length; 0 is one flat channel",
          [](Scenario& s, const Value& v) {
              s.ofdm = v.count() > 0 ? std::optional(Ofdm{v.count()}) : std::nullopt;
+         }},
+        {"mcs", "--mcs", Range::whole(0, 31), std::nullopt,
+         "The devices send 5G NR's PUSCH at this MCS, from 0 to 16, on 24 subcarriers unless those "
+         "are given (default: none)",
+         [](Scenario& s, const Value& v) {
+             s.grant = NrGrant{v.count()};
+             s.ofdm = s.ofdm.value_or(Ofdm{24});
+         }},
+        {"additional_position", "--additional-position", Range::whole(0, 3),
+         NrGrant{}.additional_position, "With mcs: DMRS symbols beyond the first",
+         [](Scenario& s, const Value& v) {
+             set_within(s.grant, "mcs", "additional_position", &NrGrant::additional_position,
+                        v.count());
+         }},
+        {"dmrs", "--dmrs", Range::one_of({"own", "shared"}), "own",
+         "With mcs: each device has its own pilot, or all share four",
+         [](Scenario& s, const Value& v) {
+             set_within(s.grant, "mcs", "dmrs", &NrGrant::has_own_dmrs, v.count() == 0);
          }},
         {"ofdm_symbols", "--ofdm-symbols", Range::whole(1, 1e4), block.symbols,
          "With subcarriers: symbols in a slot",

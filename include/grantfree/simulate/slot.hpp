@@ -11,6 +11,7 @@
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/random.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <tuple>
@@ -69,9 +70,18 @@ struct SlotOptions {
     /// Also draw the silent devices' channels and return H. The rest of the slot stays the same.
     bool keep_channel = false;
     Impairments impairments = {};
+    /// For a cell with a PilotSchedule.
+    Index slot_number = 0;
 };
 
 namespace detail {
+
+/// Drawn slots count round a frame of NR at 15 kHz.
+template <class Real>
+Index drawn_slot_number(const Cell<Real>& cell, Index n) {
+    constexpr Index frame = 10;
+    return schedule_of(cell) ? n % std::min(frame, schedule_of(cell)->period) : 0;
+}
 
 /// h_k = g_k + λ_k ε.
 template <class Real>
@@ -152,6 +162,8 @@ Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOpti
                     ComplexMatrix<Real>(senders.size(), cell.antennas() / cell.subbands() *
                                                             grid_of(cell)->subcarriers())};
     const Arrivals* declared = CellAccess::values(cell).arrivals.get();
+    const auto scheduled =
+        schedule_of(cell) ? declared->pilots_in(options.slot_number) : ComplexMatrix<double>();
     for (Transmission& sent : senders) {
         const Index k = sent.device;
         sent.channel = channel_row(k);
@@ -161,7 +173,8 @@ Slot<Real> draw_grid_slot(const Cell<Real>& cell, Random& random, const SlotOpti
         }
         const Arrival arrival =
             draw_arrival(declared, impairments, k, stream_for(Draw::offsets, seed, k));
-        declared->write(k, {arrival.given}, sent.pilot);
+        sent.pilot =
+            (scheduled.size() > 0 ? scheduled : declared->given.data()[arrival.given]).col(k);
         add_own_error(impairments, sent.pilot, stream_for(Draw::pilot_error, seed, k));
         superpose_on_grid(cell, &Subband::pilots, sent, arrival, received);
         slot.gamma(k) = std::complex<Real>(sent.gamma);
