@@ -11,6 +11,7 @@
 #include "scenes/naming.cpp"
 #include "scenes/open_scene.cpp"
 #include "scenes/pieces.cpp"
+#include "scenes/pusch_variables.cpp"
 #include "scenes/read_scene.cpp"
 #include "scenes/recording.cpp"
 #include "scenes/scene.cpp"

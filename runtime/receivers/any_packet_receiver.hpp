@@ -24,8 +24,8 @@ public:
                         ? Held(Loop(bayes_detector(recipe, detector.cell()), code, options))
                         : Held(Pass(detector, code, threshold))) {}
 
-    template <class Samples>
-    const grantfree::Packets<Real>& receive(const Samples& received, const Samples& payload) {
+    template <class Received, class Samples>
+    const grantfree::Packets<Real>& receive(const Received& received, const Samples& payload) {
         return std::visit(
             [&](auto& held) -> auto& { return held.receive(received, payload); }, receiver_);
     }

@@ -1,7 +1,8 @@
 #include "calls.hpp"
 
 #include "../results/packet_table.hpp"
-#include "../scenes/variables.hpp"
+#include "../scenes/pieces.hpp"
+#include "../scenes/pusch_variables.hpp"
 #include "options.hpp"
 
 #include <grantfree/simulate/metrics.hpp>
@@ -59,7 +60,10 @@ Index device_of(const Call& call) {
 }
 
 Recording slots_of(const Call& call) {
-    return call.receiver->recipe.cell.recording(call.arrays.at("received"), call.convention);
+    const auto numbers = call.arrays.find("slot_number");
+    return call.receiver->recipe.cell.recording(call.arrays.at("received"), call.convention,
+                                                numbers != call.arrays.end() ? &numbers->second
+                                                                             : nullptr);
 }
 
 Recording payload_of(const Call& call) {
@@ -108,21 +112,27 @@ Record receive(Call& call) {
     return record;
 }
 
-/// A column of symbols for each device, from its row of bytes.
-Record encode(Call& call) {
-    const double first = call.convention == Convention::matlab ? 1 : 0;
-    const Eigen::VectorXd devices = real_argument(call, "device").reshaped();
+/// A row for each of so many devices, which for one device may be a column.
+grantfree::Matrix<std::uint8_t> bytes_argument(const Call& call, Index devices) {
     Eigen::MatrixXd bytes = real_argument(call, "bytes");
-    if (devices.size() == 1 && bytes.cols() <= 1) {
+    if (devices == 1 && bytes.cols() <= 1) {
         bytes = bytes.reshaped().transpose().eval();
     }
-    if (bytes.rows() != devices.size()) {
-        fail("bytes: expected a row for each of the ", devices.size(), " devices, got ",
-             bytes.rows(), " x ", bytes.cols());
+    if (bytes.rows() != devices) {
+        fail("bytes: expected a row for each of the ", devices, " devices, got ", bytes.rows(),
+             " x ", bytes.cols());
     }
     for (const double byte : bytes.reshaped()) {
         SettingRange::whole(0, UINT8_MAX).require("bytes", byte);
     }
+    return bytes.cast<std::uint8_t>();
+}
+
+/// A column of symbols for each device, from its row of bytes.
+Record encode(Call& call) {
+    const double first = call.convention == Convention::matlab ? 1 : 0;
+    const Eigen::VectorXd devices = real_argument(call, "device").reshaped();
+    const auto bytes = bytes_argument(call, devices.size());
     const PacketSizes sizes{{bytes.cols()}, given(call, "bits_per_symbol", 2).count()};
     const grantfree::PacketFormat format =
         call.values.count("symbols") > 0 ? sizes.format_for(given(call, "symbols").count(), true)
@@ -131,10 +141,54 @@ Record encode(Call& call) {
     Eigen::MatrixXcd symbols(format.symbols(), devices.size());
     for (Index i = 0; i < devices.size(); ++i) {
         SettingRange::whole(first, INT32_MAX - 1).require("device", devices(i));
-        symbols.col(i) = format.encode(static_cast<Index>(devices(i) - first),
-                                       bytes.row(i).cast<std::uint8_t>().eval());
+        symbols.col(i) = format.encode(static_cast<Index>(devices(i) - first), bytes.row(i));
     }
     return single(Rank::matrix, symbols);
+}
+
+/// The call's arrays, as a scene's variables.
+Contents contents_of(const Call& call) {
+    Names given;
+    for (const auto& array : call.arrays) {
+        given.insert(array.first);
+    }
+    return source_of(call.arrays, call.convention)(given, {});
+}
+
+std::vector<Parameter> pusch_parameters() {
+    std::vector<Parameter> parameters;
+    for (const auto& names : pusch_variables()) {
+        parameters.push_back({names.front(), Parameter::Kind::array});
+    }
+    return parameters;
+}
+
+Record pusch_bytes(Call& call) {
+    const Contents contents = contents_of(call);
+    return single(
+        grantfree::nr::Pusch(read_pusch_settings({contents, pusch_variables()}), {{}}).bytes());
+}
+
+/// A grid for each device, as the slots of a recording.
+Record pusch_transmit(Call& call) {
+    const Contents contents = contents_of(call);
+    const grantfree::nr::Pusch pusch = read_pusch({contents, pusch_variables()}, 0);
+    const auto devices = static_cast<Index>(pusch.devices().size());
+    const auto bytes = bytes_argument(call, devices);
+    const Index number = read_slot_numbers(call.arrays.at("slot_number"), 1).front();
+    const Index subcarriers = pusch.grid().pilot_mask().cols();
+    require_within_limit("elements x devices", pusch.grid().pilot_mask().size(), devices);
+    Record record(devices, devices > 1);
+    for (Index k = 0; k < devices; ++k) {
+        Eigen::MatrixXcd grid =
+            pusch.transmit(k, number, {bytes.row(k).begin(), bytes.row(k).end()})
+                .reshaped(subcarriers, Eigen::AutoSize);
+        if (call.convention == Convention::numpy) {
+            grid.transposeInPlace();
+        }
+        record.put("value", Rank::matrix, grid, k);
+    }
+    return record;
 }
 
 Record calibrate(Call& call) {
@@ -280,12 +334,18 @@ const Command& command_named(const std::string& name) {
         {"detect",
          {true,
           {{"received", array}},
-          {{"threshold"}, {"channel"}, {"threads"}, {"skip_bad"}, {"check"}},
+          {{"slot_number", array},
+           {"threshold"},
+           {"channel"},
+           {"threads"},
+           {"skip_bad"},
+           {"check"}},
           detect}},
         {"receive",
          {true,
           {{"received", array}},
           {{"payload", array},
+           {"slot_number", array},
            {"rounds"},
            {"decode"},
            {"equalise"},
@@ -299,13 +359,24 @@ const Command& command_named(const std::string& name) {
           {{"device", array}, {"bytes", array}},
           {{"symbols"}, {"bits_per_symbol"}},
           encode}},
+        {"pusch_bytes", {false, {}, pusch_parameters(), pusch_bytes}},
+        {"pusch_transmit",
+         {false, {{"bytes", array}, {"slot_number", array}}, pusch_parameters(), pusch_transmit}},
         {"calibrate",
          {true,
           {{"false_alarm"}},
-          {{"received", array}, {"slots"}, {"power_spread_db"}, {"seed"}, {"threads"}},
+          {{"received", array},
+           {"slot_number", array},
+           {"slots"},
+           {"power_spread_db"},
+           {"seed"},
+           {"threads"}},
           calibrate}},
         {"false_alarm_rate",
-         {true, {{"received", array}}, {{"threshold"}, {"seed"}, {"threads"}}, false_alarm_rate}},
+         {true,
+          {{"received", array}},
+          {{"slot_number", array}, {"threshold"}, {"seed"}, {"threads"}},
+          false_alarm_rate}},
         {"cell", {true, {}, {}, present_cell}},
         {"status", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).status(); }}},
         {"state", {true, {}, {}, [](Call& call) { return receiver_as<Tracker>(call).state(); }}},

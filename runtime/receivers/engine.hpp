@@ -24,17 +24,16 @@ auto in_precision(const std::string& name, const Use& use) {
 }
 
 /// Learning works in double whatever the precision.
-grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd& slots, int threads,
+grantfree::LearntModel learn_model(const Recipe& recipe, const SlotStack& slots, int threads,
                                    const Progress& progress);
 
-/// In words, if these slots show one on a grid with CSI. It takes a fraction of the time of
+/// In words, if these slots show one on a grid. It takes a fraction of the time of
 /// learning.
-std::optional<std::string> slip_on_grid(const Cell& cell, const Eigen::MatrixXcd& slots);
+std::optional<std::string> slip_on_grid(const Cell& cell, const SlotStack& slots);
 
 /// Adds to the recipe's model what these slots' payloads show.
-grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
-                                     const Eigen::MatrixXcd& payloads,
-                                     const grantfree::PacketCode& code, int threads,
-                                     const Progress& progress);
+grantfree::LearntModel with_payloads(const Recipe& recipe, const SlotStack& slots,
+                                     const SlotStack& payloads, const grantfree::PacketCode& code,
+                                     int threads, const Progress& progress);
 
 } // namespace runtime

@@ -19,26 +19,26 @@ grantfree::DetectorOptions options_of(const std::string& name, const Settings& s
     return grantfree::AnyDetector<double>::options(kind_of(name).name, settings);
 }
 
-grantfree::LearntModel learn_model(const Recipe& recipe, const Eigen::MatrixXcd& slots, int threads,
+grantfree::LearntModel learn_model(const Recipe& recipe, const SlotStack& slots, int threads,
                                    const Progress& progress) {
     const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
-    return learn(declared_with<double>(recipe, options), slots, {options.bayes, threads}, progress)
+    return learn(declared_with<double>(recipe, options), numbered(slots), {options.bayes, threads},
+                 progress)
         .model();
 }
 
-std::optional<std::string> slip_on_grid(const Cell& cell, const Eigen::MatrixXcd& slots) {
-    if (grantfree::detail::grid_of(cell) == nullptr || whitened_of(cell).with_csi.empty()) {
+std::optional<std::string> slip_on_grid(const Cell& cell, const SlotStack& slots) {
+    if (grantfree::detail::grid_of(cell) == nullptr || !grantfree::detail::shows_slips(cell)) {
         return std::nullopt;
     }
-    const Eigen::MatrixXcd usable = usable_sample(view_of(slots), cell.antennas(), checked_slots);
+    const SlotStack usable = usable_sample(view_of(slots), cell.antennas(), checked_slots);
     const auto slip = grantfree::detail::find_slip(cell, usable);
     return slip ? std::optional(slip->text) : std::nullopt;
 }
 
-grantfree::LearntModel with_payloads(const Recipe& recipe, const Eigen::MatrixXcd& slots,
-                                     const Eigen::MatrixXcd& payloads,
-                                     const grantfree::PacketCode& code, int threads,
-                                     const Progress& progress) {
+grantfree::LearntModel with_payloads(const Recipe& recipe, const SlotStack& slots,
+                                     const SlotStack& payloads, const grantfree::PacketCode& code,
+                                     int threads, const Progress& progress) {
     const grantfree::DetectorOptions options = options_of("auto", detector_part(recipe.settings));
     return grantfree::detail::with_payloads(
         recipe.model.value(), declared_with<double>(recipe, options), view_of(slots),

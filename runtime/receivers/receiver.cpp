@@ -17,11 +17,13 @@ bool needs_learning(const Recipe& recipe, Recording& slots, int threads) {
     plain.name = "robust";
     plain.tracks = false;
     plain.settings = detector_part(recipe.settings);
-    const Eigen::MatrixXcd some = slots.first(first_tracked_slots);
+    const SlotStack first = slots.first(first_tracked_slots);
+    const Eigen::MatrixXcd& some = first.samples;
     const Shape shape{static_cast<std::uint64_t>(slots.length()),
                       static_cast<std::uint64_t>(slots.antennas()),
                       static_cast<std::uint64_t>(some.cols() / slots.antennas())};
     Recording start({shape, {some.data(), some.data() + some.size()}}, Convention::matlab);
+    start.set_numbers(first.numbers);
     Request request{std::nullopt, threads, {}, true};
     request.learner = "auto";
     try {
@@ -38,7 +40,7 @@ grantfree::PacketCode fitting_code(const KnownCell& cell, const Recording& slots
                                    const Recording& payload, const grantfree::PacketCode* code) {
     payload.require_to_follow(slots);
     if (code == nullptr) {
-        return cell.packets.format_for(payload.symbols(), cell.grid().has_value()).code();
+        return cell.packets.code_for(payload.symbols(), cell.grid().has_value());
     }
     if (payload.symbols() != code->symbols) {
         fail(cell.grid() ? "data_mask" : "payload", ": expected the code's ", code->symbols,
@@ -92,12 +94,13 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
             return recipe.tracks ? of.first(first_tracked_slots)
                                  : of.pick(grantfree::detail::spread_slots(of.count(), most));
         };
-        const Eigen::MatrixXcd pool = sample(slots, grantfree::detail::pool_size);
+        const SlotStack pool = sample(slots, grantfree::detail::pool_size);
         // Learning would try every remedy on it, for minutes.
         if (const auto slip = slip_on_grid(recipe.cell.declared.cell(), pool)) {
             scene.warnings.push_back("nothing could be learnt. Likely cause: " + *slip);
-            recipe.model = learn_model(
-                recipe, Eigen::MatrixXcd::Zero(slots.length(), slots.antennas()), threads, {});
+            recipe.model =
+                learn_model(recipe, {Eigen::MatrixXcd::Zero(slots.length(), slots.antennas()), {0}},
+                            threads, {});
             return;
         }
         recipe.model = learn_model(recipe, pool, threads, progress);

@@ -24,16 +24,32 @@ Eigen::MatrixXcd fixed_channels(const Cell& cell, const grantfree::Scenario& sce
     return std::move(drawn.true_channel);
 }
 
+void require_own_sizes(const grantfree::nr::Pusch& pusch, std::optional<Index> bytes,
+                       std::optional<Index> bits_per_symbol = std::nullopt) {
+    if (bytes.value_or(pusch.bytes()) != pusch.bytes() || bits_per_symbol) {
+        fail(bits_per_symbol ? "bits_per_symbol" : "packet_bytes",
+             ": expected none with mcs, which gives ", pusch.bytes(), " bytes and ",
+             pusch.constellation().bits(), " bits a symbol");
+    }
+}
+
 /// Unset if the slots have no payloads.
-std::optional<grantfree::PacketFormat> drawn_format(const KnownCell& known,
-                                                    std::optional<Index> packet_bytes) {
+std::optional<grantfree::PacketCode> drawn_code(const KnownCell& known,
+                                                std::optional<Index> packet_bytes) {
     const grantfree::detail::GridLayout* grid = grantfree::detail::grid_of(known.declared.cell());
     PacketSizes sizes = known.packets;
+    if (sizes.pusch) {
+        require_own_sizes(*sizes.pusch, packet_bytes);
+    }
     sizes.bytes = packet_bytes ? std::vector{*packet_bytes} : sizes.bytes;
     const bool has_packets =
         !sizes.bytes.empty() ||
         (grid != nullptr && sizes.has_room_in(static_cast<Index>(grid->data.size())));
-    return has_packets ? std::optional(sizes.format_in(grid)) : std::nullopt;
+    return has_packets ? std::optional(sizes.code_in(grid)) : std::nullopt;
+}
+
+std::optional<grantfree::nr::Pusch> pusch_in(const grantfree::Scenario& scenario) {
+    return scenario.grant ? std::optional(pusch_of(scenario)) : std::nullopt;
 }
 
 /// Of a slot on a grid. The silent devices get zeros.
@@ -51,8 +67,7 @@ Eigen::MatrixXcd channel_of_each_device(const grantfree::Slot<double>& slot) {
 void check_decoding(const Study& study) {
     const auto& ofdm = study.scenario.ofdm;
     if (ofdm) {
-        PacketSizes{{study.packet_bytes.value()}, study.bits_per_symbol}.format_in(
-            layout_of(ofdm->grid()).get());
+        study.packets().code_in(layout_of(study.scenario.grid()).get());
     } else if (!study.cells) {
         grantfree::detail::require_no_delay(study.scenario.impairments);
     }
@@ -82,8 +97,16 @@ NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
     grantfree::detail::check(*this);
 }
 
+PacketSizes Study::packets() const {
+    if (const auto own = cells ? pusch : pusch_in(scenario)) {
+        require_own_sizes(*own, packet_bytes, bits_per_symbol);
+        return {{}, std::nullopt, own};
+    }
+    return {{packet_bytes.value_or(grantfree::PacketFormat().bytes())}, bits_per_symbol};
+}
+
 Experiment make_experiment(const Study& study) {
-    if (study.packet_bytes) {
+    if (study.decodes()) {
         check_decoding(study);
     }
     return in_precision(study.precision, [&](auto engine) { return engine.experiment(study); });
@@ -98,35 +121,38 @@ Settings with_defaults(Settings settings, const Study& study) {
 KnownCell draw_cell(const NamedScenario& scenario, std::uint64_t seed) {
     grantfree::Random random(seed);
     const grantfree::Deployment<double> drawn = grantfree::draw_deployment(scenario, random);
-    return {drawn.cell, true, 0, scenario.settings, {}, nullptr, drawn.paths};
+    return {drawn.cell, true,       0, scenario.settings, {{}, std::nullopt, pusch_in(scenario)},
+            nullptr,    drawn.paths};
 }
 
 Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
                   const SlotRequest& request) {
     const Cell& cell = known.whole();
     const auto grid = known.grid();
-    const auto format = drawn_format(known, request.packet_bytes);
+    const auto code = drawn_code(known, request.packet_bytes);
     const Index count = request.count.value_or(1);
     grantfree::SettingRange::whole(0, 1e9).require("slots", count);
     const Eigen::MatrixXcd over =
         request.channel ? *request.channel : fixed_channels(cell, scenario, request.seed);
-    const grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel || format,
-                                         scenario.impairments};
+    grantfree::SlotOptions options{scenario.power_spread_db, request.keep_channel || code,
+                                   scenario.impairments};
     Record record(count, request.count.has_value());
-    PacketTable sent(format ? format->bytes() : 0);
+    PacketTable sent(code ? code->message_bits / 8 : 0);
     const auto put = [&](const grantfree::Slot<double>& slot, const grantfree::Random& random,
                          Index n) {
-        const auto payload = format
-                                 ? draw_payload(cell, slot, random, *format, scenario.impairments)
-                                 : grantfree::Payload<double>{};
+        const auto payload = code ? draw_payload(cell, slot, random, *code, scenario.impairments)
+                                  : grantfree::Payload<double>{};
         if (grid) {
             const Eigen::MatrixXcd silence =
                 Eigen::MatrixXcd::Zero(layout_of(*grid)->most_data, cell.antennas());
             put_grid_slot(record, *grid,
-                          grid->slot_of(slot.received, format ? payload.samples : silence),
+                          grid->slot_of(slot.received, code ? payload.samples : silence),
                           request.convention, n);
         } else {
             record.put("received", Rank::matrix, slot.received, n);
+        }
+        if (known.packets.pusch) {
+            record.put("slot_number", options.slot_number, n);
         }
         record.put("true_gamma", Rank::vector, slot.gamma, n);
         record.put("true_active", Rank::vector, slot.active(), n);
@@ -136,10 +162,10 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
                      grid ? channel_of_each_device(slot) : slot.channel, n)
                 .depth = subband_antennas(cell);
         }
-        if (format && !grid) {
+        if (code && !grid) {
             record.put("payload", Rank::matrix, payload.samples, n);
         }
-        if (format) {
+        if (code) {
             const Index packets = count > 0 ? payload.bytes.rows() : 0;
             sent.add(n, grantfree::Vector<Index>::Map(payload.devices.data(), packets),
                      payload.bytes.topRows(packets));
@@ -148,6 +174,7 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
     // Even no slots have a shape.
     for (Index n = 0; n < std::max<Index>(count, 1); ++n) {
         grantfree::Random random(request.seed, 0, static_cast<std::uint64_t>(n) + 1);
+        options.slot_number = grantfree::detail::drawn_slot_number(cell, n);
         put(request.channel || over.size() > 0
                 ? draw_slot_over(cell, over, random, options)
                 : draw_slot(grantfree::Deployment<double>{cell, {}, known.paths}, random, options),
@@ -156,7 +183,7 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
             request.progress(static_cast<double>(n) / static_cast<double>(count + 1));
         }
     }
-    if (format) {
+    if (code) {
         sent.put(record, "true_packet_");
     }
     return record;
@@ -173,7 +200,9 @@ Record draw_scene(const Study& study, Index slots, Convention convention) {
     KnownCell known{drawn.cell};
     known.paths = drawn.paths;
     known.packets.bits_per_symbol = study.bits_per_symbol;
-    if (study.packet_bytes && (known.grid() || study.bits_per_symbol)) {
+    if (study.scenario.grant) {
+        known.packets = study.packets();
+    } else if (study.packet_bytes && (known.grid() || study.bits_per_symbol)) {
         known.packets.bytes = {*study.packet_bytes};
     }
     if (drawn.true_channel.size() > 0) {

@@ -37,9 +37,16 @@ struct Study {
     /// In place of the scenario's cells. It gets a seed.
     std::function<Cell(std::uint64_t)> cells = {};
     grantfree::Progress progress = {};
-    /// Set if packets are sent and decoded. An entrant may then have the setting "rounds".
+    /// Either asks for packets to be sent and decoded. An entrant may then have the setting
+    /// "rounds".
     std::optional<Index> packet_bytes = std::nullopt;
+    bool is_decoded = false;
     std::optional<Index> bits_per_symbol = std::nullopt;
+    /// That of `cells`, if they have one.
+    std::optional<grantfree::nr::Pusch> pusch = std::nullopt;
+
+    bool decodes() const { return is_decoded || packet_bytes; }
+    PacketSizes packets() const;
 };
 
 /// A MonteCarlo of either precision, with its detectors added.

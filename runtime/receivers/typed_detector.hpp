@@ -40,7 +40,9 @@ public:
                 return detector.detect(slot);
             };
             const auto detect_piece = [&](const Eigen::MatrixXcd& piece, Index first, auto& batch) {
-                if (workers == nullptr || !is_taken_whole(*workers, piece, batch)) {
+                if (workers == nullptr ||
+                    !is_taken_whole(*workers, piece, slots.numbers(first, batch.score.cols()),
+                                    batch)) {
                     results.detect_in_order(detect_slot, piece, first, batch, [] {});
                 }
             };
@@ -119,7 +121,7 @@ private:
                 const std::function<bool(Outcome&)>& conclude) {
         const auto sampled =
             spread_slots(request.learner.empty() ? 0 : slots.count(), checked_slots);
-        Eigen::MatrixXcd sample;
+        SlotStack sample;
         const auto detect_and_keep = [&](const Eigen::MatrixXcd& some, Index first, Batch& batch) {
             detect_piece(some, first, batch);
             results.keep(sampled, some, first, sample);
@@ -184,9 +186,9 @@ private:
 
     /// False if it has a bad slot.
     static bool is_taken_whole(BatchWorkers<Any>& workers, const Eigen::MatrixXcd& piece,
-                               Batch& batch) {
+                               SlotNumbers numbers, Batch& batch) {
         try {
-            workers.detect(piece, 0, batch);
+            workers.detect(with_numbers(piece, numbers), 0, batch);
             return true;
         } catch (const std::invalid_argument&) {
             return false;

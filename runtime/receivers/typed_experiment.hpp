@@ -51,7 +51,8 @@ void add_named(grantfree::MonteCarlo<Real>& runner, const std::string& name,
     const auto recipe_for = [=](const Drawn& cell, const Slots& slots) {
         Recipe recipe{{cell.template cast<double>()}, name, settings};
         if (lessons > 0) {
-            recipe.model = learn_model(recipe, slots.template cast<std::complex<double>>(), 1, {});
+            recipe.model =
+                learn_model(recipe, {slots.template cast<std::complex<double>>()}, 1, {});
         }
         return recipe;
     };
@@ -59,16 +60,15 @@ void add_named(grantfree::MonteCarlo<Real>& runner, const std::string& name,
         return lessons > 0 ? any_detector<Real>(recipe_for(cell, slots))
                            : grantfree::AnyDetector<Real>(cell, name, settings);
     };
-    if (!study.packet_bytes) {
+    if (!study.decodes()) {
         runner.add_learner(detector_for, lessons);
         return;
     }
     runner.add_learner(
-        [=, sizes = PacketSizes{{*study.packet_bytes}, study.bits_per_symbol}](const Drawn& cell,
-                                                                               const Slots& slots) {
+        [=, sizes = study.packets()](const Drawn& cell, const Slots& slots) {
             const Recipe recipe = recipe_for(cell, slots);
             return AnyPacketReceiver<Real>(recipe, any_detector<Real>(recipe),
-                                           sizes.format_in(grantfree::detail::grid_of(cell)).code(),
+                                           sizes.code_in(grantfree::detail::grid_of(cell)),
                                            PacketRequest{nullptr, nullptr, rounds}.options());
         },
         lessons);
@@ -80,7 +80,7 @@ Experiment Engine<Real>::experiment(const Study& study) {
     grantfree::MonteCarlo<Real> runner = trials_of<Real>(study);
     for (const Entrant& entrant : study.entrants) {
         Settings settings = with_defaults(entrant.settings, study);
-        const std::optional<int> rounds = study.packet_bytes ? take_rounds(settings) : std::nullopt;
+        const std::optional<int> rounds = study.decodes() ? take_rounds(settings) : std::nullopt;
         if (entrant.prepare) {
             runner.add([prepare = entrant.prepare](const Drawn& cell) {
                 return ForeignDetector<Real>{prepare(cell.template cast<double>())};

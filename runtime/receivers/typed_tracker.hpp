@@ -21,7 +21,7 @@ template <class Real>
 class TypedTracker final : public Tracker {
     struct Sample {
         grantfree::AnyDetector<Real> detector;
-        Eigen::MatrixXcd slots;
+        SlotStack slots;
     };
 
 public:
@@ -60,9 +60,9 @@ public:
             };
             results.detect_in_order(take, some, first, batch, [&] { receiver_.age(); });
             if (is_sampled) {
-                std::vector<Index> numbers(static_cast<std::size_t>(batch.score.cols()));
-                std::iota(numbers.begin(), numbers.end(), first);
-                results.keep(numbers, some, first, samples.back().slots);
+                std::vector<Index> places(static_cast<std::size_t>(batch.score.cols()));
+                std::iota(places.begin(), places.end(), first);
+                results.keep(places, some, first, samples.back().slots);
             }
         };
         try {
@@ -119,7 +119,8 @@ public:
 
     bool resume(const Arrays& state, Recording& slots) override {
         constexpr Index compared_slots = 8;
-        const bool is_used = receiver_.resume(tables_of(state), slots.first(compared_slots));
+        const bool is_used =
+            receiver_.resume(tables_of(state), numbered(slots.first(compared_slots)));
         layout_ = receiver_.cell();
         return is_used;
     }

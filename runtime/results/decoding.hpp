@@ -61,7 +61,11 @@ public:
     /// Refuses payloads that do not fit the slots or the code.
     Decoding(const KnownCell& known, const grantfree::Cell<Real>& cell, const Recording& slots,
              const PacketRequest& request)
-        : request_(request), payload_(*request.payload),
+        : request_(request), received_(slots),
+          pilot_settings_(grantfree::detail::schedule_of(cell)
+                              ? grantfree::detail::schedule_of(cell)->settings
+                              : ""),
+          payload_(*request.payload),
           code_(fitting_code(known, slots, payload_, request.code.get())), none_(cell, code_),
           all_(none_), rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_),
           unexplained_(rounds_), has_points_(cell.points() > 1), depth_(subband_antennas(cell)) {
@@ -87,8 +91,10 @@ public:
         Slot& slot = slots_[static_cast<std::size_t>(n)];
         const Index antennas = payload_.antennas();
         try {
-            const auto& got = receiver.receive(slots.middleCols(n * antennas, antennas),
-                                               piece_->middleCols(n * antennas, antennas));
+            const auto& got =
+                receiver.receive(with_numbers(slots.middleCols(n * antennas, antennas),
+                                              received_.numbers(first_ + n)),
+                                 piece_->middleCols(n * antennas, antennas));
             slot.deliveries.add(first_ + n, got, request_);
             slot.detection = receiver.detection();
             slot.account = got.account();
@@ -119,7 +125,8 @@ public:
         if (!code_.decode) {
             return true;
         }
-        const std::string warning = outcome.account.emplace(total_).warning();
+        const std::string warning =
+            outcome.account.emplace(total_).warning(code_.settings, pilot_settings_);
         if (!warning.empty()) {
             outcome.warnings.push_back(warning);
         }
@@ -179,6 +186,8 @@ private:
     }
 
     const PacketRequest& request_;
+    const Recording& received_;
+    std::string pilot_settings_;
     Recording& payload_;
     grantfree::PacketCode code_;
     Deliveries<Real> none_;

@@ -68,7 +68,8 @@ public:
                          Batch& batch, const Pass& pass) {
         for (Index n = 0; n < batch.score.cols(); ++n) {
             const bool is_taken = attempt(first + n, [&] {
-                const grantfree::Detection<Real>& result = detect(n, slot(slots, n));
+                const grantfree::Detection<Real>& result =
+                    detect(n, with_numbers(slot(slots, n), slots_.numbers(first + n)));
                 batch.set(n, result);
                 if (request_.with_channel) {
                     put_channels(first + n,
@@ -89,15 +90,15 @@ public:
         }
     }
 
-    /// Appends to `sample` the piece's slots that have one of these numbers, and were not skipped.
-    void keep(const std::vector<Index>& numbers, const Eigen::MatrixXcd& piece, Index first,
-              Eigen::MatrixXcd& sample) const {
-        for (const Index n : numbers) {
+    /// Appends to `sample` the piece's slots that have one of these places, and were not skipped.
+    void keep(const std::vector<Index>& places, const Eigen::MatrixXcd& piece, Index first,
+              SlotStack& sample) const {
+        for (const Index n : places) {
             if (n >= first && (n - first) * slots_.antennas() < piece.cols() &&
-
                 !std::binary_search(skipped_.begin(), skipped_.end(), n)) {
-                sample.conservativeResize(piece.rows(), sample.cols() + slots_.antennas());
-                sample.rightCols(slots_.antennas()) = slot(piece, n - first);
+                sample.numbers.push_back(slots_.numbers(n)[0]);
+                sample.samples.conservativeResize(piece.rows(), sample.count() * slots_.antennas());
+                sample.samples.rightCols(slots_.antennas()) = slot(piece, n - first);
             }
         }
     }

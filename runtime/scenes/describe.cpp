@@ -1,5 +1,6 @@
 // A cell as the variables of a scene.
 #include "grid_variables.hpp"
+#include "pusch_variables.hpp"
 #include "scene.hpp"
 
 #include <grantfree/model/detail/subbands.hpp>
@@ -51,7 +52,12 @@ Record describe(const KnownCell& known, Convention convention) {
     const Cell& cell = known.declared.cell();
     const std::optional<FineCsi> fine = fine_csi_of(known);
     Record record;
-    record.put("pilots", Rank::matrix, cell.pilots());
+    const auto& pusch = known.packets.pusch;
+    if (pusch) {
+        put_pusch(record, *pusch);
+    } else {
+        record.put("pilots", Rank::matrix, cell.pilots());
+    }
     if (known.has_antennas) {
         record.put("known_channel", Rank::matrix, fine ? fine->channel : cell.known_channel())
             .depth = subband_antennas(cell);
@@ -71,8 +77,10 @@ Record describe(const KnownCell& known, Convention convention) {
     grantfree::Offsets offsets = cell.offsets();
     offsets.delay_centre = fine ? fine->delay_centre : offsets.delay_centre;
     const auto grid = known.grid();
-    if (grid) {
+    if (grid && !pusch) {
         put_grid(record, *grid, convention);
+    }
+    if (grid) {
         record.put("selectivity", grantfree::detail::CellAccess::values(cell).selectivity);
     }
     put_packet_sizes(record, known.packets);

@@ -2,6 +2,8 @@
 
 #include "pieces.hpp"
 
+#include <grantfree/nr/detail/dmrs.hpp>
+
 #include <algorithm>
 #include <array>
 
@@ -48,6 +50,11 @@ std::vector<GridOrder> grid_orders(const Array& slots, Convention convention) {
             {2, 3, 1, 0, "put its antennas last, as in np.moveaxis(grid, 1, -1)"}};
 }
 
+const char* axes_of_grid(Convention convention) {
+    return convention == Convention::numpy ? "slots x symbols x subcarriers x antennas"
+                                           : "subcarriers x symbols x antennas x slots";
+}
+
 } // namespace
 
 ResourceGrid read_grid(const VariableReader& scene) {
@@ -86,10 +93,8 @@ GridAxes grid_axes(const Array& slots, Convention convention, const ResourceGrid
         if (slots.shape.size() > 4) {
             within("grid", [&] { refuse_split_parts(slots); });
         }
-        fail("grid: expected ",
-             is_numpy ? "slots x symbols x subcarriers x antennas"
-                      : "subcarriers x symbols x antennas x slots",
-             ", with the ", symbols, " symbols and ", subcarriers, " subcarriers of pilot_mask (",
+        fail("grid: expected ", axes_of_grid(convention), ", with the ", symbols, " symbols and ",
+             subcarriers, " subcarriers of pilot_mask (",
              is_numpy ? "symbols x subcarriers" : "subcarriers x symbols", "), got ",
              describe(slots.shape), "; ",
              fitting != orders.end() ? fitting->advice
@@ -98,6 +103,19 @@ GridAxes grid_axes(const Array& slots, Convention convention, const ResourceGrid
     grantfree::detail::require_at_least("grid: antennas", extent(slots, fitting->antennas), 1);
     return {extent(slots, fitting->antennas), extent(slots, fitting->slots),
             is_numpy || fitting->antennas == 0};
+}
+
+Index resource_blocks(const Array& slots, Convention convention) {
+    constexpr Index symbols = grantfree::detail::Dmrs::symbols_in_slot;
+    constexpr Index block = grantfree::detail::GridLayout::block;
+    for (const GridOrder& order : grid_orders(slots, convention)) {
+        if (const Index count = extent(slots, order.subcarriers);
+            extent(slots, order.symbols) == symbols && count % block == 0) {
+            return count / block;
+        }
+    }
+    fail("grid: expected PUSCH's ", symbols, " symbols, and whole resource blocks of ", block,
+         " subcarriers, as ", axes_of_grid(convention), "; got ", describe(slots.shape));
 }
 
 void put_grid_slot(Record& record, const ResourceGrid& grid, const Eigen::MatrixXcd& slot,

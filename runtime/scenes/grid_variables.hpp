@@ -23,6 +23,9 @@ struct GridAxes {
 /// Of an array of slots. Throws, with advice, if it does not fit the masks.
 GridAxes grid_axes(const Array& slots, Convention convention, const grantfree::ResourceGrid& grid);
 
+/// Of an array of slots of NR, in whichever order of axes. Throws if it has no such.
+Index resource_blocks(const Array& slots, Convention convention);
+
 /// Puts slot n, which is (L·F)×M, as `grid`.
 void put_grid_slot(Record& record, const grantfree::ResourceGrid& grid,
                    const Eigen::MatrixXcd& slot, Convention convention, Index n = 0);

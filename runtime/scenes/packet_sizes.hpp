@@ -1,7 +1,8 @@
-// What a scene says of its packets in the built-in format.
+// What a scene says of its packets: their sizes in the built-in format, or that they are NR's.
 #pragma once
 
 #include <grantfree/detail/cell/grid_layout.hpp>
+#include <grantfree/nr/pusch.hpp>
 #include <grantfree/packet/format.hpp>
 
 #include <algorithm>
@@ -14,15 +15,29 @@ struct PacketSizes {
     /// One value, or one for each device. Empty is as many as fit.
     std::vector<grantfree::Index> bytes = {};
     std::optional<grantfree::Index> bits_per_symbol = std::nullopt;
+    /// In place of both.
+    std::optional<grantfree::nr::Pusch> pusch = std::nullopt;
 
     grantfree::Constellation constellation() const {
+        if (pusch) {
+            return pusch->constellation();
+        }
         return bits_per_symbol ? grantfree::Constellation(*bits_per_symbol)
                                : grantfree::Constellation::qpsk();
     }
 
     /// For a packet of one byte.
     bool has_room_in(grantfree::Index symbols) const {
-        return symbols * constellation().bits() >= 2 * grantfree::PacketFormat(1).symbols();
+        return pusch ||
+               symbols * constellation().bits() >= 2 * grantfree::PacketFormat(1).symbols();
+    }
+
+    /// These two are as the next two.
+    grantfree::PacketCode code_for(grantfree::Index symbols, bool is_on_grid) const {
+        return pusch ? pusch->code() : format_for(symbols, is_on_grid).code();
+    }
+    grantfree::PacketCode code_in(const grantfree::detail::GridLayout* grid) const {
+        return pusch ? pusch->code() : format_in(grid).code();
     }
 
     /// Without a grid, and with nothing said, the payload must be exactly a packet.

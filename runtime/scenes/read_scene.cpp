@@ -1,5 +1,6 @@
 #include "grid_variables.hpp"
 #include "pieces.hpp"
+#include "pusch_variables.hpp"
 #include "scene.hpp"
 #include "variables.hpp"
 
@@ -20,11 +21,13 @@ class SceneReader : VariableReader {
 public:
     SceneReader(const Contents& contents, Needs needs)
         : VariableReader(contents, scene_variables(needs)), needs_(needs),
-          pilots_(matrix("pilots", "pilot length x devices")),
+          pusch_(find("mcs") != nullptr || find("rnti") != nullptr ? std::optional(read_own_pusch())
+                                                                   : std::nullopt),
+          pilots_(pusch_ ? pusch_->pilots() : matrix("pilots", "pilot length x devices")),
           has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
     Scene read() {
-        const bool is_on_grid = find("pilot_mask") != nullptr || find("grid") != nullptr;
+        const bool is_on_grid = pusch_ || find("pilot_mask") != nullptr || find("grid") != nullptr;
         const Index antennas = is_on_grid ? read_on_grid() : read_plain();
         KnownCell cell{declared_cell(std::max<Index>(antennas, 1)), antennas > 0, history_length_};
         cell.packets = packet_sizes();
@@ -40,15 +43,64 @@ public:
             scene.payload.value().require_to_follow(scene.slots());
         }
         if (needs_ == Needs::packets) {
-            const auto format =
-                scene.cell.packets.format_for(scene.payload.value().symbols(), is_on_grid);
-            scene.sent =
-                SentPackets::read(*this, scene.slots().count(), pilots_.cols(), format.bytes());
+            const auto code =
+                scene.cell.packets.code_for(scene.payload.value().symbols(), is_on_grid);
+            scene.sent = SentPackets::read(*this, scene.slots().count(), pilots_.cols(),
+                                           code.message_bits / 8);
         }
         return scene;
     }
 
 private:
+    const char* name_of_grid() const {
+        return find("received") != nullptr && (!contents().is_file || find("grid") == nullptr)
+                   ? "received"
+                   : "grid";
+    }
+
+    grantfree::nr::Pusch read_own_pusch() const {
+        for (const char* name : {"pilots", "packet_length", "bits_per_symbol", "signatures"}) {
+            if (find(name) != nullptr) {
+                fail(name, ": expected none beside mcs, since PUSCH's settings give the pilots and "
+                           "the packets' format");
+            }
+        }
+        const Array* known = find("known_channel");
+        const Array* slots = find(name_of_grid());
+        constexpr Index block = grantfree::detail::GridLayout::block;
+        const bool shows_subcarriers =
+            known != nullptr && known->shape.size() == 3 && extent(*known, 1) % block == 0;
+        const Index blocks = slots != nullptr    ? resource_blocks(*slots, contents().convention)
+                             : shows_subcarriers ? extent(*known, 1) / block
+                                                 : 0;
+        // A variable for each device tells their number better than known_channel, whose axes may
+        // be swapped.
+        const bool has_lists = required("rnti").size() > 1;
+        auto pusch =
+            read_pusch(*this, known != nullptr && !has_lists ? extent(*known, 0) : 0, blocks);
+        require_within_limit("devices x pilot length", static_cast<Index>(pusch.devices().size()),
+                             pusch.grid().pilot_count());
+        return pusch;
+    }
+
+    /// Masks may be there too, and must then be its own.
+    grantfree::ResourceGrid grid_of_pusch(const grantfree::nr::Pusch& pusch) {
+        warnings_ = doubts_about(pusch);
+        const grantfree::ResourceGrid& own = pusch.grid();
+        if (find("pilot_mask") != nullptr) {
+            const grantfree::ResourceGrid given = read_grid(*this);
+            const auto same = [](const auto& a, const auto& b) {
+                return a.rows() == b.rows() && a.cols() == b.cols() && (a == b).all();
+            };
+            if (!same(given.pilot_mask(), own.pilot_mask()) ||
+                !same(given.data_mask(), own.data_mask())) {
+                fail("pilot_mask: expected none beside mcs, or the DMRS symbols of "
+                     "additional_position with data on all others");
+            }
+        }
+        return own;
+    }
+
     /// Each of these two reads the channels and the slots, and returns the number of antennas.
     Index read_plain() {
         if (find("known_channel") != nullptr) {
@@ -63,7 +115,8 @@ private:
     }
 
     Index read_on_grid() {
-        const grantfree::ResourceGrid& grid = grid_.emplace(read_grid(*this));
+        const grantfree::ResourceGrid& grid =
+            grid_.emplace(pusch_ ? grid_of_pusch(*pusch_) : read_grid(*this));
         if (has_history_) {
             fail("channel_history: expected none on a grid; give known_channel");
         }
@@ -73,12 +126,12 @@ private:
                  " x ", pilots_.cols(),
                  pilots_.cols() == grid.pilot_count() ? "; transpose it" : "");
         }
-        if (const char* name =
-                find("received") != nullptr && (!contents().is_file || find("grid") == nullptr)
-                    ? "received"
-                    : "grid";
-            wants_slots(name)) {
-            received_.emplace(required(name), contents().convention, grid);
+        if (wants_slots(name_of_grid())) {
+            received_.emplace(required(name_of_grid()), contents().convention, grid);
+            if (pusch_ && needs_ >= Needs::slots) {
+                received_->set_numbers(
+                    read_slot_numbers(required("slot_number"), received_->count()));
+            }
         }
         Index antennas = count_antennas() / (received_ ? grid.subbands() : 1);
         if (find("known_channel") != nullptr) {
@@ -116,7 +169,7 @@ private:
     }
 
     PacketSizes packet_sizes() const {
-        PacketSizes sizes;
+        PacketSizes sizes{{}, std::nullopt, pusch_};
         if (find("packet_length") != nullptr) {
             const Eigen::MatrixXd bytes =
                 whole_numbers("packet_length", 1, grantfree::PacketFormat::most_bytes);
@@ -147,7 +200,8 @@ private:
 
     grantfree::DeclaredCell<double> declared_cell(Index antennas) {
         const Index devices = pilots_.cols();
-        grantfree::CellOptions options;
+        grantfree::CellOptions options =
+            pusch_ ? pusch_->cell_options(antennas) : grantfree::CellOptions{};
         if (find("max_delay") != nullptr && find("max_timing_error") != nullptr) {
             fail("max_timing_error: expected it or max_delay, which is the same on a grid; got "
                  "both");
@@ -369,6 +423,7 @@ private:
     }
 
     Needs needs_;
+    std::optional<grantfree::nr::Pusch> pusch_;
     ComplexMatrix pilots_;
     ComplexMatrix channel_; // empty without CSI
     bool has_history_;

@@ -157,28 +157,27 @@ const Eigen::MatrixXcd& Recording::read(Index count) {
     return piece_;
 }
 
-Eigen::MatrixXcd Recording::pick(const std::vector<Index>& numbers) {
-    Eigen::MatrixXcd picked(length_, antennas_ * static_cast<Index>(numbers.size()));
+SlotStack Recording::pick(const std::vector<Index>& places) {
+    SlotStack picked{Eigen::MatrixXcd(length_, antennas_ * static_cast<Index>(places.size()))};
     within(source_, [&] {
         Index& next = next_to_pick_;
-        if (!picking_ || (!numbers.empty() && numbers.front() < next)) {
+        if (!picking_ || (!places.empty() && places.front() < next)) {
             picking_ = stream_of(array_, by_rows());
             next = 0;
         }
         const ValueStream& stream = picking_;
         const bool skips = array_.open && array_.can_skip && array_.is_c_order == by_rows();
-        Index place = 0;
-        for (const Index wanted : numbers) {
+        for (const Index wanted : places) {
             if (skips && next < wanted) {
                 stream(nullptr, static_cast<std::size_t>((wanted - next) * stored_values()));
                 next = wanted;
             }
             for (; next <= wanted; ++next) {
-                read_slot(stream, picked, place);
+                read_slot(stream, picked.samples, picked.count());
             }
-            ++place;
+            picked.numbers.push_back(numbers(wanted)[0]);
         }
-        check_complex(picked);
+        check_complex(picked.samples);
     });
     return picked;
 }

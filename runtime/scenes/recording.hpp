@@ -11,6 +11,8 @@
 namespace runtime {
 
 using grantfree::Index;
+using grantfree::detail::SlotNumbers;
+using grantfree::detail::SlotStack;
 
 class Recording {
 public:
@@ -37,6 +39,13 @@ public:
     bool is_stack() const { return array_.shape.size() > (grid_ ? 3U : 2U); }
     const Array& array() const { return array_; }
     std::string layout() const;
+    /// One for each slot, where the pilots follow it.
+    void set_numbers(std::vector<Index> numbers) { numbers_ = std::move(numbers); }
+    /// Those of so many slots from this place on.
+    SlotNumbers numbers(Index first, Index count = 1) const {
+        return numbers_.empty() ? SlotNumbers{}
+                                : SlotNumbers{SlotNumbers::none, numbers_.data() + first, count};
+    }
     void name_file(const std::string& path) { source_ = path + ": " + source_; }
 
     /// Complex pilots or channels cannot give real samples, so those are I and Q in another form. A
@@ -50,10 +59,10 @@ public:
 
     /// The next slots, side by side, until the next call.
     const Eigen::MatrixXcd& read(Index count);
-    /// The slots with these rising numbers. It does not move read() on.
-    Eigen::MatrixXcd pick(const std::vector<Index>& numbers);
+    /// The slots in these rising places. It does not move read() on.
+    SlotStack pick(const std::vector<Index>& places);
     /// Likewise for at most so many from the start.
-    Eigen::MatrixXcd first(Index count) {
+    SlotStack first(Index count) {
         return pick(grantfree::detail::spread_slots(std::min(count, count_), count));
     }
     void rewind() { stream_ = nullptr; }
@@ -77,6 +86,7 @@ private:
     Index stored_antennas_ = 0;
     bool has_antennas_first_ = by_rows();
     std::optional<grantfree::ResourceGrid> grid_;
+    std::vector<Index> numbers_;
     bool gives_data_ = false;
     bool may_be_real_ = true;
     ValueStream stream_;

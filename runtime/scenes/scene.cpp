@@ -1,4 +1,5 @@
 #include "scene.hpp"
+#include "pusch_variables.hpp"
 
 #include <algorithm>
 
@@ -6,7 +7,7 @@ namespace runtime {
 
 namespace {
 
-VariableNames variables_with(Needs needs, bool has_grid, bool has_format) {
+VariableNames variables_with(Needs needs, bool has_grid, bool has_format, bool has_pusch) {
     VariableNames names{{"pilots", "S"},
                         {"known_channel", "G"},
                         {"uncertainty", "lambda", "lam"},
@@ -32,6 +33,8 @@ VariableNames variables_with(Needs needs, bool has_grid, bool has_format) {
                    {"max_timing_error"},
                    {"selectivity"}});
     add(has_format, {{"packet_length"}, {"bits_per_symbol"}});
+    add(has_pusch, pusch_variables());
+    add(has_pusch, {{"slot_number"}});
     add(needs >= Needs::payloads, {{"payload"}});
     add(needs == Needs::packets,
         {{"true_packet_slot"}, {"true_packet_device"}, {"true_packet_bytes"}});
@@ -41,7 +44,7 @@ VariableNames variables_with(Needs needs, bool has_grid, bool has_format) {
 } // namespace
 
 VariableNames scene_variables(Needs needs) {
-    return variables_with(needs, true, true);
+    return variables_with(needs, true, true, true);
 }
 
 VariableNames wanted_variables(Needs needs, const Contents& listed) {
@@ -54,7 +57,17 @@ VariableNames wanted_variables(Needs needs, const Contents& listed) {
     // Both languages pass a grid where they pass `received`.
     const bool has_grid = holds("pilot_mask") ? holds("grid") || !has_received || !listed.is_file
                                               : holds("grid") && !has_received;
-    return variables_with(needs, has_grid, needs >= Needs::payloads || !listed.is_file);
+    // Beside pilots and no grid, these names are those of something else.
+    const bool has_pilots = holds("pilots") || holds("s");
+    const bool is_pusch =
+        has_pilots ? has_grid && holds("mcs") && holds("rnti") : holds("mcs") || holds("rnti");
+    VariableNames names = variables_with(needs, has_grid || is_pusch,
+                                         needs >= Needs::payloads || !listed.is_file, is_pusch);
+    if (is_pusch) { // the first tells which struct holds the scene
+        names.front() = {"pilots"};
+        std::swap(names.front(), *std::find(names.begin(), names.end(), pusch_variables().front()));
+    }
+    return names;
 }
 
 void require_within_limit(const char* what, Index first, Index second) {
@@ -96,10 +109,18 @@ std::optional<grantfree::ResourceGrid> KnownCell::grid() const {
                                             : std::nullopt;
 }
 
-Recording KnownCell::recording(Array slots, Convention convention) const {
+Recording KnownCell::recording(Array slots, Convention convention, const Array* slot_number) const {
     const auto own = grid();
-    return own ? Recording(std::move(slots), convention, *own)
-               : Recording(std::move(slots), convention);
+    Recording made = own ? Recording(std::move(slots), convention, *own)
+                         : Recording(std::move(slots), convention);
+    if (packets.pusch.has_value() != (slot_number != nullptr)) {
+        fail(packets.pusch ? "slot_number: expected it, since PUSCH's pilots change with it"
+                           : "slot_number: expected it only for a cell with mcs");
+    }
+    if (slot_number != nullptr) {
+        made.set_numbers(read_slot_numbers(*slot_number, made.count()));
+    }
+    return made;
 }
 
 Recording& Scene::slots() {

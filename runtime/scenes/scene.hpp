@@ -41,7 +41,8 @@ struct KnownCell {
 
     std::optional<grantfree::ResourceGrid> grid() const;
     /// Whole slots on a grid, and otherwise the pilots' samples.
-    Recording recording(Array slots, Convention convention) const;
+    /// @param slot_number  for PUSCH, and otherwise null
+    Recording recording(Array slots, Convention convention, const Array* slot_number) const;
 
     /// Throws unless it has antennas.
     const Cell& sized() const;
@@ -72,7 +73,7 @@ enum class Needs {
     slots,
     /// Likewise, with their payloads.
     payloads,
-    /// Likewise, if those are in the built-in format.
+    /// Likewise, if those are in the built-in format or NR's.
     packets,
 };
 

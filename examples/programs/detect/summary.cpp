@@ -182,6 +182,10 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
             grid->pilot_mask().rows(), grid->pilot_mask().cols(), grid->subbands(),
             grid->subbands() == 1 ? "" : "s", grid->data_count());
     }
+    if (const auto& pusch = scene.cell.packets.pusch) {
+        std::printf("PUSCH:     5G NR at MCS %td, %td bytes in %s\n", pusch->settings().mcs,
+                    pusch->bytes(), pusch->constellation().bits() == 2 ? "QPSK" : "16-QAM");
+    }
     std::printf("Priors:    activity %s, power %s, uncertainty %s, noise variance %s\n",
                 range_of(cell.activity()).c_str(), range_of(cell.power()).c_str(),
                 declared.has_uncertainty() ? range_of(cell.uncertainty()).c_str() : "not given",

@@ -28,6 +28,7 @@ std::vector<FlagGroup> flag_groups() {
         {"OFDM grids",
          "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
          "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised"},
+        {"5G NR", "--mcs --additional-position --dmrs"},
         {"Cell-free networks",
          "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
         {"Faults",
@@ -48,17 +49,18 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const char* flag : {"--estimate-snr-db", "--shift"}) {
         program.get_option(flag)->excludes("--lambda")->excludes("--lambda-spread");
     }
-    for (const char* name : ofdm_settings) {
-        std::string flag = std::string("--") + name;
-        std::replace(flag.begin(), flag.end(), '_', '-');
-        program.get_option(flag)->needs("--subcarriers");
+    for (const char* flag : {"--additional-position", "--dmrs"}) {
+        program.get_option(flag)->needs("--mcs");
+    }
+    for (const char* flag : {"--pilots", "--packet-bytes", "--bits-per-symbol"}) {
+        program.get_option("--mcs")->excludes(flag);
     }
     auto* channels =
         program.add_option("--channels", arguments.channels,
                            "Run over a file's known_channel and, if it has one, true_channel");
     for (const char* flag :
          {"--antennas", "--points", "--lambda-spread", "--antenna-correlation", "--angular-spread",
-          "--rays", "--array-rows", "--estimate-snr-db", "--shift", "--subcarriers"}) {
+          "--rays", "--array-rows", "--estimate-snr-db", "--shift", "--subcarriers", "--mcs"}) {
         channels->excludes(flag);
     }
 }
@@ -82,6 +84,16 @@ void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
         program, "--rounds", rounds_range(), rounds_help,
         [&](const SettingValue& value) { arguments.rounds.push_back(value.count()); }, Count::list)
         ->needs(decode);
+}
+
+void require_grid_for_its_flags(const SettingLists& given) {
+    for (const char* name : ofdm_settings) {
+        if (given.count(name) > 0 && given.count("subcarriers") + given.count("mcs") == 0) {
+            std::string flag = std::string("--") + name;
+            std::replace(flag.begin(), flag.end(), '_', '-');
+            fail(flag, " requires --subcarriers or --mcs");
+        }
+    }
 }
 
 template <class Value>
@@ -133,6 +145,7 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     }
     set_program_help(program, simulate_usage, flag_groups());
     parse_or_exit(program, argc, argv);
+    require_grid_for_its_flags(arguments.model_settings);
     using List = std::vector<std::string>;
     fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});
     fill_in(arguments.false_alarms, {0.1, 0.01, 0.001});

@@ -13,6 +13,9 @@ inline constexpr std::array ofdm_settings{
     "ofdm_symbols",    "pilot_symbols",   "first_pilot_symbol",  "spacing_khz",   "profile",
     "delay_spread_ns", "timing_error_us", "frequency_offset_hz", "dual_polarised"};
 
+/// Those that need an MCS.
+inline constexpr std::array nr_settings{"additional_position", "dmrs"};
+
 /// Every combination of the values in its lists of settings is run.
 struct SimulateArguments : CommonArguments {
     /// From the library's table of scenario settings.

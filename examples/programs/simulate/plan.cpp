@@ -98,7 +98,7 @@ public:
         const auto bits = arguments_.bits_per_symbol.empty()
                               ? std::nullopt
                               : std::optional(combination.pick(arguments_.bits_per_symbol));
-        const Index packet_bytes = combination.pick(arguments_.packet_bytes);
+        Index packet_bytes = combination.pick(arguments_.packet_bytes);
         auto detector = pick(detector_table_, arguments_.detector_settings, combination);
         auto model = pick(model_table_, arguments_.model_settings, combination);
         Setting setting{make_study(model), {}, {}};
@@ -107,6 +107,8 @@ public:
             setting.study.entrants.push_back({name, detector});
         }
         if (arguments_.decode) {
+            packet_bytes = setting.study.scenario.grant ? pusch_of(setting.study.scenario).bytes()
+                                                        : packet_bytes;
             setting.study.packet_bytes = packet_bytes;
             setting.study.bits_per_symbol = bits;
             for (Entrant& entrant : setting.study.entrants) {
@@ -145,18 +147,15 @@ private:
             }
             channels = selection;
         }
-        if (const auto points = settings.find("points");
-            points != settings.end() && points->second.count() == 0) {
-            for (const char* name : geometry_settings) {
-                settings.erase(name);
+        const auto drop_without = [&](const char* needed, const auto& names) {
+            if (const auto count = settings.find(needed);
+                count != settings.end() && count->second.count() == 0) {
+                std::for_each(names.begin(), names.end(),
+                              [&](const char* name) { settings.erase(name); });
             }
-        }
-        if (const auto count = settings.find("subcarriers");
-            count != settings.end() && count->second.count() == 0) {
-            for (const char* name : ofdm_settings) {
-                settings.erase(name);
-            }
-        }
+        };
+        drop_without("points", geometry_settings);
+        drop_without("subcarriers", ofdm_settings);
         // The sizes come first, since checking the rest takes memory for each device.
         grantfree::Scenario scenario;
         grantfree::apply_settings(model_table_, settings, scenario);
@@ -180,16 +179,25 @@ private:
     /// These come last, and only in a run that has their flag.
     void place_optional_columns(Setting& setting) const {
         Columns& fields = setting.fields;
-        const auto place = [&](const char* name, const char* needed, bool applies = true) {
+        const auto has = [&](const char* name) {
+            return arguments_.model_settings.count(name) > 0;
+        };
+        const auto place = [&](const char* name, bool is_shown, bool applies = true) {
             Column column = field(fields, name);
             fields.erase(fields.begin() + (&field(fields, name) - fields.data()));
             column.text = applies ? column.text : "";
-            fields.insert(fields.end(), arguments_.model_settings.count(needed), column);
+            fields.insert(fields.end(), is_shown ? 1 : 0, column);
         };
-        place("evm", "evm");
-        place("subcarriers", "subcarriers");
+        const bool has_grid = has("subcarriers") || has("mcs");
+        place("evm", has("evm"));
+        place("subcarriers", has_grid);
         for (const char* name : ofdm_settings) {
-            place(name, "subcarriers", setting.study.scenario.ofdm.has_value());
+            const bool is_of_pilots = std::string(name).find("pilot") != std::string::npos;
+            place(name, has_grid, setting.study.scenario.ofdm && !(is_of_pilots && has("mcs")));
+        }
+        place("mcs", has("mcs"));
+        for (const char* name : nr_settings) {
+            place(name, has("mcs"));
         }
     }
 
@@ -211,7 +219,12 @@ private:
             field(fields, "lambda").text.clear();
         }
         if (const auto& ofdm = setting.study.scenario.ofdm) {
-            field(fields, "pilot_length").text = std::to_string(ofdm->grid().pilot_count());
+            field(fields, "pilot_length").text =
+                std::to_string(setting.study.scenario.grid().pilot_count());
+            field(fields, "subcarriers").text = std::to_string(ofdm->subcarriers);
+        }
+        if (setting.study.scenario.grant) {
+            field(fields, "pilots").text = "dmrs";
         }
         if (arguments_.runs("bayes")) {
             field(fields, "block_size").identifies = !arguments_.resumes_without_blocks;

@@ -1,0 +1,134 @@
+#include "pusch_variables.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <utility>
+
+namespace runtime {
+namespace {
+
+using grantfree::nr::Pusch;
+using grantfree::nr::PuschDevice;
+using grantfree::nr::PuschSettings;
+
+constexpr std::array device_variables{
+    std::pair("rnti", &PuschDevice::rnti), std::pair("port", &PuschDevice::port),
+    std::pair("dmrs_scrambling_id", &PuschDevice::dmrs_scrambling_id)};
+
+/// The library checks their ranges, with its reasons.
+std::vector<Index> whole_values(const char* name, const Array& given, Index count,
+                                const char* each) {
+    const Eigen::MatrixXd values = real_matrix_of(name, given);
+    if (values.size() != 1 &&
+        (values.size() != count || std::min(values.rows(), values.cols()) > 1)) {
+        fail(name, ": expected one value",
+             count != 1 ? grantfree::detail::message(", or one for each of the ", count, each) : "",
+             ", got ", describe(given.shape));
+    }
+    std::vector<Index> result;
+    for (Index i = 0; i < count; ++i) {
+        const double value = values(i % values.size());
+        grantfree::detail::require(
+            name, value,
+            {"whole numbers", [](double x) { return std::abs(x) < 1e15 && x == std::floor(x); }});
+        result.push_back(static_cast<Index>(value));
+    }
+    return result;
+}
+
+} // namespace
+
+VariableNames pusch_variables() {
+    // Other tools' names for what is refused, so that it is not passed over in silence.
+    const std::map<std::string, std::vector<std::string>> other_names{
+        {"transform_precoding", {"TransformPrecoding"}},
+        {"layers", {"num_layers", "NumLayers"}},
+        {"redundancy_version", {"rv"}},
+        {"dmrs_type", {"config_type", "dmrs_config_type", "DMRSConfigurationType"}},
+        {"dmrs_length", {"DMRSLength"}},
+        {"cdm_groups_without_data", {"num_cdm_groups_without_data"}}};
+    VariableNames names;
+    for (const auto& range : grantfree::detail::pusch_ranges) {
+        names.push_back({range.name});
+        if (const auto others = other_names.find(range.name); others != other_names.end()) {
+            names.back().insert(names.back().end(), others->second.begin(), others->second.end());
+        }
+    }
+    for (const auto& variable : device_variables) {
+        names.push_back({variable.first});
+    }
+    return names;
+}
+
+PuschSettings read_pusch_settings(const VariableReader& scene, Index blocks) {
+    PuschSettings settings{blocks};
+    scene.required("mcs");
+    if (blocks == 0) {
+        scene.required("blocks");
+    }
+    for (const auto& range : grantfree::detail::pusch_ranges) {
+        if (scene.find(range.name) != nullptr) {
+            settings.*range.member =
+                whole_values(range.name, scene.required(range.name), 1, "").front();
+        }
+    }
+    return settings;
+}
+
+Pusch read_pusch(const VariableReader& scene, Index devices, Index blocks) {
+    const PuschSettings settings = read_pusch_settings(scene, blocks);
+    grantfree::detail::check(settings);
+    scene.required("data_scrambling_id");
+    Index longest = 0;
+    for (const auto& variable : device_variables) {
+        longest = std::max(longest, static_cast<Index>(scene.required(variable.first).size()));
+    }
+    devices = devices > 0 ? devices : longest;
+    std::vector<PuschDevice> listed(static_cast<std::size_t>(devices));
+    for (const auto& [name, member] : device_variables) {
+        const std::vector<Index> values =
+            whole_values(name, scene.required(name), devices, " devices");
+        for (std::size_t k = 0; k < listed.size(); ++k) {
+            listed[k].*member = values[k];
+        }
+    }
+    return {settings, listed};
+}
+
+std::vector<Index> read_slot_numbers(const Array& given, Index slots) {
+    std::vector<Index> numbers = whole_values("slot_number", given, slots, " slots");
+    for (const Index number : numbers) {
+        grantfree::detail::check_slot_number(number);
+    }
+    return numbers;
+}
+
+Warnings doubts_about(const Pusch& pusch) {
+    std::map<Index, std::size_t> owners;
+    for (std::size_t k = 0; k < pusch.devices().size(); ++k) {
+        if (const auto [owner, is_new] = owners.emplace(pusch.devices()[k].rnti, k); !is_new) {
+            return {grantfree::detail::message("device ", owner->second, " and device ", k,
+                                               " have the same rnti, so a packet can be delivered "
+                                               "under the wrong one, or under both")};
+        }
+    }
+    return {};
+}
+
+void put_pusch(Record& record, const Pusch& pusch) {
+    for (const auto& range : grantfree::detail::pusch_ranges) {
+        if (range.least < range.most) {
+            record.put(range.name, pusch.settings().*range.member);
+        }
+    }
+    grantfree::Vector<Index> values(static_cast<Index>(pusch.devices().size()));
+    for (const auto& [name, member] : device_variables) {
+        for (Index k = 0; k < values.size(); ++k) {
+            values(k) = pusch.devices().data()[k].*member;
+        }
+        record.put(name, Rank::vector, values);
+    }
+}
+
+} // namespace runtime
