@@ -4,7 +4,7 @@
 #include "../../runtime/receivers/options.hpp"
 #include "../../runtime/receivers/study.hpp"
 #include "../../runtime/scenes/grid_variables.hpp"
-#include "../../runtime/scenes/variables.hpp"
+#include "../../runtime/scenes/pusch_variables.hpp"
 #include "../cpu_guard.hpp"
 #include "fork_guard.hpp"
 #include "python_code.hpp"
@@ -150,7 +150,7 @@ py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count,
                               signal_check(),
                               count_if_given("packet_bytes", packet_bytes)};
     warn(ignored_settings(scenario, cell.drawn_with));
-    if (request.packet_bytes && cell.grid() &&
+    if (request.packet_bytes && cell.grid() && !cell.packets.pusch &&
         cell.packets.bytes != std::vector{*request.packet_bytes}) {
         warn(
             {"a receiver takes the packets' length from its cell, so give that packet_length too"});
@@ -163,7 +163,7 @@ std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& s
                                Given cells, const KnownCell* fixed, Given trials,
                                Given slots_per_cell, Given seed, Given threads,
                                const std::string& precision, Given packet_bytes,
-                               Given bits_per_symbol) {
+                               Given bits_per_symbol, bool decodes) {
     Study study{scenario,
                 {number("trials", trials).count(), number("slots_per_cell", slots_per_cell).count(),
                  number("seed", seed).whole(),
@@ -172,6 +172,8 @@ std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& s
     study.progress = signal_check();
     study.packet_bytes = count_if_given("packet_bytes", packet_bytes);
     study.bits_per_symbol = count_if_given("bits_per_symbol", bits_per_symbol);
+    study.is_decoded = decodes;
+    study.pusch = fixed != nullptr ? fixed->packets.pusch : std::nullopt;
     for (const py::handle detector : detectors) {
         if (py::isinstance<py::tuple>(detector)) {
             const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
@@ -181,9 +183,14 @@ std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& s
         }
     }
     if (!cells.is_none()) {
-        study.cells = [source = shared(cells)](std::uint64_t cell_seed) -> Cell {
+        study.cells = [source = shared(cells), lacks_code = study.decodes() && fixed == nullptr](
+                          std::uint64_t cell_seed) -> Cell {
             const HeldGil held;
-            return call_back(*source, cell_seed).cast<KnownCell>().whole();
+            const auto drawn = call_back(*source, cell_seed).cast<KnownCell>();
+            if (lacks_code && drawn.packets.pusch) {
+                fail("cell: expected one cell, and not a function, to decode PUSCH");
+            }
+            return drawn.whole();
         };
     }
     warn(ignored_settings(study, fixed != nullptr ? fixed->drawn_with : Settings()));
@@ -198,6 +205,10 @@ void bind_cells(py::module_& core) {
             return scene_of(variables, is_whole ? Needs::whole_cell : Needs::cell).cell;
         }))
         .def("describe", [](const KnownCell& cell) { return to_python(describe(cell)); })
+        .def("pilots",
+             [](const KnownCell& cell) {
+                 return to_python(Rank::matrix, cell.declared.cell().pilots());
+             })
         .def("snr",
              [](const KnownCell& cell) { return to_python(Rank::vector, cell.whole().snr()); })
         .def("large_scale_gain",
@@ -211,6 +222,11 @@ void bind_cells(py::module_& core) {
             return other;
         });
     core.attr("variables") = all_names(scene_variables(Needs::packets));
+    py::set pusch_settings;
+    for (const auto& names : pusch_variables()) {
+        pusch_settings.add(names.front());
+    }
+    core.attr("pusch_settings") = pusch_settings;
     py::class_<NamedScenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
         return NamedScenario(settings_from(settings));
     }));

@@ -8,6 +8,8 @@
 %   Tracker        - A receiver that keeps its own CSI fresh.
 %   PacketReceiver - Decodes the payloads that follow the pilots.
 %   encode         - The payloads that devices send.
+%   pusch_transmit - The slots that 5G NR devices send.
+%   pusch_bytes    - The length of their packets.
 %   options        - The names of the detectors, and all options.
 %   draw_scene     - A random cell and its slots.
 %   error_rates    - Misses and false alarms of decisions.

@@ -16,9 +16,11 @@ classdef Detector < handle
     %   The cell's options are activity (0.1), power (1), max_frequency_offset, frequency_centre,
     %   max_delay and delay_centre, each one value or K; antennas_per_point; and signatures,
     %   T x K x J.
-%   For OFDM they are also pilot_mask and data_mask, F x L; subcarriers; max_timing_error; and
-%   selectivity. G is then K x F x M, and each slot is a whole grid, F x L x M.
-%   packet_length and bits_per_symbol say how the built-in format fills a payload.
+    %   For OFDM they are also pilot_mask and data_mask, F x L; subcarriers; max_timing_error; and
+    %   selectivity. G is then K x F x M, and each slot is a whole grid, F x L x M.
+    %   packet_length and bits_per_symbol say how the built-in format fills a payload.
+    %   For 5G NR a scene has the settings of grantfree.pusch_transmit in place of all those and
+    %   the pilots, and each call with slots takes the option slot_number: one value or N.
     %   precision is 'double' or 'single'. grantfree.options('detector') lists the others.
     %   Options may also come as a struct. Warnings have the identifier grantfree:doubt.
     %

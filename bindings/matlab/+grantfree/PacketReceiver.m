@@ -7,14 +7,14 @@ classdef PacketReceiver
     %               in one pass. A grantfree.Tracker learns the channels from the packets
     %     rounds    the most rounds (default 30); 1 is the usual pass: detect, equalise, decode
     %     decode    false gives soft bits alone, for a payload in any code
-%     equalise  true runs the loop with no code, and gives symbol_slot, symbol_device and symbols
+    %     equalise  true runs the loop with no code, and gives symbol_slot, symbol_device and symbols
     %
     %   result = receiver.receive(Y, payload, option, value, ...)
-%   result = receiver.receive(grid, option, value, ...)        grid is F x L x M x N
+    %   result = receiver.receive(grid, option, value, ...)        grid is F x L x M x N
     %
     %     Y is T x M x N, and payload D x M x N in the format of grantfree.encode. The options are
-    %     threshold, threads, skip_bad and check, as for detect. Beside detect's fields, and rounds,
-    %     the result has a row for each packet, and one for each detected sender that failed:
+    %     threshold, threads, skip_bad, check and slot_number, as for detect. Beside detect's fields,
+    %     and rounds, the result has a row for each packet, and one for each detected sender that failed:
     %
     %     packet_slot, packet_device   they count from 1
     %     packet_bytes                 uint8

@@ -11,5 +11,6 @@ function scene = draw_scene(varargin)
 %   true_packet_device and true_packet_bytes. 'bits_per_symbol' is 1, 2, 4 or 6.
 %
 %   'subcarriers', 12 gives OFDM: grid (F x L x M x N), with packets, in place of both.
+%   'mcs', 2 gives 5G NR's PUSCH, with its settings and slot_number.
 scene = grantfree_mex('draw_scene', varargin{:});
 end

@@ -9,6 +9,7 @@ K devices send pilots of T symbols to M antennas. A slot is T×M, and N slots ar
 have any numeric type and layout. Bad input raises ValueError, and suspect input a UserWarning.
 
 For OFDM give the cell a pilot_mask. A slot is then a whole grid, L×F×M, wherever it is T×M.
+For 5G NR give it PUSCH's settings in place of the pilots, and each call its slot_number.
 """
 
 from . import _core
@@ -18,6 +19,7 @@ from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_thr
                       false_alarm_rate, learn)
 from ._model import Model
 from ._packets import PacketReceiver, Packets, encode
+from ._pusch import pusch_bytes, pusch_transmit
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
 from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
 
@@ -26,7 +28,7 @@ __all__ = [
     "Cell", "Code", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "PacketReceiver",
     "Packets", "Roc", "Scenario", "Slots", "Tally", "Tracker", "TrackerStatus", "amplitude_mse",
     "calibrate_threshold", "detectors", "draw_cell", "draw_slots", "encode", "error_rates",
-    "false_alarm_rate", "learn", "miss_rate_at", "monte_carlo",
+    "false_alarm_rate", "learn", "miss_rate_at", "monte_carlo", "pusch_bytes", "pusch_transmit",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

@@ -39,6 +39,9 @@ class Cell:
         selectivity: The power of a channel's slope across a subband, over that of its level.
         packet_length: Bytes in the built-in format: one value or K. By default as many as fit.
         bits_per_symbol: 1, 2 (the default), 4 or 6.
+        mcs, data_scrambling_id, additional_position, first_block, blocks: For 5G NR's PUSCH, in
+            place of the pilots, the masks and the format. See pusch_transmit.
+        rnti, port, dmrs_scrambling_id: Likewise: one value or K.
     """
 
     def __init__(self, pilots: ArrayLike | None = None, known_channel: ArrayLike | None = None,
@@ -70,10 +73,16 @@ class Cell:
             raise AttributeError(f"this cell was made without {name}")
         return self._arguments[name]
 
+    @cached_property
+    def _pilots(self) -> Array:
+        pilots = self._cell.pilots()
+        pilots.flags.writeable = False
+        return pilots
+
     @property
     def pilots(self) -> Array:
-        """S, T×K."""
-        return self._arguments["pilots"]
+        """S, T×K. For PUSCH they are those of slot 0."""
+        return self._pilots
 
     @property
     def known_channel(self) -> Array:

@@ -102,7 +102,7 @@ class Detector:
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
                channel: bool = False, threads: int = 1, skip_bad: bool = False,
-               check: bool = True) -> Detection:
+               check: bool = True, slot_number: ArrayLike | None = None) -> Detection:
         """Finds the active devices. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
@@ -112,10 +112,12 @@ class Detector:
             threads: For a batch; 0 is one per core. The results do not depend on it.
             skip_bad: Pass over a slot with NaN or infinity, flag it and warn, rather than raise.
             check: Warn if a batch is detected badly, and say why. One slot is never checked.
+            slot_number: For PUSCH: one value for all slots, or N.
         """
         return Detection(**_core.call(
             "detect", self._receiver, received=received, threshold=threshold, threads=threads,
-            channel=bool(channel), skip_bad=bool(skip_bad), check=bool(check)))
+            channel=bool(channel), skip_bad=bool(skip_bad), check=bool(check),
+            slot_number=slot_number))
 
     @property
     def cell(self) -> Cell:
@@ -143,7 +145,7 @@ class Detector:
         return f"grantfree.Detector({self._cell!r}, {name!r}, precision={precision!r}{given})"
 
 
-def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
+def learn(pilots: ArrayLike | Cell | None = None, known_channel: ArrayLike | None = None,
           received: ArrayLike | None = None, *, precision: str = "double", threads: int = 0,
           payload: ArrayLike | None = None, code: Code | None = None, **options: Any) -> Detector:
     """Learns the model from some slots, and gives the Bayesian detector for it.
@@ -158,6 +160,7 @@ def learn(pilots: ArrayLike | Cell, known_channel: ArrayLike | None = None,
             A grid holds its own, which also show how selective the channels are.
         code: That of the payloads; None is the built-in format.
         options: Those of Cell, which are where learning starts, and those of Detector.
+            PUSCH needs slot_number, and no pilots: learn(**np.load(file)) takes a whole scene.
     """
     variables: dict[str, Any] = dict(pilots=pilots, known_channel=known_channel, received=received)
     if isinstance(pilots, Cell):
@@ -178,7 +181,7 @@ def _receiver_of(detector: Detector) -> _core.Receiver:
 
 def calibrate_threshold(detector: Detector, false_alarm: float, received: ArrayLike | None = None,
                         *, slots: int = 0, power_spread_db: float = 0, seed: int = 1,
-                        threads: int = 0) -> float:
+                        threads: int = 0, slot_number: ArrayLike | None = None) -> float:
     """The threshold that gives this false-alarm rate.
 
     Args:
@@ -187,17 +190,20 @@ def calibrate_threshold(detector: Detector, false_alarm: float, received: ArrayL
         slots: How many to draw. 0 chooses enough for 4000 false alarms.
         power_spread_db: Of the drawn devices. 0 follows the detector's power_range_db.
         threads: 0 is one per core. The result does not depend on it.
+        slot_number: Of the recorded slots, as for Detector.detect.
     """
     return float(_core.call("calibrate", _receiver_of(detector), false_alarm=false_alarm,
                             received=received, slots=slots, power_spread_db=power_spread_db,
-                            seed=seed, threads=threads))
+                            seed=seed, threads=threads, slot_number=slot_number))
 
 
 def false_alarm_rate(detector: Detector, received: ArrayLike, threshold: float | None = None, *,
-                     seed: int = 1, threads: int = 0) -> Estimate:
+                     seed: int = 1, threads: int = 0,
+                     slot_number: ArrayLike | None = None) -> Estimate:
     """The rate on recorded slots, N×T×M, at this threshold or at the detector's own decision."""
     return Estimate(*_core.call("false_alarm_rate", _receiver_of(detector), received=received,
-                                threshold=threshold, seed=seed, threads=threads).tolist())
+                                threshold=threshold, seed=seed, threads=threads,
+                                slot_number=slot_number).tolist())
 
 
 @dataclass(eq=False)
@@ -250,7 +256,8 @@ class Tracker:
         self._receiver = _core.Receiver(compiled(cell), *self._recipe, model, True, gain)
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
-               channel: bool = False, skip_bad: bool = False, check: bool = True) -> Detection:
+               channel: bool = False, skip_bad: bool = False, check: bool = True,
+               slot_number: ArrayLike | None = None) -> Detection:
         """Detects the next slot, T×M, or the next N×T×M in order, and learns from them.
 
         A call that fails, or that Ctrl-C stops midway, changes nothing. A Ctrl-C in its last
@@ -259,7 +266,8 @@ class Tracker:
         """
         return Detection(**_core.call("detect", self._receiver, received=received,
                                       threshold=threshold, channel=bool(channel),
-                                      skip_bad=bool(skip_bad), check=bool(check)))
+                                      skip_bad=bool(skip_bad), check=bool(check),
+                                      slot_number=slot_number))
 
     @property
     def cell(self) -> Cell:

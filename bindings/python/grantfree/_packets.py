@@ -87,7 +87,7 @@ class PacketReceiver:
     Args:
         detector: A Bayesian Detector, such as grantfree.learn gives. Any other decodes in one pass.
             A Tracker goes on tracking, and learns the channels from the packets.
-        code: Your own. None is the built-in format, at the payload's length.
+        code: Your own. None is the cell's PUSCH, or the built-in format at the payload's length.
         rounds: The most rounds; 30 by default. 1 is the usual pass: detect, equalise, decode.
         equalise: Run the loop with no code, for 8 rounds by default, and give the symbols.
     """
@@ -107,18 +107,19 @@ class PacketReceiver:
 
     def receive(self, received: ArrayLike, payload: ArrayLike | None = None, *,
                 threshold: float | None = None, threads: int = 1, skip_bad: bool = False,
-                check: bool = True) -> Packets:
+                check: bool = True, slot_number: ArrayLike | None = None) -> Packets:
         """Receives one slot or many. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
             received: The pilots' samples, T×M or N×T×M. On a grid, whole slots.
             payload: The samples that follow, D×M or N×D×M. None on a grid.
             threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
+            slot_number: For PUSCH: one value for all slots, or N.
         """
         found = _core.call("receive", self.detector._receiver, received=received, payload=payload,
                            code=compiled_code(self.code), rounds=self.rounds,
                            threshold=threshold, threads=threads, skip_bad=bool(skip_bad),
-                           check=bool(check), equalise=self.equalise)
+                           check=bool(check), equalise=self.equalise, slot_number=slot_number)
         own = {field.name: found.pop(name) for field in fields(Packets)
                for name in (f"packet_{field.name}", field.name) if name in found}
         return Packets(**own, detection=Detection(**found))

@@ -72,6 +72,7 @@ class Slots:
         true_channel: H, K×M, if it was asked for. On a grid K×F×M, with zeros for the silent.
         payload: D×M, with packet_bytes.
         true_packet_slot, true_packet_device, true_packet_bytes: A row for each packet of all slots.
+        slot_number: For PUSCH. The slots count from 0 to 9, and again.
     """
 
     received: Array
@@ -82,6 +83,7 @@ class Slots:
     true_packet_slot: Array | None = None
     true_packet_device: Array | None = None
     true_packet_bytes: Array | None = None
+    slot_number: int | Array | None = None
 
     @property
     def grid(self) -> Array:
@@ -159,7 +161,7 @@ def monte_carlo(detectors: Mapping[str, Entrant], scenario: Scenario | None = ..
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
                 threads: int = ..., precision: str = ...,
                 packet_bytes: int | None = ...,
-                bits_per_symbol: int | None = ...) -> dict[str, Tally]: ...
+                bits_per_symbol: int | None = ..., decode: bool = ...) -> dict[str, Tally]: ...
 
 
 @overload
@@ -167,14 +169,15 @@ def monte_carlo(detectors: Sequence[Entrant], scenario: Scenario | None = ..., *
                 trials: int = ..., cell: Cells = ..., slots_per_cell: int = ..., seed: int = ...,
                 threads: int = ..., precision: str = ...,
                 packet_bytes: int | None = ...,
-                bits_per_symbol: int | None = ...) -> list[Tally]: ...
+                bits_per_symbol: int | None = ..., decode: bool = ...) -> list[Tally]: ...
 
 
 def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
                 scenario: Scenario | None = None, *, trials: int = 1000, cell: Cells = None,
                 slots_per_cell: int = 0, seed: int = 1, threads: int = 0,
                 precision: str = "double", packet_bytes: int | None = None,
-                bits_per_symbol: int | None = None) -> dict[str, Tally] | list[Tally]:
+                bits_per_symbol: int | None = None,
+                decode: bool = False) -> dict[str, Tally] | list[Tally]:
     """Runs detectors over the same random trials as grantfree-simulate. Ctrl-C stops it.
 
     Args:
@@ -190,6 +193,7 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
         packet_bytes: Also send packets of this length, for Tally.packet_loss. The detectors must
             then be named ones; ("bayes", {"rounds": 1}) decodes in one pass, as ML does.
         bits_per_symbol: Of those packets: 1, 2 (the default), 4 or 6.
+        decode: As packet_bytes, at the usual length: that of the MCS, or else 12.
     """
     if isinstance(detectors, str) or not isinstance(detectors, (Mapping, Sequence)):
         raise ValueError(f"detectors: expected a list or a dict, got {type(detectors).__name__}")
@@ -198,7 +202,7 @@ def monte_carlo(detectors: Mapping[str, Entrant] | Sequence[Entrant],
     results = _core.monte_carlo(entrants, _compiled_scenario(scenario), _cell_source(cell),
                                 cell._cell if isinstance(cell, Cell) else None, trials,
                                 slots_per_cell, seed, threads, word("precision", precision),
-                                packet_bytes, bits_per_symbol)
+                                packet_bytes, bits_per_symbol, bool(decode))
     tallies = [Tally(tally, not isinstance(entrant, _OwnDetector) or entrant.has_gamma)
                for tally, entrant in zip(results, entrants)]
     return dict(zip(detectors, tallies)) if isinstance(detectors, Mapping) else tallies
