@@ -33,7 +33,7 @@ std::optional<std::string> slip_on_grid(const Cell& cell, const SlotStack& slots
     }
     const SlotStack usable = usable_sample(view_of(slots), cell.antennas(), checked_slots);
     const auto slip = grantfree::detail::find_slip(cell, usable);
-    return slip ? std::optional(slip->text) : std::nullopt;
+    return slip && !slip->may_be_silence ? std::optional(slip->text) : std::nullopt;
 }
 
 grantfree::LearntModel with_payloads(const Recipe& recipe, const SlotStack& slots,

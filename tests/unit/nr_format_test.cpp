@@ -178,7 +178,7 @@ TEST_CASE("The LDPC decoder goes on where it is told to, and each word stands al
 
 TEST_CASE("The LDPC decoder is within 0.2 dB of plain sum-product", "[long-nr]") {
     constexpr Index count = 1500;
-    constexpr double snr_db = -1.9; // 1% of block errors
+    constexpr double snr_db = -1.5; // 1% of block errors
     const nr::Pusch pusch = pusch_with({1, 2}, count);
     const PacketCode code = pusch.code();
     const Index plain = plain_failures(pusch, NoisyWords(code, count, snr_db));

@@ -51,6 +51,7 @@ struct Facts {
     bool is_on_grid = false;
     /// As in PilotSchedule.
     std::string pilot_settings = {};
+    bool shares_pilots = false;
 
     bool uses_csi() const { return signs.known_share > 0; }
 
@@ -85,11 +86,13 @@ struct Explanation {
 };
 
 inline std::string misfit_text(const Facts& facts) {
-    return message("The slots do not fit the model",
-                   facts.pilot_settings.empty()
-                       ? ""
-                       : ", as if some devices had other pilots; check their port, ",
-                   facts.pilot_settings);
+    // A detector is too sure of itself among shared pilots, even if they are right.
+    const bool may_be_pilots =
+        !facts.pilot_settings.empty() && (facts.is_unexplained || !facts.shares_pilots);
+    return "The slots do not fit the model" +
+           (may_be_pilots
+                ? ", as if some devices had other pilots; check their port, " + facts.pilot_settings
+                : "");
 }
 
 inline std::string scale_text(const Facts& facts) {

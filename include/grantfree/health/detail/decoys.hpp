@@ -33,12 +33,36 @@ std::vector<Index> possible_donors(const Cell<Real>& cell) {
 }
 
 template <class Real>
+double coherence(const Cell<Real>& cell, Index a, Index b) {
+    const auto& pilots = cell.pilots();
+    return static_cast<double>(
+        std::norm(pilots.col(a).normalized().dot(pilots.col(b).normalized())));
+}
+
+/// Whether most devices have the very pilot of another, by a sample of them.
+template <class Real>
+bool share_pilots(const Cell<Real>& cell) {
+    constexpr double same = 0.999;
+    constexpr std::size_t enough = 16;
+    const std::vector<Index>& devices = whitened_of(cell).visible;
+    Index balance = 0;
+    for (std::size_t i = 0; i < devices.size() && cell.pilots().rows() > 1;
+         i += devices.size() / enough + 1) {
+        const auto has_its_pilot = [&](Index k) {
+            return k != devices[i] && coherence(cell, k, devices[i]) > same;
+        };
+        balance += std::any_of(devices.begin(), devices.end(), has_its_pilot) ? 1 : -1;
+    }
+    return balance > 0;
+}
+
+template <class Real>
 class Decoys {
 public:
     /// One of each `spacing` devices of similar strength is a donor. They take turns, since a few
     /// weak ones can raise most of the false alarms.
     Decoys(const Cell<Real>& cell, Generator random, Index turn, Index spacing = devices_per_decoy)
-        : devices_(cell.devices()) {
+        : devices_(cell.devices()), are_pilots_shared_(share_pilots(cell)) {
         const std::vector<Index> candidates = possible_donors(cell);
         const auto size = static_cast<Index>(candidates.size());
         const Index count = (size + spacing - 1) / spacing;
@@ -47,17 +71,16 @@ public:
             donors_.push_back(
                 candidates.data()[first + (turn + j) % ((j + 1) * size / count - first)]);
         }
-        are_pilots_shared_ = share_pilots(cell, candidates);
+
         draw_pilots(cell, candidates, random);
         draw_channels(cell, random);
-        choose_places();
+        choose_places(random);
     }
 
     Index count() const { return static_cast<Index>(donors_.size()); }
     Index donor(Index j) const { return donors_.data()[j]; }
     /// The donor, unless the decoy has the very pilot of another device.
     Index lender(Index j) const { return lenders_.data()[j]; }
-    /// Whether most devices have the very pilot of another.
     bool are_pilots_shared() const { return are_pilots_shared_; }
     /// Whether a decoy has its donor's very channel, and so echoes it when that sends.
     bool are_twins() const { return are_twins_; }
@@ -144,17 +167,13 @@ private:
     }
 
     /// After the real devices: a twin that a sweep visited first would take its donor's signal. But
-    /// of the devices that share a pilot those that come first raise the false alarms, so there
-    /// each decoy comes just before its lender.
-    void choose_places() {
-        std::vector<Index> order(static_cast<std::size_t>(devices_ + count()));
+    /// which of the devices that share a pilot takes a signal depends on their order, so there the
+    /// decoys may come anywhere.
+    void choose_places(Generator& random) {
+        std::vector<Index> order(static_cast<std::size_t>(devices_));
         std::iota(order.begin(), order.end(), 0);
-        const auto rank = [&](Index i) {
-            return i < devices_ ? 2 * i + 1 : 2 * lender(i - devices_);
-        };
-        if (are_pilots_shared_) {
-            std::stable_sort(order.begin(), order.end(),
-                             [&](Index a, Index b) { return rank(a) < rank(b); });
+        for (Index i = devices_; i < devices_ + count(); ++i) {
+            order.insert(order.begin() + (are_pilots_shared_ ? below(i + 1, random) : i), i);
         }
         places_ = order;
         for (Index i = 0; i < devices_ + count(); ++i) {
@@ -168,27 +187,6 @@ private:
 
     static Index any_of(const std::vector<Index>& devices, Generator& random) {
         return devices.data()[below(static_cast<Index>(devices.size()), random)];
-    }
-
-    static double coherence(const Cell<Real>& cell, Index a, Index b) {
-        const auto& pilots = cell.pilots();
-        return static_cast<double>(
-            std::norm(pilots.col(a).normalized().dot(pilots.col(b).normalized())));
-    }
-
-    /// By a sample of them.
-    static bool share_pilots(const Cell<Real>& cell, const std::vector<Index>& devices) {
-        constexpr double same = 0.999;
-        constexpr std::size_t enough = 16;
-        Index balance = 0;
-        for (std::size_t i = 0; i < devices.size() && cell.pilots().rows() > 1;
-             i += devices.size() / enough + 1) {
-            const auto has_its_pilot = [&](Index k) {
-                return k != devices[i] && coherence(cell, k, devices[i]) > same;
-            };
-            balance += std::any_of(devices.begin(), devices.end(), has_its_pilot) ? 1 : -1;
-        }
-        return balance > 0;
     }
 
     /// Whether most pairs of pilots are orthogonal, as in a pool. Of random ones a tenth are this
@@ -250,13 +248,13 @@ private:
     }
 
     Index devices_;
+    bool are_pilots_shared_;
     std::vector<Index> donors_;
     std::vector<Index> lenders_;
     std::vector<Index> places_; // in the cell, of the real devices and then of the decoys
     ComplexMatrix<Real> pilot_factors_;
     ComplexMatrix<Real> channel_factors_;
     bool are_twins_ = false;
-    bool are_pilots_shared_ = false;
 };
 
 } // namespace grantfree::detail

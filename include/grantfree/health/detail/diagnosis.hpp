@@ -79,7 +79,10 @@ public:
         };
         auto slip = shows_slips(cell_) ? find_slip(cell_, slots_) : std::nullopt;
         if (!slip || slip->may_be_silence) {
-            slip = without_csi ? without_csi : has_symptoms() ? slip : std::nullopt;
+            const bool has_dropped_csi = has_csi && !relies_on_csi;
+            slip = without_csi                         ? without_csi
+                   : has_symptoms() || has_dropped_csi ? slip
+                                                       : std::nullopt;
         }
         if (slip) {
             return give(slip->cause, "Likely cause: " + slip->text, false);
@@ -109,6 +112,7 @@ private:
                            active * static_cast<double>(signs_.slots) > 40 &&
                            cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;
         run.is_on_grid = grid_of(cell_) != nullptr;
+        run.shares_pilots = share_pilots(cell_);
         run.pilot_settings = schedule_of(cell_) ? schedule_of(cell_)->settings : "";
         run.has_more_devices_than_samples = cell_.devices() > samples;
         run.decides_among_unequal_gains =

@@ -29,6 +29,15 @@ public:
              ++n) {
             tables_.push_back(nominal_pilots(cell_, n));
         }
+        // Rare traffic is in the loudest.
+        std::vector<double> energies;
+        for (Index n = 0; n < static_cast<Index>(numbers.size()); ++n) {
+            loudest_.push_back(n);
+            energies.push_back(slot(n).squaredNorm());
+        }
+        std::stable_sort(loudest_.begin(), loudest_.end(),
+                         [&](Index a, Index b) { return energies.data()[a] > energies.data()[b]; });
+        loudest_.resize(std::min(loudest_.size(), most_slots));
     }
 
     /// Few antennas show a sender's pilot better than its channel, and a crowd the other way round.
@@ -37,16 +46,19 @@ public:
         if (static_cast<Index>(tables_.size()) < least_period) {
             return std::nullopt;
         }
-        Votes votes =
-            vote([&](const Table& slot, const Table& pilots) { return unevenness(slot, pilots); });
-        if (match != nullptr && !slip_of(votes) && 2 * votes.as_given < votes.slots) {
+        Votes votes = vote(
+            [](const Table& samples, const Table& pilots) { return unevenness(samples, pilots); },
+            0);
+        if (match != nullptr && !slip_of(votes) && 4 * votes.as_given < 3 * votes.slots) {
             const bool follows = votes.follows();
-            votes = vote([&](const Table& slot, const Table& pilots) {
-                Excess sum;
-                match->look_at(slot, pilots);
-                match->add(match->devices(), sum);
-                return sum.significance();
-            });
+            votes = vote(
+                [&](const Table& samples, const Table& pilots) {
+                    Excess sum;
+                    match->look_at(samples, pilots);
+                    match->add(match->devices(), sum);
+                    return sum.significance();
+                },
+                1);
             votes.total = follows ? HUGE_VAL : votes.total;
         }
         if (auto slip = slip_of(votes); slip || votes.follows()) {
@@ -66,6 +78,8 @@ private:
     static constexpr Index least_period = 8;
     /// In standard deviations. The best of 20 wrong numbers seldom has it.
     static constexpr double clear_win = 4.5;
+
+    static constexpr std::size_t most_slots = 24;
 
     using Score = FunctionRef<double(const Table&, const Table&)>;
 
@@ -92,33 +106,37 @@ private:
         }
     };
 
-    /// A sender puts more of the energy along its own pilot than lies along another.
-    static double unevenness(const Table& slot, const Table& pilots) {
-        const Table covariance = slot * slot.adjoint();
+    Table slot(Index n) const { return slots_.middleCols(n * cell_.antennas(), cell_.antennas()); }
+
+    /// A sender puts more of the energy along its own pilot than lies along another. This norm of
+    /// the energies shows one sender among many devices, and a crowd as well.
+    static double unevenness(const Table& samples, const Table& pilots) {
+        const Table covariance = samples * samples.adjoint();
         const Table along = covariance * pilots;
-        double total = 1e-300;
+        double total = 0;
         for (Index k = 0; k < pilots.cols(); ++k) {
             const double by_chance = pilots.col(k).cwiseAbs2().dot(covariance.diagonal().real());
-            total +=
-                by_chance > 0 ? squared(pilots.col(k).dot(along.col(k)).real() / by_chance) : 0;
+            total += by_chance > 0
+                         ? squared(squared(pilots.col(k).dot(along.col(k)).real() / by_chance))
+                         : 0;
         }
-        return std::log(total);
+        return std::sqrt(std::sqrt(total));
     }
 
-    Votes vote(Score score) const {
-        constexpr Index enough = 16; // clear slots
-        Votes votes{std::vector<Index>(schedule_.mistakes.size())};
-        for (; votes.slots < static_cast<Index>(numbers_.size()) &&
-               votes.as_given + votes.for_other_numbers < enough;
-             ++votes.slots) {
-            const Table slot = slots_.middleCols(votes.slots * cell_.antennas(), cell_.antennas());
-            add_vote([&](const Table& pilots) { return score(slot, pilots); },
-                     numbers_.data()[votes.slots], votes);
+    /// @param least_deviation  of the scores by chance, if that is known
+    Votes vote(Score score, double least_deviation) const {
+        Votes votes{std::vector<Index>(schedule_.mistakes.size()),
+                    static_cast<Index>(loudest_.size())};
+        for (const Index n : loudest_) {
+            const Table samples = slot(n);
+            add_vote([&](const Table& pilots) { return score(samples, pilots); },
+                     numbers_.data()[n], least_deviation, votes);
         }
         return votes;
     }
 
-    void add_vote(FunctionRef<double(const Table&)> score, Index given, Votes& votes) const {
+    void add_vote(FunctionRef<double(const Table&)> score, Index given, double least_deviation,
+                  Votes& votes) const {
         const auto count = static_cast<Index>(tables_.size());
         Vector<Work> scores(count);
         std::transform(tables_.begin(), tables_.end(), scores.begin(), score);
@@ -126,15 +144,15 @@ private:
         const double highest = scores.maxCoeff(&best);
         const double mean = (scores.sum() - highest) / static_cast<double>(count - 1);
         const double squares = (scores.array() - mean).square().sum() - squared(highest - mean);
-        const auto standard = [&](double value) {
-            return (value - mean) /
-                   std::sqrt(std::max(squares, 1e-12) / static_cast<double>(count - 2));
-        };
+        const double deviation = std::max(
+            std::sqrt(std::max(squares, 1e-12) / static_cast<double>(count - 2)), least_deviation);
+        const auto standard = [&](double value) { return (value - mean) / deviation; };
         const double own =
             standard(given < count ? scores(given) : score(nominal_pilots(cell_, given)));
         const double to_win = std::max(clear_win, 2 * own);
         // The mean leaves the highest out, and so is a little low.
-        votes.total += own - standard(highest) / static_cast<double>(count);
+        votes.total += std::min(own, clear_win) -
+                       std::min(standard(highest), clear_win) / static_cast<double>(count);
         votes.as_given += own > clear_win ? 1 : 0;
         votes.for_other_numbers += standard(highest) > to_win ? 1 : 0;
         if (standard(highest) > std::max(to_win, votes.highest)) {
@@ -167,6 +185,7 @@ private:
     const PilotSchedule& schedule_;
     const Table& slots_;
     const std::vector<Index>& numbers_;
+    std::vector<Index> loudest_;
     std::vector<Table> tables_; // by number
 };
 

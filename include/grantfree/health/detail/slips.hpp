@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/health/detail/channel_match.hpp>
+#include <grantfree/health/detail/decoys.hpp>
 #include <grantfree/health/detail/pilot_match.hpp>
 #include <grantfree/health/detail/subcarrier_order.hpp>
 #include <grantfree/learn/detail/slot_sample.hpp>
@@ -28,7 +29,7 @@ public:
     /// long.
     SlipSearch(const Cell<Work>& whole, const SlotStack& slots)
         : whole_(whole), whole_slots_(slots), cell_(subband_cell(whole, typical_band(whole))),
-          looked_at_(spread_slots(slots.count(), enough_slots)), pilots_(pilots_by({})),
+          looked_at_(spread_slots(slots.count(), enough_slots(cell_))), pilots_(pilots_by({})),
           channel_(cell_.known_channel()), points_(cell_.antennas_per_point()),
           white_(white_share(cell_)),
           part_(whole.subbands() > 1
@@ -51,7 +52,10 @@ public:
     }
 
 private:
-    static constexpr Index enough_slots = 8;
+    /// Among a few shared pilots a channel often meets its own by chance.
+    static Index enough_slots(const Cell<Work>& cell) {
+        return schedule_of(cell) && share_pilots(cell) ? 24 : 8;
+    }
 
     void try_by_channels() {
         consider({Cause::conjugated_channels, "known_channel is conjugated"},
