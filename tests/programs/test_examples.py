@@ -37,6 +37,7 @@ def test_the_demo_fits_one_screen(tmp_path):
     paper, ml, learnt = map(int, re.findall(r"Missed: +(\d+)", printed))
     assert paper < 10 and learnt < 10 and ml > 50 and "Learnt from" in printed
     assert len(re.findall(r"sent 0x[0-9a-f]{24}\n", printed)) == 3 and "Wrong packets: 0" in printed
+    assert re.search(r"5G NR .*\nLost packets: +0 of 600 .*\nWrong packets: 0\n$", printed)
 
 
 def test_tracking_beats_ageing():
