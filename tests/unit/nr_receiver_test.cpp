@@ -108,6 +108,32 @@ TEST_CASE("The account knows how much a crowd of NR devices has lost", "[long-nr
     CHECK(scene.account.cause() == LossCause::crowding);
 }
 
+TEST_CASE("Senders are counted behind more packets than a subband has symbols", "[long-nr]") {
+    Scenario scenario = nr_scenario(200, 48, 130);
+    scenario.ofdm = Ofdm{12};
+    scenario.grant = NrGrant{2, 3}; // 120 symbols
+    scenario.uncertainty = GENERATE(0.1, 0.3);
+    NrScene scene(scenario, 1);
+    const PacketCode code = scene.pusch.code();
+    const Cell<double>& cell = scene.drawn.cell;
+    CHECK(scene.errors(PacketReceiver<double>(BayesDetector<double>(cell), code)).lost == 0);
+    CHECK(scene.account.lost() == 0);
+
+    // No detector finds these three, and two rounds leave no room for a look at interferers.
+    CellOptions options = cell.options();
+    Eigen::VectorXd activity = cell.activity();
+    for (const std::size_t i : {0U, 40U, 80U}) {
+        activity(scene.sent.front().devices[i]) = 0;
+    }
+    options.activity = activity;
+    const Cell<double> unaware(cell.pilots(), cell.known_channel(), cell.uncertainty(),
+                               cell.noise_variance(), options);
+    const PacketErrors errors =
+        scene.errors(PacketReceiver<double>(BayesDetector<double>(unaware), code, {2}));
+    CHECK(errors.lost == 3);
+    CHECK(scene.account.unexplained == 3);
+}
+
 TEST_CASE("NR devices are tracked from no CSI, and from a stored state", "[long-nr]") {
     Scenario scenario = nr_scenario(24, 8, 5);
     scenario.snr_db = 5;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/packet/detail/packet_loop.hpp>
+#include <grantfree/packet/detail/prior_residual.hpp>
 #include <grantfree/packet/detail/suspects.hpp>
 
 #include <algorithm>
@@ -23,7 +24,8 @@ struct Leftover {
     double typical_snr = HUGE_VAL;
     /// Their amplitude in the payload over what their pilots and the present level say.
     double level = 1;
-    /// The packets have used up the payload's symbols, so nothing can be seen.
+    /// The packets have used up the payload's symbols. At most the transmitters can then be
+    /// counted.
     bool is_blind = false;
     /// The transmitters leave no direction to the noise, which is then too high.
     bool is_saturated = false;
@@ -53,6 +55,7 @@ public:
             gram_.prepare(shape.symbols, shape.antennas);
             whitener_.prepare(std::min(shape.senders, shape.symbols), shape.antennas);
             residual_.prepare(shape);
+            prior_residual_.prepare(shape);
             spectrum_.prepare(shape.symbols, shape.antennas);
             suspects_.prepare(shape, devices);
             values_.setZero(devices);
@@ -70,6 +73,9 @@ public:
         left.is_blind = shape_.symbols - loop.senders().decoded() < least_freedom;
         if (!left.is_blind && !is_clean(cell.beams(loop.shown_band()), loop, left)) {
             look_closer(cell, loop, left);
+        }
+        if (left.is_blind) {
+            left.transmitters = count_behind_the_crowd(cell.beams(loop.shown_band()), loop);
         }
         return left;
     }
@@ -195,6 +201,16 @@ private:
             left.transmitters = std::lround(hidden * static_cast<double>(left.transmitters));
         }
         left.transmitters = std::max<Index>(left.transmitters, std::lround(crowd));
+    }
+
+    Index count_behind_the_crowd(const BeamCell<Real>& beams, const PacketLoop<Real>& loop) {
+        // Over the edge. The transmitters' own errors reach 1.2 to 1.4, and a typical sender 3.
+        constexpr double leeway = 1.5;
+        if (!prior_residual_.load(beams, loop.frame(), loop.senders(), loop.fit())) {
+            return 0;
+        }
+        spectrum_.analyse(prior_residual_.payload(), shape_.symbols);
+        return spectrum_.count_above(leeway * spectrum_.noise(spectrum_.count(0)));
     }
 
     void analyse() { spectrum_.analyse(residual_.payload(), residual_.freedom()); }
@@ -412,6 +428,7 @@ private:
     BlockGram<Real> gram_;
     Whitener<Real> whitener_;
     Residual<Value> residual_;
+    PriorResidual<Value> prior_residual_;
     Spectrum<Value> spectrum_;
     Suspects<Value> suspects_;
     Vector<Value> values_; // room for one of each device

@@ -296,7 +296,9 @@ private:
         if (is_clear) {
             senders_.raise_level(1 / ratio);
             for (Index band = 0; band < bands_.count(); ++band) {
-                fit_level(band);
+                if (band != shown_) {
+                    fit_level(band);
+                }
                 bands_[band].level.take_out(ratio, rest_[band]);
             }
         }

@@ -177,7 +177,8 @@ private:
             left_.is_saturated
                 ? std::min(model.noise, engine_.payload().noise * std::min(squared(gain), 1.0))
                 : model.noise;
-        const Index transmitters = left_.is_blind ? claims(result_).likely : left_.transmitters;
+        const Index transmitters =
+            std::max(left_.is_blind ? claims(result_).likely : 0, left_.transmitters);
         const Cancelled<Work> cancelled = loop_.reopen(cell_, priors_, model);
         const auto evidence_at = [&](double candidate) {
             engine_.detect_warily(loop_.rest(), cancelled, levels_at(candidate));
