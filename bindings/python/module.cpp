@@ -72,9 +72,7 @@ py::object slot_for_python(const Eigen::MatrixXcd& received,
         return to_python(Rank::matrix, received);
     }
     Record record;
-    const Eigen::MatrixXcd silence =
-        Eigen::MatrixXcd::Zero(layout_of(*grid)->most_data, received.cols());
-    put_grid_slot(record, *grid, grid->slot_of(received, silence), Convention::numpy);
+    put_grid_slot(record, *grid, received, {}, Convention::numpy);
     return to_python(std::move(record))["grid"];
 }
 

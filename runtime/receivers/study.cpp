@@ -143,11 +143,7 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
         const auto payload = code ? draw_payload(cell, slot, random, *code, scenario.impairments)
                                   : grantfree::Payload<double>{};
         if (grid) {
-            const Eigen::MatrixXcd silence =
-                Eigen::MatrixXcd::Zero(layout_of(*grid)->most_data, cell.antennas());
-            put_grid_slot(record, *grid,
-                          grid->slot_of(slot.received, code ? payload.samples : silence),
-                          request.convention, n);
+            put_grid_slot(record, *grid, slot.received, payload.samples, request.convention, n);
         } else {
             record.put("received", Rank::matrix, slot.received, n);
         }

@@ -118,8 +118,12 @@ Index resource_blocks(const Array& slots, Convention convention) {
          " subcarriers, as ", axes_of_grid(convention), "; got ", describe(slots.shape));
 }
 
-void put_grid_slot(Record& record, const ResourceGrid& grid, const Eigen::MatrixXcd& slot,
-                   Convention convention, Index n) {
+void put_grid_slot(Record& record, const ResourceGrid& grid, const Eigen::MatrixXcd& received,
+                   const Eigen::MatrixXcd& data, Convention convention, Index n) {
+    const Eigen::MatrixXcd slot = grid.slot_of(
+        received, data.size() > 0
+                      ? data
+                      : Eigen::MatrixXcd::Zero(layout_of(grid)->most_data, received.cols()).eval());
     const Index subcarriers = grid.pilot_mask().cols();
     const Index antennas = slot.cols();
     const bool is_numpy = convention == Convention::numpy;

@@ -1,5 +1,8 @@
 #include "pusch_variables.hpp"
 
+#include "grid_variables.hpp"
+#include "scene.hpp"
+
 #include <algorithm>
 #include <array>
 #include <map>
@@ -35,6 +38,23 @@ std::vector<Index> whole_values(const char* name, const Array& given, Index coun
         result.push_back(static_cast<Index>(value));
     }
     return result;
+}
+
+void require_own_masks(const VariableReader& scene, const grantfree::ResourceGrid& own) {
+    const grantfree::ResourceGrid given = read_grid(scene);
+    const auto same = [](const auto& a, const auto& b) {
+        return a.rows() == b.rows() && a.cols() == b.cols() && (a == b).all();
+    };
+    if (!same(given.pilot_mask(), own.pilot_mask()) || !same(given.data_mask(), own.data_mask())) {
+        fail("pilot_mask: expected none beside mcs, or the DMRS symbols of additional_position "
+             "with data on all others");
+    }
+}
+
+void require_side_by_side(const Eigen::VectorXd& places, Index count) {
+    if (places.size() != count || !(places.tail(count - 1) - places.head(count - 1)).isOnes(0)) {
+        fail("subcarriers: expected PUSCH's ", count, ", side by side and rising");
+    }
 }
 
 } // namespace
@@ -94,6 +114,39 @@ Pusch read_pusch(const VariableReader& scene, Index devices, Index blocks) {
         }
     }
     return {settings, listed};
+}
+
+std::optional<Pusch> pusch_of_scene(const VariableReader& scene, const Array* slots) {
+    constexpr Index block = grantfree::detail::GridLayout::block;
+    if (scene.find("mcs") == nullptr && scene.find("rnti") == nullptr) {
+        return std::nullopt;
+    }
+    for (const char* name : {"pilots", "packet_length", "bits_per_symbol", "signatures"}) {
+        if (scene.find(name) != nullptr) {
+            fail(name, ": expected none beside mcs, since PUSCH's settings give the pilots and the "
+                       "packets' format");
+        }
+    }
+    const Array* known = scene.find("known_channel");
+    const bool shows_subcarriers =
+        known != nullptr && known->shape.size() == 3 && extent(*known, 1) % block == 0;
+    const Index blocks = slots != nullptr    ? resource_blocks(*slots, scene.contents().convention)
+                         : shows_subcarriers ? extent(*known, 1) / block
+                                             : 0;
+    // RNTIs tell the number of devices better than known_channel, whose axes may be swapped.
+    const bool has_list = scene.required("rnti").size() > 1;
+    const Pusch pusch =
+        read_pusch(scene, known != nullptr && !has_list ? extent(*known, 0) : 0, blocks);
+    require_within_limit("devices x pilot length", static_cast<Index>(pusch.devices().size()),
+                         pusch.grid().pilot_count());
+    if (scene.find("pilot_mask") != nullptr || scene.find("data_mask") != nullptr) {
+        require_own_masks(scene, pusch.grid());
+    }
+    if (scene.find("subcarriers") != nullptr) {
+        require_side_by_side(scene.real_values("subcarriers").reshaped(),
+                             pusch.grid().pilot_mask().cols());
+    }
+    return pusch;
 }
 
 std::vector<Index> read_slot_numbers(const Array& given, Index slots) {

@@ -6,6 +6,8 @@
 
 #include <grantfree/nr/pusch.hpp>
 
+#include <optional>
+
 namespace runtime {
 
 /// Without slot_number, and with mcs first.
@@ -16,6 +18,10 @@ grantfree::nr::PuschSettings read_pusch_settings(const VariableReader& scene, In
 
 /// @param devices  0 leaves their number to the variables
 grantfree::nr::Pusch read_pusch(const VariableReader& scene, Index devices, Index blocks = 0);
+
+/// Unset if the scene has none. Its arrays tell the numbers of blocks and devices.
+/// @param slots  null if it has none
+std::optional<grantfree::nr::Pusch> pusch_of_scene(const VariableReader& scene, const Array* slots);
 
 /// One value for all slots, or one for each.
 std::vector<Index> read_slot_numbers(const Array& given, Index slots);

@@ -21,12 +21,12 @@ class SceneReader : VariableReader {
 public:
     SceneReader(const Contents& contents, Needs needs)
         : VariableReader(contents, scene_variables(needs)), needs_(needs),
-          pusch_(find("mcs") != nullptr || find("rnti") != nullptr ? std::optional(read_own_pusch())
-                                                                   : std::nullopt),
+          pusch_(pusch_of_scene(*this, find(name_of_grid()))),
           pilots_(pusch_ ? pusch_->pilots() : matrix("pilots", "pilot length x devices")),
           has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
     Scene read() {
+        warnings_ = pusch_ ? doubts_about(*pusch_) : Warnings();
         const bool is_on_grid = pusch_ || find("pilot_mask") != nullptr || find("grid") != nullptr;
         const Index antennas = is_on_grid ? read_on_grid() : read_plain();
         KnownCell cell{declared_cell(std::max<Index>(antennas, 1)), antennas > 0, history_length_};
@@ -58,49 +58,6 @@ private:
                    : "grid";
     }
 
-    grantfree::nr::Pusch read_own_pusch() const {
-        for (const char* name : {"pilots", "packet_length", "bits_per_symbol", "signatures"}) {
-            if (find(name) != nullptr) {
-                fail(name, ": expected none beside mcs, since PUSCH's settings give the pilots and "
-                           "the packets' format");
-            }
-        }
-        const Array* known = find("known_channel");
-        const Array* slots = find(name_of_grid());
-        constexpr Index block = grantfree::detail::GridLayout::block;
-        const bool shows_subcarriers =
-            known != nullptr && known->shape.size() == 3 && extent(*known, 1) % block == 0;
-        const Index blocks = slots != nullptr    ? resource_blocks(*slots, contents().convention)
-                             : shows_subcarriers ? extent(*known, 1) / block
-                                                 : 0;
-        // A variable for each device tells their number better than known_channel, whose axes may
-        // be swapped.
-        const bool has_lists = required("rnti").size() > 1;
-        auto pusch =
-            read_pusch(*this, known != nullptr && !has_lists ? extent(*known, 0) : 0, blocks);
-        require_within_limit("devices x pilot length", static_cast<Index>(pusch.devices().size()),
-                             pusch.grid().pilot_count());
-        return pusch;
-    }
-
-    /// Masks may be there too, and must then be its own.
-    grantfree::ResourceGrid grid_of_pusch(const grantfree::nr::Pusch& pusch) {
-        warnings_ = doubts_about(pusch);
-        const grantfree::ResourceGrid& own = pusch.grid();
-        if (find("pilot_mask") != nullptr) {
-            const grantfree::ResourceGrid given = read_grid(*this);
-            const auto same = [](const auto& a, const auto& b) {
-                return a.rows() == b.rows() && a.cols() == b.cols() && (a == b).all();
-            };
-            if (!same(given.pilot_mask(), own.pilot_mask()) ||
-                !same(given.data_mask(), own.data_mask())) {
-                fail("pilot_mask: expected none beside mcs, or the DMRS symbols of "
-                     "additional_position with data on all others");
-            }
-        }
-        return own;
-    }
-
     /// Each of these two reads the channels and the slots, and returns the number of antennas.
     Index read_plain() {
         if (find("known_channel") != nullptr) {
@@ -116,7 +73,7 @@ private:
 
     Index read_on_grid() {
         const grantfree::ResourceGrid& grid =
-            grid_.emplace(pusch_ ? grid_of_pusch(*pusch_) : read_grid(*this));
+            grid_.emplace(pusch_ ? pusch_->grid() : read_grid(*this));
         if (has_history_) {
             fail("channel_history: expected none on a grid; give known_channel");
         }

@@ -51,6 +51,7 @@ def test_what_is_not_supported_is_refused_by_name(scene, tmp_path):
             ({"slot_number": None}, "slot_number"),
             ({"slot_number": [0, 1]}, "one for each of the 6 slots"),
             ({"slot_number": -1}, "counts from 0"),
+            ({"subcarriers": np.fft.fftfreq(24, 1 / 24)}, "side by side"),
             ({"packet_length": 12}, "expected none beside mcs"),
             ({"pilot_mask": np.ones((14, 24))}, "expected none beside mcs")]:
         path = save_npz(tmp_path, {**scene, **change})
