@@ -33,7 +33,7 @@ def warnings_of(path, *flags, lost=0):
 def test_a_scene_has_the_standards_settings_in_place_of_pilots(folder, scene, tmp_path):
     assert not {"pilots", "pilot_mask", "packet_length"} & scene.keys()
     assert list(scene["slot_number"]) == [0, 1, 2, 3, 4, 5]
-    assert scene["true_packet_bytes"].shape == (18, 18)
+    assert scene["true_packet_bytes"].shape == (18, 17)
     assert not warnings_of(folder / "scene.mat", *TOLD, "--precision", "float", "--threads", 2)
     assert not warnings_of(save_npz(tmp_path, {**scene, "blocks": None}), *TOLD, "--track")
 
@@ -72,7 +72,7 @@ def test_a_study_gets_the_columns_of_nr_last(tmp_path):
             "--detector", "bayes", "--false-alarm", 0.1, "--output", tmp_path / "a.csv")
     rows = read_csv(tmp_path / "a.csv")
     assert [(row["dmrs"], row["packet_bytes"], row["packet_loss"]) for row in rows] == [
-        ("own", "18", "0"), ("shared", "18", "0")]
+        ("own", "17", "0"), ("shared", "17", "0")]
     assert list(rows[0]).index("mcs") > list(rows[0]).index("subcarriers")
     assert "whole resource blocks" in refusal("grantfree-simulate", *CELL, "--subcarriers", 20)
     assert "--mcs" in refusal("grantfree-simulate", "--dmrs", "shared")
