@@ -1,6 +1,7 @@
-set terminal @svg 900,440
+set terminal @svg 900,470
 set output "nr.svg"
 set multiplot layout 1,2 title "5G NR packets lost (two blocks, MCS 2, K = 200, M = 16, λ = 0.3, 0 dB)"
+set bmargin 6
 set xlabel "Active devices"
 set logscale y
 floor = 1e-3
@@ -12,7 +13,7 @@ files = "nr_white.csv nr_clustered.csv"
 do for [panel = 1:2] {
     set title (panel == 1 ? "White channels" : "Clusters on a 4×4 array")
     set xrange [0:(panel == 1 ? 92 : 55)]
-    if (panel == 1) { unset key } else { set key bottom right }
+    if (panel == 1) { set key at screen 0.5, 0.01 center bottom horizontal } else { unset key }
     plot word(files, panel) using "active_devices":(loss("own", 1)) with linespoints linestyle 3 title "own pilots, one pass", \
          "" using "active_devices":(loss("shared", 1)) with linespoints linestyle 4 title "four pilots, one pass", \
          "" using "active_devices":(loss("own", 30)) with linespoints linestyle 1 title "own pilots, the loop", \

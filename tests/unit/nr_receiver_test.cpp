@@ -66,6 +66,17 @@ TEST_CASE("NR's packets arrive, without allocating", "[nr]") {
     CHECK(count_allocations([&] { scene.errors(receiver); }) == 0);
 }
 
+TEST_CASE("A sender that shares its pilot is named by its packet, even without CSI", "[nr]") {
+    Scenario scenario = nr_scenario(80, 4, 1, false);
+    scenario.uncertainty = 1.0;
+    scenario.snr_db = 5;
+    NrScene scene(scenario, 3);
+    const BayesDetector<double> detector(scene.drawn.cell);
+    const PacketErrors errors = scene.errors(PacketReceiver<double>(detector, scene.pusch.code()));
+    CHECK(errors.lost + errors.wrong + scene.account.lost() == 0);
+    CHECK(scene.errors(PacketReceiver<double>(detector, scene.pusch.code(), {1})).lost >= 2);
+}
+
 TEST_CASE("NR is learnt and received, far beyond one sender an antenna", "[long-nr]") {
     const int kind = GENERATE(0, 1, 2);
     CAPTURE(kind);

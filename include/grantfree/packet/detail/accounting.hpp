@@ -66,15 +66,6 @@ LossCause cause_in_word(const Llrs& llrs) {
     return fourth < steady_size * power * power ? LossCause::offsets : LossCause::none;
 }
 
-/// Likewise where they differ in size from symbol to symbol.
-/// @param rate  message bits over coded bits
-inline LossCause cause_in_uneven_word(const Sender& sender, double rate) {
-    constexpr double ample = 0.93;        // QPSK at 6 dB, of which the built-in code needs 3
-    constexpr double ample_over_rate = 3; // likewise 3 dB above what a code of low rate needs
-    return sender.clarity > std::min(ample, ample_over_rate * rate) ? LossCause::format
-                                                                    : LossCause::none;
-}
-
 /// The cause of the losses that show none of their own.
 inline LossCause cause_in_slot(const Leftover& left, const Conditions& conditions) {
     constexpr double far_off = 2;  // in amplitude
@@ -120,10 +111,11 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
         blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
     }
     for (Index j = 0; j < senders.open(); ++j) {
-        const auto llrs = loop.words().llrs(senders[j]);
-        blame(loop.words().are_plain() ? cause_in_word(llrs)
-                                       : cause_in_uneven_word(senders[j], loop.words().rate()),
-              senders[j].is_likely() ? 1 : 0);
+        const Words<Real>& words = loop.words();
+        const LossCause own = words.are_plain()            ? cause_in_word(words.llrs(senders[j]))
+                              : words.is_clear(senders[j]) ? LossCause::format
+                                                           : LossCause::none;
+        blame(own, senders[j].is_likely() ? 1 : 0);
     }
     blame(general, open);
     return account;

@@ -119,7 +119,8 @@ public:
             }
             estimate_channels(cell, FitUse::symbols);
             equalise(cell);
-            const Index decoded = words_.decode(code, senders_);
+            const Index decoded =
+                words_.decode(code, senders_, most_rounds > 1 ? &cell.whitened() : nullptr);
             if (++rounds == most_rounds) {
                 break;
             }
@@ -203,7 +204,7 @@ private:
         search_.prepare(shape, code.constellation, cell.whitened().offsets.get());
         offset_fit_.prepare(shape.most);
         sightings_.prepare(shape);
-        words_.prepare(shape, code);
+        words_.prepare(shape, code, cell.beams().devices());
         cancelled_.setZero(part.senders);
         shape_ = shape;
     }

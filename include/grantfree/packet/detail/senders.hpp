@@ -47,6 +47,7 @@ struct Sender {
     bool is_seen = false;
     /// The code has tried its word in this slot, and may go on from there.
     bool has_word = false;
+    bool has_tried_other_names = false;
 
     double expected() const { return gain * nominal; }
     bool is_likely() const { return probability > 0.5; }
@@ -97,6 +98,12 @@ public:
     double others(Index i) const { return others_(i); }
 
     bool is_listed(Index k) const { return is_listed_(k); }
+    bool is_decoded(Index k) const {
+        return is_listed_(k) &&
+               std::any_of(all_.begin(), all_.begin() + count_, [k](const Sender& sender) {
+                   return sender.device == k && sender.is_decoded;
+               });
+    }
     Index decoded() const { return count_ - open_; }
     Conditions& conditions() { return conditions_; }
     const Conditions& conditions() const { return conditions_; }
@@ -196,13 +203,39 @@ public:
 
     /// Forgets the open ones' symbols, and lets their channels stray further from the known ones.
     void start_afresh() {
+        forget_words();
         for (Index j = 0; j < open_; ++j) {
             Sender& sender = (*this)[j];
             forget_symbols(j);
-            sender.has_word = false;
+
             sender.shift = sender.pilot_shift;
             sender.of_known += sender.of_error;
         }
+    }
+
+    /// The code has been given other words.
+    void forget_words() {
+        for (Index j = 0; j < open_; ++j) {
+            (*this)[j].has_word = false;
+        }
+    }
+
+    /// Open sender j is device k, and decoded. If k was listed too, the two exchange their names.
+    void rename(const WhitenedCell<Real>& cell, Index j, Index k) {
+        const auto name = [&](Sender& sender, Index device) {
+            sender.device = device;
+            sender.nominal = nominal(cell, device);
+            sender.probability = 0; // nothing is known of its γ
+        };
+        const Index old = (*this)[j].device;
+        is_listed_(old) = is_listed_(k);
+        for (Index i = 0; i < open_; ++i) {
+            if ((*this)[i].device == k) {
+                name((*this)[i], old);
+            }
+        }
+        name((*this)[j], k);
+        is_listed_(k) = (*this)[j].is_decoded = true;
     }
 
     /// For a detector that gives amplitudes alone.

@@ -3,6 +3,7 @@
 
 #include <grantfree/packet/code.hpp>
 #include <grantfree/packet/detail/bits.hpp>
+#include <grantfree/packet/detail/other_names.hpp>
 #include <grantfree/packet/detail/senders.hpp>
 #include <grantfree/packet/detail/word_checks.hpp>
 
@@ -16,7 +17,8 @@ namespace grantfree::detail {
 template <class Real>
 class Words {
 public:
-    void prepare(const SlotShape& shape, const PacketCode& code) {
+    void prepare(const SlotShape& shape, const PacketCode& code, Index devices) {
+        other_names_.prepare(code, devices);
         const Index senders = shape.most.senders;
         constellation_ = code.constellation;
         is_on_grid_ = shape.is_grid();
@@ -43,9 +45,12 @@ public:
     /// QPSK in a row, whose LLRs all have one size while its sender is there. Only such words show
     /// a gap, an early end, or symbols that turn.
     bool are_plain() const { return is_plain_; }
-    /// Message bits over coded bits.
-    double rate() const {
-        return static_cast<double>(bits_.rows()) / static_cast<double>(llrs_.rows());
+    /// Of words that are not plain: whether the code should have decoded it.
+    bool is_clear(const Sender& sender) const {
+        constexpr double ample = 0.93;        // QPSK at 6 dB, of which the built-in code needs 3
+        constexpr double ample_over_rate = 3; // likewise 3 dB above what a code of low rate needs
+        const double rate = static_cast<double>(bits_.rows()) / static_cast<double>(llrs_.rows());
+        return sender.clarity > std::min(ample, ample_over_rate * rate);
     }
     /// Where symbol t of a payload lies among those of all subbands.
     Index column(Index t) const { return columns_(t); }
@@ -64,6 +69,10 @@ public:
         if (!std::isfinite(llrs_.col(j).squaredNorm())) {
             llrs_.col(j).setZero();
         }
+        if (!is_plain_) {
+            sender.clarity =
+                std::max<double>(sender.clarity, (llrs_.col(j).array() / 2).tanh().square().mean());
+        }
         devices_(j) = sender.device;
         goes_on_(j) = std::exchange(sender.has_word, true);
         sender.word = j;
@@ -71,7 +80,8 @@ public:
 
     /// Decodes the open senders' words, and returns how many passed. Without a code, each symbol
     /// stands alone.
-    Index decode(const PacketCode& code, Senders<Real>& senders) {
+    /// @param cell  null, or the one in which to try other names if no word passes
+    Index decode(const PacketCode& code, Senders<Real>& senders, const WhitenedCell<Real>* cell) {
         const Index count = senders.open();
         posterior_.leftCols(count) = llrs_.leftCols(count);
         passed_.setZero();
@@ -81,6 +91,9 @@ public:
             code.decode(words);
             if (const char* fault = posterior_fault(words)) {
                 reject(fault);
+            }
+            if (cell != nullptr && is_on_grid_ && !words.passed.any()) {
+                try_other_names(*cell, code, words, senders);
             }
         }
         end_early_ = end_early_ || (is_plain_ && do_many_end_early(senders));
@@ -102,6 +115,17 @@ private:
     /// mostly the others' interference, and leaving it out carries 5% more senders.
     float withheld(const PacketCode& code) const {
         return !code.decode ? 0 : is_on_grid_ && lowness_of_rate(code) > 1 ? 1 : 0.5F;
+    }
+
+    void try_other_names(const WhitenedCell<Real>& cell, const PacketCode& code, Codewords& words,
+                         Senders<Real>& senders) {
+        for (Index j = 0; j < senders.open(); ++j) {
+            if (is_clear(senders[j]) && !std::exchange(senders[j].has_tried_other_names, true)) {
+                if (const auto name = other_names_.find(cell, senders, code, words, j)) {
+                    senders.rename(cell, j, *name);
+                }
+            }
+        }
     }
 
     bool do_many_end_early(const Senders<Real>& senders) const {
@@ -132,10 +156,7 @@ private:
             std::transform(&posterior_(0, j), &posterior_(0, j) + llrs_.rows(), &posterior_(0, j),
                            [](float llr) { return std::copysign(1.0F, llr); });
         } else {
-            if (!is_plain_) {
-                sender.clarity = std::max<double>(
-                    sender.clarity, (llrs_.col(j).array() / 2).tanh().square().mean());
-            }
+
             levels = ((levels - held_back * llrs_.col(j).array()) / 2).tanh();
             // Guesses at silence would echo each other, until they looked like symbols.
             levels.tail(end_early_ ? 2 * end_symbols : 0).setZero();
@@ -171,6 +192,7 @@ private:
     Matrix<Bit> messages_; // of those that have passed, by their rows
     Vector<bool> passed_;
     Vector<bool> goes_on_;
+    OtherNames<Real> other_names_;
     bool end_early_ = false;
 };
 
