@@ -135,8 +135,7 @@ std::optional<Pusch> pusch_of_scene(const VariableReader& scene, const Array* sl
                                              : 0;
     // RNTIs tell the number of devices better than known_channel, whose axes may be swapped.
     const bool has_list = scene.required("rnti").size() > 1;
-    const Pusch pusch =
-        read_pusch(scene, known != nullptr && !has_list ? extent(*known, 0) : 0, blocks);
+    Pusch pusch = read_pusch(scene, known != nullptr && !has_list ? extent(*known, 0) : 0, blocks);
     require_within_limit("devices x pilot length", static_cast<Index>(pusch.devices().size()),
                          pusch.grid().pilot_count());
     if (scene.find("pilot_mask") != nullptr || scene.find("data_mask") != nullptr) {

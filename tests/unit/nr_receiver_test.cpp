@@ -66,15 +66,18 @@ TEST_CASE("NR's packets arrive, without allocating", "[nr]") {
     CHECK(count_allocations([&] { scene.errors(receiver); }) == 0);
 }
 
-TEST_CASE("A sender that shares its pilot is named by its packet, even without CSI", "[nr]") {
-    Scenario scenario = nr_scenario(80, 4, 1, false);
-    scenario.uncertainty = 1.0;
+TEST_CASE("A sender that shares its pilot is named by its packet, and not by a look-alike",
+          "[nr]") {
+    Scenario scenario = nr_scenario(80, 12, 2, false);
     scenario.snr_db = 5;
-    NrScene scene(scenario, 3);
-    const BayesDetector<double> detector(scene.drawn.cell);
+    NrScene scene(scenario, 2);
+    const Eigen::MatrixXcd& known = scene.drawn.cell.known_channel();
+    Eigen::MatrixXcd of_others(known.rows(), known.cols()); // on the same port
+    of_others << known.bottomRows(40), known.topRows(40);
+    const BayesDetector<double> detector(scene.drawn.cell.with_csi(of_others, 0.3));
     const PacketErrors errors = scene.errors(PacketReceiver<double>(detector, scene.pusch.code()));
     CHECK(errors.lost + errors.wrong + scene.account.lost() == 0);
-    CHECK(scene.errors(PacketReceiver<double>(detector, scene.pusch.code(), {1})).lost >= 2);
+    CHECK(scene.errors(PacketReceiver<double>(detector, scene.pusch.code(), {1})).lost > 2);
 }
 
 TEST_CASE("NR is learnt and received, far beyond one sender an antenna", "[long-nr]") {

@@ -56,7 +56,9 @@ public:
         options.antennas_per_point = {antennas};
         options.grid = grid();
         PilotSchedule& schedule = options.pilot_schedule.emplace();
-        schedule = {writer(), detail::most_slots_in_frame, "dmrs_scrambling_id and first_block"};
+        schedule.write = writer();
+        schedule.period = detail::most_slots_in_frame;
+        schedule.settings = "dmrs_scrambling_id and first_block";
         for (const Index other_port : {1, 2, 3}) {
             schedule.mistakes.emplace_back("port", writer(other_port));
         }
