@@ -94,12 +94,21 @@ bool next_is_detector(const Arguments& arguments) {
            (arguments.left() % 2 == 1 && !arguments.next_is_struct() && options.count(word) == 0);
 }
 
+/// A field that is not numeric is refused only where the others make it a variable: beside pilots,
+/// `port` may well name a serial one.
+Arrays scene_arrays(const mxArray* scene) {
+    Contents listed;
+    listed.is_file = false;
+    for_each_field("scene", scene,
+                   [&](const std::string& field, const mxArray*) { listed.names.insert(field); });
+    return arrays_of("scene", scene, all_names(wanted_variables(Needs::slots, listed)));
+}
+
 /// What Detector and Tracker both start from: a scene or four arrays, then a name and options.
 Recipe read_recipe(Arguments& arguments, bool tracks) {
-    const VariableNames variables = scene_variables();
     Arrays arrays;
     if (arguments.next_is_struct()) {
-        arrays = arrays_of("scene", arguments.next("scene"), all_names(variables));
+        arrays = scene_arrays(arguments.next("scene"));
     } else {
         arrays.emplace("pilots", arguments.array("pilots"));
         arrays.emplace("known_channel", arguments.array("known_channel"));
@@ -111,7 +120,7 @@ Recipe read_recipe(Arguments& arguments, bool tracks) {
     }
     const std::string name = next_is_detector(arguments) ? arguments.text("detector") : "";
     arguments.read_pairs();
-    for (const auto& names : variables) {
+    for (const auto& names : scene_variables()) {
         if (const mxArray* given = arguments.take(names.front())) {
             arrays.insert_or_assign(names.front(), array_of(names.front(), given));
         }

@@ -13,3 +13,12 @@ sent = grantfree.pusch_transmit(uint8('hello, world!'), 7, 'mcs', 2, 'blocks', 2
 slot = sent .* permute(scene.known_channel(3, :, :), [2, 1, 3]);
 result = grantfree.PacketReceiver(grantfree.Tracker(scene)).receive(slot, 'slot_number', 7);
 assert({result.packet_device, char(result.packet_bytes)}, {3, 'hello, world!'});
+
+% Beside pilots, PUSCH's names are the user's own.
+assert_refused(@() grantfree.Detector(setfield(scene, 'port', 'COM3')), 'port: expected an array');
+plain = grantfree.draw_scene('devices', 12, 'antennas', 8);
+expected = grantfree.Detector(plain).detect(plain.received);
+plain.port = 'COM3';
+plain.grid = 'on';
+plain.mcs = 2;
+assert(grantfree.Detector(plain).detect(plain.received), expected);

@@ -71,7 +71,6 @@ private:
     }
 
     const Real* first_messages(Index word, const Codewords& words) const {
-
         const Index column = words.goes_on != nullptr && words.goes_on[word]
                                  ? last_columns_(words.devices(word))
                                  : none;
@@ -106,7 +105,6 @@ private:
             words.posterior.col(word) = certain * signs;
             block_->modulate(word_.data(), &words.posterior(0, word));
         } else { // the decoder is sure of a wrong word
-
             words.posterior.col(word) = words.llrs.col(word);
             std::fill_n(messages_.values.row(word), edges(), Real{0});
         }
