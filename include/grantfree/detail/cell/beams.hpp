@@ -95,8 +95,7 @@ private:
                 turned = scratch_.at();
             }
             for (Index i = 0; i < count; ++i) {
-                std::copy_n(turned.at(i).re, size_, target.at(first + i).re);
-                std::copy_n(turned.at(i).im, size_, target.at(first + i).im);
+                copy_run(target.at(first + i), turned.at(i), size_);
             }
         }
     }

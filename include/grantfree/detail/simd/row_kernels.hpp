@@ -3,6 +3,8 @@
 
 #include <grantfree/detail/simd/split_matrix.hpp>
 
+#include <algorithm>
+
 namespace grantfree::detail {
 
 template <class Real>
@@ -124,6 +126,13 @@ GRANTFREE_INLINE void copy_row(SplitView<Real> target, ConstView<Real> source, I
     for (Index j = 0; j < width; j += pack_size<Real>) {
         ComplexPack<Real>::read(source, j).write(target, j);
     }
+}
+
+/// Likewise for any run of entries, and into any precision.
+template <class Real, class Source>
+GRANTFREE_INLINE void copy_run(SplitView<Real> target, SplitView<Source> source, Index count) {
+    std::copy_n(source.re, count, target.re);
+    std::copy_n(source.im, count, target.im);
 }
 
 /// Asks for a row ahead of its use.

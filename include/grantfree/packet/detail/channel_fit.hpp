@@ -314,8 +314,7 @@ private:
         }
         regression.solve_negated(part, length);
         for (Index j = 0; j < count_; ++j) {
-            std::copy_n(part.at(j).re, group.size, channels_.at(j, group.first).re);
-            std::copy_n(part.at(j).im, group.size, channels_.at(j, group.first).im);
+            copy_run(channels_.at(j, group.first), part.at(j), group.size);
         }
         if (with_leverages) {
             const Index symbols = uses_payload_ ? shape_.first_pilot : 0;

@@ -37,7 +37,7 @@ public:
             return false;
         }
         for (Index t = 0; t < shape_.symbols; ++t) {
-            copy(frame.samples().at(t), shape_.antennas, rows_.at(t));
+            copy_run(rows_.at(t), frame.samples().at(t), shape_.antennas);
             if (row_energy<Value>(rows_.at(t), rows_.width()) == 0) {
                 return false;
             }
@@ -45,8 +45,8 @@ public:
         const Index terms = shape_.terms();
         const Index unknowns = terms * senders.decoded();
         for (Index j = 0; j < unknowns; ++j) {
-            copy(fit.waveform(senders.open()).at(j), shape_.symbols, waveforms_.at(j));
-            copy(fit.mean(senders.open()).at(j), shape_.antennas, means_.at(j));
+            copy_run(waveforms_.at(j), fit.waveform(senders.open()).at(j), shape_.symbols);
+            copy_run(means_.at(j), fit.mean(senders.open()).at(j), shape_.antennas);
         }
         multiply<Product::subtract_adjoint>(rows_.at(), waveforms_.at(), means_.at(),
                                             shape_.symbols, unknowns, rows_.width());
@@ -70,12 +70,6 @@ public:
 private:
     /// The crowd hides σ² from the loop, which may be off by far. So many steps settle it.
     static constexpr int noise_steps = 4;
-
-    template <class Source>
-    static void copy(const Source& source, Index count, SplitView<Value> target) {
-        std::copy_n(source.re, count, target.re);
-        std::copy_n(source.im, count, target.im);
-    }
 
     void factor(double noise) {
         regression_.factor(
@@ -106,7 +100,7 @@ private:
 
         part_.set_zero();
         for (Index t = 0; t < rows; ++t) {
-            copy(rows_.at(t, group.first), group.size, part_.at(t));
+            copy_run(part_.at(t), rows_.at(t, group.first), group.size);
         }
         // The secant method on ln σ². The excess falls with it, the slower the more the crowd hides
         // it.
@@ -127,7 +121,7 @@ private:
         factor(noise);
         const ConstView<Value> white = regression_.times_root(part_.at(), width);
         for (Index t = 0; t < rows; ++t) {
-            copy(white.at(t), group.size, rows_.at(t, group.first));
+            copy_run(rows_.at(t, group.first), white.at(t), group.size);
         }
     }
 

@@ -45,8 +45,7 @@ public:
         dropped_ = 0;
         for (Index t = 0; t < all_rows(); ++t) {
             const Index from = t < shape_.symbols ? t : t - shape_.symbols + shape_.first_pilot;
-            std::copy_n(frame.on_antennas().at(from).re, shape_.antennas, rows_.at(t).re);
-            std::copy_n(frame.on_antennas().at(from).im, shape_.antennas, rows_.at(t).im);
+            copy_run(rows_.at(t), frame.on_antennas().at(from), shape_.antennas);
             const bool is_dropped = t < shape_.symbols && power(t, 1) == 0;
             dropped_ += is_dropped ? 1 : 0;
             for (Index j = 0; j < unknowns_; ++j) {

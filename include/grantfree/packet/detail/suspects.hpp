@@ -117,8 +117,7 @@ private:
         for (Index j = 0; j < rows; ++j) {
             for (const Point& point : cell.points) {
                 const ConstView<Real> known = cell.channel.at(devices[j], point.column);
-                std::copy_n(known.re, point.antennas, known_.at(j, point.first_antenna).re);
-                std::copy_n(known.im, point.antennas, known_.at(j, point.first_antenna).im);
+                copy_run(known_.at(j, point.first_antenna), known, point.antennas);
             }
         }
         residual.follow(known_.at(), rows);
