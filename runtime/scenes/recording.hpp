@@ -43,8 +43,7 @@ public:
     void set_numbers(std::vector<Index> numbers) { numbers_ = std::move(numbers); }
     /// Those of so many slots from this place on.
     SlotNumbers numbers(Index first, Index count = 1) const {
-        return numbers_.empty() ? SlotNumbers{}
-                                : SlotNumbers{SlotNumbers::none, numbers_.data() + first, count};
+        return SlotNumbers::of(numbers_).part(first, count);
     }
     void name_file(const std::string& path) { source_ = path + ": " + source_; }
 

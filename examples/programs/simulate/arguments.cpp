@@ -38,6 +38,11 @@ std::vector<FlagGroup> flag_groups() {
         {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
 }
 
+std::string flag_for(std::string setting) {
+    std::replace(setting.begin(), setting.end(), '_', '-');
+    return "--" + setting;
+}
+
 void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const auto& row : grantfree::scenario_settings()) {
         add_setting_flag(program, row, arguments.model_settings, Count::list);
@@ -49,8 +54,8 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const char* flag : {"--estimate-snr-db", "--shift"}) {
         program.get_option(flag)->excludes("--lambda")->excludes("--lambda-spread");
     }
-    for (const char* flag : {"--additional-position", "--dmrs"}) {
-        program.get_option(flag)->needs("--mcs");
+    for (const char* name : nr_settings) {
+        program.get_option(flag_for(name))->needs("--mcs");
     }
     for (const char* flag : {"--pilots", "--packet-bytes", "--bits-per-symbol"}) {
         program.get_option("--mcs")->excludes(flag);
@@ -89,9 +94,7 @@ void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
 void require_grid_for_its_flags(const SettingLists& given) {
     for (const char* name : ofdm_settings) {
         if (given.count(name) > 0 && given.count("subcarriers") + given.count("mcs") == 0) {
-            std::string flag = std::string("--") + name;
-            std::replace(flag.begin(), flag.end(), '_', '-');
-            fail(flag, " requires --subcarriers or --mcs");
+            fail(flag_for(name), " requires --subcarriers or --mcs");
         }
     }
 }

@@ -4,6 +4,7 @@
 #include <grantfree/types.hpp>
 
 #include <type_traits>
+#include <vector>
 
 namespace grantfree::detail {
 
@@ -15,6 +16,12 @@ struct SlotNumbers {
     /// Or else so many, which lie elsewhere.
     const Index* listed = nullptr;
     Index count = 0;
+
+    /// They must outlive it.
+    static SlotNumbers of(const std::vector<Index>& numbers) {
+        return {none, numbers.empty() ? nullptr : numbers.data(),
+                static_cast<Index>(numbers.size())};
+    }
 
     Index operator[](Index slot) const { return listed != nullptr ? listed[slot] : of_all; }
     SlotNumbers part(Index first, Index slots) const {

@@ -13,18 +13,15 @@ struct SlotStack {
     std::vector<Index> numbers = {};
 
     Index count() const { return static_cast<Index>(numbers.size()); }
-    SlotNumbers listed() const {
-        return {SlotNumbers::none, count() > 0 ? numbers.data() : nullptr, count()};
-    }
 };
 
 /// As an expression.
 inline auto numbered(const SlotStack& slots) {
-    return with_numbers(slots.samples, slots.listed());
+    return with_numbers(slots.samples, SlotNumbers::of(slots.numbers));
 }
 
 inline ViewOf<ComplexMatrix<double>> view_of(const SlotStack& slots) {
-    return {slots.samples, slots.listed()};
+    return {slots.samples, SlotNumbers::of(slots.numbers)};
 }
 
 /// Those in these places.

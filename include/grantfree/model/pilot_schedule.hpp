@@ -54,8 +54,7 @@ auto numbered(const Eigen::MatrixBase<Slots>& slots, const std::vector<Index>& n
     for (const Index number : numbers) {
         detail::require_at_least("slot_number", number, 0);
     }
-    return detail::with_numbers(
-        slots, {detail::SlotNumbers::none, count > 0 ? numbers.data() : nullptr, count});
+    return detail::with_numbers(slots, detail::SlotNumbers::of(numbers));
 }
 
 namespace detail {
