@@ -79,7 +79,6 @@ public:
     ComplexVector<double> encode(Index device, const Bytes& message) const {
         detail::require_index("device", device, std::numeric_limits<std::int32_t>::max());
         std::vector<detail::Bit> bits;
-
         for (const auto byte : message) {
             static_assert(sizeof(byte) == 1, "a message is made of bytes");
             detail::append_bits(static_cast<std::uint8_t>(byte), 8, bits);

@@ -71,7 +71,6 @@ public:
             donors_.push_back(
                 candidates.data()[first + (turn + j) % ((j + 1) * size / count - first)]);
         }
-
         draw_pilots(cell, candidates, random);
         draw_channels(cell, random);
         choose_places(random);

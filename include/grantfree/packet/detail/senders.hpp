@@ -207,7 +207,6 @@ public:
         for (Index j = 0; j < open_; ++j) {
             Sender& sender = (*this)[j];
             forget_symbols(j);
-
             sender.shift = sender.pilot_shift;
             sender.of_known += sender.of_error;
         }

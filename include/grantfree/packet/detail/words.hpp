@@ -18,7 +18,6 @@ template <class Real>
 class Words {
 public:
     void prepare(const SlotShape& shape, const PacketCode& code, Index devices) {
-        other_names_.prepare(code, devices);
         const Index senders = shape.most.senders;
         constellation_ = code.constellation;
         is_on_grid_ = shape.is_grid();
@@ -37,6 +36,9 @@ public:
         messages_.setZero(code.message_bits, senders);
         passed_.setZero(senders);
         goes_on_.setZero(senders);
+        if (is_on_grid_) {
+            other_names_.prepare(code, devices);
+        }
     }
 
     bool suit(const PacketCode& code) const {
@@ -156,7 +158,6 @@ private:
             std::transform(&posterior_(0, j), &posterior_(0, j) + llrs_.rows(), &posterior_(0, j),
                            [](float llr) { return std::copysign(1.0F, llr); });
         } else {
-
             levels = ((levels - held_back * llrs_.col(j).array()) / 2).tanh();
             // Guesses at silence would echo each other, until they looked like symbols.
             levels.tail(end_early_ ? 2 * end_symbols : 0).setZero();
