@@ -10,6 +10,8 @@ namespace grantfree::detail {
 inline constexpr double harmless_level = 1.15;
 /// An EVM of 3%.
 inline constexpr double harmless_error = 1e-3;
+/// The largest that a transmitter's own error is taken to be: an EVM of 22%. 5G allows 17.5%.
+inline constexpr double largest_error = 0.05;
 
 /// Whether a ratio is between 1/factor and factor.
 inline bool is_within(double factor, double ratio) {

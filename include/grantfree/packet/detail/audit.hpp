@@ -37,8 +37,6 @@ struct Leftover {
     bool ends_early = false;
 };
 
-/// The largest that a transmitter's own error is taken to be: an EVM of 22%. 5G allows 17.5%.
-inline constexpr double largest_error = 0.05;
 /// Transmitters differ by a few dB in it, so each is allowed so many times the mean.
 inline constexpr double error_leeway = 2;
 

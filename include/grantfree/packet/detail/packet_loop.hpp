@@ -8,6 +8,7 @@
 #include <grantfree/packet/detail/offset_fit.hpp>
 #include <grantfree/packet/detail/plain_payload.hpp>
 #include <grantfree/packet/detail/sightings.hpp>
+#include <grantfree/packet/detail/symbol_scatter.hpp>
 #include <grantfree/packet/detail/words.hpp>
 
 #include <algorithm>
@@ -123,6 +124,10 @@ public:
                 words_.decode(code, senders_, most_rounds > 1 ? &cell.whitened() : nullptr);
             if (++rounds == most_rounds) {
                 break;
+            }
+            if (!code.decode) {
+                conditions().payload.error =
+                    error_from_scatter(senders_, equaliser_, words_, shape_.symbols);
             }
             fruitless = decoded > 0 || !code.decode ? 0 : fruitless + 1;
             if (decoded > 0) {
