@@ -7,6 +7,7 @@
 #include <grantfree/detail/statistics/generator.hpp>
 #include <grantfree/health/detail/signs.hpp>
 #include <grantfree/learn/declared_cell.hpp>
+#include <grantfree/model/detail/nominal_pilots.hpp>
 
 #include <Eigen/Cholesky>
 
@@ -147,23 +148,6 @@ double white_share(const Cell<Real>& cell) {
     const double noise =
         cell.noise_variance().mean() / std::max<double>(cell.activity().dot(cell.power()), 1e-300);
     return std::clamp((cell.uncertainty().cwiseAbs2().minCoeff() + noise) / known, 0.01, 0.3);
-}
-
-/// Those of a slot, with their known offsets; see Arrivals::pilots_in.
-template <class Real>
-auto nominal_pilots(const Cell<Real>& cell, Index slot_number,
-                    const WritePilots& write_instead = {}) {
-    using Table = Matrix<ComplexDouble<Real>>;
-    const Arrivals* arrivals = CellAccess::values(cell).arrivals.get();
-    Table pilots = schedule_of(cell) ? arrivals->pilots_in(slot_number, write_instead)
-                                     : Table(cell.pilots().template cast<ComplexDouble<Real>>());
-    ComplexVector<Double<Real>> pilot;
-    for (Index k = 0; arrivals != nullptr && k < cell.devices(); ++k) {
-        pilot = pilots.col(k);
-        arrivals->offset(arrivals->nominal(k), pilot);
-        pilots.col(k) = pilot;
-    }
-    return pilots;
 }
 
 } // namespace grantfree::detail
