@@ -122,10 +122,14 @@ private:
         pull.shared_run += arm * run;
         if (shape.terms() > 1) {
             const double width = shape.subband->width;
-            const double weight = 2 * width / fit.prior(j, i, 1);
-            pull.delay_rise -=
-                weight *
-                (with_level(fit.channel(j, 1)).product - with_level(fit.mean(j, 1)).product).imag();
+            const Correlation of_mean = with_level(fit.mean(j, 1));
+            const Correlation of_slope = with_level(fit.channel(j, 1));
+            // Beams that the known levels hardly use may hold a slope far beyond its prior, and
+            // would then outweigh all others.
+            const double stray = squared(std::sqrt(of_slope.energy) - std::sqrt(of_mean.energy)) /
+                                 static_cast<double>(group.size);
+            const double weight = 2 * width / std::max(fit.prior(j, i, 1), stray);
+            pull.delay_rise -= weight * (of_slope.product - of_mean.product).imag();
             pull.delay_run +=
                 weight * width * fit.explained(j, i, 1) * with_level(fit.channel(j)).energy;
         }
