@@ -44,16 +44,10 @@ double median_gain(const Gains& gains) {
 /// |g|² per antenna, as K×points.
 template <class Real>
 Matrix<Double<Real>> known_gains(const Cell<Real>& cell) {
-    Matrix<Double<Real>> gains(cell.devices(), cell.points());
-    for (Index i = 0; i < cell.points(); ++i) {
-        gains.col(i) = cell.known_channel()
-                           .middleCols(cell.first_antenna()(i), cell.antennas_per_point()(i))
-                           .template cast<ComplexDouble<Real>>()
-                           .cwiseAbs2()
-                           .rowwise()
-                           .mean();
-    }
-    return gains;
+    return Matrix<Double<Real>>::NullaryExpr(cell.devices(), cell.points(), [&](Index k, Index i) {
+        return CellAccess::values(cell).known_energy(k, i) /
+               static_cast<double>(cell.antennas_per_point()(i));
+    });
 }
 
 /// A device without CSI gets the median gain of the others.

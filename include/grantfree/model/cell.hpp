@@ -34,6 +34,9 @@ struct CellOptions {
     std::optional<ResourceGrid> grid = std::nullopt;
     Selectivity selectivity = {};
     std::optional<PilotSchedule> pilot_schedule = std::nullopt;
+    /// @cond
+    detail::FrontEnd front_end = {}; // as learn() has found it
+    /// @endcond
 };
 
 namespace detail {
@@ -240,6 +243,7 @@ CellOptions Cell<Real>::options() const {
                               values.known_slope.template cast<detail::ComplexDouble<Real>>()};
         result.pilot_schedule = data_->schedule;
     }
+    result.front_end = data_->values.front_end;
     return result;
 }
 
@@ -273,8 +277,10 @@ template <class Real>
 Matrix<Real> Cell<Real>::large_scale_gain() const {
     Matrix<Real> gain = uncertainty().cwiseAbs2();
     for (Index i = 0; i < points(); ++i) {
-        const auto known = known_channel().middleCols(first_antenna()(i), antennas_per_point()(i));
-        gain.col(i) += known.rowwise().squaredNorm() / static_cast<Real>(known.cols());
+        for (Index k = 0; k < devices(); ++k) {
+            gain(k, i) += static_cast<Real>(data_->values.known_energy(k, i) /
+                                            static_cast<double>(antennas_per_point()(i)));
+        }
     }
     return gain;
 }
@@ -315,6 +321,8 @@ auto Cell<Real>::checked(const detail::MatrixView& given_pilots,
         given_options.grid ? put_on_grid(given_options, given_channel, values) : given_options;
     lay_out_points(options.antennas_per_point, values.known_channel.cols(), values);
     read_links(uncertainty, noise_variance, values);
+    check("model", options.front_end, values.known_channel.cols() / values.bands());
+    values.front_end = options.front_end;
     values.activity = read("activity", options.activity, devices, 1, detail::zero_to_one);
     values.power = read("power", options.power, devices, 1, detail::positive);
     values.arrivals =

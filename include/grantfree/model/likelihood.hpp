@@ -5,7 +5,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/linear/covariance_factor.hpp>
-#include <grantfree/model/cell.hpp>
+#include <grantfree/model/detail/radio_chains.hpp>
 
 #include <cmath>
 
@@ -36,8 +36,10 @@ double log_likelihood_of(const Cell<Real>& cell, const MatrixView& received,
     }
     const Matrix<Entry> channel = cell.known_channel().template cast<Complex>();
     residual -= sent.lazyProduct(channel);
+    take_front_end_out(cell, residual);
 
     double total = -static_cast<double>(residual.size()) * std::log(static_cast<double>(EIGEN_PI));
+    total += static_cast<double>(residual.rows()) * whitened_of(cell).front_end.log_gain();
     CovarianceFactor factor(cell.pilot_length());
     Vector<Entry> column(cell.pilot_length());
     for (Index i = 0; i < cell.points(); ++i) {

@@ -48,7 +48,7 @@ struct SubbandReader {
 
     typename Eigen::internal::ref_selector<Slots>::type slots;
     const GridLayout* layout;
-    std::vector<Element> Subband::*elements;
+    ElementList elements;
     Index antennas;
 };
 
@@ -158,8 +158,8 @@ public:
 
 private:
     template <class Slots>
-    auto part_of(const Slots& slots, Index antennas,
-                 std::vector<detail::Element> detail::Subband::*elements, Index rows) const {
+    auto part_of(const Slots& slots, Index antennas, detail::ElementList elements,
+                 Index rows) const {
         antennas = antennas != 0 ? antennas : std::max<Index>(slots.cols(), 1);
         if (slots.rows() != pilot_mask().size() || antennas < 0 || slots.cols() % antennas != 0) {
             detail::reject("slot: expected ", pilot_mask().size(), " rows, for ",

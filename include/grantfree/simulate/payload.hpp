@@ -109,7 +109,8 @@ Payload<Real> draw_coded_payload(const Cell<Real>& cell, const Slot<Real>& slot,
     const GridLayout* grid = grid_of(cell);
     const std::uint64_t seed = impairment_seed(random);
     Random own = stream_for(Draw::payload, seed);
-    ComplexMatrix<Work> samples = draw_noise(cell, grid ? grid->most_data : code.symbols, own);
+    ComplexMatrix<Work> samples =
+        draw_noise(cell, grid ? grid->most_data : code.symbols, own, &Subband::data);
     SplitMatrix<Work> from_senders(cell.antennas(), samples.rows());
     Payload<Real> payload;
     payload.bytes.setZero(slot.active().count(), (code.message_bits + 7) / 8);

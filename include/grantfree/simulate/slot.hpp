@@ -5,7 +5,7 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detail/function_ref.hpp>
-#include <grantfree/model/cell.hpp>
+#include <grantfree/model/detail/radio_chains.hpp>
 #include <grantfree/simulate/detail/grid_signal.hpp>
 #include <grantfree/simulate/detail/multipath.hpp>
 #include <grantfree/simulate/impairments.hpp>
@@ -119,11 +119,15 @@ inline void check(const SlotOptions& options, Index devices) {
 }
 
 template <class Real>
-Matrix<ComplexDouble<Real>> draw_noise(const Cell<Real>& cell, Index rows, Random& random) {
+Matrix<ComplexDouble<Real>> draw_noise(const Cell<Real>& cell, Index rows, Random& random,
+                                       ElementList list = &Subband::pilots) {
     Matrix<ComplexDouble<Real>> noise = random.complex_normal(rows, cell.antennas());
     for (const Point& point : CellAccess::whitened(cell).points) {
         noise.middleCols(point.first_antenna, point.antennas) *= point.noise_deviation;
     }
+    change_by_front_end(cell, list, noise, [](Complex value, Complex dc, double weight) {
+        return value / weight + dc;
+    });
     return noise;
 }
 

@@ -106,6 +106,9 @@ struct Subband {
     double ramp(double place) const { return width > 0 ? (place - centre) / width : 0; }
 };
 
+/// Subband::pilots or Subband::data.
+using ElementList = std::vector<Element> Subband::*;
+
 class GridLayout {
 public:
     using Mask = Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic>;
@@ -129,7 +132,8 @@ public:
     /// Subband i alone, as a grid of its own.
     GRANTFREE_COLD GridLayout(const GridLayout& whole, Index i)
         : pilot_mask(Mask::Zero(whole.pilot_mask.rows(), whole.pilot_mask.cols())),
-          data_mask(pilot_mask), given_places(whole.given_places), places(whole.places) {
+          data_mask(pilot_mask), given_places(whole.given_places), places(whole.places),
+          is_part(true) {
         for (double& place : places) {
             place -= whole.band(i).centre;
         }
@@ -172,6 +176,8 @@ public:
     Index most_pilots = 0;
     Index most_data = 0;
     double pilot_band_span = 0;
+    /// It stands for a grid of several subbands.
+    bool is_part = false;
 
 private:
     /// At wide gaps, and then into equal parts of about a block.

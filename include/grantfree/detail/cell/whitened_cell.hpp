@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/cell/arrivals.hpp>
+#include <grantfree/detail/cell/front_end.hpp>
 #include <grantfree/detail/checks.hpp>
 #include <grantfree/detail/matrix_view.hpp>
 #include <grantfree/detail/per_band.hpp>
@@ -43,6 +44,7 @@ struct CellValues {
     /// As in Selectivity.
     ComplexMatrix<Real> known_slope;
     double selectivity = 0;
+    FrontEnd front_end;
     /// For a part of a cell: its subband, and each pilot's mean energy in all of them. So a device
     /// has one scale throughout.
     Index band = 0;
@@ -67,9 +69,19 @@ struct CellValues {
                 layout,
                 known_slope.middleCols(i * slopes, slopes),
                 selectivity,
+                front_end,
                 i,
                 pilots.template cast<ComplexDouble<Real>>().colwise().squaredNorm().transpose() /
                     static_cast<double>(bands())};
+    }
+
+    /// ‖g_k‖² at point i, as the antennas are weighed.
+    double known_energy(Index k, Index i) const {
+        double energy = 0;
+        for (Index m = first_antenna(i); m < first_antenna(i) + antennas_per_point(i); ++m) {
+            energy += squared(known_channel(k, m)) * squared(front_end.weight(m));
+        }
+        return energy;
     }
 
     /// Device k's pilot with its known offsets.
@@ -124,12 +136,14 @@ struct WhitenedCell {
     bool has_slopes = false;
     /// On a grid: each device's, as in Selectivity.
     Vector<double> selectivity;
+    FrontEnd front_end;
 
     template <class Stored>
     explicit WhitenedCell(const CellValues<Stored>& values)
         : devices(values.pilots.cols()), pilot_length(values.pilots.rows()),
           antennas(values.known_channel.cols()), pilots(devices, pilot_length), amplitude(devices),
-          gain(devices), root_snr(devices), activity(values.activity.template cast<double>()) {
+          gain(devices), root_snr(devices), activity(values.activity.template cast<double>()),
+          front_end(values.front_end) {
         point_count_ = values.antennas_per_point.size();
         offsets = values.arrivals;
         Index column = 0;
@@ -180,7 +194,8 @@ struct WhitenedCell {
             const double scale = gain(k) / at.noise_deviation;
             const SplitView<Real> row = channel.at(k, at.column);
             for (Index m = 0; m < at.antennas; ++m) {
-                row.set(0, m, known[at.first_antenna + m] * scale);
+                const Index column = at.first_antenna + m;
+                row.set(0, m, known[column] * (scale * front_end.weight(column)));
             }
             const double energy = correlate<Real>(row, row, at.width).energy;
             links.data()[k * point_count() + i].known_energy = energy;
@@ -234,21 +249,27 @@ struct WhitenedCell {
     /// Checks a received slot and writes it, whitened, to a pilot_length × channel.width() matrix.
     void whiten(const MatrixView& received, SplitMatrix<Real>& slot) const {
         require_shape("received", received, pilot_length, antennas, "pilot length x antennas");
-        whiten_rows("received", received, slot.at(), true);
+        whiten_rows(&Subband::pilots, received, slot.at(), true);
     }
 
     /// Likewise for any number of rows. Unless `is_padded`, the points follow each other directly.
-    void whiten_rows(const char* name, const MatrixView& samples, SplitView<Real> target,
+    void whiten_rows(ElementList list, const MatrixView& samples, SplitView<Real> target,
                      bool is_padded) const {
+        const bool is_plain = front_end.is_plain();
         for (const Point& point : points) {
             const double scale = 1 / point.noise_deviation;
             const Index column = is_padded ? point.column : point.first_antenna;
             samples.columns(point.first_antenna, point.antennas)
                 .for_each([&](Index t, Index m, Complex value) {
                     if (!(squared(value * scale) <= amplitude_limit * amplitude_limit)) {
-                        reject(name,
+                        reject(list == &Subband::pilots ? "received" : "payload",
                                ": expected finite values at most 240 dB above the noise, got ",
                                value, " at (", t, ", ", point.first_antenna + m, ")");
+                    }
+                    if (!is_plain) {
+                        const Index antenna = point.first_antenna + m;
+                        value = (value - front_end.dc_at(subband, list, t, antenna)) *
+                                front_end.weight(antenna);
                     }
                     target.set(t, column + m, value * scale);
                 });
@@ -302,7 +323,8 @@ private:
                 for (Index m = 0; m < at.antennas; ++m) {
                     slope.set(k, at.column + m,
                               Complex(values.known_slope(k, at.first_antenna + m)) *
-                                  (gain(k) / at.noise_deviation));
+                                  (gain(k) / at.noise_deviation *
+                                   front_end.weight(at.first_antenna + m)));
                 }
             }
             if (const auto level = static_cast<double>(values.known_channel.row(k).squaredNorm());
@@ -319,10 +341,7 @@ private:
         const Point& at = point(i);
         const double scale = gain(k) / at.noise_deviation;
         const double error_variance = squared(static_cast<double>(values.uncertainty(k, i)));
-        double known_energy = 0;
-        for (Index m = 0; m < at.antennas; ++m) {
-            known_energy += squared(values.known_channel(k, at.first_antenna + m));
-        }
+        const double known_energy = values.known_energy(k, i);
         const auto count = static_cast<double>(at.antennas);
         Link whitened{known_energy * scale * scale, error_variance * scale * scale};
         constexpr double limit = amplitude_limit * amplitude_limit;
@@ -340,7 +359,8 @@ private:
         } else {
             for (Index m = 0; m < at.antennas; ++m) {
                 channel.set(k, at.column + m,
-                            Complex(values.known_channel(k, at.first_antenna + m)) * scale);
+                            Complex(values.known_channel(k, at.first_antenna + m)) *
+                                (scale * front_end.weight(at.first_antenna + m)));
             }
         }
         links.push_back(whitened);

@@ -62,8 +62,8 @@ struct FrameShape {
 
 private:
     template <class Real>
-    void turn(SplitView<Real> row, const Shift& by, std::vector<Element> Subband::*elements,
-              double start, Index width) const {
+    void turn(SplitView<Real> row, const Shift& by, ElementList elements, double start,
+              Index width) const {
         if (by.is_zero()) {
             return;
         }
@@ -163,9 +163,9 @@ public:
     /// Checks the values of both parts, which may have further rows.
     void load(const WhitenedCell<Real>& cell, const MatrixView& received,
               const MatrixView& payload) {
-        cell.whiten_rows("received", received.top(shape_.pilot_length),
+        cell.whiten_rows(&Subband::pilots, received.top(shape_.pilot_length),
                          on_antennas_.at(shape_.first_pilot), false);
-        cell.whiten_rows("payload", payload.top(shape_.symbols), on_antennas_.at(), false);
+        cell.whiten_rows(&Subband::data, payload.top(shape_.symbols), on_antennas_.at(), false);
     }
 
     /// @param phases  the receiver's, or none

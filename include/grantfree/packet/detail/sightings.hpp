@@ -86,8 +86,8 @@ public:
                     const double unit = point.noise_deviation / part.gain(k);
                     for (Index m = point.first_antenna; m < point.first_antenna + point.antennas;
                          ++m) {
-                        result.channel(k, band * part.antennas + m) =
-                            std::complex<Out>(unit * in_antennas_.get(j, m));
+                        result.channel(k, band * part.antennas + m) = std::complex<Out>(
+                            unit / part.front_end.weight(m) * in_antennas_.get(j, m));
                     }
                 }
             }

@@ -48,6 +48,23 @@ public:
     Index point_count() const { return static_cast<Index>(points_.size()); }
     const Point& point(Index i) const { return points_.data()[i]; }
 
+    /// An antenna's errors are those of its point over this squared.
+    double weight(Index m) const { return front_end_.weight(m); }
+    void set_front_end(const FrontEnd& front_end) { front_end_ = front_end; }
+
+    /// Of power(m) over a point's antennas.
+    template <class Power>
+    double weighed_sum(const Point& at, const Power& power) const {
+        double total = 0;
+        for (Index m = at.first_antenna; m < at.first_antenna + at.antennas; ++m) {
+            total += squared(weight(m)) * power(m);
+        }
+        return total;
+    }
+    double known_energy(Index k, const Point& at) const {
+        return weighed_sum(at, [&](Index m) { return squared(state_.known(m, k)); });
+    }
+
     /// New devices have no gain yet.
     void resize(Index count) {
         const Index added = std::max<Index>(0, count - devices());
@@ -139,6 +156,13 @@ public:
         }
     }
 
+    /// Of every channel that it remembers.
+    void turn_antenna(Index m, Complex turn) {
+        for (ComplexMatrix<Value>* table : {&state_.known, &state_.innovation, &state_.spare}) {
+            table->row(m) *= turn;
+        }
+    }
+
     /// Leaves device k with its gain alone.
     void forget_channel(Index k) {
         state_.known.col(k).setZero();
@@ -172,7 +196,7 @@ public:
         double lag = 0;
         for (Index m = point(i).first_antenna, end = m + point(i).antennas; m < end; ++m) {
             const Complex step = estimate[m] - known[m];
-            const Complex innovation = scale * (step - stretch * known[m]);
+            const Complex innovation = scale * weight(m) * (step - stretch * known[m]);
             size += squared(innovation);
             lag += innovation.real() * last[m].real() + innovation.imag() * last[m].imag();
             last[m] = innovation;
@@ -197,6 +221,7 @@ private:
 
     std::vector<Point> points_;
     FilterRules rules_;
+    FrontEnd front_end_;
     State state_;
     std::vector<bool> has_changed_;
 };

@@ -3,7 +3,7 @@
 // The slot does: seen through a device's channel, it has the pilot of that channel's owner.
 #pragma once
 
-#include <grantfree/model/cell.hpp>
+#include <grantfree/model/detail/radio_chains.hpp>
 #include <grantfree/track/detail/channel_filter.hpp>
 #include <grantfree/track/detail/payload_notes.hpp>
 
@@ -64,6 +64,11 @@ private:
                 rest_.noalias() -= pilot_.lazyProduct(filter.state().known.col(k).transpose());
             }
         }
+        // Weighed twice, since the channels that it meets are not.
+        change_by_front_end(cell, &Subband::pilots, rest_,
+                            [](Complex value, Complex dc, double weight) {
+                                return (value - dc) * squared(weight);
+                            });
     }
 
     template <class Real>

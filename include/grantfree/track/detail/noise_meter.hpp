@@ -4,7 +4,7 @@
 #pragma once
 
 #include <grantfree/detail/cell/payload_model.hpp>
-#include <grantfree/model/cell.hpp>
+#include <grantfree/model/detail/radio_chains.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -36,6 +36,7 @@ public:
             return;
         }
         received.copy_to(rest_.data());
+        take_front_end_out(cell, rest_);
         // A slot's whole power is above its noise, however busy it is.
         measure(cell, length);
         if (directions() > 0 && agreeing * over_mean() < 1) {

@@ -24,12 +24,13 @@ struct Sighting {
     double distance(const Filter& filter, Index k, const Complex* other, const Value* other_error) {
         Complex overlap = 0;
         for_each_antenna(filter, k, other_error, [&](Index, Index m, double variance) {
-            overlap += times(other[m], std::conj(channel(m))) / variance;
+            overlap +=
+                times(other[m], std::conj(channel(m))) * squared(filter.weight(m)) / variance;
         });
         channel *= std::polar(1.0, std::arg(overlap));
         double total = 0;
         for_each_antenna(filter, k, other_error, [&](Index, Index m, double variance) {
-            total += squared(channel(m) - other[m]) / variance;
+            total += squared((channel(m) - other[m]) * filter.weight(m)) / variance;
         });
         return total / static_cast<double>(channel.size());
     }

@@ -136,14 +136,13 @@ private:
         double length = 0;
         for (Index i = 0; i < filter.point_count() && filter.antennas() > 1; ++i) {
             const Point& point = filter.point(i);
-            const auto known =
-                filter.state().known.col(k).segment(point.first_antenna, point.antennas);
             if (const double share = explained(filter, k, i); share > Filter::least_explained) {
                 const double weight = 1 / (share * filter.uncertainty(k, i));
-                along +=
-                    weight *
-                    known.dot(seen_.channel.segment(point.first_antenna, point.antennas)).real();
-                length += weight * known.squaredNorm();
+                const Complex* known = &filter.state().known(0, k);
+                along += weight * filter.weighed_sum(point, [&](Index m) {
+                    return times(std::conj(known[m]), seen_.channel(m)).real();
+                });
+                length += weight * filter.known_energy(k, point);
             }
         }
         return length > 0 ? along / length - 1 : 0;
@@ -156,9 +155,10 @@ private:
         for (Index i = 0; i < filter.point_count(); ++i) {
             const Point& point = filter.point(i);
             if (const double share = explained(filter, k, i); share > Filter::least_explained) {
-                const auto step = (seen_.channel - (1 + stretch) * filter.state().known.col(k))
-                                      .segment(point.first_antenna, point.antennas);
-                total.size += step.squaredNorm() / (share * filter.uncertainty(k, i));
+                const double step = filter.weighed_sum(point, [&](Index m) {
+                    return squared(seen_.channel(m) - (1 + stretch) * filter.state().known(m, k));
+                });
+                total.size += step / (share * filter.uncertainty(k, i));
                 total.values += static_cast<double>(point.antennas);
                 precision += static_cast<double>(point.antennas) * share *
                              filter.state().gain(i, k) / filter.uncertainty(k, i);
@@ -227,8 +227,7 @@ private:
             // Takes the detector's prior out again.
             const Point& point = filter.point(i);
             const double known =
-                state.known.col(k).segment(point.first_antenna, point.antennas).squaredNorm() /
-                static_cast<double>(point.antennas);
+                filter.known_energy(k, point) / static_cast<double>(point.antennas);
             const double kept =
                 std::max(10 * Filter::least_explained,
                          1 - seen_.error(i) / std::max(filter.uncertainty(k, i) + known, 1e-300));

@@ -169,12 +169,13 @@ Tracker<Real>::Tracker(const Cell<Real>& cell, const TrackerOptions& options)
     state.known = cell.known_channel().transpose().template cast<std::complex<Work>>();
     state.gain = gain.transpose();
     state.error = (variance - filter_.scatter_share() * gain).cwiseMax(0).transpose();
-    lesson_ = SlotLesson<Work>(filter_);
+    set_roster(cell);
 }
 
 template <class Real>
 void Tracker<Real>::set_roster(const Cell<Real>& roster) {
     roster_ = roster;
+    filter_.set_front_end(whitened_of(roster).front_end);
     lesson_ = SlotLesson<Work>(filter_);
 }
 

@@ -39,7 +39,7 @@ public:
         for (Index band = 0; count_ > 0 && band < cell.bands(); ++band) {
             step.write_channels(cell, band, rows.data(), variances_.data());
             cell.beams(band).to_antennas(in_antennas_.at(), in_beams_.at(), count_);
-            write(cell.beams(band), band, result);
+            write(cell.beams(band), cell.whitened().front_end, band, result);
         }
     }
 
@@ -54,7 +54,8 @@ private:
 
     /// Column by column, which is the order of the result's memory.
     template <class Out>
-    void write(const BeamCell<Real>& beams, Index band, BayesDetection<Out>& result) const {
+    void write(const BeamCell<Real>& beams, const FrontEnd& front_end, Index band,
+               BayesDetection<Out>& result) const {
         const ConstView<Real> estimates = in_antennas_.at();
         const Found* found = found_.data();
         for (Index i = 0, group = 0; i < beams.point_count(); ++i) {
@@ -70,8 +71,10 @@ private:
             }
             for (Index m = point.first_antenna; m < point.first_antenna + point.antennas; ++m) {
                 std::complex<Out>* column = &result.channel(0, band * beams.antennas() + m);
+                const double unweighed = 1 / front_end.weight(m);
                 for (Index j = 0; j < count_; ++j) {
-                    column[found[j].device] = std::complex<Out>(unit[j] * estimates.get(j, m));
+                    column[found[j].device] =
+                        std::complex<Out>(unit[j] * unweighed * estimates.get(j, m));
                 }
             }
         }

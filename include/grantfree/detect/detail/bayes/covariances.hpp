@@ -65,6 +65,7 @@ public:
         unmodelled_.row(0)[i] += static_cast<Real>(variance);
     }
 
+    double added_noise(Index i) const { return unmodelled_.row(0)[i]; }
     void clear_noise() { std::fill_n(unmodelled_.row(0), groups_, Real{0}); }
 
     /// C = σ²I

@@ -6,6 +6,7 @@
 #include <grantfree/detail/either_precision.hpp>
 #include <grantfree/detect/detail/batch/rebuild.hpp>
 #include <grantfree/detect/detail/bayes/wary_look.hpp>
+#include <grantfree/model/detail/radio_chains.hpp>
 
 #include <optional>
 
@@ -19,6 +20,8 @@ struct CorrectedCell {
     Cell<Real> declared = cell;
     Corrections corrections = {};
     PayloadModel payload = {};
+    /// That both cells already have.
+    AntennaTurns turns = {};
 };
 
 /// The engine's parts in one precision.
@@ -82,6 +85,7 @@ public:
 
     // For the tracker, whose CSI changes in place, while cell() stays as it was:
 
+    const AntennaTurns& turns() const { return model_.turns; }
     void take_payload(const PayloadModel& payload) { model_.payload = payload; }
 
     /// See PreparedCell.
@@ -200,7 +204,7 @@ template <class Real>
 BayesEngine<Real> BayesEngine<Real>::rebuilt(const CellChange<Real>& change) const {
     const Cell<Real> declared = change(model_.declared);
     return {{model_.corrections.empty() ? declared : change(model_.cell), declared,
-             model_.corrections, model_.payload},
+             model_.corrections, model_.payload, model_.turns},
             options_,
             expects_moves_};
 }

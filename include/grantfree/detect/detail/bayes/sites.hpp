@@ -52,10 +52,22 @@ public:
         covariances_.factor();
     }
 
+    /// What the signatures leave out counts as noise. It takes effect with the next factoring.
+    void reload_lost_signal(const BeamCell<Real>& cell) {
+        covariances_.clear_noise();
+        for (Index k = 0; k < cell.devices() && cell.subspaces(); ++k) {
+            for (Index i = 0; i < cell.group_count(); ++i) {
+                covariances_.add_noise(i, mean_power_(k) * static_cast<double>(cell.gain(k, i)) *
+                                              cell.subspaces()->lost(k) /
+                                              static_cast<double>(length_));
+            }
+        }
+    }
+
     /// After the cell's gains have changed.
     void reload_priors(const BeamCell<Real>& cell) {
         silent_.setZero();
-        covariances_.clear_noise();
+        reload_lost_signal(cell);
         std::fill(variances_.row(0), variances_.row(cell.devices() * terms_), Real{0});
         for (Index k = 0; k < cell.devices(); ++k) {
             set_prior(cell, k, mean_power_(k));
@@ -294,14 +306,8 @@ private:
     }
 
     void set_prior(const BeamCell<Real>& cell, Index k, double mean_power) {
-        const Subspaces<Real>* subspaces = cell.subspaces();
         for (Index i = 0; i < cell.group_count(); ++i) {
-            const double variance = mean_power * static_cast<double>(cell.gain(k, i));
-            set_variance(cell, k, i, variance);
-            if (subspaces) {
-                covariances_.add_noise(i, variance * subspaces->lost(k) /
-                                              static_cast<double>(length_));
-            }
+            set_variance(cell, k, i, mean_power * static_cast<double>(cell.gain(k, i)));
         }
     }
 

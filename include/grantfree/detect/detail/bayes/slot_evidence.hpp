@@ -32,6 +32,8 @@ public:
                 units_ -= static_cast<double>(point.antennas * cell.beams(band).pilot_length()) *
                           std::log(pi * squared(point.noise_deviation));
             }
+            units_ += static_cast<double>(cell.beams(band).pilot_length()) *
+                      cell.whitened().front_end.log_gain();
         }
     }
 
