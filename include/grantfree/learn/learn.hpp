@@ -1,6 +1,7 @@
 /// @file
 /// Learns a cell's model from its own slots, without knowing who sent in them: the gain, how much
-/// of the known channels holds, the noise, the activity, and which faults to allow for.
+/// of the known channels holds, the noise, the activity, and which faults to allow for. It also
+/// finds each antenna's phase and delay against those channels, a DC offset, and noisy antennas.
 ///
 /// @code
 /// LearntDetector<double> detector = learn(pilots, known_channel, slots);
@@ -12,9 +13,8 @@
 #include <grantfree/detail/hide_macros.hpp>
 
 #include <grantfree/detect/batch.hpp>
-#include <grantfree/learn/detail/learn_model.hpp>
+#include <grantfree/learn/detail/chain_search.hpp>
 #include <grantfree/learn/learnt_detector.hpp>
-#include <grantfree/model/detail/subbands.hpp>
 
 #include <type_traits>
 
@@ -29,23 +29,32 @@ struct LearnOptions {
 
 namespace detail {
 
+/// All but the radios. `Work` is double.
+template <class Work>
+LearntModel learn_behind(const RadioChains& chains, const DeclaredCell<Work>& declared,
+                         const MatrixView& slots, const LearnOptions& options,
+                         const Progress& progress) {
+    const Course<Work> course(declared, chains, slots, typical_band(declared.cell()));
+    const LearntModel learnt =
+        learn_model(course.declared, course.pool, options.bayes, options.threads, progress);
+    Hypothesis model = hypothesis_of(learnt);
+    model.chains = chains;
+    return {model, learnt.summary()};
+}
+GRANTFREE_EXTERN(decltype(learn_behind<double>) learn_behind<double>)
+
 /// Learning works in double whatever Real is.
 template <class Real>
 LearntDetector<Real> learn_detector(const DeclaredCell<Real>& declared, const MatrixView& slots,
                                     const LearnOptions& options, const Progress& progress) {
     using Work = Double<Real>;
-    const Cell<Real>& cell = declared.cell();
-    require_at_least("slots", count_slots(cell, slots), 1);
+    require_at_least("slots", count_slots(declared.cell(), slots), 1);
     require_at_least("threads", options.threads, 0);
-    // Every sender is in every subband, so one tells of all.
-    const Index band = typical_band(cell);
-    const auto part = declared.with_cell(subband_cell(cell.template cast<Work>(), band));
-    const auto pool = cell.subbands() > 1 ? pool_of<Work>(view_of(subband_slots(cell, band, slots)),
-                                                          part.cell().antennas())
-                                          : pool_of<Work>(slots, cell.antennas());
-    const LearntModel model =
-        learn_model(part, pool, checked(options.bayes), options.threads, progress);
-    return {declared, model, options.bayes};
+    checked(options.bayes);
+    const DeclaredCell<Work> in_double = declared.template cast<Work>();
+    const RadioChains chains =
+        ChainSearch<Work>(in_double, slots, options.bayes, options.threads, progress).find();
+    return {declared, learn_behind(chains, in_double, slots, options, progress), options.bayes};
 }
 
 GRANTFREE_EXTERN_FUNCTION(learn_detector)

@@ -50,7 +50,7 @@ LearntDetector<Real>::LearntDetector(const DeclaredCell<Real>& declared, const L
           {detail::nearest_cell(scaled_cell, detail::hypothesis_of(model).corrections,
                                 detail::checked(options)),
            scaled_cell, detail::hypothesis_of(model).corrections,
-           detail::hypothesis_of(model).payload},
+           detail::hypothesis_of(model).payload, detail::hypothesis_of(model).chains.turns},
           detail::with_remedies(options, model.remedies()),
           model.remedies().moved_probability > 0)),
       declared_(declared), model_(model) {}

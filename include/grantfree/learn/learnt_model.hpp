@@ -11,6 +11,7 @@
 #include <ostream>
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace grantfree {
 
@@ -31,10 +32,19 @@ public:
     const ModelSummary& summary() const { return summary_; }
     const Remedies& remedies() const { return hypothesis_.remedies; }
 
+    /// Antenna m has its known channels times exp(j(phase − delay·f)), f subcarriers above the
+    /// middle of the grid. Both are empty if the known channels hold as they are. A device that is
+    /// later given another known channel is not turned.
+    std::vector<double> antenna_phase() const { return hypothesis_.chains.turns.phase; }
+    std::vector<double> antenna_delay() const { return hypothesis_.chains.turns.whole_delay(); }
+
     /// A few lines in plain words.
     std::string text() const {
         return detail::model_text(summary_, remedies(), hypothesis_.selectivity.has_value()) +
-               detail::payload_text(summary_, hypothesis_);
+               detail::payload_text(summary_, hypothesis_) +
+               detail::front_end_text(hypothesis_.chains.front_end,
+                                      hypothesis_.selectivity.has_value()) +
+               detail::turns_text(hypothesis_.chains.turns);
     }
     friend std::ostream& operator<<(std::ostream& out, const LearntModel& model) {
         return out << model.text();

@@ -6,6 +6,7 @@
 #include <grantfree/detail/cell/payload_model.hpp>
 #include <grantfree/detail/cell/prior_shift.hpp>
 #include <grantfree/learn/declared_cell.hpp>
+#include <grantfree/learn/detail/stored_turns.hpp>
 #include <grantfree/learn/detail/with_remedies.hpp>
 
 #include <algorithm>
@@ -62,6 +63,8 @@ struct Hypothesis {
     std::vector<DeviceGain> device_gains = {};
     /// As in Selectivity. It is set on a grid, where the rest is of one subband and holds for all.
     std::optional<double> selectivity = std::nullopt;
+    /// All the rest holds behind these.
+    RadioChains chains = {};
 };
 
 /// The cell as it stands, with guesses for what it leaves out.
@@ -94,8 +97,9 @@ Vector<Double<Real>> activity_with_mean(const Cell<Real>& cell, double mean) {
 
 /// The cell that the corrections apply to.
 template <class Real>
-Cell<Real> scaled_cell(const Cell<Real>& cell, const Hypothesis& model) {
+Cell<Real> scaled_cell(const Cell<Real>& declared, const Hypothesis& model) {
     using Work = Double<Real>;
+    const Cell<Real> cell = model.chains.applied_to(declared);
     ComplexMatrix<Real> known = cell.known_channel();
     Matrix<Work> uncertainty = model.basis == UncertaintyBasis::declared
                                    ? Matrix<Work>(cell.uncertainty().template cast<Work>())
@@ -152,7 +156,8 @@ Cell<Real> nearest_cell(const Cell<Real>& scaled, const Corrections& corrections
                 variance(k, point) +=
                     beams.share_of_point(i) * beams.link(k, i).error_variance * unit * unit;
                 for (Index m = group.first; m < group.first + group.size; ++m) {
-                    known(k, band * antennas + m) = in_antennas.get(k, m) * unit;
+                    known(k, band * antennas + m) =
+                        in_antennas.get(k, m) * (unit / whitened.front_end.weight(m));
                 }
             }
             std::vector<double>& noise = noises.data()[point];

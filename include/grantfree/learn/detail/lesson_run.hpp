@@ -11,6 +11,11 @@ namespace grantfree::detail {
 /// A misfit this many times the usual one is not to be trusted.
 inline constexpr double outlying_misfit = 2;
 
+/// Where much is left unexplained, every device claims it, and the evidence counts it many times.
+inline double trusted_evidence(double evidence, double misfit, double samples) {
+    return evidence - samples * std::max(misfit - outlying_misfit, 0.0);
+}
+
 template <class Real>
 class LessonRun {
 public:
@@ -39,9 +44,16 @@ public:
         return energy_within(run_.sites[0].residual(), cell(), group);
     }
 
+    /// For the signal that signatures leave out, in the cell's whitened units.
+    double added_noise(Index group) const { return run_.sites[0].covariances().added_noise(group); }
+
     void sweep(const BeamCell<Real>& declared, const Corrections& corrections, double prior_shift,
                bool is_last) {
         cell_.beams().correct(declared, corrections);
+        // Or the noise would be learnt beside what the slopes lose at the start's gain.
+        if (cell_.grid() != nullptr) {
+            run_.sites[0].reload_lost_signal(cell());
+        }
         run_.sites[0].reload_noise(cell());
         run_.rule.prior_shift = prior_shift;
         Propagation<Real>(cell_, run_).sweep(is_last);
@@ -52,12 +64,10 @@ public:
         return SlotSummer<Real>(cell_, run_, declared, corrections).sum(cell_.whitened().visible);
     }
 
-    /// Where much is left unexplained, every device claims it, and the evidence counts it many
-    /// times.
     double trusted_evidence() {
         const Assessment assessment = Propagation<Real>(cell_, run_).assess();
         const auto samples = static_cast<double>(cell().antennas() * cell().pilot_length());
-        return assessment.evidence - samples * std::max(assessment.misfit - outlying_misfit, 0.0);
+        return detail::trusted_evidence(assessment.evidence, assessment.misfit, samples);
     }
 
 private:

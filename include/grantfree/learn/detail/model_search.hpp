@@ -48,6 +48,12 @@ public:
         return best_;
     }
 
+    /// With no remedies but those that a start needs.
+    Fit first_fit() {
+        choose_start();
+        return best_;
+    }
+
 private:
     /// The numbers have settled to within a few percent by then.
     static constexpr int sweeps = 24;

@@ -2,17 +2,15 @@
 // version can add more.
 #pragma once
 
+#include <grantfree/learn/detail/chain_tables.hpp>
 #include <grantfree/learn/detail/hypothesis.hpp>
 #include <grantfree/learn/model_summary.hpp>
 
 #include <array>
-#include <map>
 #include <string>
 #include <type_traits>
 
 namespace grantfree::detail {
-
-using ModelTables = std::map<std::string, Matrix<double>>;
 
 inline constexpr double model_format = 1;
 inline constexpr Allowed a_count{"a count", [](double x) { return x >= 0 && x <= 1e15; }};
@@ -79,6 +77,8 @@ GRANTFREE_COLD inline ModelTables stored_model(const Hypothesis& model,
                 next);
         }
     }
+    put_chains(tables, model.chains.front_end, model.chains.turns);
+    put_list(tables, "channel_marks", model.chains.marks);
     return tables;
 }
 
@@ -126,6 +126,9 @@ GRANTFREE_COLD inline void load_model(const ModelTables& tables, Hypothesis& mod
                 {static_cast<Index>(gains(0, j)), gains(1, j), gains(2, j)});
         }
     }
+    get_chains(tables, "model", model.chains.front_end, model.chains.turns);
+    get_list(tables, "model", "channel_marks", model.chains.marks);
+    std::sort(model.chains.marks.begin(), model.chains.marks.end(), RadioChains::is_before);
     if (summary.has_learnt_activity) {
         model.activity = summary.activity;
     }

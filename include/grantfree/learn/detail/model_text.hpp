@@ -4,6 +4,7 @@
 #include <grantfree/learn/detail/hypothesis.hpp>
 #include <grantfree/learn/model_summary.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <iomanip>
 #include <string>
@@ -55,6 +56,50 @@ GRANTFREE_COLD inline std::string payload_text(const ModelSummary& summary,
     add_item(text, !model.device_gains.empty(),
              message("gains of their own for ", model.device_gains.size(), " of the devices"));
     return text.empty() ? "" : "  payloads        " + text + "\n";
+}
+
+/// A heading, and then a value for each antenna in lines of sixteen. Empty if there are none.
+GRANTFREE_COLD inline std::string antenna_text(const char* heading,
+                                               const std::vector<double>& values) {
+    constexpr std::size_t in_a_line = 16;
+    std::string text = values.empty() ? "" : heading;
+    for (std::size_t m = 0; m < values.size(); ++m) {
+        text += message(m % in_a_line == 0 ? "\n  " : "", ' ', std::fixed, std::setprecision(2),
+                        std::setw(5), std::round(100 * values[m]) / 100 + 0.0,
+                        m + 1 == values.size() ? "\n" : "");
+    }
+    return text;
+}
+
+GRANTFREE_COLD inline std::string turns_text(const AntennaTurns& turns) {
+    std::vector<double> delays;
+    for (const double delay : turns.whole_delay()) {
+        delays.push_back(GridLayout::block * delay);
+    }
+    const bool has_delays =
+        std::any_of(delays.begin(), delays.end(), [](double x) { return x != 0; });
+    return antenna_text("  antenna phases  against the known channels, in rad", turns.phase) +
+           (has_delays
+                ? antenna_text("  antenna delays  likewise, in rad over 12 subcarriers", delays)
+                : "");
+}
+
+GRANTFREE_COLD inline std::string front_end_text(const FrontEnd& front_end, bool is_on_grid) {
+    std::string noisy;
+    for (std::size_t m = 0; m < front_end.weights.size(); ++m) {
+        add_item(noisy, front_end.weights[m] < 1,
+                 message(m, " by ", std::lround(-20 * std::log10(front_end.weights[m])), " dB"));
+    }
+    double power = 0;
+    for (const Complex dc : front_end.dc) {
+        power += squared(dc) / static_cast<double>(front_end.dc.size());
+    }
+    return (noisy.empty() ? "" : "  noisy antennas  " + noisy + "\n") +
+           (power == 0 ? ""
+                       : rounded_message(
+                             "  DC offset       ", std::sqrt(power), " rms",
+                             is_on_grid ? message(" on subcarrier ", front_end.dc_subcarrier) : "",
+                             ", which is removed\n"));
 }
 
 GRANTFREE_COLD inline std::string model_text(const ModelSummary& model, const Remedies& remedies,

@@ -85,6 +85,9 @@ private:
     static constexpr double largest_step = 4;
     /// 60 dB below its start a variance no longer matters, and float could not resolve it.
     static constexpr double least_variance = 1e-6;
+    /// Noise that is hidden beneath what signatures add would fall without end. The weak beams of
+    /// another subband get nothing added, and would then not fit at all.
+    static constexpr double least_of_added_noise = 0.25;
     /// A slot is left out of the sums if it is among the worst eighth, and its misfit is outlying.
     static constexpr std::size_t outliers_one_in = 8;
 
@@ -163,6 +166,11 @@ private:
                                    may_grow ? scaled(largest_step) : 1);
                     next[t] = std::max(next[t], scaled(least_variance));
                 }
+            }
+            if (freedom.noise && grid_of(cell_) != nullptr && grid_of(cell_)->is_part) {
+                next[term::noise] = std::max(next[term::noise], least_of_added_noise *
+                                                                    slots_.front().added_noise(i) /
+                                                                    declared_.group(i).noise);
             }
             std::fill_n(first, declared_.group(i).size, next);
         }

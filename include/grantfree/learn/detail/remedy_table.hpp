@@ -38,7 +38,7 @@ struct Circumstances {
 
     bool may_turn() const {
         return has_csi && own.receiver_phase == ReceiverPhase::known &&
-               (grid == nullptr || grid->band_count() == 1);
+               (grid == nullptr || (grid->band_count() == 1 && !grid->is_part));
     }
 
     /// On a grid: what turns the outermost pilots by so much against each other, and at most

@@ -112,6 +112,12 @@ double bulk_power(ComplexMatrix<Real> rest) {
     return power;
 }
 
+template <class Real>
+void sort_by_power(std::vector<Lesson<Real>>& pool) {
+    std::stable_sort(pool.begin(), pool.end(),
+                     [](const auto& a, const auto& b) { return a.power < b.power; });
+}
+
 /// The usable slots, quietest first.
 template <class Real>
 std::vector<Lesson<Real>> pool_of(const MatrixView& slots, Index antennas) {
@@ -126,8 +132,7 @@ std::vector<Lesson<Real>> pool_of(const MatrixView& slots, Index antennas) {
         pool.push_back(
             {slot, slot.squaredNorm() / static_cast<double>(slot.size()), 1, slots.numbers()[n]});
     }
-    std::stable_sort(pool.begin(), pool.end(),
-                     [](const auto& a, const auto& b) { return a.power < b.power; });
+    sort_by_power(pool);
     return pool;
 }
 

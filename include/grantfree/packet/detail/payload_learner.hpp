@@ -128,7 +128,7 @@ private:
         return std::abs(measured - *before) > harmless_share * *before + harmless_change;
     }
 
-    LearntModel learn_again(const Progress& progress) const {
+    LearntModel learn_again(const RadioChains& chains, const Progress& progress) const {
         const Cell<Real>& cell = declared_.cell();
         std::vector<DeviceGain> gains;
         for (Index k = 0; k < cell.devices(); ++k) {
@@ -142,9 +142,8 @@ private:
         const Cell<Real> with_gains(cell.pilots(), cell.known_channel(), cell.uncertainty(),
                                     cell.noise_variance(), options);
         const LearntModel learnt =
-            learn_detector(declared_.with_cell(with_gains), view_of(slots_), options_,
-                           progress ? Progress([&](double) { progress(1); }) : Progress())
-                .model();
+            learn_behind(chains, declared_.with_cell(with_gains), view_of(slots_), options_,
+                         progress ? Progress([&](double) { progress(1); }) : Progress());
         Hypothesis model = hypothesis_of(learnt);
         model.device_gains = gains;
         return {model, learnt.summary()};
@@ -221,7 +220,7 @@ LearntModel PayloadLearner<Real>::improve(LearntModel model, const Progress& pro
         const bool is_last =
             relearnt == most_relearnings || !(take_gains(measures) || has_other_slopes);
         if (!is_last) {
-            model = learn_again(progress);
+            model = learn_again(hypothesis_of(model).chains, progress);
         } else if (!grid()) {
             model = trial;
         }
