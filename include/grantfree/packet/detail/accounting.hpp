@@ -15,6 +15,8 @@ struct Claims {
     /// On a real array, senders can hide behind each other in the payload. These count even so.
     Index sure = 0;
     Index interferers = 0;
+    /// Those of the sure ones whose pilot came with another channel.
+    Index moved = 0;
 };
 
 /// Those of a Bayesian look. Only one that fits the slot can be sure.
@@ -22,13 +24,15 @@ template <class Look>
 Claims claims_of(const Look& look, const Vector<bool>& is_decoded) {
     constexpr double sure_log_odds = 15;
     constexpr double sound_misfit = 1.3;
-    const auto count = [&](double least) {
-        return (look.score.array() > static_cast<typename decltype(look.score)::Scalar>(least) &&
-                !is_decoded.array())
-            .count();
-    };
-    return {count(0), look.findings.misfit < sound_misfit ? count(sure_log_odds) : 0,
-            look.findings.interferers()};
+    Claims claims{(look.score.array() > 0 && !is_decoded.array()).count(), 0,
+                  look.findings.interferers()};
+    for (Index k = 0; k < look.score.size() && look.findings.misfit < sound_misfit; ++k) {
+        if (look.score(k) > sure_log_odds && !is_decoded(k)) {
+            ++claims.sure;
+            claims.moved += look.findings.moved.size() > 0 && look.findings.moved(k) > 0.5 ? 1 : 0;
+        }
+    }
+    return claims;
 }
 
 /// Of the transmitters that are left, those that are no interferers. One with a device's channel is
@@ -105,7 +109,9 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
           left.is_out_of_step ? open : 0);
     const LossCause general = cause_in_slot(left, senders.conditions());
     // On a real array silent devices look like the senders, so those that are sure are not blamed.
-    Index without_pilot = general != LossCause::noise ? account.lost() - sure : 0;
+    // But one that seems to have moved may be a suspect, under its pilot's name.
+    Index without_pilot =
+        general != LossCause::noise ? account.lost() - std::max<Index>(sure - claims.moved, 0) : 0;
     for (const Suspect& suspect : audit.suspects()) {
         blame(LossCause::pilots, !suspect.has_own_pilot() && without_pilot-- > 0 ? 1 : 0);
         blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
