@@ -14,5 +14,6 @@ namespace grantfree::detail {
 
 template class Tracker<float>;
 template class Tracker<double>;
+template decltype(find_restart<double>) find_restart<double>;
 
 } // namespace grantfree::detail

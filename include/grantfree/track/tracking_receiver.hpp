@@ -1,7 +1,9 @@
 /// @file
 /// A receiver that can be left running: it detects each slot, and keeps its own CSI fresh.
 /// track/channel_tracker.hpp has the method. Every few hundred slots it also reviews its model: it
-/// chooses the beams again, takes the noise that it has measured, and tries remedies.
+/// chooses the beams again, takes the noise that it has measured, and tries remedies. When the
+/// radios have been restarted, it finds the antennas' new phases once about eight senders have
+/// been heard.
 ///
 /// @code
 /// TrackingReceiver<double> receiver(learn(pilots, known_channel, first_slots));   // or a Cell
@@ -15,7 +17,9 @@
 
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/detect/bayes.hpp>
+#include <grantfree/learn/detail/slot_sample.hpp>
 #include <grantfree/track/channel_tracker.hpp>
+#include <grantfree/track/detail/restarts.hpp>
 #include <grantfree/track/detail/stored_state.hpp>
 
 #include <algorithm>
@@ -24,14 +28,16 @@
 #include <stdexcept>
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace grantfree {
 
 /// Named matrices to store. Later versions keep reading them.
 using ReceiverState = std::map<std::string, ComplexMatrix<double>>;
 
-/// detect() allocates only at a review, after a join or a leave, and when a tenth more devices have
-/// CSI than at the last review. It can be moved but not copied; see state().
+/// detect() allocates only at a review, after a join or a leave, when a tenth more devices have CSI
+/// than at the last review, and when it looks for a restart in a slot that does not fit. It can be
+/// moved but not copied; see state().
 template <class Real>
 class TrackingReceiver {
     using Memory = detail::ReceiverMemory<Real>;
@@ -105,6 +111,12 @@ public:
     }
     /// @}
 
+    /// How often it has found that the radios were restarted.
+    Index restarts() const { return memory_.restarts.restarts; }
+    /// As in LearntModel, with all restarts since.
+    std::vector<double> antenna_phase() const { return memory_.turns.phase; }
+    std::vector<double> antenna_delay() const { return memory_.turns.whole_delay(); }
+
     /// A copy of the CSI for the coming slot, with the noise and the offsets in use.
     Cell<Real> cell() const;
 
@@ -122,7 +134,7 @@ public:
 
     /// Restores a state, unless the coming slots clearly fit this receiver's own CSI better, as
     /// they do after new estimates or a change of gain. It then takes only the devices that had
-    /// joined or left.
+    /// joined or left. If the radios were restarted in between, it first turns the state's CSI.
     /// @param slots  a few, side by side
     /// @return       whether the state's CSI is used
     template <class Slots>
@@ -146,6 +158,10 @@ private:
     static constexpr Index trial_period = 64;
 
     bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots);
+
+    /// After a look at this slot. Each of the two returns whether it has turned the channels.
+    bool finds_restart(const detail::MatrixView& received);
+    bool follow_restart(const detail::SlotStack& slots);
 
     static BayesOptions without_remedies(BayesOptions options) {
         options.interference = robust_options().interference;
@@ -289,6 +305,7 @@ TrackingReceiver<Real>::TrackingReceiver(const BayesDetector<Real>& learnt,
     memory_.trials.notes.adopted = {found.interference, found.moved_probability,
                                     found.receiver_phase, found.power_range_db};
     memory_.payload = detail::engine_of(learnt).payload();
+    memory_.turns = detail::engine_of(learnt).turns();
     memory_.notes.has_learnt_priors = memory_.notes.has_learnt_noise = true;
     prepare();
 }
@@ -340,10 +357,17 @@ void TrackingReceiver<Real>::take_slot(
     // A payload that fits the transmitters' error does not measure it again, so now and then none
     // is allowed for.
     constexpr Index remeasuring_period = 8;
-    engine_->take_payload(memory_.notes.slots_to_review % remeasuring_period == 0
-                              ? detail::PayloadModel{memory_.payload.level}
-                              : memory_.payload);
-    if (const detail::PayloadVerdict verdict = detect(*engine_); !verdict.is_drowned) {
+    const auto look = [&] {
+        engine_->take_payload(memory_.notes.slots_to_review % remeasuring_period == 0
+                                  ? detail::PayloadModel{memory_.payload.level}
+                                  : memory_.payload);
+        return detect(*engine_);
+    };
+    detail::PayloadVerdict verdict = look();
+    if (!verdict.is_drowned && finds_restart(received)) {
+        verdict = look();
+    }
+    if (!verdict.is_drowned && memory_.held.count() == 0) {
         learn(received, verdict, allows_delays);
     }
     memory_.tracker.age(1, true);
@@ -352,12 +376,59 @@ void TrackingReceiver<Real>::take_slot(
 /// @endcond
 
 template <class Real>
+bool TrackingReceiver<Real>::finds_restart(const detail::MatrixView& received) {
+    const detail::KnownPart part =
+        detail::known_part(engine_->cell(), filter(), received, engine_->result());
+    detail::SlotStack& held = memory_.held;
+    if (part.senders == 0) {
+        return false;
+    }
+    if (!memory_.restarts.holds(part, held.count())) {
+        held = {};
+        return false;
+    }
+    held.numbers.push_back(received.numbers()[0]);
+    held.samples.conservativeResize(received.rows(), held.count() * received.cols());
+    received.copy_to(&held.samples(0, held.samples.cols() - received.cols()));
+    return detail::RestartWatch::is_time_to_look(held.count()) && follow_restart(held);
+}
+
+template <class Real>
+bool TrackingReceiver<Real>::follow_restart(const detail::SlotStack& slots) {
+    const BayesOptions options = detail::with_remedies(own_options(), adopted());
+    const detail::AntennaTurns turns = detail::find_restart(
+        cell().template cast<detail::Double<Real>>(), options, slots, memory_.restarts.is_settling);
+    if (turns.empty()) {
+        return false;
+    }
+    if (turns.common_delay != 0) {
+        memory_.tracker.set_roster(detail::turned_cell(memory_.tracker.roster(), turns));
+        memory_.notes.has_learnt_priors = true;
+    }
+    for (Index column = 0; column < first_cell_.antennas(); ++column) {
+        filter().turn_antenna(column, turns.of_column(detail::grid_of(first_cell_), column));
+    }
+    memory_.turns += turns;
+    detail::RestartWatch& watch = memory_.restarts;
+    watch = {watch.restarts + (watch.is_settling ? 0 : 1), watch.usual_share, 0,
+             memory_.held.count() > 0};
+    memory_.beam_cell = memory_.tracker.cell();
+    prepare();
+    return true;
+}
+
+template <class Real>
 bool TrackingReceiver<Real>::resume_on(const ReceiverState& stored,
                                        const detail::MatrixView& slots) {
     const Index count = detail::count_slots(first_cell_, slots);
     const ReceiverState own_state = state();
     Engine own = detail::engine_of(detector());
     restore(stored);
+    try {
+        follow_restart(detail::usable_sample(slots, first_cell_.antennas(), count));
+    } catch (const std::invalid_argument&) {
+        restore(stored); // a slot was refused, as it will be by detect()
+    }
     Engine resumed = detail::engine_of(detector());
     double gain = 0;
     for (Index n = 0; n < count; ++n) {

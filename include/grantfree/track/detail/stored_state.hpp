@@ -1,10 +1,13 @@
 // A tracking receiver's state as named matrices. docs/formats.md gives the format.
 #pragma once
 
+#include <grantfree/detail/slot_stack.hpp>
+#include <grantfree/learn/detail/chain_tables.hpp>
 #include <grantfree/track/detail/exchanges.hpp>
 #include <grantfree/track/detail/noise_meter.hpp>
 #include <grantfree/track/detail/payload_notes.hpp>
 #include <grantfree/track/detail/remedy_trials.hpp>
+#include <grantfree/track/detail/restart_watch.hpp>
 #include <grantfree/track/detail/stored_tables.hpp>
 #include <grantfree/track/detail/tracker.hpp>
 
@@ -41,6 +44,11 @@ struct ReceiverMemory {
     RemedyTrials<Real> trials = {};
     ReceiverNotes notes = {};
     PayloadModel payload = {};
+    /// Against the CSI that was first declared. The filters already have them.
+    AntennaTurns turns = {};
+    RestartWatch restarts = {};
+    /// The slots that may show a restart.
+    SlotStack held = {};
 };
 
 /// Each device's activity, power, and range and centre of its frequency offset and of its delay.
@@ -86,6 +94,18 @@ StoredTables<Double<Real>> stored_state(const ReceiverMemory<Real>& memory,
     if (grid_of(roster) != nullptr) {
         add("selectivity", Matrix<Value>::Constant(1, 1, CellAccess::values(roster).selectivity));
     }
+    add("restarts", table_of<Value>(&memory.restarts, 1));
+    if (memory.held.count() > 0) {
+        add("held_slots", memory.held.samples);
+        add("held_numbers", Vector<Index>::Map(memory.held.numbers.data(), memory.held.count())
+                                .template cast<Value>()
+                                .eval());
+    }
+    ModelTables radios;
+    put_chains(radios, whitened_of(roster).front_end, memory.turns);
+    for (const auto& [name, table] : radios) {
+        add(name.c_str(), table);
+    }
     add("version", Matrix<Value>::Constant(1, 1, state_version));
     add("checksum", Matrix<Value>::Constant(1, 1, checksum_of(stored)));
     return stored;
@@ -128,6 +148,7 @@ public:
             const Matrix<Value> payload = reader_.reals("payload", 3, 1);
             memory_.payload = checked("state: payload", {payload(0), payload(1), payload(2)});
         }
+        read_radios();
         require_sane();
         state_.cell.drift = std::max(state_.cell.drift, drift::least);
         ComplexMatrix<Value> known(devices, given_.antennas());
@@ -183,6 +204,37 @@ private:
                 reject("state: it was made for other antennas than the cell's");
             }
         }
+    }
+
+    void read_radios() {
+        if (reader_.has("restarts")) {
+            reader_.read_notes("restarts", &memory_.restarts, 1, 0);
+        }
+        if (reader_.has("held_numbers")) {
+            const Index count =
+                std::min(reader_.table("held_numbers").rows(), RestartWatch::most_held);
+            const Matrix<Value> numbers = reader_.reals("held_numbers", count, 1);
+            require_each(
+                "state: held_numbers", numbers,
+                {"slot numbers", [](double x) { return x >= SlotNumbers::none && x <= 1e15; }});
+            memory_.held = {ComplexMatrix<Value>(given_.pilot_length(), count * given_.antennas()),
+                            {numbers.data(), numbers.data() + count}};
+            reader_.read("held_slots", memory_.held.samples);
+        }
+        ModelTables radios;
+        for (const char* name : chain_table_names) {
+            if (reader_.has(name)) {
+                radios[name] = reader_.table(name).real();
+            }
+        }
+        FrontEnd front_end;
+        get_chains(radios, "state", front_end, memory_.turns);
+        const Index antennas = given_.antennas() / given_.subbands();
+        check("state", front_end, antennas);
+        if (!memory_.turns.empty() && memory_.turns.antennas() != antennas) {
+            reject("state: it was made for other antennas than the cell's");
+        }
+        given_ = with_front_end(given_, front_end);
     }
 
     void require_sane() const {
