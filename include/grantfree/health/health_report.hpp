@@ -26,6 +26,7 @@ enum class Cause {
     subcarrier_order, ///< those of a grid are in FFT order, or mirrored
     slot_numbers,     ///< the slots have the pilots of other numbers
     pilot_settings,   ///< a setting that the pilots were made from is wrong
+    turned_antennas,  ///< each has another phase than in the known channels, as after a restart
 };
 
 struct Health {

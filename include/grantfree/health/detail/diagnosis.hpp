@@ -5,6 +5,7 @@
 #include <grantfree/health/detail/causes.hpp>
 #include <grantfree/health/detail/examination.hpp>
 #include <grantfree/health/detail/slips.hpp>
+#include <grantfree/learn/detail/turn_search.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -92,6 +93,12 @@ public:
         if (row.cause == Cause::none) {
             return health;
         }
+        if (has_csi && !question_.is_learnt && is_suspect && !find_turns(cell_, slots_).empty()) {
+            return give(Cause::turned_antennas,
+                        "Likely cause: each antenna has another phase than in known_channel, as "
+                        "after a restart of the radios",
+                        true);
+        }
         const std::string axes =
             row.may_be_axes && !has_csi ? swappable_axes(cell_, slots_.count()) : "";
         return give(row.cause,
@@ -107,7 +114,10 @@ private:
         const Vector<Work> strength = cell_.snr().cwiseProduct(cell_.power());
         Facts run{signs_, errors_, has_symptoms()};
         run.is_unexplained = is_misfit() || signs_.explained_away > 0.5;
-        run.is_unmatched = has_csi && signs_.match.significance() < sure_deviations;
+        // So few could not beat chance if they matched perfectly.
+        const bool can_match =
+            active * static_cast<double>(signs_.slots) > squared(sure_deviations);
+        run.is_unmatched = has_csi && can_match && signs_.match.significance() < sure_deviations;
         run.is_match_due = static_cast<double>(samples) > 5 * active &&
                            active * static_cast<double>(signs_.slots) > 40 &&
                            cell_.snr().mean() * static_cast<double>(cell_.pilot_length()) > 100;

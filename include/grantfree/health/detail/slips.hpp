@@ -20,6 +20,14 @@ namespace grantfree::detail {
 /// Chance does not reach this many standard deviations, over any number of slips.
 inline constexpr double clear_match = 5;
 
+/// On a grid whose subbands have far more pilot elements than devices, the pilots show a slip
+/// alone.
+template <class Real>
+bool has_few_pilots(const Cell<Real>& cell) {
+    return grid_of(cell) != nullptr && schedule_of(cell) == nullptr &&
+           4 * cell.devices() <= cell.pilot_length();
+}
+
 template <class Work>
 class SlipSearch {
     using Table = ComplexMatrix<Work>;
@@ -42,6 +50,8 @@ public:
         const bool has_csi = !whitened_of(cell_).with_csi.empty();
         if (has_csi) {
             try_by_channels();
+        } else if (has_few_pilots(cell_)) {
+            try_by_pilots();
         }
         if (found_ || schedule_of(cell_) == nullptr || looked_at_.empty()) {
             return found_;
@@ -67,6 +77,9 @@ private:
                  excess(pilots_, channel_, slots_.conjugate()));
         if (grid_of(whole_) != nullptr) {
             try_subcarrier_orders();
+            if (const auto undone = unswapped()) {
+                consider(swapped_parts(), excess(pilots_, channel_, *undone));
+            }
         } else {
             try_slot_axes();
             try_transposes();
@@ -118,6 +131,37 @@ private:
         if (gain.significance() > clear_match && undone.total > best_.total) {
             best_ = undone;
             found_ = slip;
+        }
+    }
+
+    static Slip swapped_parts() {
+        return {Cause::conjugated_samples,
+                "I and Q are swapped in the samples, which mirrors and conjugates the grid"};
+    }
+
+    /// The subband's slots with that undone. Unset unless the subcarriers lie about the carrier.
+    std::optional<Table> unswapped() const {
+        const std::vector<SubcarrierOrder> orders = wrong_orders(grid_of(whole_));
+        const auto mirrored =
+            orders.empty() ? std::nullopt : reordered_slots(whole_, whole_slots_, orders.front());
+        return mirrored ? std::optional<Table>(
+                              subband_slots(whole_, typical_band(whole_), view_of(*mirrored))
+                                  .samples.conjugate())
+                        : std::nullopt;
+    }
+
+    /// Without CSI: by the share of the slots that no pilot explains.
+    void try_by_pilots() {
+        const auto unexplained = [&](const Table& slots) {
+            Table gram = pilots_.adjoint() * pilots_;
+            gram.diagonal().array() += 1e-9 * gram.trace().real() + 1e-300;
+            const Table fitted =
+                pilots_ * Table(gram.llt().solve(Table(pilots_.adjoint() * slots)));
+            return (slots - fitted).squaredNorm() / slots.squaredNorm();
+        };
+        if (const auto undone = unswapped();
+            undone && 2 * unexplained(*undone) < unexplained(slots_)) {
+            found_ = swapped_parts();
         }
     }
 
@@ -263,7 +307,8 @@ private:
 /// Whether find_slip() has anything to go by.
 template <class Real>
 bool shows_slips(const Cell<Real>& cell) {
-    return !whitened_of(cell).with_csi.empty() || schedule_of(cell) != nullptr;
+    return !whitened_of(cell).with_csi.empty() || schedule_of(cell) != nullptr ||
+           has_few_pilots(cell);
 }
 
 /// `Work` is double.
