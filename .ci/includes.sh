@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "${1:-$(dirname "$0")/../include/grantfree}"
 
-rooms="types.hpp version.hpp detail model detect learn health track packet nr simulate grantfree.hpp"
+rooms="types.hpp version.hpp detail model detect learn health track packet ofdm nr simulate grantfree.hpp"
 
 grep -rn --include='*.hpp' '^ *# *include' . | awk -v rooms="$rooms" '
     function room(path) { sub(/\/.*/, "", path); return path }
