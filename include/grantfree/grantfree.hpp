@@ -34,7 +34,12 @@
 #include <grantfree/model/pilot_schedule.hpp>
 #include <grantfree/model/resource_grid.hpp>
 #include <grantfree/model/selectivity.hpp>
+#include <grantfree/nr/ofdm.hpp>
 #include <grantfree/nr/pusch.hpp>
+#include <grantfree/ofdm/capture_check.hpp>
+#include <grantfree/ofdm/demodulator.hpp>
+#include <grantfree/ofdm/iq.hpp>
+#include <grantfree/ofdm/modulator.hpp>
 #include <grantfree/packet/constellation.hpp>
 #include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>
