@@ -160,6 +160,9 @@ void print_table(const Collector& results, double numpy) {
     row("  ten blocks over one", ratio("grid_packets/10/0", "grid_packets/1/0"), "times");
     row("  their detection alone", ratio("grid_packets/10/1", "grid_packets/1/1"), "times");
     row("  memory", ratio("grid_packets/10/0:megabytes", "grid_packets/1/0:megabytes"), "times");
+    row("Demodulating 16-bit samples over receiving, on one block",
+        ratio("demodulate/1", "grid_packets/1/0"), "times");
+    row("  on ten", ratio("demodulate/10", "grid_packets/10/0"), "times");
     row("Preparing LMMSE", at("prepare_lmmse") / slot, "slots");
     row("Memory of a cell and its ML detector", at("devices/500:megabytes"), "MB");
     row("K=2000, M=128, T=64: share of peak",

@@ -72,5 +72,20 @@ void grid_packets(benchmark::State& state) {
 }
 BENCHMARK(grid_packets)->ArgsProduct({{1, 10}, {0, 1}})->UseRealTime();
 
+/// One slot of range(0) resource blocks on 64 antennas, from 16-bit samples.
+void demodulate(benchmark::State& state) {
+    constexpr Index antennas = 64;
+    const OfdmFormat format = nr::ofdm_format(state.range(0), 15, 3.5e9);
+    const auto buffer =
+        to_iq<std::int16_t>(0.1 * Random(1).complex_normal(format.slot_samples(), antennas));
+    OfdmDemodulator<float> demodulator(format, antennas);
+    while (state.KeepRunning()) {
+        benchmark::DoNotOptimize(
+            demodulator.demodulate(iq_samples(buffer.data(), format.slot_samples(), antennas))
+                .data());
+    }
+}
+BENCHMARK(demodulate)->Arg(1)->Arg(10)->UseRealTime();
+
 } // namespace
 } // namespace bench

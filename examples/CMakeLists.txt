@@ -1,6 +1,6 @@
 option(GRANTFREE_BUILD_SHORT_EXAMPLES "Build the short examples beside the two programs" ON)
 if(GRANTFREE_BUILD_SHORT_EXAMPLES)
-  foreach(example IN ITEMS quick_start tutorial drifting_channel cell_free paper/convergence)
+  foreach(example IN ITEMS quick_start tutorial drifting_channel cell_free from_samples paper/convergence)
     string(REPLACE "/" "_" name "${example}")
     add_executable(${name} ${example}.cpp)
     target_link_libraries(${name} PRIVATE grantfree_development)

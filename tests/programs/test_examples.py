@@ -30,6 +30,10 @@ def test_the_tutorial():
     check_tutorial(succeed("tutorial"))
 
 
+def test_a_buffer_of_integers_becomes_bytes():
+    assert succeed("from_samples") == "device 0: hello, world!\ndevice 2: meter 42 okay\n"
+
+
 def test_the_demo_fits_one_screen(tmp_path):
     printed = subprocess.run([ROOT / "examples/demo.sh", PROGRAMS, "."], cwd=tmp_path, check=True,
                              capture_output=True, text=True).stdout
