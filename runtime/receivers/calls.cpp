@@ -1,10 +1,12 @@
 #include "calls.hpp"
 
 #include "../results/packet_table.hpp"
+#include "../scenes/grid_variables.hpp"
 #include "../scenes/pieces.hpp"
 #include "../scenes/pusch_variables.hpp"
 #include "options.hpp"
 
+#include <grantfree/nr/ofdm.hpp>
 #include <grantfree/simulate/metrics.hpp>
 
 namespace runtime {
@@ -59,25 +61,26 @@ Index device_of(const Call& call) {
     return device - 1;
 }
 
-Recording slots_of(const Call& call) {
+Recording slots_of(Call& call) {
     const auto numbers = call.arrays.find("slot_number");
-    return call.receiver->recipe.cell.recording(call.arrays.at("received"), call.convention,
-                                                numbers != call.arrays.end() ? &numbers->second
-                                                                             : nullptr);
+    Recording slots = call.receiver->recipe.cell.recording(
+        call.arrays.at("received"), call.convention,
+        numbers != call.arrays.end() ? &numbers->second : nullptr);
+    call.warnings = slots.sampling() != nullptr ? slots.sampling()->warnings : Warnings();
+    return slots;
 }
 
-Recording payload_of(const Call& call) {
+Recording payload_of(const Call& call, const Recording& slots) {
     const bool is_on_grid = call.receiver->recipe.cell.grid().has_value();
     if (is_on_grid == (call.arrays.count("payload") > 0)) {
         fail(is_on_grid ? "payload: expected none, since the grid holds the data"
                         : "payload: expected a value, got none");
     }
-    return is_on_grid ? slots_of(call).data().value()
+    return is_on_grid ? slots.data().value()
                       : Recording::of_payload(call.arrays.at("payload"), call.convention);
 }
 
-Record detect_or_decode(Call& call, const std::optional<PacketRequest>& packets) {
-    Recording slots = slots_of(call);
+Record detect_or_decode(Call& call, Recording& slots, const std::optional<PacketRequest>& packets) {
     Request request{if_given(call, "threshold"),
                     static_cast<int>(given(call, "threads", 1).count()), call.progress,
                     given(call, "skip_bad").number() != 0, given(call, "channel").number() != 0};
@@ -86,17 +89,19 @@ Record detect_or_decode(Call& call, const std::optional<PacketRequest>& packets)
         slots.count() > 1 && given(call, "check", 1).number() != 0 ? "grantfree.learn" : "";
     request.packets = packets;
     Outcome outcome = call.receiver->detect(slots, request);
-    call.warnings = outcome.warnings;
+    call.warnings.insert(call.warnings.end(), outcome.warnings.begin(), outcome.warnings.end());
     call.warnings.insert(call.warnings.begin(), outcome.skipped.empty() ? 0 : 1, outcome.skipped);
     return std::move(outcome.record);
 }
 
 Record detect(Call& call) {
-    return detect_or_decode(call, std::nullopt);
+    Recording slots = slots_of(call);
+    return detect_or_decode(call, slots, std::nullopt);
 }
 
 Record receive(Call& call) {
-    Recording payload = payload_of(call);
+    Recording slots = slots_of(call);
+    Recording payload = payload_of(call, slots);
     PacketRequest request{&payload, call.code, take_rounds(call.values), true,
                           given(call, "equalise").number() != 0};
     if (request.equalises && call.code && call.code->decode) {
@@ -105,7 +110,7 @@ Record receive(Call& call) {
     if (!call.code && (request.equalises || given(call, "decode", 1).number() == 0)) {
         request.code = no_code(call.receiver->recipe.cell, payload);
     }
-    Record record = detect_or_decode(call, request);
+    Record record = detect_or_decode(call, slots, request);
     if (call.convention == Convention::matlab) {
         count_packets_from_one(record);
     }
@@ -155,9 +160,9 @@ Contents contents_of(const Call& call) {
     return source_of(call.arrays, call.convention)(given, {});
 }
 
-std::vector<Parameter> pusch_parameters() {
+std::vector<Parameter> parameters_for(const VariableNames& variables) {
     std::vector<Parameter> parameters;
-    for (const auto& names : pusch_variables()) {
+    for (const auto& names : variables) {
         parameters.push_back({names.front(), Parameter::Kind::array});
     }
     return parameters;
@@ -188,6 +193,59 @@ Record pusch_transmit(Call& call) {
         }
         record.put("value", Rank::matrix, grid, k);
     }
+    return record;
+}
+
+VariableNames ofdm_variables() {
+    VariableNames names = framing_variables();
+    names.push_back({"subcarriers"});
+    return names;
+}
+
+Record modulate(Call& call) {
+    const Array grid = call.arrays.extract("grid").mapped();
+    const Contents contents = contents_of(call);
+    const auto [symbols, subcarriers, antennas, slots] = grid_sizes(grid, call.convention);
+    const Capture capture = modulated(
+        grid, call.convention, read_framing({contents, ofdm_variables()}, symbols, subcarriers));
+    require_within_limit("samples x antennas", capture.instants, antennas);
+    Eigen::MatrixXcd samples(antennas, capture.instants);
+    capture.open()(0, capture.instants, samples.data());
+    return single(Rank::matrix, Eigen::MatrixXcd(samples.transpose()));
+}
+
+Record demodulate(Call& call) {
+    const Array samples = call.arrays.extract("samples").mapped();
+    const Contents contents = contents_of(call);
+    const Framing framing = read_framing({contents, ofdm_variables()}, 0, 0);
+    const auto [grid, sampling] = within("samples", [&] {
+        return demodulated(capture_of(samples, framing.format.slot_samples()), framing);
+    });
+    call.warnings = sampling.warnings;
+    if (!sampling.broken_slots.empty()) {
+        call.warnings.push_back(sampling.gap_warning() + ". Those are NaN");
+    }
+    count_values(grid.shape);
+    Record record(extent(grid, 0), true);
+    const ValueStream stream = grid.open();
+    Eigen::MatrixXcd slot(extent(grid, 3), framing.format.elements());
+    for (Index n = 0; n < extent(grid, 0); ++n) {
+        stream(slot.data(), static_cast<std::size_t>(slot.size()));
+        if (!sampling.is_broken(n)) {
+            within("samples of slot " + std::to_string(n),
+                   [&] { grantfree::detail::require_finite("demodulated", slot); });
+        }
+        put_slot(record, "value", slot.transpose(), framing.format.symbols(), call.convention, n);
+    }
+    return record;
+}
+
+Record nr_ofdm(Call& call) {
+    const grantfree::OfdmFormat format = grantfree::nr::ofdm_format(
+        given(call, "blocks").count(), given(call, "spacing_khz").number(),
+        given(call, "carrier_frequency").number(), given(call, "fft_size").count());
+    Record record;
+    put_framing(record, {format, {0, format.slot_samples()}});
     return record;
 }
 
@@ -294,6 +352,7 @@ Record add_estimate(Call& call) {
 Record present_cell(Call& call) {
     KnownCell cell{call.receiver->cell()};
     cell.packets = call.receiver->recipe.cell.packets;
+    cell.framing = call.receiver->recipe.cell.framing;
     return describe(cell, call.convention);
 }
 
@@ -318,6 +377,8 @@ grantfree::SettingValue checked(const std::string& name, const grantfree::Settin
         {"bits_per_symbol", bits_per_symbol_range()},
         {"packet_bytes", packet_bytes_range()},
         {"slots", count},
+        {"blocks", count},
+        {"fft_size", count},
         {"device", count},
         {"count", count},
         {"trials", count},
@@ -359,9 +420,16 @@ const Command& command_named(const std::string& name) {
           {{"device", array}, {"bytes", array}},
           {{"symbols"}, {"bits_per_symbol"}},
           encode}},
-        {"pusch_bytes", {false, {}, pusch_parameters(), pusch_bytes}},
+        {"pusch_bytes", {false, {}, parameters_for(pusch_variables()), pusch_bytes}},
         {"pusch_transmit",
-         {false, {{"bytes", array}, {"slot_number", array}}, pusch_parameters(), pusch_transmit}},
+         {false,
+          {{"bytes", array}, {"slot_number", array}},
+          parameters_for(pusch_variables()),
+          pusch_transmit}},
+        {"modulate", {false, {{"grid", array}}, parameters_for(ofdm_variables()), modulate}},
+        {"demodulate", {false, {{"samples", array}}, parameters_for(ofdm_variables()), demodulate}},
+        {"nr_ofdm",
+         {false, {{"blocks"}, {"spacing_khz"}, {"carrier_frequency"}}, {{"fft_size"}}, nr_ofdm}},
         {"calibrate",
          {true,
           {{"false_alarm"}},

@@ -96,7 +96,9 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
         };
         const SlotStack pool = sample(slots, grantfree::detail::pool_size);
         // Learning would try every remedy on it, for minutes.
-        if (const auto slip = slip_on_grid(recipe.cell.declared.cell(), pool)) {
+        const bool fits = slots.sampling() == nullptr || slots.sampling()->check.fits;
+        if (const auto slip = fits ? slip_on_grid(recipe.cell.declared.cell(), pool)
+                                   : "the samples do not have the scene's format") {
             scene.warnings.push_back("nothing could be learnt. Likely cause: " + *slip);
             recipe.model =
                 learn_model(recipe, {Eigen::MatrixXcd::Zero(slots.length(), slots.antennas()), {0}},

@@ -167,6 +167,16 @@ std::unique_ptr<Receiver> make_receiver(const Recipe& recipe);
 
 grantfree::LearntModel model_from(const Arrays& stored);
 
+/// Of a model or a tracker.
+template <class Owner>
+void put_turns(Record& record, const Owner& owner) {
+    for (const auto& [name, values] : {std::pair("antenna_phase", owner.antenna_phase()),
+                                       std::pair("antenna_delay", owner.antenna_delay())}) {
+        record.put(name, Rank::vector,
+                   Eigen::VectorXd::Map(values.data(), static_cast<Index>(values.size())));
+    }
+}
+
 /// Stored tables, which have no axis for slots.
 template <class Tables>
 Record record_of(const Tables& tables) {

@@ -2,6 +2,7 @@
 #include "../scenes/grid_variables.hpp"
 #include "engine.hpp"
 
+#include <grantfree/nr/ofdm.hpp>
 #include <grantfree/simulate/scenario_settings.hpp>
 
 namespace runtime {
@@ -207,6 +208,20 @@ Record draw_scene(const Study& study, Index slots, Convention convention) {
     Record scene = describe(known, convention);
     scene.append(draw_slots(known, study.scenario, request));
     return scene;
+}
+
+Framing framing_of(const grantfree::Scenario& scenario) {
+    constexpr double usual_carrier = 3.5e9;
+    const grantfree::Ofdm& ofdm = scenario.ofdm.value();
+    const grantfree::ResourceGrid::Mask mask = scenario.grid().pilot_mask();
+    grantfree::OfdmFormat format =
+        grantfree::nr::ofdm_format((mask.cols() + 11) / 12, ofdm.spacing_khz == 30 ? 30 : 15,
+                                   scenario.grant ? usual_carrier : 0);
+    format.cyclic_prefix.resize(static_cast<std::size_t>(mask.rows()),
+                                Index{format.cyclic_prefix.back()});
+    format.subcarriers = grantfree::detail::centred_subcarriers(mask.cols());
+    format.sample_rate = 1e3 * ofdm.spacing_khz * static_cast<double>(format.fft_size);
+    return {format, {0, format.slot_samples()}};
 }
 
 Warnings ignored_settings(const NamedScenario& scenario, const Settings& drawn_with) {

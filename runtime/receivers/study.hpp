@@ -82,6 +82,9 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
 /// Both, as the variables of a scene.
 Record draw_scene(const Study& study, Index slots, Convention convention);
 
+/// How a radio would sample the slots of a scenario on a grid.
+Framing framing_of(const grantfree::Scenario& scenario);
+
 /// For slots that are drawn in a cell that is given: names the settings that do not reach them.
 Warnings ignored_settings(const NamedScenario& scenario, const Settings& drawn_with);
 /// Likewise if the study has cells of its own, and those that its detectors have no use for.

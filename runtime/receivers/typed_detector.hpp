@@ -143,7 +143,7 @@ private:
     }
 
     /// It takes the crew along and unlocks, so that a thread that comes meanwhile makes its own.
-    Outcome decode(Results<Real>& results, const Recording& slots, const Request& request,
+    Outcome decode(Results<Real>& results, Recording& slots, const Request& request,
                    std::unique_lock<std::recursive_mutex>& lock) {
         const PacketRequest& asked = request.packets.value();
         Decoding<Real> decoding(recipe.cell, detector_.cell(), slots, asked);

@@ -36,6 +36,8 @@ public:
         if (const auto& asked = request.packets) {
             use_code(decoding.emplace(recipe.cell, layout_, slots, *asked).code(), *asked);
         }
+        const Index restarts = receiver_.restarts();
+        Index last_restart = 0;
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         // Each stretch is checked with the CSI of its time.
         constexpr Index piece = grantfree::detail::batch_run / 2;
@@ -52,11 +54,13 @@ public:
                 decoding->read(first, batch.score.cols());
             }
             const auto take = [&](Index n, const auto& slot) -> const grantfree::Detection<Real>& {
-                if (!decoding) {
-                    return receiver_.detect(slot);
+                const Index known = receiver_.restarts();
+                if (decoding) {
+                    decoding->receive(receiver_, some, n);
                 }
-                decoding->receive(receiver_, some, n);
-                return decoding->collect(n);
+                const auto& result = decoding ? decoding->collect(n) : receiver_.detect(slot);
+                last_restart = receiver_.restarts() > known ? first + n : last_restart;
+                return result;
             };
             results.detect_in_order(take, some, first, batch, [&] { receiver_.age(); });
             if (is_sampled) {
@@ -68,6 +72,12 @@ public:
         try {
             Outcome outcome = results.run(
                 piece, detect_piece, [&](const auto& batch) { return receiver_.decide(batch); });
+            if (const Index count = receiver_.restarts() - restarts; count > 0) {
+                outcome.warnings.push_back(grantfree::detail::message(
+                    "the antennas' phases changed as in a restart of the radios",
+                    count > 1 ? ", " + std::to_string(count) + " times and last" : "", " at slot ",
+                    last_restart, "; the known channels were turned to match"));
+            }
             if (const bool may_warn = !decoding || decoding->conclude(outcome); !sampled.empty()) {
                 checkup_.conclude(
                     recipe, request, outcome, may_warn, [&](const Question& question) {
@@ -107,6 +117,8 @@ public:
             present(k) = receiver_.is_present(k);
         }
         record.put("present", Rank::vector, present);
+        record.put("restarts", receiver_.restarts());
+        put_turns(record, receiver_);
         return record;
     }
 

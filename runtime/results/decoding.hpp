@@ -59,7 +59,7 @@ template <class Real>
 class Decoding {
 public:
     /// Refuses payloads that do not fit the slots or the code.
-    Decoding(const KnownCell& known, const grantfree::Cell<Real>& cell, const Recording& slots,
+    Decoding(const KnownCell& known, const grantfree::Cell<Real>& cell, Recording& slots,
              const PacketRequest& request)
         : request_(request), received_(slots),
           pilot_settings_(grantfree::detail::schedule_of(cell)
@@ -69,6 +69,7 @@ public:
           code_(fitting_code(known, slots, payload_, request.code.get())), none_(cell, code_),
           all_(none_), rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_),
           unexplained_(rounds_), has_points_(cell.points() > 1), depth_(subband_antennas(cell)) {
+        slots.keep_data();
         payload_.require_complex();
         payload_.rewind();
     }
@@ -81,7 +82,7 @@ public:
     /// Goes on to the payloads of the next piece.
     void read(Index first, Index count) {
         first_ = first;
-        piece_ = &payload_.read(count);
+        piece_ = depth_ > 0 ? &received_.kept_data() : &payload_.read(count);
         slots_.assign(static_cast<std::size_t>(count), {none_});
     }
 
@@ -128,7 +129,7 @@ public:
         const std::string warning =
             outcome.account.emplace(total_).warning(code_.settings, pilot_settings_);
         if (!warning.empty()) {
-            outcome.warnings.push_back(warning);
+            outcome.warnings.push_back(warning + advice_on_phases());
         }
         if (const Index more = total_.drowned_slots - 1; more >= 0) {
             outcome.warnings.push_back(grantfree::detail::message(
@@ -151,6 +152,14 @@ private:
         grantfree::Account account = {};
         std::exception_ptr refusal = nullptr;
     };
+
+    std::string advice_on_phases() const {
+        const Sampling* sampling = received_.sampling();
+        return sampling != nullptr && !pilot_settings_.empty() && total_.lost_share() > 0.5
+                   ? ". A 5G device also turns each symbol by its carrier's phase, so check "
+                     "carrier_frequency and sample_rate"
+                   : "";
+    }
 
     void put(Record& record) const {
         record.put("rounds", Rank::scalar, rounds_);

@@ -123,6 +123,13 @@ public:
         std::move(other.fields.begin(), other.fields.end(), std::back_inserter(fields));
     }
 
+    /// If it has it.
+    void remove(const std::string& name) {
+        if (has(name)) {
+            fields.erase(fields.begin() + static_cast<Index>(position(name)));
+        }
+    }
+
     bool has(const std::string& name) const { return position(name) < fields.size(); }
     const Field& operator[](const std::string& name) const { return fields.at(position(name)); }
     Field& operator[](const std::string& name) { return fields.at(position(name)); }

@@ -29,7 +29,8 @@ public:
             fail("channel: expected a Bayesian detector, since only those estimate channels");
         }
         for (Index n = 0; !request.skips_bad_slots && slots.count() > 1 && n < slots.count(); ++n) {
-            if (const Eigen::MatrixXcd& slot = slots.read(1); !std::isfinite(slot.squaredNorm())) {
+            if (const Eigen::MatrixXcd& slot = slots.read(1);
+                !slots.is_broken(n) && !std::isfinite(slot.squaredNorm())) {
                 attempt(n, [&] { grantfree::detail::require_finite("received", slot); });
             }
         }
@@ -108,9 +109,13 @@ private:
         return slots.middleCols(n * slots_.antennas(), slots_.antennas());
     }
 
-    /// False if the slot is refused and skipped.
+    /// False if the slot is broken or refused, and skipped.
     template <class Work>
     bool attempt(Index n, const Work& work) {
+        if (slots_.is_broken(n)) {
+            skipped_.push_back(n);
+            return false;
+        }
         try {
             work();
             return true;
@@ -118,7 +123,7 @@ private:
             const std::string reason =
                 (slots_.is_stack() ? "slot " + std::to_string(n) + ": " : "") + error.what();
             skipped_.push_back(n);
-            outcome_.skipped = skipped_.size() == 1 ? reason : outcome_.skipped;
+            outcome_.skipped = outcome_.skipped.empty() ? reason : outcome_.skipped;
             if (!request_.skips_bad_slots ||
                 static_cast<Index>(skipped_.size()) == slots_.count()) {
                 fail(outcome_.skipped, !slots_.is_stack() || request_.skips_bad_slots
@@ -186,7 +191,11 @@ private:
         for (const Index n : skipped_) {
             outcome_.record.put("skipped", true, n);
         }
-        if (!skipped_.empty()) {
+        if (const Sampling* from = slots_.sampling();
+            from != nullptr && !from->broken_slots.empty()) {
+            outcome_.warnings.push_back(from->gap_warning());
+        }
+        if (!outcome_.skipped.empty()) {
             outcome_.skipped += message(". Skipped ", skipped_.size(), " of ", slots_.count(),
                                         " slots; the result flags them in 'skipped'");
         }

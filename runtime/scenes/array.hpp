@@ -115,6 +115,8 @@ using Names = std::set<std::string>;
 /// NumPy puts the slot index first, MATLAB last.
 enum class Convention { numpy, matlab };
 
+struct Capture;
+
 struct Contents {
     Convention convention = Convention::numpy;
     Arrays arrays; ///< those that were asked for
@@ -123,6 +125,8 @@ struct Contents {
     /// Plain HDF5 does not say whether its writer, like Julia, stores the axes in reverse.
     bool may_be_reversed = false;
     bool is_file = true;
+    /// Files that stand for the variable `samples`.
+    const Capture* capture = nullptr;
 };
 
 /// Reads the wanted arrays. Those also named `in_pieces` may be left where they are until needed.

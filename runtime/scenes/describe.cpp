@@ -83,6 +83,9 @@ Record describe(const KnownCell& known, Convention convention) {
     if (grid) {
         record.put("selectivity", grantfree::detail::CellAccess::values(cell).selectivity);
     }
+    if (known.framing) {
+        put_framing(record, *known.framing);
+    }
     put_packet_sizes(record, known.packets);
     for (const auto& [name, values] :
          {std::pair("max_frequency_offset", &offsets.max_frequency),

@@ -118,23 +118,28 @@ Index resource_blocks(const Array& slots, Convention convention) {
          " subcarriers, as ", axes_of_grid(convention), "; got ", describe(slots.shape));
 }
 
+void put_slot(Record& record, const char* name, const Eigen::MatrixXcd& slot, Index symbols,
+              Convention convention, Index n) {
+    const Index subcarriers = slot.rows() / symbols;
+    const Index antennas = slot.cols();
+    const bool is_numpy = convention == Convention::numpy;
+    Eigen::MatrixXcd folded(is_numpy ? symbols : subcarriers,
+                            antennas * (is_numpy ? subcarriers : symbols));
+    for (Index i = 0; i < slot.rows(); ++i) {
+        const Index l = i / subcarriers;
+        const Index f = i % subcarriers;
+        folded.row(is_numpy ? l : f).segment((is_numpy ? f : l) * antennas, antennas) = slot.row(i);
+    }
+    record.put(name, Rank::matrix, folded, n).depth = antennas;
+}
+
 void put_grid_slot(Record& record, const ResourceGrid& grid, const Eigen::MatrixXcd& received,
                    const Eigen::MatrixXcd& data, Convention convention, Index n) {
     const Eigen::MatrixXcd slot = grid.slot_of(
         received, data.size() > 0
                       ? data
                       : Eigen::MatrixXcd::Zero(layout_of(grid)->most_data, received.cols()).eval());
-    const Index subcarriers = grid.pilot_mask().cols();
-    const Index antennas = slot.cols();
-    const bool is_numpy = convention == Convention::numpy;
-    Eigen::MatrixXcd folded(is_numpy ? grid.pilot_mask().rows() : subcarriers,
-                            antennas * (is_numpy ? subcarriers : grid.pilot_mask().rows()));
-    for (Index i = 0; i < slot.rows(); ++i) {
-        const Index l = i / subcarriers;
-        const Index f = i % subcarriers;
-        folded.row(is_numpy ? l : f).segment((is_numpy ? f : l) * antennas, antennas) = slot.row(i);
-    }
-    record.put("grid", Rank::matrix, folded, n).depth = antennas;
+    put_slot(record, "grid", slot, grid.pilot_mask().rows(), convention, n);
 }
 
 GridChannels grid_channels(const std::string& name, const Array& given, const ResourceGrid& grid,

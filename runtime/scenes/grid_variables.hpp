@@ -26,6 +26,10 @@ GridAxes grid_axes(const Array& slots, Convention convention, const grantfree::R
 /// Of an array of slots of NR, in whichever order of axes. Throws if it has no such.
 Index resource_blocks(const Array& slots, Convention convention);
 
+/// Puts slot n, which is (L·F)×M, with an axis for each of the three.
+void put_slot(Record& record, const char* name, const Eigen::MatrixXcd& slot, Index symbols,
+              Convention convention, Index n);
+
 /// Puts slot n as `grid`, from its pilots and its data. Empty data are zeros.
 void put_grid_slot(Record& record, const grantfree::ResourceGrid& grid,
                    const Eigen::MatrixXcd& received, const Eigen::MatrixXcd& data,

@@ -27,7 +27,7 @@ Scene in_either_order(Contents contents, Needs needs) {
 
 Scene read_named_scene(const Source& source, Needs needs, bool any_case) {
     NamedContents named = read_variables(source, wanted_variables(needs, source({}, {})), any_case,
-                                         {"received", "true_gamma", "payload", "grid"});
+                                         {"received", "true_gamma", "payload", "grid", "samples"});
     const auto unused = named.contents.shapes;
     const bool has_csi = named.contents.arrays.count("known_channel") +
                              named.contents.arrays.count("channel_history") >

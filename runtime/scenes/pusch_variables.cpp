@@ -130,7 +130,10 @@ std::optional<Pusch> pusch_of_scene(const VariableReader& scene, const Array* sl
     const Array* known = scene.find("known_channel");
     const bool shows_subcarriers =
         known != nullptr && known->shape.size() == 3 && extent(*known, 1) % block == 0;
-    const Index blocks = slots != nullptr    ? resource_blocks(*slots, scene.contents().convention)
+    const Array* places = scene.find("subcarriers");
+    const Index blocks = slots != nullptr ? resource_blocks(*slots, scene.contents().convention)
+                         : places != nullptr
+                             ? (static_cast<Index>(places->size()) + block - 1) / block
                          : shows_subcarriers ? extent(*known, 1) / block
                                              : 0;
     // RNTIs tell the number of devices better than known_channel, whose axes may be swapped.
@@ -152,6 +155,27 @@ std::vector<Index> read_slot_numbers(const Array& given, Index slots) {
     std::vector<Index> numbers = whole_values("slot_number", given, slots, " slots");
     for (const Index number : numbers) {
         grantfree::detail::check_slot_number(number);
+    }
+    return numbers;
+}
+
+std::vector<Index> read_slot_numbers(const Array& given, const Recording& slots) {
+    const auto count = static_cast<Index>(given.size());
+    if (slots.sampling() == nullptr || count == 1 || count == slots.count()) {
+        return read_slot_numbers(given, slots.count());
+    }
+    if (const grantfree::CaptureCheck& check = slots.sampling()->check; !check.fits) {
+        fail("samples: ", check.warnings.back());
+    }
+    if ((count != 10 && count != 20) || count > slots.count()) {
+        fail("slot_number: it has ", count, " values, but the samples hold ", slots.count(),
+             " slots", count > slots.count() ? ", and may be truncated" : "",
+             "; expected one value, one for each slot, or the 10 or 20 of a frame for a longer "
+             "capture");
+    }
+    std::vector<Index> numbers = read_slot_numbers(given, count);
+    for (Index n = count; n < slots.count(); ++n) {
+        numbers.push_back(Index{numbers.data()[n - count]});
     }
     return numbers;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../results/record.hpp"
+#include "recording.hpp"
 #include "variables.hpp"
 
 #include <grantfree/nr/pusch.hpp>
@@ -20,11 +21,14 @@ grantfree::nr::PuschSettings read_pusch_settings(const VariableReader& scene, In
 grantfree::nr::Pusch read_pusch(const VariableReader& scene, Index devices, Index blocks = 0);
 
 /// Unset if the scene has none. Its arrays tell the numbers of blocks and devices.
-/// @param slots  null if it has none
+/// @param slots  null if it has no grid
 std::optional<grantfree::nr::Pusch> pusch_of_scene(const VariableReader& scene, const Array* slots);
 
 /// One value for all slots, or one for each.
 std::vector<Index> read_slot_numbers(const Array& given, Index slots);
+
+/// Likewise. For samples it may also be those of one frame, which then repeat.
+std::vector<Index> read_slot_numbers(const Array& given, const Recording& slots);
 
 /// Of devices whose packets cannot be told apart.
 Warnings doubts_about(const grantfree::nr::Pusch& pusch);

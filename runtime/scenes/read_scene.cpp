@@ -21,17 +21,20 @@ class SceneReader : VariableReader {
 public:
     SceneReader(const Contents& contents, Needs needs)
         : VariableReader(contents, scene_variables(needs)), needs_(needs),
-          pusch_(pusch_of_scene(*this, find(name_of_grid()))),
+          pusch_(
+              pusch_of_scene(*this, name_of_samples() != nullptr ? nullptr : find(name_of_grid()))),
           pilots_(pusch_ ? pusch_->pilots() : matrix("pilots", "pilot length x devices")),
           has_history_(find("known_channel") == nullptr && find("channel_history") != nullptr) {}
 
     Scene read() {
         warnings_ = pusch_ ? doubts_about(*pusch_) : Warnings();
-        const bool is_on_grid = pusch_ || find("pilot_mask") != nullptr || find("grid") != nullptr;
+        const bool is_on_grid = pusch_ || find("pilot_mask") != nullptr ||
+                                find("grid") != nullptr || name_of_samples() != nullptr;
         const Index antennas = is_on_grid ? read_on_grid() : read_plain();
         KnownCell cell{declared_cell(std::max<Index>(antennas, 1)), antennas > 0, history_length_};
         cell.packets = packet_sizes();
         cell.fine_csi = fine_csi(antennas);
+        cell.framing = framing_;
         const bool has_truth = contents().is_file && find("true_gamma") != nullptr;
         auto active =
             has_truth ? std::optional(truth(pilots_.cols(), received_->count())) : std::nullopt;
@@ -56,6 +59,52 @@ private:
         return find("received") != nullptr && (!contents().is_file || find("grid") == nullptr)
                    ? "received"
                    : "grid";
+    }
+
+    /// Null if the slots do not come as samples. Both languages may pass those as `received`.
+    const char* name_of_samples() const {
+        const Array* slots = find(name_of_grid());
+        if (slots == nullptr) {
+            return contents().capture != nullptr || find("samples") != nullptr ? "samples"
+                                                                               : nullptr;
+        }
+        const Array* mask = find("pilot_mask");
+        return find("fft_size") != nullptr && slots->shape.size() <= 2 &&
+                       (mask == nullptr || mask->shape != slots->shape)
+                   ? name_of_grid()
+                   : nullptr;
+    }
+
+    /// By the variables that have something for each slot; 0 if there are none.
+    Index expected_slots() const {
+        if (const Array* numbers = find("slot_number"); numbers != nullptr && numbers->size() > 1) {
+            return static_cast<Index>(numbers->size());
+        }
+        const Array* gamma = find("true_gamma");
+        return gamma != nullptr ? static_cast<Index>(gamma->size()) / pilots_.cols() : 0;
+    }
+
+    void read_samples(const char* name, Framing& framing, const grantfree::ResourceGrid& grid) {
+        const Capture* file = contents().capture;
+        const Array* array = file == nullptr ? &required(name) : nullptr;
+        const char* source = file != nullptr ? "the capture" : "samples";
+        Demodulated slots = within(source, [&] {
+            return demodulated(file != nullptr ? *file
+                                               : capture_of(*array, framing.format.slot_samples()),
+                               framing, expected_slots());
+        });
+        const Index antennas = extent(slots.grid, 3);
+        if (const Array* known = find("known_channel");
+            known != nullptr && (antennas > 1 || known->shape.size() > 2) &&
+            std::count(known->shape.begin(), known->shape.end(), antennas) == 0) {
+            fail(source, " has ", antennas, " antennas, but known_channel is ",
+                 describe(known->shape), ", with the antennas last",
+                 file != nullptr ? "; check core:num_channels, or the files" : "");
+        }
+        warnings_.insert(warnings_.end(), slots.sampling.warnings.begin(),
+                         slots.sampling.warnings.end());
+        framing.options.dc_offset = slots.sampling.check.dc_offset;
+        received_.emplace(std::move(slots), grid);
     }
 
     /// Each of these two reads the channels and the slots, and returns the number of antennas.
@@ -83,12 +132,23 @@ private:
                  " x ", pilots_.cols(),
                  pilots_.cols() == grid.pilot_count() ? "; transpose it" : "");
         }
-        if (wants_slots(name_of_grid())) {
-            received_.emplace(required(name_of_grid()), contents().convention, grid);
-            if (pusch_ && needs_ >= Needs::slots) {
-                received_->set_numbers(
-                    read_slot_numbers(required("slot_number"), received_->count()));
+        const char* samples = name_of_samples();
+        if (samples != nullptr || (!contents().is_file && find("fft_size") != nullptr)) {
+            Framing& framing = framing_.emplace(read_framing(
+                *this, grid.pilot_mask().rows(), grid.pilot_mask().cols(), contents().capture));
+            if (samples != nullptr && wants_slots(samples)) {
+                read_samples(samples, framing, grid);
             }
+        }
+        if (samples == nullptr && wants_slots(name_of_grid())) {
+            if (find("fft_size") != nullptr && find(name_of_grid()) == nullptr) {
+                fail("samples: the scene has fft_size, but neither samples nor grid",
+                     contents().is_file ? "; give a capture with --capture" : "");
+            }
+            received_.emplace(required(name_of_grid()), contents().convention, grid);
+        }
+        if (received_ && pusch_ && needs_ >= Needs::slots) {
+            received_->set_numbers(read_slot_numbers(required("slot_number"), *received_));
         }
         Index antennas = count_antennas() / (received_ ? grid.subbands() : 1);
         if (find("known_channel") != nullptr) {
@@ -386,6 +446,7 @@ private:
     bool has_history_;
     Index history_length_ = 0;
     std::optional<grantfree::ResourceGrid> grid_;
+    std::optional<Framing> framing_;
     std::optional<Recording> received_;
     Warnings warnings_;
 };

@@ -34,6 +34,12 @@ Recording::Recording(Array slots, Convention convention, const grantfree::Resour
     count_ = axes.slots;
 }
 
+Recording::Recording(Demodulated slots, const grantfree::ResourceGrid& grid)
+    : Recording(std::move(slots.grid), Convention::numpy, grid) {
+    source_ = "samples";
+    sampling_ = std::make_shared<const Sampling>(std::move(slots.sampling));
+}
+
 std::optional<Recording> Recording::data() const {
     if (!grid_) {
         return std::nullopt;
@@ -42,6 +48,7 @@ std::optional<Recording> Recording::data() const {
         fail("data_mask: expected some data elements, got none");
     }
     Recording other(array_, convention_, *grid_);
+    other.source_ = sampling_ ? "samples" : other.source_;
     other.gives_data_ = true;
     other.length_ = layout_of(*grid_)->most_data;
     return other;
@@ -125,7 +132,8 @@ void Recording::require_to_follow(const Recording& received) const {
                        : "");
 }
 
-void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place) {
+void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place,
+                          Eigen::MatrixXcd* data) {
     auto slot = slots.middleCols(place * antennas_, antennas_);
     if (!grid_ && !has_antennas_first_) {
         return stream(slot.data(), static_cast<std::size_t>(stored_values()));
@@ -139,18 +147,22 @@ void Recording::read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, In
         } else {
             slot = whole;
         }
+        if (grid_ && data != nullptr) {
+            data->middleCols(place * antennas_, antennas_) = grid_->data_of(whole);
+        }
     };
     has_antennas_first_ ? take(stored_slot_.transpose()) : take(stored_slot_);
 }
 
 const Eigen::MatrixXcd& Recording::read(Index count) {
     piece_.resize(length_, antennas_ * count);
+    kept_data_.resize(keeps_data_ && grid_ ? layout_of(*grid_)->most_data : 0, piece_.cols());
     within(source_, [&] {
         if (!stream_) {
             stream_ = stream_of(array_, by_rows());
         }
         for (Index n = 0; n < count; ++n) {
-            read_slot(stream_, piece_, n);
+            read_slot(stream_, piece_, n, keeps_data_ ? &kept_data_ : nullptr);
         }
         check_complex(piece_);
     });

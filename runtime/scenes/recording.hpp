@@ -1,11 +1,12 @@
 // Received slots in a file or in memory, read in order and a few at a time.
 #pragma once
 
-#include "array.hpp"
+#include "samples.hpp"
 
 #include <grantfree/learn/detail/slot_sample.hpp>
 #include <grantfree/model/resource_grid.hpp>
 
+#include <memory>
 #include <optional>
 
 namespace runtime {
@@ -25,6 +26,14 @@ public:
 
     /// Whole slots on a grid. It gives their pilots, as ResourceGrid::pilots_of does.
     Recording(Array slots, Convention convention, const grantfree::ResourceGrid& grid);
+
+    /// Likewise, from samples.
+    Recording(Demodulated slots, const grantfree::ResourceGrid& grid);
+
+    /// Null unless it is from samples.
+    const Sampling* sampling() const { return sampling_.get(); }
+    /// Whether the slot lacks samples.
+    bool is_broken(Index slot) const { return sampling_ && sampling_->is_broken(slot); }
 
     /// The same slots' data. Unset without a grid.
     std::optional<Recording> data() const;
@@ -58,6 +67,9 @@ public:
 
     /// The next slots, side by side, until the next call.
     const Eigen::MatrixXcd& read(Index count);
+    /// On a grid, read() from now on keeps the slots' data too, so that each is read once.
+    void keep_data() { keeps_data_ = true; }
+    const Eigen::MatrixXcd& kept_data() const { return kept_data_; }
     /// The slots in these rising places. It does not move read() on.
     SlotStack pick(const std::vector<Index>& places);
     /// Likewise for at most so many from the start.
@@ -69,7 +81,9 @@ public:
 private:
     bool by_rows() const { return convention_ == Convention::numpy; }
     Index stored_values() const { return stored_rows_ * stored_antennas_; }
-    void read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place);
+    /// @param data  null, or where the slot's data go too
+    void read_slot(const ValueStream& stream, Eigen::MatrixXcd& slots, Index place,
+                   Eigen::MatrixXcd* data = nullptr);
     /// Looks through the whole array unless these slots settle it.
     void check_complex(const Eigen::MatrixXcd& some);
 
@@ -86,13 +100,16 @@ private:
     bool has_antennas_first_ = by_rows();
     std::optional<grantfree::ResourceGrid> grid_;
     std::vector<Index> numbers_;
+    std::shared_ptr<const Sampling> sampling_;
     bool gives_data_ = false;
+    bool keeps_data_ = false;
     bool may_be_real_ = true;
     ValueStream stream_;
     ValueStream picking_;
     Index next_to_pick_ = 0;
     Eigen::MatrixXcd stored_slot_;
     Eigen::MatrixXcd piece_;
+    Eigen::MatrixXcd kept_data_;
 };
 
 } // namespace runtime

@@ -7,7 +7,8 @@ namespace runtime {
 
 namespace {
 
-VariableNames variables_with(Needs needs, bool has_grid, bool has_format, bool has_pusch) {
+VariableNames variables_with(Needs needs, bool has_grid, bool has_format, bool has_pusch,
+                             bool has_framing) {
     VariableNames names{{"pilots", "S"},
                         {"known_channel", "G"},
                         {"uncertainty", "lambda", "lam"},
@@ -32,6 +33,8 @@ VariableNames variables_with(Needs needs, bool has_grid, bool has_format, bool h
                    {"subcarriers"},
                    {"max_timing_error"},
                    {"selectivity"}});
+    add(has_framing, {{"samples"}});
+    add(has_framing, framing_variables());
     add(has_format, {{"packet_length"}, {"bits_per_symbol"}});
     add(has_pusch, pusch_variables());
     add(has_pusch, {{"slot_number"}});
@@ -44,7 +47,7 @@ VariableNames variables_with(Needs needs, bool has_grid, bool has_format, bool h
 } // namespace
 
 VariableNames scene_variables(Needs needs) {
-    return variables_with(needs, true, true, true);
+    return variables_with(needs, true, true, true, true);
 }
 
 VariableNames wanted_variables(Needs needs, const Contents& listed) {
@@ -55,14 +58,33 @@ VariableNames wanted_variables(Needs needs, const Contents& listed) {
     };
     const bool has_received = holds("received") || holds("y");
     // Both languages pass a grid where they pass `received`.
-    const bool has_grid = holds("pilot_mask") ? holds("grid") || !has_received || !listed.is_file
-                                              : holds("grid") && !has_received;
+    const bool has_capture = listed.capture != nullptr;
+    const bool has_grid =
+        has_capture ||
+        (holds("pilot_mask")
+             ? holds("grid") || !has_received || !listed.is_file
+             : (holds("grid") || (holds("samples") && holds("fft_size"))) && !has_received);
     // Beside pilots and no grid, these names are those of something else.
     const bool has_pilots = holds("pilots") || holds("s");
     const bool is_pusch =
         has_pilots ? has_grid && holds("mcs") && holds("rnti") : holds("mcs") || holds("rnti");
-    VariableNames names = variables_with(needs, has_grid || is_pusch,
-                                         needs >= Needs::payloads || !listed.is_file, is_pusch);
+    // A file that has its slots may hold anything under these names.
+    const bool has_slots = has_received || holds("grid");
+    const bool names_format = has_slots
+                                  ? !listed.is_file && holds("fft_size") && holds("cyclic_prefix")
+                                  : holds("fft_size") || holds("samples");
+    const bool has_framing = has_capture || ((has_grid || is_pusch) && names_format);
+    VariableNames names =
+        variables_with(needs, has_grid || is_pusch, needs >= Needs::payloads || !listed.is_file,
+                       is_pusch, has_framing);
+    if (has_capture) {
+        names.erase(
+            std::remove_if(names.begin(), names.end(),
+                           [](const auto& each) {
+                               return Names{"received", "grid", "samples"}.count(each.front()) > 0;
+                           }),
+            names.end());
+    }
     if (is_pusch) { // the first tells which struct holds the scene
         names.front() = {"pilots"};
         std::swap(names.front(), *std::find(names.begin(), names.end(), pusch_variables().front()));
@@ -111,14 +133,26 @@ std::optional<grantfree::ResourceGrid> KnownCell::grid() const {
 
 Recording KnownCell::recording(Array slots, Convention convention, const Array* slot_number) const {
     const auto own = grid();
-    Recording made = own ? Recording(std::move(slots), convention, *own)
-                         : Recording(std::move(slots), convention);
+    const auto from_samples = [&](const Framing& used, const grantfree::ResourceGrid& on) {
+        const auto listed = static_cast<Index>(slot_number != nullptr ? slot_number->size() : 0);
+        return Recording(within("samples",
+                                [&] {
+                                    return demodulated(
+                                        capture_of(std::move(slots), used.format.slot_samples()),
+                                        used, listed);
+                                }),
+                         on);
+    };
+    Recording made = !own ? Recording(std::move(slots), convention)
+                     : framing && are_samples(slots, *framing)
+                         ? from_samples(*framing, *own)
+                         : Recording(std::move(slots), convention, *own);
     if (packets.pusch.has_value() != (slot_number != nullptr)) {
         fail(packets.pusch ? "slot_number: expected it, since PUSCH's pilots change with it"
                            : "slot_number: expected it only for a cell with mcs");
     }
     if (slot_number != nullptr) {
-        made.set_numbers(read_slot_numbers(*slot_number, made.count()));
+        made.set_numbers(read_slot_numbers(*slot_number, made));
     }
     return made;
 }

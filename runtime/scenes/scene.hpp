@@ -38,9 +38,11 @@ struct KnownCell {
     /// Either may be there on a grid: the first if it was read, and the second if it was drawn.
     std::shared_ptr<const FineCsi> fine_csi = nullptr;
     std::shared_ptr<const grantfree::detail::Multipath<double>> paths = nullptr;
+    /// With it, samples may stand for slots.
+    std::optional<Framing> framing = std::nullopt;
 
     std::optional<grantfree::ResourceGrid> grid() const;
-    /// Whole slots on a grid, and otherwise the pilots' samples.
+    /// Whole slots or samples on a grid, and otherwise the pilots' samples.
     /// @param slot_number  for PUSCH, and otherwise null
     Recording recording(Array slots, Convention convention, const Array* slot_number) const;
 
