@@ -2,7 +2,7 @@
 # Installs missing Debian packages. Sourced by ./run and .ci/run.
 
 build_packages=(g++ cmake ninja-build pkg-config libeigen3-dev libcli11-dev libzip-dev libmatio-dev
-    libhdf5-dev zlib1g-dev catch2)
+    libhdf5-dev zlib1g-dev nlohmann-json3-dev libssl-dev catch2)
 test_packages=(git libopenmpi-dev openmpi-bin python3-numpy python3-scipy python3-h5py
     python3-hdf5storage python3-pytest)
 binding_packages=(python3-dev python3-numpy pybind11-dev octave octave-dev)

@@ -7,9 +7,11 @@
 namespace runtime::io {
 namespace {
 
-Source file_source(const Path& path) {
-    return [path](const Names& wanted, const Names& in_pieces) {
-        return read_arrays(path, wanted, in_pieces);
+Source file_source(const Path& path, const Capture* capture = nullptr) {
+    return [path, capture](const Names& wanted, const Names& in_pieces) {
+        Contents contents = read_arrays(path, wanted, in_pieces);
+        contents.capture = capture;
+        return contents;
     };
 }
 
@@ -145,8 +147,9 @@ void write_csv(const Path& path, const Record& result) {
 
 } // namespace
 
-Scene read_scene_file(const Path& path, Needs needs) {
-    Scene scene = within(path.string(), [&] { return read_scene(file_source(path), needs); });
+Scene read_scene_file(const Path& path, Needs needs, const Capture* capture) {
+    Scene scene =
+        within(path.string(), [&] { return read_scene(file_source(path, capture), needs); });
     scene.received->name_file(path.string());
     if (scene.payload) {
         scene.payload->name_file(path.string());
@@ -154,11 +157,17 @@ Scene read_scene_file(const Path& path, Needs needs) {
     return scene;
 }
 
-std::string write_scene_file(const Path& path, const Record& scene, MatVersion version) {
+void require_scene_place(const Path& path) {
     const Format format = output_format(path);
     if (format == Format::csv) {
         fail("cannot write ", path.string(), ": a scene needs .npz, .mat or a folder");
     }
+    require_writable(path, format == Format::npy_folder);
+}
+
+std::string write_scene_file(const Path& path, const Record& scene, MatVersion version) {
+    require_scene_place(path);
+    const Format format = output_format(path);
     Arrays arrays = arrays_of(scene, convention_of(format));
     arrays.erase("true_active");
     if (scene["antennas_per_point"].rows == 1) {

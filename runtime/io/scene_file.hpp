@@ -7,7 +7,11 @@
 
 namespace runtime::io {
 
-Scene read_scene_file(const Path& path, Needs needs = Needs::slots);
+/// @param capture  if it is not null, it stands for any slots that the file has
+Scene read_scene_file(const Path& path, Needs needs = Needs::slots,
+                      const Capture* capture = nullptr);
+/// Throws now what write_scene_file would throw about the name.
+void require_scene_place(const Path& path);
 /// Returns the names of the files that it replaced in a folder.
 std::string write_scene_file(const Path& path, const Record& scene, MatVersion version);
 
