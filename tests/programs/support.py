@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -84,6 +85,17 @@ def detect(scene, folder, *arguments):
     succeed("grantfree-detect", scene, "--output", output, *arguments)
     with np.load(output) as result:
         return dict(result)
+
+
+def peak_megabytes(*arguments):
+    """Of the fastest detector. A child's peak starts at its parent's, so a small one is between."""
+    script = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+              "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)")
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script,
+         *command("grantfree-detect", *arguments, "--detector", "mf", "--threads", 1)],
+        env={**os.environ, "ASAN_OPTIONS": "quarantine_size_mb=1"})
+    return float(printed.split()[-1])
 
 
 def missed(result, scene, false_alarm):

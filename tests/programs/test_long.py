@@ -3,13 +3,13 @@
 import os
 import pty
 import subprocess
-import sys
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
-from support import command, detect, for_matlab, refusal, save_npz, save_v73, succeed
+from support import (command, detect, for_matlab, peak_megabytes, refusal, save_npz, save_v73,
+                     succeed)
 
 N = 4300
 
@@ -125,21 +125,14 @@ def test_late_faults_are_named(tmp_path, scene):
 
 @pytest.mark.parametrize("name", ["plain.npz", "v5.mat", "plain.h5"])
 def test_memory_follows_the_results_and_not_the_samples(tmp_path, name):
-    def peak_megabytes(slots):
+    def peak(slots):
         WRITERS[name](tmp_path / name, {
             "pilots": np.ones((10, 2)), "known_channel": np.ones((2, 100)), "uncertainty": 0.5,
             "noise_variance": 1.0, "received": np.ones((slots, 10, 100), np.int8),
             "true_gamma": np.ones((slots, 2))})
-        # A child's peak starts at its parent's, so a small process stands between.
-        script = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-                  "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)")
-        printed = subprocess.check_output(
-            [sys.executable, "-c", script,
-             *command("grantfree-detect", tmp_path / name, "--detector", "mf", "--threads", 1)],
-            env={**os.environ, "ASAN_OPTIONS": "quarantine_size_mb=1"})
-        return float(printed.split()[-1])
+        return peak_megabytes(tmp_path / name)
 
-    assert peak_megabytes(12000) - peak_megabytes(2000) < 16  # the samples are 160 MB more
+    assert peak(12000) - peak(2000) < 16  # the samples are 160 MB more
 
 
 def on_a_terminal(*arguments):

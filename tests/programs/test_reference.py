@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, command, detect, missed, read_csv
+from support import ROOT, command, detect, missed, read_csv, save_npz
 
 DATA = Path(os.environ.get("GRANTFREE_REFERENCE", ROOT.parent / "shared")) / "data"
 SCENES = ["paper_default.npz", "odd_sizes.npz", "mixed_csi.npz"]
@@ -86,6 +86,31 @@ def test_real_arrays_with_nothing_to_tune(tmp_path, name, detector, most):
     subprocess.run([sys.executable, "-B", DATA.parent / "reference/array_scenes.py", name, scene],
                    check=True)
     assert missed(detect(scene, tmp_path, "--detector", detector), scene, 0.001) <= most
+
+
+def test_over_the_air_beats_zero_forcing(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(DATA.parent / "reference")
+    captures = pytest.importorskip("captures")
+    scenes = [captures.scene(number) for number in range(4)]
+
+    def wrong(scene, **more):
+        result = detect(save_npz(tmp_path, {**scene, **more}), tmp_path, "--equalise")
+        assert result["symbol_device"].tolist() == [0, 1]
+        return captures.wrong_share(result["symbols"], scene["true_symbols"])
+
+    def trained_channel(scene):
+        starts = scene["first_sample"] + np.array([32, 96, 192, 256])
+        heard = np.fft.fft(scene["samples"][starts[:, None] + np.arange(64)], axis=1, norm="ortho")
+        training = scene["pilots"][:52, 0, None]
+        return heard[:, scene["subcarriers"]].reshape(2, 2, 52, -1).mean(1) / training
+
+    plain = np.array([captures.wrong_share(captures.zero_forcing(scene), scene["true_symbols"])
+                      for scene in scenes])
+    ours = np.array([wrong(scene) for scene in scenes])
+    assert (ours <= plain).all() and ours.sum() <= 0.75 * plain.sum()
+    for number, scene in enumerate(scenes):
+        assert wrong(scene, known_channel=trained_channel(scenes[number - 1])) <= plain[number]
+    assert wrong(scenes[1], first_sample=0) == ours[1]
 
 
 @pytest.mark.skipif("GRANTFREE_TRIALS" not in os.environ, reason="takes minutes")

@@ -2,6 +2,8 @@
 
 #include "common/flags.hpp"
 
+#include <filesystem>
+
 namespace app {
 namespace {
 
@@ -9,11 +11,24 @@ constexpr const char* detect_usage = R"(Usage: grantfree-detect SCENE [FLAGS]
 
 SCENE is an .npz, .mat or HDF5 file, or a folder of .npy files. For K devices, M antennas and T
 pilot symbols it holds pilots (T x K), known_channel (K x M) and received (T x M for each slot).
-For OFDM it holds pilot_mask and grid in place of received.
+For OFDM it holds pilot_mask and grid in place of received; or samples, fft_size and cyclic_prefix.
 
   grantfree-detect scene.npz --detector auto --output result.mat
   grantfree-detect scene.npz --decode --output packets.csv
+  grantfree-detect cell.npz --capture radio.sigmf-meta --decode
 )";
+
+/// A comma parts files, as it does the values of other flags, unless a file has that very name.
+std::vector<std::string> split_lists(const std::vector<std::string>& given) {
+    std::vector<std::string> files;
+    for (const std::string& list : given) {
+        std::error_code ignored;
+        const auto parts = std::filesystem::exists(list, ignored) ? std::vector{list}
+                                                                  : CLI::detail::split(list, ',');
+        files.insert(files.end(), parts.begin(), parts.end());
+    }
+    return files;
+}
 
 } // namespace
 
@@ -29,6 +44,17 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         "auto if the scene has no uncertainty or noise_variance)",
         [&](const SettingValue& value) { arguments.detector = value.word(); })
         ->type_name("NAME");
+    auto* capture = program
+                        .add_option("--capture", arguments.capture,
+                                    "Take the samples from a SigMF recording, collection or "
+                                    "archive, or from a raw file for each antenna")
+                        ->type_name("FILE");
+    program
+        .add_option("--capture-type", arguments.capture_type,
+                    "Of raw files, by SigMF's name, such as ci16_le or cf32_le (default: by their "
+                    "extension)")
+        ->type_name("TYPE")
+        ->needs(capture);
     auto* threshold = add_flag(
         program, "--threshold", {SettingRange::Type::real, "a finite number", -1.7e308, 1.7e308},
         "Active from this score (default: the detector's own rule)",
@@ -76,8 +102,10 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     set_program_help(program, detect_usage,
                      {{"Most users need", "--detector --decode --track --false-alarm --output"},
                       {"Decisions and packets", "--threshold --rounds --equalise"},
+                      {"From a radio", "--capture --capture-type"},
                       {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
+    arguments.capture = split_lists(arguments.capture);
     if (arguments.rounds && !arguments.decode && !arguments.equalise) {
         program.exit(CLI::RequiresError("--rounds", "--decode or --equalise"));
         throw Exit{2};

@@ -7,6 +7,9 @@ namespace app {
 
 struct DetectArguments : CommonArguments {
     std::string scene;
+    std::vector<std::string> capture;
+    /// Of raw files; empty goes by their extension.
+    std::string capture_type;
     std::string output;
     /// Empty if none was named.
     std::string detector;

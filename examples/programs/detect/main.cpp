@@ -2,6 +2,7 @@
 #include "common/program.hpp"
 #include "common/progress_bar.hpp"
 #include "detect/report.hpp"
+#include "runtime/io/capture_file.hpp"
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
 #include "runtime/io/state_file.hpp"
@@ -30,10 +31,31 @@ void check_state(const DetectArguments& arguments) {
     io::require_writable(arguments.state);
 }
 
+Scene read_input(const DetectArguments& arguments) {
+    const Needs needs = arguments.decode     ? Needs::packets
+                        : arguments.equalise ? Needs::payloads
+                                             : Needs::slots;
+    if (arguments.capture.empty()) {
+        return io::read_scene_file(arguments.scene, needs);
+    }
+    const io::CaptureFiles files = io::read_capture(
+        {arguments.capture.begin(), arguments.capture.end()}, arguments.capture_type);
+    for (const std::string& written : {arguments.output, arguments.state}) {
+        for (const io::Path& path : files.paths) {
+            if (!written.empty() && io::same_place(written, path)) {
+                fail(written,
+                     " is part of the capture, and would be overwritten; choose another name");
+            }
+        }
+    }
+    return io::read_scene_file(arguments.scene, needs, &files.capture);
+}
+
 Run prepare(const DetectArguments& arguments, Scene& scene) {
     Recipe recipe{scene.cell, arguments.detector, first_values(arguments.detector_settings),
                   arguments.precision, arguments.track};
     recipe.settings.emplace("seed", arguments.seed);
+    warn(std::exchange(scene.warnings, {})); // before learning, which takes a while
     Run run;
     auto start = Clock::now();
     const bool resumes = std::filesystem::exists(arguments.state);
@@ -41,8 +63,11 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
         return arguments.track && scene.cell.declared.is_complete() &&
                needs_learning(recipe, scene.slots(), arguments.threads);
     };
+    const Sampling* sampling = scene.slots().sampling();
+    const bool lacks_scale = sampling != nullptr && !sampling->has_scale;
     // A state has its model.
-    if (recipe.name.empty() && !resumes && (scene.payload || tracker_needs_model())) {
+    if (recipe.name.empty() && !resumes &&
+        (scene.payload || lacks_scale || tracker_needs_model())) {
         recipe.name = "auto";
     }
     const auto code = arguments.equalise ? no_code(scene.cell, scene.payload.value()) : nullptr;
@@ -99,9 +124,7 @@ void detect_scene(const DetectArguments& arguments) {
         check_state(arguments);
         lock.emplace(arguments.state);
     }
-    Scene scene = io::read_scene_file(arguments.scene, arguments.decode     ? Needs::packets
-                                                       : arguments.equalise ? Needs::payloads
-                                                                            : Needs::slots);
+    Scene scene = read_input(arguments);
     if (!arguments.output.empty()) {
         io::require_room(arguments.output, arguments.mat_version,
                          scene.cell.declared.cell().devices(), scene.slots().count());

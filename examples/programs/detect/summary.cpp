@@ -50,6 +50,37 @@ void print_timing(const Run& run) {
     }
 }
 
+void print_sampling(const Sampling& sampling) {
+    const grantfree::OfdmFormat& format = sampling.framing.format;
+    std::printf(
+        "Samples:   %td on each antenna, with an FFT of %td; a slot every %td from sample %td\n",
+        sampling.instants, format.fft_size, sampling.framing.options.slot_period,
+        sampling.check.first_sample);
+    if (format.carrier_frequency > 0) {
+        std::printf("Carrier:   each symbol's phase at %.10g MHz is undone\n",
+                    format.carrier_frequency / 1e6);
+    }
+    if (const auto& dc = sampling.check.dc_offset; dc.size() > 0) {
+        std::printf("DC offset: %.3g rms, which is removed\n", std::sqrt(dc.cwiseAbs2().mean()));
+    }
+}
+
+void print_tracking(Tracker& tracker) {
+    const Record status = tracker.status();
+    std::printf("Tracking:  correlation %.6g and scatter %.3g; the uncertainty is now %.3g rms\n",
+                status["correlation"].at(0).real(), status["scatter"].at(0).real(),
+                std::sqrt(tracker.cell().uncertainty().cwiseAbs2().mean()));
+    if (const double restarts = status["restarts"].at(0).real(); restarts > 0) {
+        const auto values = [&](const char* name) {
+            return std::get<std::vector<double>>(status[name].values);
+        };
+        std::printf(
+            "Restarts:  %.0f of the radios so far\n%s", restarts,
+            grantfree::detail::turns_text({values("antenna_phase"), values("antenna_delay")})
+                .c_str());
+    }
+}
+
 void print_findings(const Record& result) {
     const auto per_slot = [&](const char* name) {
         return result[name].real().colwise().sum().mean();
@@ -176,6 +207,9 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     }
     std::printf(", %td pilot symbols, %td slot%s%s\n", cell.pilots().rows(), active.cols(),
                 active.cols() == 1 ? "" : "s", cell.known_channel().isZero(0) ? ", no CSI" : "");
+    if (const Sampling* sampling = scene.received ? scene.received->sampling() : nullptr) {
+        print_sampling(*sampling);
+    }
     if (const auto grid = scene.cell.grid()) {
         std::printf(
             "Grid:      %td symbols of %td subcarriers, in %td subband%s; %td data elements\n",
@@ -217,11 +251,7 @@ void print_summary(const DetectArguments& arguments, const Scene& scene, const R
     }
     print_findings(result);
     if (auto* tracker = dynamic_cast<Tracker*>(run.receiver.get())) {
-        const Record status = tracker->status();
-        std::printf(
-            "Tracking:  correlation %.6g and scatter %.3g; the uncertainty is now %.3g rms\n",
-            status["correlation"].at(0).real(), status["scatter"].at(0).real(),
-            std::sqrt(tracker->cell().uncertainty().cwiseAbs2().mean()));
+        print_tracking(*tracker);
     }
     if (arguments.decode) {
         print_packets(run.outcome);

@@ -17,25 +17,25 @@ A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combinatio
 )";
 
 std::vector<FlagGroup> flag_groups() {
-    return {
-        {"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
-        {"The cell (the defaults are the paper's)",
-         "--devices --antennas --pilot-length --activity --lambda --snr-db"},
-        {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
-        {"Arrays and channel estimates",
-         "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
-         "--channels"},
-        {"OFDM grids",
-         "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
-         "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised"},
-        {"5G NR", "--mcs --additional-position --dmrs"},
-        {"Cell-free networks",
-         "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
-        {"Faults",
-         "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
-         "--antenna-phase --free-running --frequency-offset --delay --evm"},
-        {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
-        {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
+    return {{"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
+            {"The cell (the defaults are the paper's)",
+             "--devices --antennas --pilot-length --activity --lambda --snr-db"},
+            {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
+            {"Arrays and channel estimates",
+             "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
+             "--channels"},
+            {"OFDM grids",
+             "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
+             "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised "
+             "--save-capture"},
+            {"5G NR", "--mcs --additional-position --dmrs"},
+            {"Cell-free networks",
+             "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
+            {"Faults",
+             "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
+             "--antenna-phase --free-running --frequency-offset --delay --evm"},
+            {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
+            {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
 }
 
 std::string flag_for(std::string setting) {
@@ -91,12 +91,17 @@ void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
         ->needs(decode);
 }
 
-void require_grid_for_its_flags(const SettingLists& given) {
-    for (const char* name : ofdm_settings) {
-        if (given.count(name) > 0 && given.count("subcarriers") + given.count("mcs") == 0) {
+void require_grid_for_its_flags(const SimulateArguments& arguments) {
+    const SettingLists& given = arguments.model_settings;
+    const auto require = [&](const char* name, bool is_given) {
+        if (is_given && given.count("subcarriers") + given.count("mcs") == 0) {
             fail(flag_for(name), " requires --subcarriers or --mcs");
         }
+    };
+    for (const char* name : ofdm_settings) {
+        require(name, given.count(name) > 0);
     }
+    require("save_capture", !arguments.save_capture.empty());
 }
 
 template <class Value>
@@ -140,15 +145,21 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     program.add_option("--save-scene", arguments.save_scene,
                        "Write one cell with --trials slots for grantfree-detect (.npz, .mat or a "
                        "folder); simulate only if --output is given too");
+    program
+        .add_option("--save-capture", arguments.save_capture,
+                    "Write that scene's slots as 16-bit SigMF instead: a .sigmf-meta recording or "
+                    "a .sigmf archive")
+        ->needs("--save-scene");
     add_packet_flags(program, arguments);
     add_common_flags(program, arguments, Count::list);
     add_model_flags(program, arguments);
-    for (const char* flag : {"--output", "--checkpoint", "--save-scene", "--channels"}) {
+    for (const char* flag :
+         {"--output", "--checkpoint", "--save-scene", "--save-capture", "--channels"}) {
         program.get_option(flag)->type_name("FILE");
     }
     set_program_help(program, simulate_usage, flag_groups());
     parse_or_exit(program, argc, argv);
-    require_grid_for_its_flags(arguments.model_settings);
+    require_grid_for_its_flags(arguments);
     using List = std::vector<std::string>;
     fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});
     fill_in(arguments.false_alarms, {0.1, 0.01, 0.001});

@@ -36,6 +36,7 @@ struct SimulateArguments : CommonArguments {
     std::string checkpoint;
     double checkpoint_seconds = 10;
     std::string save_scene;
+    std::string save_capture;
     /// Set when the checkpoint to resume has no block size.
     bool resumes_without_blocks = false;
 

@@ -1,5 +1,6 @@
 // grantfree-simulate: miss rates and packet loss by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
+#include "runtime/io/capture_file.hpp"
 #include "runtime/io/checkpoint.hpp"
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
@@ -19,16 +20,35 @@ void check_output(const SimulateArguments& arguments) {
     io::require_writable(arguments.output);
 }
 
+/// Takes the slots out of the scene, and puts their format in.
+void save_capture(const SimulateArguments& arguments, const Study& study, Record& scene,
+                  Convention convention) {
+    const Framing framing = framing_of(study.scenario);
+    io::write_capture(arguments.save_capture,
+                      modulated(io::arrays_of(scene, convention).at("grid"), convention, framing));
+    scene.remove("grid");
+    put_framing(scene, framing);
+    std::cout << "Wrote the samples to " << arguments.save_capture << '\n';
+}
+
 void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& settings) {
     if (settings.size() != 1) {
         fail("--save-scene: expected one value for each model flag, got ", settings.size(),
              " combinations");
     }
+    const io::Format format = io::output_format(arguments.save_scene);
+    io::require_scene_place(arguments.save_scene);
+    if (!arguments.save_capture.empty()) {
+        for (const io::Path& path : io::capture_paths(arguments.save_capture)) {
+            io::require_writable(path);
+        }
+    }
+    Record scene = draw_scene(settings.front().study, arguments.trials, io::convention_of(format));
+    if (!arguments.save_capture.empty()) {
+        save_capture(arguments, settings.front().study, scene, io::convention_of(format));
+    }
     const std::string replaced =
-        io::write_scene_file(arguments.save_scene,
-                             draw_scene(settings.front().study, arguments.trials,
-                                        io::convention_of(io::output_format(arguments.save_scene))),
-                             arguments.mat_version);
+        io::write_scene_file(arguments.save_scene, scene, arguments.mat_version);
     if (!replaced.empty()) {
         warn({"overwrote " + replaced + " in " + arguments.save_scene});
     }
