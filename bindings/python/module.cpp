@@ -126,6 +126,7 @@ py::tuple learn(const py::dict& variables, const py::dict& options, Given thread
     Recipe recipe{scene.cell, "auto", settings_from(options)};
     const auto count = static_cast<int>(number("threads", threads).count());
     without_gil([&] { complete(recipe, scene, count, signal_check(), code.get()); });
+    warn(scene.warnings);
     return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
 }
 
@@ -217,6 +218,7 @@ void bind_cells(py::module_& core) {
         .def("without_csi", [](const KnownCell& cell) {
             KnownCell other{cell.whole().without_csi()};
             other.packets = cell.packets;
+            other.framing = cell.framing;
             return other;
         });
     core.attr("variables") = all_names(scene_variables(Needs::packets));

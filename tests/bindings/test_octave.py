@@ -40,7 +40,7 @@ def test_learning_gives_what_the_program_gives(scenes):
 
 
 @pytest.mark.parametrize("script", ["arrays", "rates", "refusals", "handles", "memory", "help",
-                                    "packets", "grids", "nr", "strings"])
+                                    "packets", "grids", "nr", "samples", "strings"])
 def test_script(scenes, script):
     octave(f"check_{script}", scenes)
 

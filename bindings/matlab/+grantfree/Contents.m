@@ -10,6 +10,9 @@
 %   encode         - The payloads that devices send.
 %   pusch_transmit - The slots that 5G NR devices send.
 %   pusch_bytes    - The length of their packets.
+%   modulate       - From slots on a grid to samples.
+%   demodulate     - From a radio's samples to slots.
+%   nr_ofdm        - The format of 5G NR's samples.
 %   options        - The names of the detectors, and all options.
 %   draw_scene     - A random cell and its slots.
 %   error_rates    - Misses and false alarms of decisions.

@@ -11,6 +11,7 @@ classdef PacketReceiver
     %
     %   result = receiver.receive(Y, payload, option, value, ...)
     %   result = receiver.receive(grid, option, value, ...)        grid is F x L x M x N
+    %   result = receiver.receive(samples, option, value, ...)     time x M, if the scene has fft_size
     %
     %     Y is T x M x N, and payload D x M x N in the format of grantfree.encode. The options are
     %     threshold, threads, skip_bad, check and slot_number, as for detect. Beside detect's fields,

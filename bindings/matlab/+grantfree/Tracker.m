@@ -12,7 +12,7 @@ classdef Tracker < handle
     %   result = tracker.detect(Y)      detects T x M or T x M x N in order, and learns from it;
     %                                   a call that fails changes nothing
     %   scene = tracker.csi()           the cell for the coming slot
-    %   status = tracker.status()       what it has learnt, and is_losing_track
+    %   status = tracker.status()       what it has learnt, is_losing_track, and restarts
     %   tracker.age(slots)              ages the CSI over slots that were not detected
     %   tracker.add_estimate(device, estimate, variance)
     %                                   takes M channel values from elsewhere, with their error

@@ -10,6 +10,7 @@ have any numeric type and layout. Bad input raises ValueError, and suspect input
 
 For OFDM give the cell a pilot_mask. A slot is then a whole grid, L×F×M, wherever it is T×M.
 For 5G NR give it PUSCH's settings in place of the pilots, and each call its slot_number.
+With fft_size and cyclic_prefix too, it takes a radio's samples, time×M, in place of the slots.
 """
 
 from . import _core
@@ -18,6 +19,7 @@ from ._code import Code
 from ._detect import (Detection, Detector, Tracker, TrackerStatus, calibrate_threshold, detectors,
                       false_alarm_rate, learn)
 from ._model import Model
+from ._ofdm import demodulate, modulate, nr_ofdm
 from ._packets import PacketReceiver, Packets, encode
 from ._pusch import pusch_bytes, pusch_transmit
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
@@ -27,8 +29,9 @@ __version__: str = _core.version
 __all__ = [
     "Cell", "Code", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "PacketReceiver",
     "Packets", "Roc", "Scenario", "Slots", "Tally", "Tracker", "TrackerStatus", "amplitude_mse",
-    "calibrate_threshold", "detectors", "draw_cell", "draw_slots", "encode", "error_rates",
-    "false_alarm_rate", "learn", "miss_rate_at", "monte_carlo", "pusch_bytes", "pusch_transmit",
+    "calibrate_threshold", "demodulate", "detectors", "draw_cell", "draw_slots", "encode",
+    "error_rates", "false_alarm_rate", "learn", "miss_rate_at", "modulate", "monte_carlo",
+    "nr_ofdm", "pusch_bytes", "pusch_transmit",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

@@ -42,6 +42,9 @@ class Cell:
         mcs, data_scrambling_id, additional_position, first_block, blocks: For 5G NR's PUSCH, in
             place of the pilots, the masks and the format. See pusch_transmit.
         rnti, port, dmrs_scrambling_id: Likewise: one value or K.
+        fft_size, cyclic_prefix, sample_rate, carrier_frequency, first_sample, slot_period: As for
+            modulate. With them, samples that are time×M may stand for the slots in every call.
+        dc_offset: M values to take out of those samples. learn keeps here the one that it finds.
     """
 
     def __init__(self, pilots: ArrayLike | None = None, known_channel: ArrayLike | None = None,

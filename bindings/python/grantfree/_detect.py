@@ -106,7 +106,7 @@ class Detector:
         """Finds the active devices. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
-            received: One slot, T×M, or N×T×M. On a grid, L×F×M or N×L×F×M.
+            received: One slot, T×M, or N×T×M. On a grid, L×F×M or N×L×F×M, or samples.
             threshold: Active from this score. None is the detector's own rule.
             channel: Also give a Bayesian detector's channel estimates. This uses one thread.
             threads: For a batch; 0 is one per core. The results do not depend on it.
@@ -218,6 +218,8 @@ class TrackerStatus:
         is_losing_track: Detection has become too poor to keep the CSI fresh.
         frequency_offset: Each device's, averaged over its recent slots.
         present: False for the devices that have left.
+        restarts: How often the antennas' phases have all changed, as when the radios restart.
+        antenna_phase, antenna_delay: As in Model, with all restarts since.
     """
 
     correlation: float
@@ -228,6 +230,9 @@ class TrackerStatus:
     # Printed, these would bury the rest.
     frequency_offset: Array = field(repr=False)
     present: Array = field(repr=False)
+    restarts: int = 0
+    antenna_phase: Array | None = field(default=None, repr=False)
+    antenna_delay: Array | None = field(default=None, repr=False)
 
 
 @lists("Options, beside those of Detector", "tracker")

@@ -24,6 +24,20 @@ class Model:
         self._text = _core.model_text(dict(state))
         self._state = {name: np.array(table) for name, table in state.items()}
 
+    @property
+    def antenna_phase(self) -> Array:
+        """Each antenna's, in radians against the known channels. Empty if they hold as they are."""
+        return self._row("antenna_phase")
+
+    @property
+    def antenna_delay(self) -> Array:
+        """Likewise, in radians a subcarrier."""
+        delay: Array = self._row("antenna_delay") + self._row("common_delay").sum()
+        return delay
+
+    def _row(self, name: str) -> Array:
+        return np.array(self._state.get(name, ()), float).ravel()
+
     def state(self) -> dict[str, Array]:
         """For numpy.savez(path, **state). Later versions read it."""
         return {name: table.copy() for name, table in self._state.items()}

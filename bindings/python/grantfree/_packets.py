@@ -111,7 +111,7 @@ class PacketReceiver:
         """Receives one slot or many. Other threads run meanwhile, and Ctrl-C stops a batch.
 
         Args:
-            received: The pilots' samples, T×M or N×T×M. On a grid, whole slots.
+            received: The pilots' samples, T×M or N×T×M. On a grid, whole slots, or samples.
             payload: The samples that follow, D×M or N×D×M. None on a grid.
             threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
             slot_number: For PUSCH: one value for all slots, or N.
