@@ -1,4 +1,8 @@
-"""The code of docs/tutorial.md. It writes its plots to the working folder."""
+"""The code of docs/tutorial.md. It writes its plots and a capture to the working folder."""
+
+import json
+from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -101,3 +105,27 @@ plt.plot(np.arange(15, 300, 30), np.transpose([fixed, tracked]), "o-")
 plt.gca().set(xlabel="Slot", ylabel="Wrong decisions a slot")
 plt.legend(["old CSI", "tracking"])
 plt.savefig("tutorial_tracking.svg")
+
+ofdm = grantfree.nr_ofdm(blocks=2, spacing_khz=15, carrier_frequency=3.5e9)
+devices = np.arange(40)
+pusch: dict[str, Any] = dict(mcs=2, blocks=2, data_scrambling_id=1, rnti=devices + 1,
+                             port=devices % 4, dmrs_scrambling_id=devices)
+texts = np.array([list(f"meter {k:03d} ok!".encode()) for k in devices])
+gamma = draw_gamma(20)[:, devices]
+grids = [np.einsum("klf,k,km->lfm", grantfree.pusch_transmit(texts, n % 10, **pusch), gamma[n],
+                   channel[devices]) for n in range(20)]
+air = np.pad(grantfree.modulate(grids, **ofdm), ((500, 0), (0, 0)))  # time×M, after a pause
+air = (air + normal(*air.shape)) * np.exp(2j * np.pi * random.random(M))  # restarted radios
+
+np.round(1000 * np.stack([air.real, air.imag], axis=-1)).astype("<i2").tofile("air.sigmf-data")
+header = {"core:datatype": "ci16_le", "core:version": "1.2.0", "core:num_channels": M}
+Path("air.sigmf-meta").write_text(json.dumps({"global": header, "captures": [], "annotations": []}))
+scene: dict[str, Any] = dict(pusch, **ofdm, known_channel=known_channel[devices],
+                             slot_number=np.arange(10))
+np.savez("cell.npz", **scene)
+
+samples = np.fromfile("air.sigmf-data", "<i2").reshape(-1, M, 2) @ [1, 1j]
+receiver = grantfree.PacketReceiver(grantfree.learn(samples=samples, **scene))
+packets = receiver.receive(samples, slot_number=scene["slot_number"])
+print(f"The capture has {len(packets)} packets of {np.count_nonzero(gamma)}, "
+      f"the first from device {packets.device[0]}: {packets.bytes[0].tobytes().decode()}")

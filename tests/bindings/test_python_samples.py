@@ -10,14 +10,16 @@ import numpy as np
 import pytest
 from support import ROOT
 
-VECTORS = Path(os.environ.get("GRANTFREE_REFERENCE", ROOT.parent / "shared"), "data/nr/ofdm_vectors.npz")
+VECTORS = Path(os.environ.get("GRANTFREE_REFERENCE", ROOT.parent / "shared"),
+               "data/nr/ofdm_vectors.npz")
 FORMAT = grantfree.nr_ofdm(2, 15, 3.5e9)
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture(scope="module")
 def drawn():
-    cell = grantfree.draw_cell(grantfree.Scenario(devices=24, antennas=8, mcs=2, activity=0.2), seed=1)
+    cell = grantfree.draw_cell(grantfree.Scenario(devices=24, antennas=8, mcs=2, activity=0.2),
+                               seed=1)
     slots = grantfree.draw_slots(cell, 24, seed=1, packet_bytes=13)
     return cell, slots, grantfree.modulate(slots.grid, **FORMAT)
 
@@ -41,7 +43,8 @@ def test_samples_in_any_layout_give_the_slots_back(drawn):
         assert np.allclose(grantfree.demodulate(given, **FORMAT), slots.grid, atol=1e-4)
     assert np.allclose(grantfree.demodulate(samples[:, 3], **FORMAT), slots.grid[..., 3:4])
     apart = dict(FORMAT, first_sample=100, slot_period=3000)
-    assert np.allclose(grantfree.demodulate(grantfree.modulate(slots.grid, **apart), **apart), slots.grid)
+    assert np.allclose(grantfree.demodulate(grantfree.modulate(slots.grid, **apart), **apart),
+                       slots.grid)
 
 
 def test_a_learnt_cell_keeps_the_format_and_the_offset(drawn):
@@ -62,7 +65,8 @@ def test_a_slot_that_is_cut_off_is_skipped_and_named(drawn):
     cell, slots, samples = drawn
     tracker = grantfree.Tracker(cell.replace(**FORMAT))
     with pytest.warns(UserWarning) as said:
-        packets = grantfree.PacketReceiver(tracker).receive(samples[40:], slot_number=slots.slot_number)
+        packets = grantfree.PacketReceiver(tracker).receive(samples[40:],
+                                                            slot_number=slots.slot_number)
     assert re.search("sample -40.*gap.*: slot 0$", " ".join(str(each.message) for each in said))
     assert packets.detection.skipped.nonzero()[0].tolist() == [0]
     assert np.array_equal(packets.bytes, slots.true_packet_bytes[slots.true_packet_slot > 0])

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, succeed
 from tutorial_output import check_tutorial
 
 SCRIPT = ROOT / "examples/tutorial.py"
@@ -21,6 +21,11 @@ def test_it_runs_and_plots(tmp_path):
     done = subprocess.run([sys.executable, SCRIPT], cwd=tmp_path, check=True, capture_output=True,
                           text=True)
     check_tutorial(done.stdout)
-    assert done.stderr.count("UserWarning") == 1 and "does not suit" in done.stderr
+    said = re.findall("UserWarning: (.*)", done.stderr)
+    assert "does not suit" in said[0] and len(said) > 1
+    assert all("starts at about sample 500" in warning for warning in said[1:])
+    (count,) = re.findall(r"capture has (\d+) packets of \1, .* device (?:\d+): meter", done.stdout)
+    assert f"Packets:   {count} of 13 bytes" in succeed(
+        "grantfree-detect", "cell.npz", "--capture", "air.sigmf-meta", "--decode", cwd=tmp_path)
     for name in ["tutorial_roc.svg", "tutorial_tracking.svg"]:
         assert (tmp_path / name).stat().st_size > 1e4

@@ -88,21 +88,26 @@ def test_what_is_written_is_sigmf_and_holds_the_grid(folder, scene, parts, tmp_p
     grid = np.fft.fft(windows, axis=2, norm="ortho")[:, :, np.arange(-12, 12)] * turns
     assert np.allclose(grid, np.load(tmp_path / "grid.npz")["grid"], atol=1e-3)
     for cell, capture in [("npz", "-meta"), ("npz", "-data"), ("mat", "")]:
-        assert not decode(folder / f"cell.{cell}", "--capture", folder / f"air.sigmf{capture}", *TOLD)
+        assert not decode(folder / f"cell.{cell}", "--capture", folder / f"air.sigmf{capture}",
+                          *TOLD)
 
 
 def test_scenes_may_hold_samples(scene, parts, tmp_path):
     samples = parts @ [1, 1j]
     assert not decode(save_npz(tmp_path, {**scene, "samples": samples}), "--decode")
-    frame = {**scene, "samples": np.asfortranarray(samples), "slot_number": scene["slot_number"][:10]}
+    frame = {**scene, "samples": np.asfortranarray(samples),
+             "slot_number": scene["slot_number"][:10]}
     assert not decode(save_npz(tmp_path, frame), *TOLD)
-    scipy.io.savemat(tmp_path / "a.mat", {**scene, "samples": samples, "true_gamma": scene["true_gamma"].T})
+    scipy.io.savemat(tmp_path / "a.mat",
+                     {**scene, "samples": samples, "true_gamma": scene["true_gamma"].T})
     assert not decode(tmp_path / "a.mat", *TOLD, "--track")
 
 
-@pytest.mark.parametrize("kind", ["f64_le", "f32_be", "i32_le", "u32_be", "i16_be", "u16_le", "i8", "u8"])
+@pytest.mark.parametrize("kind",
+                         ["f64_le", "f32_be", "i32_le", "u32_be", "i16_be", "u16_le", "i8", "u8"])
 def test_every_complex_type_is_read(folder, parts, tmp_path, kind):
-    dtype = np.dtype((">" if "be" in kind else "<") + kind[0] + str(int(re.search(r"\d+", kind)[0]) // 8))
+    size = int(re.search(r"\d+", kind)[0]) // 8
+    dtype = np.dtype(f"{'>' if 'be' in kind else '<'}{kind[0]}{size}")
     half, scale = 2.0 ** (8 * dtype.itemsize - 1), 1.1 * abs(parts).max()
     fields = {} if kind[0] == "f" else {"grantfree:full_scale": scale}
     values = parts if kind[0] == "f" else np.round(parts / scale * half + half * (kind[0] == "u"))
@@ -149,11 +154,13 @@ def test_headers_as_editors_save_them(folder, parts, tmp_path):
 @pytest.mark.parametrize("flags", [[], ["--track"]])
 def test_slots_that_touch_a_gap_are_skipped_and_named(folder, parts, tmp_path, flags):
     first, end = 3 * SLOT + 1000, 4 * SLOT + 500
-    data = (b"head" + parts[:first].astype("<f4").tobytes() + b"odd" + parts[end:].astype("<f4").tobytes() + b"tail!")
+    before, after = (part.astype("<f4").tobytes() for part in (parts[:first], parts[end:]))
+    data = b"head" + before + b"odd" + after + b"tail!"
     path = record(tmp_path, data, trailing_bytes=5, captures=[
         dict(sample_start=0, global_index=7000, header_bytes=4),
         dict(sample_start=first, global_index=7000 + end, header_bytes=3)])
-    said = decode(folder / "cell.npz", "--capture", path, "--decode", *flags, "--output", tmp_path / "a.npz", lost=4)
+    said = decode(folder / "cell.npz", "--capture", path, "--decode", *flags, "--output",
+                  tmp_path / "a.npz", lost=4)
     assert re.fullmatch("Warning: skipped for a gap.*slot 3 to slot 4\n", said)
     assert np.load(tmp_path / "a.npz")["skipped"].nonzero()[0].tolist() == [3, 4]
 
@@ -167,8 +174,8 @@ def test_the_faults_of_a_capture_are_mended_or_named(folder, scene, parts, tmp_p
     assert not said(parts + np.arange(8).reshape(4, 2) / 4)
     assert "clipped" in said(parts.clip(-1, 1))
     assert "I and Q are swapped" in said(parts[..., ::-1], 24)
-    assert "an FFT size of 128" in refusal("grantfree-detect", save_npz(tmp_path, {**scene, "fft_size": 256}),
-                                           "--capture", folder / "air.sigmf")
+    cell = save_npz(tmp_path, {**scene, "fft_size": 256})
+    assert "FFT size of 128" in refusal("grantfree-detect", cell, "--capture", folder / "air.sigmf")
     assert "carrier_frequency" in said(parts, 24, carrier_frequency=3.5e9 + 5e4)
     assert "slot 11" in said(parts[:-100], 2)
 
@@ -180,10 +187,13 @@ BAD_HEADERS = [
     (dict(num_channels=1), "antennas"), (dict(num_channels=0), "core:num_channels"),
     (dict(num_channels="4"), "core:num_channels"), (dict(sample_rate=3.84e6), "core:sample_rate"),
     (dict(sha512="0" * 128), "damaged"), (dict(metadata_only=True), "no samples"),
-    (dict(dataset="../air.sigmf-data"), "own folder"), (dict(dataset="/air.sigmf-data"), "own folder"),
-    (dict(dataset="missing.bin"), "no such file"), (dict(trailing_bytes=1e12), "core:trailing_bytes"),
+    (dict(dataset="../air.sigmf-data"), "own folder"),
+    (dict(dataset="/air.sigmf-data"), "own folder"),
+    (dict(dataset="missing.bin"), "no such file"),
+    (dict(trailing_bytes=1e12), "core:trailing_bytes"),
     (dict(captures=[dict(sample_start=0, frequency=2.4e9)]), "core:frequency"),
-    (dict(captures=[dict(sample_start=0, frequency=3.5e9), dict(sample_start=9, frequency=1e9)]), "tuned"),
+    (dict(captures=[dict(sample_start=0, frequency=3.5e9), dict(sample_start=9, frequency=1e9)]),
+     "tuned"),
     (dict(captures=[dict(sample_start=0), dict(sample_start=10**6)]), "truncated"),
     (dict(captures=[dict(sample_start=9), dict(sample_start=3)]), "in order"),
     (dict(captures=[dict(sample_start=0), dict(sample_start=9, global_index=3)]), "rises"),
@@ -233,10 +243,11 @@ def test_nothing_is_overwritten_or_half_written(folder, parts, tmp_path):
     path = record(tmp_path, b"", dataset="a.csv")
     assert "part of the capture" in refused(folder, path, "--output", tmp_path / "a.csv")
     before = set(tmp_path.iterdir())
-    for flags, scene, capture, words in [([], "s.npz", "b.sigmf", "--subcarriers"), (CELL, "s.npz", "b.bin", ".sigmf"),
-                                         (CELL, "none/s.npz", "b.sigmf", "cannot write"), (CELL, "s.csv", "b.sigmf", ".npz")]:
-        assert words in refusal("grantfree-simulate", *flags, "--trials", 1, "--save-scene", tmp_path / scene,
-                                "--save-capture", tmp_path / capture)
+    for flags, scene, capture, words in [
+            ([], "s.npz", "b.sigmf", "--subcarriers"), (CELL, "s.npz", "b.bin", ".sigmf"),
+            (CELL, "none/s.npz", "b.sigmf", "cannot write"), (CELL, "s.csv", "b.sigmf", ".npz")]:
+        assert words in refusal("grantfree-simulate", *flags, "--trials", 1, "--save-scene",
+                                tmp_path / scene, "--save-capture", tmp_path / capture)
     assert set(tmp_path.iterdir()) == before
 
 
