@@ -16,6 +16,7 @@
 #include "scenes/pusch_variables.cpp"
 #include "scenes/read_scene.cpp"
 #include "scenes/recording.cpp"
+#include "scenes/sample_variables.cpp"
 #include "scenes/samples.cpp"
 #include "scenes/scene.cpp"
 #include "scenes/sent_packets.cpp"

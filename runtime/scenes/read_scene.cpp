@@ -1,6 +1,7 @@
 #include "grid_variables.hpp"
 #include "pieces.hpp"
 #include "pusch_variables.hpp"
+#include "sample_variables.hpp"
 #include "scene.hpp"
 #include "variables.hpp"
 
@@ -61,51 +62,7 @@ private:
                    : "grid";
     }
 
-    /// Null if the slots do not come as samples. Both languages may pass those as `received`.
-    const char* name_of_samples() const {
-        const Array* slots = find(name_of_grid());
-        if (slots == nullptr) {
-            return contents().capture != nullptr || find("samples") != nullptr ? "samples"
-                                                                               : nullptr;
-        }
-        const Array* mask = find("pilot_mask");
-        return find("fft_size") != nullptr && slots->shape.size() <= 2 &&
-                       (mask == nullptr || mask->shape != slots->shape)
-                   ? name_of_grid()
-                   : nullptr;
-    }
-
-    /// By the variables that have something for each slot; 0 if there are none.
-    Index expected_slots() const {
-        if (const Array* numbers = find("slot_number"); numbers != nullptr && numbers->size() > 1) {
-            return static_cast<Index>(numbers->size());
-        }
-        const Array* gamma = find("true_gamma");
-        return gamma != nullptr ? static_cast<Index>(gamma->size()) / pilots_.cols() : 0;
-    }
-
-    void read_samples(const char* name, Framing& framing, const grantfree::ResourceGrid& grid) {
-        const Capture* file = contents().capture;
-        const Array* array = file == nullptr ? &required(name) : nullptr;
-        const char* source = file != nullptr ? "the capture" : "samples";
-        Demodulated slots = within(source, [&] {
-            return demodulated(file != nullptr ? *file
-                                               : capture_of(*array, framing.format.slot_samples()),
-                               framing, expected_slots());
-        });
-        const Index antennas = extent(slots.grid, 3);
-        if (const Array* known = find("known_channel");
-            known != nullptr && (antennas > 1 || known->shape.size() > 2) &&
-            std::count(known->shape.begin(), known->shape.end(), antennas) == 0) {
-            fail(source, " has ", antennas, " antennas, but known_channel is ",
-                 describe(known->shape), ", with the antennas last",
-                 file != nullptr ? "; check core:num_channels, or the files" : "");
-        }
-        warnings_.insert(warnings_.end(), slots.sampling.warnings.begin(),
-                         slots.sampling.warnings.end());
-        framing.options.dc_offset = slots.sampling.check.dc_offset;
-        received_.emplace(std::move(slots), grid);
-    }
+    const char* name_of_samples() const { return samples_variable(*this, name_of_grid()); }
 
     /// Each of these two reads the channels and the slots, and returns the number of antennas.
     Index read_plain() {
@@ -137,7 +94,11 @@ private:
             Framing& framing = framing_.emplace(read_framing(
                 *this, grid.pilot_mask().rows(), grid.pilot_mask().cols(), contents().capture));
             if (samples != nullptr && wants_slots(samples)) {
-                read_samples(samples, framing, grid);
+                Demodulated slots = read_samples(*this, samples, framing, pilots_.cols());
+                const Warnings& found = slots.sampling.warnings;
+                warnings_.insert(warnings_.end(), found.begin(), found.end());
+                framing.options.dc_offset = slots.sampling.check.dc_offset;
+                received_.emplace(std::move(slots), grid);
             }
         }
         if (samples == nullptr && wants_slots(name_of_grid())) {
