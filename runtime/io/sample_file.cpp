@@ -34,7 +34,7 @@ void decode_samples(std::string_view bytes, bool big_endian, double unit, std::p
 }
 
 template <class Part>
-SampleType type_of() {
+SampleType sample_type_of() {
     return {2 * sizeof(Part), std::is_integral_v<Part>, false, decode_samples<Part>};
 }
 
@@ -124,10 +124,10 @@ std::string_view PartReader::read(std::uint64_t from, std::uint64_t count) {
 
 SampleType sample_type(const std::string& name) {
     static const std::map<std::string, SampleType> types{
-        {"cf64", type_of<double>()},       {"cf32", type_of<float>()},
-        {"ci32", type_of<std::int32_t>()}, {"cu32", type_of<std::uint32_t>()},
-        {"ci16", type_of<std::int16_t>()}, {"cu16", type_of<std::uint16_t>()},
-        {"ci8", type_of<std::int8_t>()},   {"cu8", type_of<std::uint8_t>()}};
+        {"cf64", sample_type_of<double>()},       {"cf32", sample_type_of<float>()},
+        {"ci32", sample_type_of<std::int32_t>()}, {"cu32", sample_type_of<std::uint32_t>()},
+        {"ci16", sample_type_of<std::int16_t>()}, {"cu16", sample_type_of<std::uint16_t>()},
+        {"ci8", sample_type_of<std::int8_t>()},   {"cu8", sample_type_of<std::uint8_t>()}};
     const std::size_t mark = std::min(name.find('_'), name.size());
     const std::string order = name.substr(mark);
     const auto found = types.find(name.substr(0, mark));

@@ -15,8 +15,8 @@ std::string tar_header(const std::string& name, std::uint64_t size);
 
 /// The zeros that come after them.
 inline std::string tar_padding(std::uint64_t size) {
-    return std::string((tar_block - size % tar_block) % tar_block,
-                       '\0'); // NOLINT(*-braced-init-list)
+    std::string zeros((tar_block - size % tar_block) % tar_block, '\0');
+    return zeros;
 }
 
 } // namespace runtime::io

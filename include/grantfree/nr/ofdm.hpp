@@ -29,7 +29,7 @@ inline OfdmFormat ofdm_format(Index blocks, double spacing_khz, double carrier_f
             fft_size);
     }
     OfdmFormat format{fft_size > 0 ? fft_size : unit};
-    while (fft_size == 0 && 85 * format.fft_size < 100 * 12 * blocks) {
+    while (fft_size == 0 && 85 * format.fft_size < 100 * (12 * blocks)) {
         format.fft_size *= 2;
     }
     // The first symbol of each half millisecond takes up what is left of that.

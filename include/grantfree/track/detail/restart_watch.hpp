@@ -20,7 +20,8 @@ template <class Real, class Filter>
 KnownPart known_part(const Cell<Real>& cell, const Filter& filter, const MatrixView& received,
                      const BayesDetection<Real>& result) {
     constexpr double poor_csi = 0.25;
-    double signal = -static_cast<double>(cell.pilots().rows() * cell.antennas() / cell.subbands());
+    const Index samples = cell.pilots().rows() * cell.antennas() / cell.subbands();
+    double signal = -static_cast<double>(samples);
     for (Index i = 0; i < cell.points(); ++i) {
         const Point& at = filter.point(i);
         const auto noise = static_cast<double>(cell.noise_variance()(i));
