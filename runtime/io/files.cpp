@@ -17,13 +17,14 @@ struct WrongFormat {
     const char* message;
 };
 
-constexpr std::array<WrongFormat, 8> wrong_formats{{
+constexpr std::array<WrongFormat, 9> wrong_formats{{
     {"# Created by Octave", "it is in Octave's text format; save it with save('-v7', ...)"},
     {"# name:", "it is in Octave's text format; save it with save('-v7', ...)"},
     {"Octave-1-", "it is in Octave's binary format; save it with save('-v7', ...)"},
     {"\x1f\x8b", "it is gzip-compressed; unpack it, or in Octave use save('-v7', ...)"},
     {"\x93NUMPY", "it is a single .npy array; give the folder that holds one for each variable, or "
                   "save them together with np.savez"},
+    {"{", "it is JSON; give a SigMF header with --capture, beside the scene"},
     {"\x80", "it is a pickled Python object; save plain arrays with np.savez"},
     {"version https://git-lfs", "it is a Git LFS pointer; fetch the file with git lfs pull"},
     {"MATLAB", "the .mat file is truncated or damaged in its header; copy or save it again"},

@@ -164,9 +164,6 @@ std::vector<Index> read_slot_numbers(const Array& given, const Recording& slots)
     if (slots.sampling() == nullptr || count == 1 || count == slots.count()) {
         return read_slot_numbers(given, slots.count());
     }
-    if (const grantfree::CaptureCheck& check = slots.sampling()->check; !check.fits) {
-        fail("samples: ", check.warnings.back());
-    }
     if ((count != 10 && count != 20) || count > slots.count()) {
         fail("slot_number: it has ", count, " values, but the samples hold ", slots.count(),
              " slots", count > slots.count() ? ", and may be truncated" : "",

@@ -1,18 +1,48 @@
 #include "sample_variables.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace runtime {
 namespace {
 
-/// By the variables that have something for each slot; 0 if there are none.
-Index expected_slots(const VariableReader& scene, Index devices) {
-    if (const Array* numbers = scene.find("slot_number");
-        numbers != nullptr && numbers->size() > 1) {
-        return static_cast<Index>(numbers->size());
+/// What the rest of a scene says of the number of slots.
+struct Expected {
+    Index slots = 0;
+    const char* variable = nullptr;
+    /// The last slots may have no packets.
+    bool is_exact = true;
+};
+
+Expected expected_slots(const VariableReader& scene, Index devices) {
+    for (const auto& [name, each] :
+         {std::pair("slot_number", Index{1}), std::pair("true_gamma", devices)}) {
+        if (const Array* given = scene.find(name);
+            given != nullptr && static_cast<Index>(given->size()) >= 2 * each) {
+            return {static_cast<Index>(given->size()) / each, name};
+        }
     }
-    const Array* gamma = scene.find("true_gamma");
-    return gamma != nullptr ? static_cast<Index>(gamma->size()) / devices : 0;
+    const char* name = "true_packet_slot";
+    if (const Array* given = scene.find(name); given != nullptr && given->size() > 0) {
+        const auto last =
+            static_cast<Index>(scene.whole_numbers(name, 0, streamed_value_limit).maxCoeff());
+        return {last + (scene.is_numpy() ? 1 : 0), name, false}; // MATLAB may count from 1
+    }
+    return {};
+}
+
+/// Now, or the refusal of that variable would hide the cause.
+void require_slots(const Demodulated& slots, const Expected& expected) {
+    const Index count = extent(slots.grid, 0);
+    const grantfree::CaptureCheck& check = slots.sampling.check;
+    if (!check.fits && expected.slots > 0 &&
+        (count < expected.slots || (expected.is_exact && count > expected.slots))) {
+        fail(check.warnings.back());
+    }
+    if (count < expected.slots) {
+        fail("it holds ", count, " slots from sample ", check.first_sample, " on, but ",
+             expected.variable, " has ", expected.slots, "; it may be truncated");
+    }
 }
 
 } // namespace
@@ -34,10 +64,11 @@ Demodulated read_samples(const VariableReader& scene, const char* name, const Fr
     const Capture* file = scene.contents().capture;
     const Array array = file == nullptr ? scene.required(name) : Array{};
     const char* source = file != nullptr ? "the capture" : "samples";
+    const Expected expected = expected_slots(scene, devices);
     Demodulated slots = within(source, [&] {
         return demodulated(file != nullptr ? *file
                                            : capture_of(array, framing.format.slot_samples()),
-                           framing, expected_slots(scene, devices));
+                           framing, expected.slots);
     });
     const Index antennas = extent(slots.grid, 3);
     // MATLAB drops a last axis of 1.
@@ -48,6 +79,7 @@ Demodulated read_samples(const VariableReader& scene, const char* name, const Fr
              ", with the antennas last",
              file != nullptr ? "; check core:num_channels, or the files" : "");
     }
+    within(source, [&] { require_slots(slots, expected); });
     return slots;
 }
 

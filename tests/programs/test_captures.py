@@ -180,6 +180,18 @@ def test_the_faults_of_a_capture_are_mended_or_named(folder, scene, parts, tmp_p
     assert "slot 11" in said(parts[:-100], 2)
 
 
+@pytest.mark.parametrize("dropped", [["slot_number"], ["slot_number", "true_gamma"]])
+def test_the_truths_length_hides_no_cause(scene, parts, tmp_path, dropped):
+    def cell(**changes):
+        return save_npz(tmp_path, {**scene, **dict.fromkeys(dropped), "slot_number": 0, **changes})
+
+    whole, half = record(tmp_path, parts), record(tmp_path, parts[:6 * SLOT], "half")
+    assert "truncated" in refusal("grantfree-detect", "--capture", half, cell(), *TOLD)
+    assert "of 128" in refusal("grantfree-detect", cell(fft_size=256), "--capture", whole, *TOLD)
+    short = record(tmp_path, parts[:-100])
+    assert "slot 11" in run("grantfree-detect", cell(), "--capture", short, *TOLD).stderr
+
+
 BAD_HEADERS = [
     (dict(datatype="rf32_le"), "real"), (dict(datatype="ci16"), "_le or _be"),
     (dict(datatype=None), "core:datatype"), (dict(version="2.0.0"), "core:version"),
@@ -221,7 +233,8 @@ def test_damaged_files_are_refused(folder, parts, tmp_path):
     for spoilt in [whole[:5000], whole[:-1200], b"x" + whole[1:], whole[:900] + b"x" + whole[901:]]:
         (tmp_path / "a.sigmf").write_bytes(spoilt)
         assert re.search("damaged|truncated", refused(folder, tmp_path / "a.sigmf"))
-    assert "--capture" in refusal("grantfree-detect", folder / "cell.npz")
+    for alone in ["cell.npz", "air.sigmf-meta"]:
+        assert "--capture" in refusal("grantfree-detect", folder / alone)
 
 
 def test_no_link_or_member_leads_out_of_the_folder(folder, parts, tmp_path):

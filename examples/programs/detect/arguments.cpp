@@ -36,8 +36,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     DetectArguments arguments;
     CLI::App program("Finds the active devices in a scene's slots, and their packets.",
                      "grantfree-detect");
-    program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files")
-        ->required();
+    program.add_option("scene", arguments.scene, "An .npz or .mat file, or a folder of .npy files");
     add_flag(
         program, "--detector", SettingRange::one_of(detector_names()),
         "auto needs no tuning, and ml is the paper's; all are listed at the end (default ml, or "
@@ -105,6 +104,14 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
                       {"From a radio", "--capture --capture-type"},
                       {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
+    // --capture takes every name that follows it.
+    if (program.count("scene") == 0 && arguments.capture.size() > 1) {
+        arguments.scene = arguments.capture.back();
+        arguments.capture.pop_back();
+    } else if (program.count("scene") == 0) {
+        program.exit(CLI::RequiredError("scene"));
+        throw Exit{2};
+    }
     arguments.capture = split_lists(arguments.capture);
     if (arguments.rounds && !arguments.decode && !arguments.equalise) {
         program.exit(CLI::RequiresError("--rounds", "--decode or --equalise"));

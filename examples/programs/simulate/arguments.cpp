@@ -17,25 +17,26 @@ A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combinatio
 )";
 
 std::vector<FlagGroup> flag_groups() {
-    return {{"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
-            {"The cell (the defaults are the paper's)",
-             "--devices --antennas --pilot-length --activity --lambda --snr-db"},
-            {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
-            {"Arrays and channel estimates",
-             "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
-             "--channels"},
-            {"OFDM grids",
-             "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
-             "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised "
-             "--save-capture"},
-            {"5G NR", "--mcs --additional-position --dmrs"},
-            {"Cell-free networks",
-             "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
-            {"Faults",
-             "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
-             "--antenna-phase --free-running --frequency-offset --delay --evm"},
-            {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
-            {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
+    return {
+        {"Most users need", "--detector --trials --false-alarm --decode --output --save-scene"},
+        {"The cell (the defaults are the paper's)",
+         "--devices --antennas --pilot-length --activity --lambda --snr-db"},
+        {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
+        {"Arrays and channel estimates",
+         "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
+         "--channels"},
+        {"OFDM grids",
+         "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
+         "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised"},
+        {"5G NR", "--mcs --additional-position --dmrs"},
+        {"A radio's samples", "--save-capture"},
+        {"Cell-free networks",
+         "--points --side --height --reference-distance --path-loss-exponent --shadowing"},
+        {"Faults",
+         "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
+         "--antenna-phase --free-running --frequency-offset --delay --evm"},
+        {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
+        {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
 }
 
 std::string flag_for(std::string setting) {
