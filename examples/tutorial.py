@@ -128,4 +128,4 @@ samples = np.fromfile("air.sigmf-data", "<i2").reshape(-1, M, 2) @ [1, 1j]
 receiver = grantfree.PacketReceiver(grantfree.learn(samples=samples, **scene))
 packets = receiver.receive(samples, slot_number=scene["slot_number"])
 print(f"The capture has {len(packets)} packets of {np.count_nonzero(gamma)}, "
-      f"the first from device {packets.device[0]}: {packets.bytes[0].tobytes().decode()}")
+      f"and the first says: {packets.bytes[0].tobytes().decode()}")

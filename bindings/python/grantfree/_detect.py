@@ -230,7 +230,7 @@ class TrackerStatus:
     # Printed, these would bury the rest.
     frequency_offset: Array = field(repr=False)
     present: Array = field(repr=False)
-    restarts: int = 0
+    restarts: int = field(default=0, repr=False)
     antenna_phase: Array | None = field(default=None, repr=False)
     antenna_delay: Array | None = field(default=None, repr=False)
 

@@ -367,7 +367,7 @@ void TrackingReceiver<Real>::take_slot(
     if (!verdict.is_drowned && finds_restart(received)) {
         verdict = look();
     }
-    if (!verdict.is_drowned && memory_.held.count() == 0) {
+    if (!verdict.is_drowned && !memory_.restarts.is_settling) {
         learn(received, verdict, allows_delays);
     }
     memory_.tracker.age(1, true);

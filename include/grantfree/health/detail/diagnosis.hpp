@@ -93,7 +93,7 @@ public:
         if (row.cause == Cause::none) {
             return health;
         }
-        if (has_csi && !question_.is_learnt && is_suspect && !find_turns(cell_, slots_).empty()) {
+        if (!question_.is_learnt && is_suspect && shows_restart()) {
             return give(Cause::turned_antennas,
                         "Likely cause: each antenna has another phase than in known_channel, as "
                         "after a restart of the radios",
@@ -108,6 +108,11 @@ public:
     }
 
 private:
+    bool shows_restart() const {
+        constexpr std::size_t telling = 8; // turns can be fitted to fewer devices that have moved
+        return whitened_of(cell_).with_csi.size() >= telling && !find_turns(cell_, slots_).empty();
+    }
+
     Facts facts(bool has_csi) const {
         const double active = cell_.activity().sum();
         const Index samples = cell_.antennas() * cell_.pilot_length();

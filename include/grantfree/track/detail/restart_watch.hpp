@@ -79,7 +79,7 @@ struct RestartWatch {
         use(self.restarts, self.usual_share, self.lost_senders, self.is_settling);
     }
 
-    /// Whether to hold this slot for a look, and learn nothing from it.
+    /// Whether to hold this slot for a look.
     /// @param held  how many are held so far
     bool holds(const KnownPart& part, Index held) {
         constexpr double step = 1.0 / 32;

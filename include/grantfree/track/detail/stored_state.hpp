@@ -94,7 +94,10 @@ StoredTables<Double<Real>> stored_state(const ReceiverMemory<Real>& memory,
     if (grid_of(roster) != nullptr) {
         add("selectivity", Matrix<Value>::Constant(1, 1, CellAccess::values(roster).selectivity));
     }
-    add("restarts", table_of<Value>(&memory.restarts, 1));
+    if (const RestartWatch fresh;
+        table_of<Value>(&memory.restarts, 1) != table_of<Value>(&fresh, 1)) {
+        add("restarts", table_of<Value>(&memory.restarts, 1));
+    }
     if (memory.held.count() > 0) {
         add("held_slots", memory.held.samples);
         add("held_numbers", Vector<Index>::Map(memory.held.numbers.data(), memory.held.count())
