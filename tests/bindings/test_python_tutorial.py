@@ -24,7 +24,7 @@ def test_it_runs_and_plots(tmp_path):
     said = re.findall("UserWarning: (.*)", done.stderr)
     assert "does not suit" in said[0] and len(said) > 1
     assert all("starts at about sample 500" in warning for warning in said[1:])
-    (count,) = re.findall(r"capture has (\d+) packets of \1, and the first says: meter", done.stdout)
+    (count,) = re.findall(r"has (\d+) packets of \1, and the first says: meter", done.stdout)
     assert f"Packets:   {count} of 13 bytes" in succeed(
         "grantfree-detect", "cell.npz", "--capture", "air.sigmf-meta", "--decode", cwd=tmp_path)
     for name in ["tutorial_roc.svg", "tutorial_tracking.svg"]:
