@@ -2,7 +2,7 @@
 /// A receiver that can be left running: it detects each slot, and keeps its own CSI fresh.
 /// track/channel_tracker.hpp has the method. Every few hundred slots it also reviews its model: it
 /// chooses the beams again, takes the noise that it has measured, and tries remedies. When the
-/// radios have been restarted, it finds the antennas' new phases once about eight senders have
+/// radios have been restarted, it finds the antennas' new phases once a dozen senders have
 /// been heard.
 ///
 /// @code

@@ -6,6 +6,7 @@
 #include <grantfree/model/cell.hpp>
 
 #include <algorithm>
+#include <cmath>
 
 namespace grantfree::detail {
 
@@ -68,7 +69,7 @@ struct RestartWatch {
     Index restarts = 0;
     /// A running mean of the known part, since interferers lower it too.
     double usual_share = 1;
-    /// Of the slots in a row that fell short of it.
+    /// Of the slots in a row that fell short of it, in proportion to how far.
     Index lost_senders = 0;
     /// A restart has been found, and further slots are to refine it.
     bool is_settling = false;
@@ -83,13 +84,15 @@ struct RestartWatch {
     /// @param held  how many are held so far
     bool holds(const KnownPart& part, Index held) {
         constexpr double step = 1.0 / 32;
-        constexpr Index telling = 8; // fewer may all have moved
+        constexpr Index telling = 12; // fewer may have moved
         if (is_settling) {
             return is_settling = held < enough_held;
         }
         const bool is_lost = part.share < (held > 0 ? 0.75 : 0.5) * usual_share;
         const bool gives_up = held == most_held;
-        lost_senders = is_lost && !gives_up ? std::min(lost_senders + part.senders, telling) : 0;
+        const double shortfall = is_lost ? 1 - part.share / usual_share : 0;
+        const Index lost = std::lround(shortfall * static_cast<double>(part.senders));
+        lost_senders = is_lost && !gives_up ? std::min(lost_senders + lost, telling) : 0;
         if (lost_senders < telling) {
             usual_share += (gives_up ? 1 : step) * (std::min(part.share, 1.0) - usual_share);
         }
