@@ -2,7 +2,7 @@
 set(with_eigen array.cpp capture.cpp framing.cpp grid_variables.cpp naming.cpp pieces.cpp pusch_variables.cpp
   read_scene.cpp recording.cpp sample_variables.cpp samples.cpp scene.cpp sent_packets.cpp variables.cpp)
 list(TRANSFORM with_eigen PREPEND scenes/)
-list(APPEND with_eigen io/checkpoint.cpp)
+list(APPEND with_eigen results/checkpoint.cpp)
 set(without_eigen files.cpp hdf5_dataset.cpp hdf5_file.cpp mat.cpp mat5.cpp npy.cpp npy_folder.cpp
   npy_header.cpp npz.cpp staging.cpp capture_file.cpp sample_file.cpp sigmf.cpp tar.cpp)
 list(TRANSFORM with_eigen PREPEND "${PROJECT_SOURCE_DIR}/runtime/")

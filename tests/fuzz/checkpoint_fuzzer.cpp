@@ -1,5 +1,5 @@
 #include "fuzzer.hpp"
-#include "runtime/io/checkpoint.hpp"
+#include "runtime/results/checkpoint.hpp"
 
 #include <zlib.h>
 

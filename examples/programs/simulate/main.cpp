@@ -1,7 +1,7 @@
 // grantfree-simulate: miss rates and packet loss by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
 #include "runtime/io/capture_file.hpp"
-#include "runtime/io/checkpoint.hpp"
+#include "runtime/results/checkpoint.hpp"
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
 #include "runtime/receivers/options.hpp"

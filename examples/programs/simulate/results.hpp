@@ -1,7 +1,7 @@
 // A run's results, as a table and as CSV.
 #pragma once
 
-#include "runtime/io/checkpoint.hpp"
+#include "runtime/results/checkpoint.hpp"
 #include "simulate/plan.hpp"
 
 namespace app {

@@ -1,7 +1,7 @@
 // The file that a long run resumes from. docs/formats.md gives the format.
 #pragma once
 
-#include "formats.hpp"
+#include "../io/formats.hpp"
 
 #include <grantfree/simulate/tally.hpp>
 
