@@ -122,9 +122,15 @@ struct BatchDetection {
 namespace detail {
 template <class Detector>
 struct BatchRunner;
-} // namespace detail
 
-namespace detail {
+/// For one from a detector that may be the user's own.
+template <class Real>
+void require_result(const Detection<Real>& result, Index devices) {
+    require_shape("detector's score", result.score, devices, 1, "one value per device");
+    require_shape("detector's gamma", result.gamma, devices, 1, "one value per device");
+    require_finite("detector's score", result.score);
+    require_finite("detector's gamma", result.gamma);
+}
 
 /// The range of powers, in dB, that a detector has been told of.
 template <class Detector, class = void>

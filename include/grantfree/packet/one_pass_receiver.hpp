@@ -20,7 +20,8 @@
 
 namespace grantfree {
 
-/// Unlike a PacketReceiver it allocates, for the detector's decisions.
+/// It starts from the detector's γ. If that is real it has no phases, and the CSI goes unused; if
+/// it is 0 it is estimated for the declared devices. Unlike a PacketReceiver it allocates.
 template <class Detector>
 class OnePassReceiver {
     using Real = typename std::decay_t<decltype(std::declval<Detector&>().cell().power())>::Scalar;
@@ -36,14 +37,12 @@ public:
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
         const auto& found = detector_.detect(received);
-        detection_ = found;
-        return pass_.receive(detail::view_of(received), detail::view_of(payload), detection_,
-                             threshold_ ? decide(found.score, *threshold_)
-                                        : detector_.decide(found));
+        named_ = detail::naming_of<Real>(detector_, found, cell().devices(), threshold_);
+        return pass_.receive(detail::view_of(received), detail::view_of(payload), named_);
     }
 
     /// The detector's own result for the last slot.
-    const Detection<Real>& detection() const { return detection_; }
+    const Detection<Real>& detection() const { return named_.detection; }
 
     const Cell<Real>& cell() const { return pass_.cell(); }
     const PacketCode& code() const { return pass_.code(); }
@@ -52,7 +51,7 @@ private:
     Detector detector_;
     detail::OnePass<Real> pass_;
     std::optional<double> threshold_;
-    Detection<Real> detection_;
+    detail::Naming<Real> named_;
 };
 
 } // namespace grantfree

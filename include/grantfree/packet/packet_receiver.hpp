@@ -25,9 +25,17 @@
 #include <grantfree/packet/detail/reception.hpp>
 #include <grantfree/packet/format.hpp>
 
+#include <optional>
+#include <type_traits>
+#include <utility>
+
 namespace grantfree {
 
-/// Prepare one per cell and thread; it then allocates nothing, unless the code does.
+template <class Real>
+class TrackingReceiver;
+
+/// Prepare one per cell and thread. On a Bayesian detector it then allocates nothing, unless the
+/// code does.
 template <class Real>
 class PacketReceiver {
 public:
@@ -40,12 +48,35 @@ public:
         reception_.prepare(engine_);
     }
 
+    /// On any other detector, which has cell(), detect() and decide(). It names the senders, in the
+    /// slot and then in what each round leaves of the pilots, and no other device is tried. Its γ
+    /// is not used.
+    /// @param threshold   active from this score; unset is the detector's own rule
+    /// @param estimation  what to allow for, as the senders' phases and offsets are found
+    template <class Detector,
+              class = std::enable_if_t<!std::is_base_of_v<BayesDetector<Real>, Detector> &&
+                                       !std::is_base_of_v<PacketReceiver, Detector>>,
+              class = detail::RealOf<Detector>>
+    explicit PacketReceiver(Detector detector, const PacketCode& code = PacketFormat().code(),
+                            const PacketOptions& options = {},
+                            std::optional<double> threshold = std::nullopt,
+                            const BayesOptions& estimation = {})
+        : PacketReceiver(BayesDetector<Real>(detector.cell(), estimation), code, options) {
+        static_assert(!std::is_same_v<Detector, TrackingReceiver<Real>>,
+                      "a tracker needs a TrackingPacketReceiver");
+        guide_ = detail::guide_of<Real>(std::move(detector), threshold);
+    }
+
     /// @param received  T×M, as for a detector
     /// @param payload   D×M, the samples that follow
     template <class Received, class Payload>
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
-        reception_.receive(engine_, detail::view_of(received), detail::view_of(payload));
+        reception_.receive(engine_, detail::view_of(received), detail::view_of(payload), guide_);
+        if (guide_) {
+            guided_ = engine_.result();
+            static_cast<Detection<Real>&>(guided_) = reception_.guides_look();
+        }
         return reception_.packets();
     }
 
@@ -64,8 +95,9 @@ public:
     }
 
     /// After receive(): the detector's result with what decoding has added. A decoded device has a
-    /// probability of 1, and its packet's channel. ChannelTracker::update takes it.
-    const BayesDetection<Real>& detection() const { return engine_.result(); }
+    /// probability of 1, and its packet's channel. ChannelTracker::update takes it. From a detector
+    /// that is not Bayesian, the part that is a Detection is its own for the whole slot.
+    const BayesDetection<Real>& detection() const { return guide_ ? guided_ : engine_.result(); }
 
     const Cell<Real>& cell() const { return engine_.cell(); }
     const PacketCode& code() const { return reception_.code(); }
@@ -73,7 +105,16 @@ public:
 private:
     detail::BayesEngine<Real> engine_;
     detail::Reception<Real> reception_;
+    detail::Guide<Real> guide_;
+    BayesDetection<Real> guided_;
 };
+
+/// @cond
+template <class Detector>
+explicit PacketReceiver(Detector, const PacketCode& = {}, const PacketOptions& = {},
+                        std::optional<double> = {}, const BayesOptions& = {})
+    -> PacketReceiver<detail::RealOf<Detector>>;
+/// @endcond
 
 } // namespace grantfree
 

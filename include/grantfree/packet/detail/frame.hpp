@@ -83,6 +83,8 @@ struct Conditions {
     bool follows_offsets = false;
     /// Candidates at once. The payload may have shown that few senders are left.
     Index most_open = std::numeric_limits<Index>::max();
+    /// Devices that the detector has passed over may be candidates too.
+    bool adds_candidates = true;
 };
 
 /// How many times fewer message bits a symbol carries than in the built-in format's usual packet,

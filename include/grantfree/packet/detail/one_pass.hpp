@@ -2,9 +2,12 @@
 #pragma once
 
 #include <grantfree/detail/either_precision.hpp>
-#include <grantfree/model/cell.hpp>
+#include <grantfree/detect/detail/bayes/engine.hpp>
 #include <grantfree/packet/detail/accounting.hpp>
+#include <grantfree/packet/detail/guide.hpp>
 #include <grantfree/packet/detail/packet_writer.hpp>
+
+#include <optional>
 
 namespace grantfree::detail {
 
@@ -24,9 +27,12 @@ public:
     const PacketCode& code() const { return code_; }
 
     const Packets<Real>& receive(const MatrixView& received, const MatrixView& payload,
-                                 const Detection<Real>& detection, const ActivityMask& active);
+                                 const Naming<Real>& named);
 
 private:
+    const Detection<Real>& with_gamma(const MatrixView& received, const Naming<Real>& named);
+
+    std::optional<BayesEngine<Real>> estimator_; // once a detector has given no γ
     Cell<Real> cell_;
     PacketCode code_;
     EitherPrecision<Real, OnePassParts> parts_;
@@ -54,12 +60,24 @@ OnePass<Real>::OnePass(const Cell<Real>& cell, const PacketCode& code)
 }
 
 template <class Real>
+const Detection<Real>& OnePass<Real>::with_gamma(const MatrixView& received,
+                                                 const Naming<Real>& named) {
+    if (!named.detection.gamma.isZero(0) || !named.senders.any()) {
+        return named.detection;
+    }
+    if (!estimator_) {
+        estimator_.emplace(CorrectedCell<Real>{cell_}, BayesOptions{});
+    }
+    estimator_->expect_senders(named.senders);
+    return estimator_->detect(received);
+}
+
+template <class Real>
 const Packets<Real>& OnePass<Real>::receive(const MatrixView& received, const MatrixView& payload,
-                                            const Detection<Real>& detection,
-                                            const ActivityMask& active) {
+                                            const Naming<Real>& named) {
+    const ActivityMask& active = named.senders;
     require_shape("the detector's decisions", active, cell_.devices(), 1, "one per device");
-    require_shape("the detector's gamma", detection.gamma, cell_.devices(), 1, "one per device");
-    require_finite("the detector's gamma", detection.gamma);
+    const Detection<Real>& detection = with_gamma(received, named);
     parts_.visit([&](auto& parts) {
         auto& loop = parts.loop;
         packets_.clear();

@@ -62,6 +62,8 @@ public:
     }
 
     void forget_phases() { senders_.forget_phases(); }
+    /// For the rest of the slot.
+    void keep_to_the_detected() { conditions().adds_candidates = false; }
 
     /// After a run: takes the decoded senders out of the pilots once more, under another model and
     /// with their offsets, and gives up the open ones. restart() must follow.
@@ -244,7 +246,7 @@ private:
     template <class Result>
     void take_second_look(const PreparedCell<Real>& cell, const Result& result) {
         take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
-        if (fit().has_excess(cell.beams(shown_), senders_)) {
+        if (conditions().adds_candidates && fit().has_excess(cell.beams(shown_), senders_)) {
             senders_.add_runners_up(cell.whitened(), result);
         }
     }

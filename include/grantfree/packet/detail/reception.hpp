@@ -20,13 +20,15 @@ public:
     const Packets<Real>& packets() const { return room_.packets; }
     /// Of the last slot.
     const PayloadVerdict& verdict() const { return room_.verdict; }
+    const Detection<Real>& guides_look() const { return room_.guides_look; }
     void for_each_decoded(FunctionRef<void(const Sender&)> use);
 
     void prepare(BayesEngine<Real>& engine);
 
     /// The engine's result gets what decoding has added. Its numbers for the whole slot stay those
     /// of the first look.
-    void receive(BayesEngine<Real>& engine, const MatrixView& received, const MatrixView& payload);
+    void receive(BayesEngine<Real>& engine, const MatrixView& received, const MatrixView& payload,
+                 const Guide<Real>& guide = {});
 
 private:
     /// Allocates only if a size has changed, or the engine is new.
@@ -70,9 +72,9 @@ void Reception<Real>::for_each_decoded(FunctionRef<void(const Sender&)> use) {
 
 template <class Real>
 void Reception<Real>::receive(BayesEngine<Real>& engine, const MatrixView& received,
-                              const MatrixView& payload) {
+                              const MatrixView& payload, const Guide<Real>& guide) {
     engine.lend([&](auto& cell, BayesDetection<Real>& result) {
-        SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_)
+        SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_, guide)
             .receive(received, payload,
                      code_.decode ? options_.max_rounds : options_.uncoded_rounds);
     });

@@ -184,7 +184,8 @@ public:
     void add_seen(const WhitenedCell<Real>& cell, Index k, Complex gamma, const Shift& shift) {
         const auto is_it = [k](const Sender& sender) { return sender.device == k; };
         Index j = std::find_if(all_.begin(), all_.begin() + open_, is_it) - all_.begin();
-        if (!is_listed_(k) && count_ < static_cast<Index>(all_.size())) {
+        if (conditions_.adds_candidates && !is_listed_(k) &&
+            count_ < static_cast<Index>(all_.size())) {
             enlist(cell, k);
         }
         if (j < open_ && (shift.frequency != 0 || !(*this)[j].is_likely())) {

@@ -6,10 +6,13 @@
 //    audit has measured, until a run gains nothing.
 // 4. Of the devices that were not decoded, that look is believed which agrees best with the
 //    payload.
+//
+// With a Guide, every look is at the devices that it names, and no others are tried.
 #pragma once
 
 #include <grantfree/detect/detail/bayes/engine.hpp>
 #include <grantfree/packet/detail/accounting.hpp>
+#include <grantfree/packet/detail/guide.hpp>
 #include <grantfree/packet/detail/packet_writer.hpp>
 #include <grantfree/track/detail/payload_notes.hpp>
 
@@ -32,6 +35,8 @@ struct ReceptionRoom {
     BayesDetection<Real> first_look;
     Vector<bool> is_decoded;
     PayloadVerdict verdict;
+    /// Of the whole slot, if there is a guide.
+    Detection<Real> guides_look;
 };
 
 /// Copies all but the channels, which are large.
@@ -48,21 +53,31 @@ class SlotReception {
 public:
     /// `cell` and `result` are lent by the engine.
     SlotReception(BayesEngine<Real>& engine, PreparedCell<Work>& cell, BayesDetection<Real>& result,
-                  ReceptionParts<Work>& parts, ReceptionRoom<Real>& room, const PacketCode& code)
+                  ReceptionParts<Work>& parts, ReceptionRoom<Real>& room, const PacketCode& code,
+                  const Guide<Real>& guide)
         : engine_(engine), cell_(cell), result_(result), loop_(parts.loop), audit_(parts.audit),
-          room_(room), code_(code), priors_{engine.options().power_range_db,
-                                            engine.options().moved_probability} {}
+          room_(room), code_(code), guide_(guide), priors_{engine.options().power_range_db,
+                                                           engine.options().moved_probability} {}
 
     void receive(const MatrixView& received, const MatrixView& payload, int most_rounds) {
         loop_.load(cell_, received, payload);
+        number_ = received.numbers();
+        if (guide_) {
+            room_.guides_look = ask_guide(matrix_of<Real>(received));
+        }
         engine_.detect(received);
         copy_look(result_, room_.first_look);
         loop_.start(
             cell_, result_, [&](Index k) { return static_cast<double>(result_.probability(k)); },
             engine_.payload());
-        rounds_ = loop_.run(
-            cell_, code_, priors_, most_rounds, result_,
-            [&](const auto& rest, const auto& cancelled) { engine_.detect_rest(rest, cancelled); });
+        if (guide_) {
+            loop_.keep_to_the_detected();
+        }
+        rounds_ = loop_.run(cell_, code_, priors_, most_rounds, result_,
+                            [&](const auto& rest, const auto& cancelled) {
+                                ask_guide_about_rest();
+                                engine_.detect_rest(rest, cancelled);
+                            });
         deliver();
         Account account;
         room_.verdict = {};
@@ -85,7 +100,20 @@ public:
 private:
     const Senders<Work>& senders() const { return loop_.senders(); }
     Claims claims(const BayesDetection<Real>& look) const {
-        return claims_of(look, room_.is_decoded);
+        const Claims all = claims_of(look, room_.is_decoded);
+        return guide_ ? Claims{all.likely, 0, all.interferers} : all; // it gives no odds
+    }
+
+    Detection<Real> ask_guide(const ComplexMatrix<Real>& pilots) {
+        Naming<Real> named = guide_(pilots, number_);
+        engine_.expect_senders(named.senders);
+        return std::move(named.detection);
+    }
+
+    void ask_guide_about_rest() {
+        if (guide_) {
+            ask_guide(in_user_units<Real>(cell_, loop_.rest()));
+        }
     }
 
     void deliver() {
@@ -194,6 +222,7 @@ private:
         loop_.restart(cell_, engine_.wary_result(), gain, audit_.suspects(), transmitters);
         rounds_ += loop_.run(cell_, code_, priors_, most_rounds, engine_.wary_result(),
                              [&](const auto& rest, const auto& now_cancelled) {
+                                 ask_guide_about_rest();
                                  engine_.detect_warily(rest, now_cancelled, levels_at(gain));
                              });
     }
@@ -278,6 +307,8 @@ private:
     Audit<Work>& audit_;
     ReceptionRoom<Real>& room_;
     const PacketCode& code_;
+    const Guide<Real>& guide_;
+    SlotNumbers number_;
     SenderPriors priors_;
     Leftover left_;
     int rounds_ = 0;

@@ -70,6 +70,10 @@ public:
         result_.channel_variance.row(k) = known_variance_.row(k);
     }
 
+    /// From now on these devices send, and no others. A look then only finds their phases and
+    /// offsets.
+    void expect_senders(const ActivityMask& senders);
+
     /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
     template <class Work>
     void detect_rest(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled);
@@ -216,6 +220,18 @@ const BayesDetection<Real>& BayesEngine<Real>::detect(const MatrixView& received
         this->solve(parts);
     });
     return result_;
+}
+
+template <class Real>
+void BayesEngine<Real>::expect_senders(const ActivityMask& senders) {
+    require_shape("the detector's decisions", senders, cell().devices(), 1, "one per device");
+    const Vector<Double<Real>> chances = senders.col(0).template cast<Double<Real>>();
+    parts_.visit([&](auto& parts) {
+        parts.run.expect(parts.cell, chances);
+        if (parts.wary) {
+            parts.wary->expect(parts.cell, chances);
+        }
+    });
 }
 
 template <class Real>

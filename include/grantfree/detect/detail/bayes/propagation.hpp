@@ -119,7 +119,7 @@ private:
         // Half a device either way keeps an empty or a full slot from locking the rate.
         run_.activity = (posterior + 0.5) / (static_cast<double>(whitened_.visible.size()) + 1);
         run_.rule.prior_shift =
-            shift_for_mean(whitened_.activity, whitened_.visible, run_.activity);
+            shift_for_mean(run_.prior_activity, whitened_.visible, run_.activity);
     }
 
     /// Real numbers that were fitted to the slot, not integrated over. Each costs the evidence 1.
@@ -209,12 +209,12 @@ void Propagation<Real>::start(const RunPlan& plan) {
     // Invisible devices keep their prior.
     Beliefs<Real>& beliefs = run_.beliefs;
     beliefs.log_odds = beliefs.prior_log_odds;
-    beliefs.probability = whitened_.activity.template cast<Real>();
+    beliefs.probability = run_.prior_activity.template cast<Real>();
     for (const Index k : run_.cancelled.devices) {
         beliefs.probability(k) = 0;
     }
     beliefs.remnant.setOnes();
-    run_.activity = whitened_.activity.mean();
+    run_.activity = run_.prior_activity.mean();
 }
 
 template <class Real>

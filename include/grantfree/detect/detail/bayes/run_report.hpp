@@ -33,7 +33,7 @@ void report_devices(const WhitenedCell<Real>& cell, const RunState<Real>& run,
     for (Index k = 0; k < cell.devices; ++k) {
         result.score(k) = static_cast<Out>(beliefs.log_odds(k));
         result.probability(k) = static_cast<Out>(beliefs.probability(k));
-        if (const double prior = cell.activity(k); is_certain(prior)) {
+        if (const double prior = run.prior_activity(k); is_certain(prior)) {
             result.score(k) = static_cast<Out>(logit(prior));
             result.probability(k) = static_cast<Out>(prior);
         }

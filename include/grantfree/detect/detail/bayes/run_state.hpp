@@ -28,6 +28,9 @@ struct RunState {
 
     void prepare(const PreparedCell<Real>& cell);
 
+    /// Takes these chances of sending in place of the cell's.
+    void expect(const PreparedCell<Real>& cell, const Vector<double>& chances);
+
     /// In the subband that has the most.
     Index interferer_count() const {
         Index most = 0;
@@ -43,6 +46,7 @@ struct RunState {
     }
 
     BayesOptions options;
+    Vector<Double<Real>> prior_activity;
 
     // The slot.
     Index pilot_changes = 0; // of the cell, when the priors were summed
@@ -83,8 +87,7 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
     interferers.resize(cell.bands());
     for (Index band = 0; band < cell.bands(); ++band) {
         const WhitenedCell<Real>& part = cell.whitened(band);
-        sites[band].prepare(cell.beams(band), source.activity * steps.mean_power(),
-                            schedule.largest_block());
+        sites[band].prepare(cell.beams(band), schedule.largest_block());
         received[band].reset(part.pilot_length, part.channel.width());
         if (options.interference) {
             // On a grid any sender fits its model only nearly.
@@ -94,10 +97,7 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
         }
     }
     turned = received[0];
-    // No evidence outweighs a prior of 0 or 1.
-    beliefs.prior_log_odds = source.activity.unaryExpr([](double p) {
-        return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
-    });
+    expect(cell, source.activity);
     beliefs.log_odds.setZero(source.devices);
     beliefs.probability.setZero(source.devices);
     beliefs.gamma.setZero(source.devices);
@@ -108,6 +108,19 @@ void RunState<Real>::prepare(const PreparedCell<Real>& cell) {
     if (has_phases()) {
         phases.prepare(source, beams, options.receiver_phase == ReceiverPhase::antenna);
     }
+}
+
+template <class Real>
+void RunState<Real>::expect(const PreparedCell<Real>& cell, const Vector<double>& chances) {
+    prior_activity = chances;
+    for (Index band = 0; band < cell.bands(); ++band) {
+        sites[band].expect(cell.beams(band), prior_activity, steps.mean_power());
+    }
+    // No evidence outweighs a prior of 0 or 1.
+    beliefs.prior_log_odds = prior_activity.unaryExpr([](double p) {
+        return static_cast<Real>(is_certain(p) ? std::copysign(1e30, p - 0.5) : logit(p));
+    });
+    evidence.forget_priors();
 }
 
 GRANTFREE_EXTERN(struct RunState<double>)

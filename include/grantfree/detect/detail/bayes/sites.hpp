@@ -17,8 +17,8 @@ namespace grantfree::detail {
 template <class Real>
 class Sites {
 public:
-    /// Every slot starts with m_k = 0 and v_k = mean_power(k)·β_k.
-    void prepare(const BeamCell<Real>& cell, const Vector<double>& mean_power, Index block_size) {
+    /// expect() must follow.
+    void prepare(const BeamCell<Real>& cell, Index block_size) {
         const Index devices = cell.devices();
         capacity_ = std::max<Index>(block_size, 32);
         length_ = cell.pilot_length();
@@ -39,8 +39,12 @@ public:
         variances_.reset(devices * terms_, cell.group_count());
         silent_.setZero(devices);
         cancelled_.setZero(devices);
-        mean_power_ = mean_power;
         reload_noise(cell);
+    }
+
+    /// Every slot starts with m_k = 0 and v_k = activity(k)·power·β_k.
+    void expect(const BeamCell<Real>& cell, const Vector<Double<Real>>& activity, double power) {
+        mean_power_ = activity * power;
         reload_priors(cell);
     }
 

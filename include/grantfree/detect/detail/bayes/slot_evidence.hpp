@@ -25,7 +25,6 @@ public:
     void prepare(const PreparedCell<Real>& cell) {
         live_.resize(cell.beams().devices());
         log_silence_.resize(cell.beams().devices());
-        shift_ = HUGE_VAL;
         units_ = 0;
         for (Index band = 0; band < cell.bands(); ++band) {
             for (const Point& point : cell.whitened(band).points) {
@@ -36,6 +35,8 @@ public:
                       cell.whitened().front_end.log_gain();
         }
     }
+
+    void forget_priors() { shift_ = HUGE_VAL; }
 
     /// @param misfit  tr(RᴴC⁻¹R)/(MT)
     /// @param then    is given each pack that it has inspected, which saves a look; it may be empty

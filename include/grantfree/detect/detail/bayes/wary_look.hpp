@@ -32,6 +32,10 @@ public:
 
     const BayesOptions& options() const { return run_.options; }
 
+    void expect(const PreparedCell<Real>& cell, const Vector<double>& chances) {
+        run_.expect(cell, chances);
+    }
+
     /// The result's `gamma` is over the gain, and the rest is in the slot's own units. Only the
     /// detected devices' channels mean anything.
     template <class Out>
