@@ -62,6 +62,12 @@ Vector<Value> mean_delays(const GridLayout& grid, const ComplexMatrix<Value>& kn
     return steps.array().arg() / spacing;
 }
 
+/// Which of so many channels, one for each subcarrier or resource block or one for all, subcarrier
+/// f has.
+inline Index given_part(const GridLayout& grid, Index given, Index f) {
+    return given == grid.subcarriers() ? f : given == 1 ? 0 : f / GridLayout::block;
+}
+
 /// @param known  M columns for each subcarrier, resource block or subband, or only M
 template <class Value>
 GRANTFREE_COLD SubbandCsi<Value> subband_csi(const GridLayout& grid,
@@ -86,7 +92,7 @@ GRANTFREE_COLD SubbandCsi<Value> subband_csi(const GridLayout& grid,
     for (Index i = 0; i < grid.band_count(); ++i) {
         const Subband& band = grid.band(i);
         for (const Index f : band.subcarriers) {
-            const Index source = is_fine ? f : given == 1 ? 0 : f / GridLayout::block;
+            const Index source = given_part(grid, given, f);
             ComplexMatrix<Value> part = known.middleCols(source * antennas, antennas) /
                                         static_cast<double>(band.subcarriers.size());
             for (Index k = 0; k < csi.delay.size(); ++k) {

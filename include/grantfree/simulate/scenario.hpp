@@ -81,6 +81,10 @@ struct Scenario {
     std::optional<ResourceGrid> layout = std::nullopt;
     /// With `ofdm`: they send PUSCH, which has its own layout, pilots and code; see pusch_of().
     std::optional<NrGrant> grant = std::nullopt;
+    /// With `rays` or `angular_spread_deg`, in place of the regular array: x, y and z in
+    /// wavelengths, in a row for each antenna of a point. The devices lie toward x, and z is up.
+    /// Two polarisations share a row.
+    Matrix<double> antenna_positions = {};
 
     /// Throws std::invalid_argument without `ofdm`.
     ResourceGrid grid() const {
@@ -122,6 +126,14 @@ inline void check(const Geometry& geometry, Index antennas) {
 inline constexpr Allowed snr_in_db{"a value from -200 to 200 dB",
                                    [](double x) { return std::abs(x) <= 200; }};
 
+inline Index pilot_symbols_of(const Scenario& scenario) {
+    return scenario.ofdm ? scenario.grid().pilot_count() : scenario.pilot_length;
+}
+
+inline Index antennas_of_a_point(const Scenario& scenario) {
+    return scenario.antennas / (scenario.geometry ? scenario.geometry->points : 1);
+}
+
 inline void check_rays(const Scenario& scenario) {
     require_at_least("rays", scenario.rays, 0);
     require_at_least("array_rows", scenario.array_rows, 1);
@@ -134,11 +146,26 @@ inline void check_rays(const Scenario& scenario) {
         reject("rays: expected 0 when antenna_correlation or angular_spread_deg is set; use one of "
                "the three models");
     }
-    const Index each = scenario.antennas / (scenario.geometry ? scenario.geometry->points : 1);
+    const Index each = antennas_of_a_point(scenario);
     if (each % scenario.array_rows != 0) {
         reject("array_rows: expected a divisor of a point's ", each, " antennas, got ",
                scenario.array_rows);
     }
+}
+
+inline void check_positions(const Scenario& scenario) {
+    const Matrix<double>& positions = scenario.antenna_positions;
+    if (positions.size() == 0) {
+        return;
+    }
+    if ((scenario.rays == 0 && scenario.angular_spread_deg == 0) || scenario.array_rows > 1) {
+        reject("antenna_positions: expected them with rays or angular_spread_deg above 0, and "
+               "without array_rows");
+    }
+    const Index polarisations = scenario.ofdm && scenario.ofdm->dual_polarised ? 2 : 1;
+    require_shape("antenna_positions", positions, antennas_of_a_point(scenario) / polarisations, 3,
+                  "a point's antennas x 3");
+    require_finite("antenna_positions", positions);
 }
 
 inline void check(const Ofdm& ofdm, const Scenario& scenario) {
@@ -153,7 +180,7 @@ inline void check(const Ofdm& ofdm, const Scenario& scenario) {
         reject(scenario.shift > 0 ? "shift" : "estimate_snr_db",
                ": expected it only without subcarriers");
     }
-    const Index each = scenario.antennas / (scenario.geometry ? scenario.geometry->points : 1);
+    const Index each = antennas_of_a_point(scenario);
     if (ofdm.dual_polarised && (scenario.rays == 0 || each % (2 * scenario.array_rows) != 0)) {
         reject("dual_polarised: expected rays above 0, and a point's ", each,
                " antennas to make two arrays of ", scenario.array_rows, " rows");
@@ -184,6 +211,7 @@ inline void check(const Scenario& scenario) {
         check(*scenario.geometry, scenario.antennas);
     }
     check_rays(scenario);
+    check_positions(scenario);
     if (scenario.grant) {
         pusch_of(scenario);
     }
@@ -229,7 +257,8 @@ void correlate_antennas(const Scenario& scenario, Row&& row, Random& random) {
         row.setZero();
         for (int ray = 0; ray < rays; ++ray) {
             const double angle = direction + scenario.angular_spread_deg * random.normal();
-            add_ray(row, random.complex_normal() / std::sqrt(rays), angle * degree);
+            add_ray(row, scenario.antenna_positions, random.complex_normal() / std::sqrt(rays),
+                    angle * degree);
         }
     }
 }
@@ -257,8 +286,10 @@ std::shared_ptr<const Multipath<Work>> draw_paths(const Scenario& scenario, cons
         for (Index k = 0; k < scenario.devices; ++k) {
             auto link = paths->taps.block(i * each, k * count, each, count);
             if (paths->has_directions) {
-                scatterers.draw_clusters(scenario.rays, each / polarisations / scenario.array_rows,
-                                         polarisations, link, random);
+                scatterers.draw_clusters(
+                    scenario.rays,
+                    {scenario.antenna_positions, each / polarisations / scenario.array_rows},
+                    polarisations, link, random);
             }
             for (Index p = 0; p < count; ++p) {
                 correlate_antennas(scenario, link.col(p), random);
@@ -275,33 +306,43 @@ std::shared_ptr<const Multipath<Work>> draw_paths(const Scenario& scenario, cons
     return paths;
 }
 
+inline ComplexMatrix<double> draw_pilots_of(const Scenario& scenario, Random& random) {
+    return scenario.grant
+               ? pusch_of(scenario).pilots()
+               : draw_pilots(pilot_symbols_of(scenario), scenario.devices, scenario.pilots, random);
+}
+
+/// All that its cells declare, beside the pilots, the channels and the noise.
+inline CellOptions cell_options_of(const Scenario& scenario,
+                                   const std::vector<Index>& antennas_per_point) {
+    CellOptions options{scenario.activity, 1.0, antennas_per_point};
+    if (const auto& ofdm = scenario.ofdm) {
+        options.offsets = {turn_of_frequency(*ofdm, ofdm->frequency_offset_hz), 0.0,
+                           turn_of_delay(*ofdm, 1e-6 * ofdm->timing_error_us)};
+        options.grid = scenario.grid();
+    }
+    if (scenario.grant) {
+        options.pilot_schedule = pusch_of(scenario).cell_options(1).pilot_schedule;
+    }
+    return options;
+}
+
 template <class Real>
 Deployment<Real> draw_on_grid(const Scenario& scenario, const Ofdm& ofdm, Random& random) {
     using Work = Double<Real>;
     const ResourceGrid grid = scenario.grid();
-    const auto pusch = scenario.grant ? std::optional(pusch_of(scenario)) : std::nullopt;
-    const auto pilots =
-        pusch ? pusch->pilots()
-              : draw_pilots(grid.pilot_count(), scenario.devices, scenario.pilots, random);
+    const auto pilots = draw_pilots_of(scenario, random);
     const auto paths = draw_paths<Work>(scenario, ofdm, *layout_of(grid), random);
     ComplexMatrix<Work> known(scenario.devices, scenario.antennas * grid.pilot_mask().cols());
     for (Index k = 0; k < scenario.devices; ++k) {
         known.row(k) = paths->channel(k, nullptr).reshaped().transpose();
     }
-    const Index points = paths->known.cols();
-    const CellOptions options{
-        scenario.activity,
-        1.0,
-        std::vector<Index>(static_cast<std::size_t>(points), scenario.antennas / points),
-        {turn_of_frequency(ofdm, ofdm.frequency_offset_hz), 0.0,
-         turn_of_delay(ofdm, 1e-6 * ofdm.timing_error_us)},
-        grid,
-        {},
-        pusch ? pusch->cell_options(1).pilot_schedule : std::nullopt};
-    return {
-        Cell<Real>(pilots, known, paths->unknown, std::pow(10.0, -scenario.snr_db / 10), options),
-        {},
-        paths};
+    const std::vector<Index> points(static_cast<std::size_t>(paths->known.cols()),
+                                    antennas_of_a_point(scenario));
+    return {Cell<Real>(pilots, known, paths->unknown, std::pow(10.0, -scenario.snr_db / 10),
+                       cell_options_of(scenario, points)),
+            {},
+            paths};
 }
 
 /// Known and true channels, with λ as K×points. Before any error is added they are equal.
@@ -352,7 +393,7 @@ Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
         return detail::draw_on_grid<Real>(scenario, *scenario.ofdm, random);
     }
     const Index devices = scenario.devices;
-    const auto pilots = draw_pilots(scenario.pilot_length, devices, scenario.pilots, random);
+    const auto pilots = detail::draw_pilots_of(scenario, random);
     using Double = detail::Double<Real>;
     detail::DrawnChannels<Double> drawn{random.complex_normal(devices, scenario.antennas), {}, {}};
     const Matrix<Double> gains = scenario.geometry
@@ -373,8 +414,9 @@ Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
             detail::correlate_antennas(scenario, link, random);
             if (scenario.rays > 0) {
                 auto shifted = drawn.link(drawn.truth, k, i);
-                scatterers.data()[i].draw_link(scenario.rays, link.size() / scenario.array_rows,
-                                               scenario.shift, link, shifted, random);
+                scatterers.data()[i].draw_link(
+                    scenario.rays, {scenario.antenna_positions, link.size() / scenario.array_rows},
+                    scenario.shift, link, shifted, random);
                 shifted *= std::sqrt(gains(k, i));
             }
             link *= std::sqrt((1 - share * share) * gains(k, i));
@@ -390,7 +432,8 @@ Deployment<Real> draw_deployment(const Scenario& scenario, Random& random) {
     }
     const std::vector<Index> points(static_cast<std::size_t>(gains.cols()), drawn.per_point());
     return {Cell<Real>(pilots, drawn.known, drawn.uncertainty,
-                       std::pow(10.0, -scenario.snr_db / 10), {scenario.activity, 1.0, points}),
+                       std::pow(10.0, -scenario.snr_db / 10),
+                       detail::cell_options_of(scenario, points)),
             drawn.truth.template cast<std::complex<Real>>()};
 }
 

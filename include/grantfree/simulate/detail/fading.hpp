@@ -1,7 +1,8 @@
-// Turns white Gaussian channels into spatially correlated ones, on a line array.
+// Turns white Gaussian channels into spatially correlated ones.
 #pragma once
 
 #include <grantfree/detail/simd/split_matrix.hpp>
+#include <grantfree/simulate/detail/array_shape.hpp>
 
 #include <cmath>
 
@@ -16,9 +17,16 @@ void correlate_exponentially(Row&& row, double correlation) {
     }
 }
 
-/// Adds a plane wave from `angle` radians off broadside, for antennas half a wavelength apart.
+/// Adds a plane wave from `angle` radians off broadside. Without positions the antennas stand in a
+/// line, half a wavelength apart.
 template <class Row>
-void add_ray(Row&& row, Complex amplitude, double angle) {
+void add_ray(Row&& row, const Matrix<double>& positions, Complex amplitude, double angle) {
+    if (positions.size() > 0) {
+        for (Index m = 0; m < row.size(); ++m) {
+            row(m) += times(amplitude, ArrayShape{positions, row.size()}.wave({angle, 0}, m));
+        }
+        return;
+    }
     const Complex step = std::polar(1.0, static_cast<double>(EIGEN_PI) * std::sin(angle));
     for (Index m = 0; m < row.size(); ++m) {
         row(m) += amplitude;

@@ -1,8 +1,8 @@
-// Channels of a few rays on a planar array with half-wavelength spacing. As in a street, the rays
-// of all devices reach a point from a handful of directions, so that many devices look alike.
+// Channels of a few rays on an array. As in a street, the rays of all devices reach a point from a
+// handful of directions, so that many devices look alike.
 #pragma once
 
-#include <grantfree/detail/cell/arrivals.hpp>
+#include <grantfree/simulate/detail/array_shape.hpp>
 
 #include <array>
 #include <cmath>
@@ -21,9 +21,8 @@ public:
     }
 
     /// Draws a link with unit gain: as it was, and after the device has moved `shift` wavelengths.
-    /// Antenna m is in row m / columns of the array.
     template <class Row, class Random>
-    void draw_link(Index rays, Index columns, double shift, Row&& before, Row&& after,
+    void draw_link(Index rays, const ArrayShape& array, double shift, Row&& before, Row&& after,
                    Random& random) const {
         before.setZero();
         after.setZero();
@@ -34,7 +33,7 @@ public:
             const Complex amplitude = size * random.phase();
             const Complex turn = std::polar(1.0, 2 * pi * shift * random.phase().real());
             for (Index m = 0; m < before.size(); ++m) {
-                const Complex value = times(amplitude, from.at(m, columns));
+                const Complex value = times(amplitude, array.wave(from, m));
                 before(m) += value;
                 after(m) += times(value, turn);
             }
@@ -47,7 +46,7 @@ public:
     /// Draws a link's paths, a column each with unit gain, from so many rays around one direction.
     /// @param polarisations  1 or 2; the antennas of the second follow those of the first
     template <class Taps, class Random>
-    void draw_clusters(Index rays, Index columns, Index polarisations, Taps&& taps,
+    void draw_clusters(Index rays, const ArrayShape& array, Index polarisations, Taps&& taps,
                        Random& random) const {
         const std::size_t street = draw_street(random);
         const double slant = squared(random.phase().real()); // of the device's antenna
@@ -64,7 +63,7 @@ public:
                                                         static_cast<double>(rays)) *
                                               random.phase();
                     for (Index m = 0; m < places; ++m) {
-                        taps(side * places + m, p) += times(amplitude, from.at(m, columns));
+                        taps(side * places + m, p) += times(amplitude, array.wave(from, m));
                     }
                 }
             }
@@ -81,19 +80,6 @@ private:
     static constexpr double decay = 0.5; // each ray is 6 dB below the last
 
     static constexpr double depolarised = 0.125; // 9 dB down, as in 3GPP's urban micro cell
-
-    struct Direction {
-        double azimuth = 0;
-        double elevation = 0;
-
-        /// The wave's phase at antenna m.
-        Complex at(Index m, Index columns) const {
-            const Index row = m / columns;
-            return std::polar(1.0, pi * (static_cast<double>(m % columns) * std::sin(azimuth) *
-                                             std::cos(elevation) +
-                                         static_cast<double>(row) * std::sin(elevation)));
-        }
-    };
 
     /// Neighbours share their paths, and some streets are busier than others.
     template <class Random>
