@@ -63,22 +63,25 @@ Vector<ComplexDouble<Real>> draw_selective_channel(const Cell<Real>& cell, Index
     return on_subcarriers(cell, k, level, slope).reshaped();
 }
 
-/// The mean in each subband, with the cell's delay taken out.
+/// Those of each subband, as two columns, with the cell's delay taken out.
 template <class Real>
-Vector<ComplexDouble<Real>> levels_of(const Cell<Real>& cell, Index k,
-                                      const Vector<ComplexDouble<Real>>& channel) {
+Matrix<ComplexDouble<Real>> levels_and_slopes(const Cell<Real>& cell, Index k,
+                                              const Vector<ComplexDouble<Real>>& channel) {
     const GridLayout& grid = *grid_of(cell);
     const Index antennas = cell.antennas() / cell.subbands();
     const double delay = CellAccess::values(cell).arrivals->nominal(k).delay;
-    Vector<ComplexDouble<Real>> levels = Vector<ComplexDouble<Real>>::Zero(cell.antennas());
+    Matrix<ComplexDouble<Real>> terms = Matrix<ComplexDouble<Real>>::Zero(cell.antennas(), 2);
     for (Index i = 0; i < grid.band_count(); ++i) {
         const double weight = 1 / static_cast<double>(grid.band(i).subcarriers.size());
         for (const Index f : grid.band(i).subcarriers) {
-            levels.segment(i * antennas, antennas) +=
-                std::polar(weight, delay * grid.place(f)) * channel.segment(f * antennas, antennas);
+            const Complex turn = std::polar(weight, delay * grid.place(f));
+            const auto part = channel.segment(f * antennas, antennas);
+            terms.col(0).segment(i * antennas, antennas) += turn * part;
+            terms.col(1).segment(i * antennas, antennas) +=
+                turn * grid.band(i).ramp(grid.place(f)) * part;
         }
     }
-    return levels;
+    return terms;
 }
 
 } // namespace grantfree::detail
