@@ -1,4 +1,5 @@
 // Drawn cells, slots and payloads, and Monte Carlo runs.
+#include <grantfree/simulate/genie_receiver.hpp>
 #include <grantfree/simulate/monte_carlo.hpp>
 
 namespace grantfree {
@@ -9,7 +10,11 @@ template Slot<float> draw_slot(const Cell<float>&, Random&, const SlotOptions&);
 template Slot<double> draw_slot(const Cell<double>&, Random&, const SlotOptions&);
 template Deployment<float> draw_deployment<float>(const Scenario&, Random&);
 template Deployment<double> draw_deployment<double>(const Scenario&, Random&);
+template Deployment<double> draw_deployment(const MeasuredChannels<double>&, const Scenario&,
+                                            Random&);
 
+template class GenieReceiver<float>;
+template class GenieReceiver<double>;
 template class MonteCarlo<float>;
 template class MonteCarlo<double>;
 

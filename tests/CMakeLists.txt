@@ -23,12 +23,12 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
   list(PREPEND test_tags every-part)
   foreach(name IN ITEMS account allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults grid_model
       grid_receiver health learn linear lives
-      look_alikes misfit mishaps misuse ml nr_format nr_receiver ofdm offsets packet_format packets properties published radios receiver released_api robustness scenario second_release_api
-      slot_state spoilt_tracker subspace tally third_release_api tracking)
+      look_alikes misfit mishaps misuse ml nr_format nr_receiver ofdm offsets own_detector packet_format packets properties published radios receiver released_api robustness scenario second_release_api
+      slot_state spoilt_tracker study subspace tally third_release_api tracking)
     list(APPEND test_files unit/${name}_test.cpp)
   endforeach()
   list(APPEND test_tags account allocation amplitude baselines batch bayes beams by-name cell-free compatibility faults format grid health
-    learn linear lives long-account long-grids long-health long-learn long-lives long-nr long-packets long-radios long-tracking look-alikes mishaps ml model nr ofdm offsets packets properties radios robustness simulate state statistics tally tracking)
+    learn linear lives long-account long-grids long-health long-learn long-lives long-nr long-packets long-radios long-tracking look-alikes mishaps ml model nr ofdm offsets own packets properties radios robustness simulate state statistics studies tally tracking)
 endif()
 
 add_executable(grantfree_tests ${test_files})

@@ -22,6 +22,7 @@
 #include <grantfree/detect/linear.hpp>
 #include <grantfree/detect/ml.hpp>
 #include <grantfree/detect/nnls.hpp>
+#include <grantfree/detect/score_detector.hpp>
 #include <grantfree/detect/somp.hpp>
 #include <grantfree/health/false_alarms.hpp>
 #include <grantfree/health/health.hpp>
@@ -46,6 +47,8 @@
 #include <grantfree/packet/packet_receiver.hpp>
 #include <grantfree/packet/tracking_packet_receiver.hpp>
 #include <grantfree/simulate/calibration.hpp>
+#include <grantfree/simulate/ebn0.hpp>
+#include <grantfree/simulate/genie_receiver.hpp>
 #include <grantfree/simulate/impairments.hpp>
 #include <grantfree/simulate/measured_channels.hpp>
 #include <grantfree/simulate/metrics.hpp>
@@ -54,6 +57,7 @@
 #include <grantfree/simulate/pilots.hpp>
 #include <grantfree/simulate/random.hpp>
 #include <grantfree/simulate/scenario.hpp>
+#include <grantfree/simulate/search.hpp>
 #include <grantfree/simulate/slot.hpp>
 #include <grantfree/simulate/tally.hpp>
 #include <grantfree/simulate/true_channel_lmmse.hpp>
