@@ -1,9 +1,11 @@
 // The files that hold no detector, compiled together, since parsing Eigen takes most of their time.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "receivers/calls.cpp"
+#include "receivers/course.cpp"
 #include "receivers/options.cpp"
 #include "receivers/receiver.cpp"
 #include "receivers/study.cpp"
+#include "results/checkpoint.cpp"
 #include "scenes/array.cpp"
 #include "scenes/capture.cpp"
 #include "scenes/channel_file.cpp"

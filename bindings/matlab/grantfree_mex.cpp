@@ -205,7 +205,11 @@ mxArray* draw_scene(Arguments& arguments) {
         take_number(arguments, "seed", std::uint64_t{entropy()} << 32U | entropy()).whole();
     const Index packet_bytes = take_number(arguments, "packet_bytes", 0).count();
     const Index bits = take_number(arguments, "bits_per_symbol", 0).count();
-    Study study{NamedScenario(arguments.settings()), {1, 0, seed}};
+    const mxArray* given = arguments.take("antenna_positions");
+    const Eigen::MatrixXd positions =
+        given != nullptr ? real_matrix_of("antenna_positions", array_of("antenna_positions", given))
+                         : Eigen::MatrixXd();
+    Study study{NamedScenario(arguments.settings(), positions), {1, 0, seed}};
     study.packet_bytes = packet_bytes > 0 ? std::optional(packet_bytes) : std::nullopt;
     study.bits_per_symbol = bits > 0 ? std::optional(bits) : std::nullopt;
     Record scene = runtime::draw_scene(study, slots, Convention::matlab);

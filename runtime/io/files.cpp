@@ -5,7 +5,6 @@
 #include "staging.hpp"
 
 #include <array>
-#include <charconv>
 #include <fstream>
 #include <string_view>
 
@@ -49,10 +48,14 @@ std::string first_bytes(const Path& path) {
 
 } // namespace
 
-std::string exact(double value) {
-    std::array<char, 32> text{};
-    return {text.data(),
-            std::to_chars(text.begin(), text.end(), value, std::chars_format::general).ptr};
+std::string read_text(const Path& path) {
+    std::ifstream file(path, std::ios::binary);
+    if (!file) {
+        fail("it cannot be read");
+    }
+    std::ostringstream text;
+    text << file.rdbuf();
+    return text.str();
 }
 
 std::string extension_of(const Path& path) {

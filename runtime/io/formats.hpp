@@ -23,8 +23,7 @@ Contents read_mat(const Path& path, const Names& wanted, const Names& in_pieces)
 MatVersion fitting_version(const Arrays& arrays, MatVersion asked);
 void write_mat(const Path& path, const Arrays& arrays, MatVersion version);
 
-/// The shortest text that reads back as the same number.
-std::string exact(double value);
+std::string read_text(const Path& path);
 
 /// In lower case, with the dot.
 std::string extension_of(const Path& path);

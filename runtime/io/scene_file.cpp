@@ -15,6 +15,12 @@ Source file_source(const Path& path, const Capture* capture = nullptr) {
     };
 }
 
+template <class Values>
+uLong continued(uLong checksum, const Values& values) {
+    return crc32_z(checksum, reinterpret_cast<const Bytef*>(values.data()),
+                   static_cast<std::size_t>(values.size()) * sizeof(*values.data()));
+}
+
 /// Files leave out how the search went, and the misfit of a detector that has none.
 std::vector<const Field*> fields_to_write(const Record& result) {
     std::vector<const Field*> fields;
@@ -187,25 +193,27 @@ std::string write_scene_file(const Path& path, const Record& scene, MatVersion v
     return replaced;
 }
 
-ChannelFile read_channel_file(const Path& path) {
-    return within(path.string(), [&] { return read_channels(file_source(path)); });
+ChannelFile read_channel_file(const Path& path, bool may_lack_known) {
+    return within(path.string(), [&] { return read_channels(file_source(path), may_lack_known); });
+}
+
+Eigen::MatrixXd read_position_file(const Path& path) {
+    return within(path.string(), [&] { return read_antenna_positions(file_source(path)); });
 }
 
 std::string checksum_of(const ChannelFile& file) {
-    uLong sum = 0;
-    const auto add = [&sum](const auto& values) {
-        sum = crc32_z(sum, reinterpret_cast<const Bytef*>(values.data()),
-                      static_cast<std::size_t>(values.size()) * sizeof(*values.data()));
-    };
-    add(file.known);
-    add(file.antennas_per_point);
+    uLong sum = continued(continued(0, file.known), file.antennas_per_point);
     if (file.truth) {
-        add(*file.truth);
+        sum = continued(sum, *file.truth);
     }
     if (file.has_own_uncertainty) {
-        add(*file.uncertainty);
+        sum = continued(sum, *file.uncertainty);
     }
     return std::to_string(sum);
+}
+
+std::string checksum_of(const Eigen::MatrixXd& positions) {
+    return std::to_string(continued(0, positions));
 }
 
 Arrays arrays_of(const Record& record, Convention convention) {

@@ -15,9 +15,11 @@ void require_scene_place(const Path& path);
 /// Returns the names of the files that it replaced in a folder.
 std::string write_scene_file(const Path& path, const Record& scene, MatVersion version);
 
-ChannelFile read_channel_file(const Path& path);
+ChannelFile read_channel_file(const Path& path, bool may_lack_known);
+Eigen::MatrixXd read_position_file(const Path& path);
 /// To tell one file's channels from another's in results and checkpoints.
 std::string checksum_of(const ChannelFile& file);
+std::string checksum_of(const Eigen::MatrixXd& positions);
 
 /// They ask the record for their values while they are written.
 Arrays arrays_of(const Record& record, Convention convention);

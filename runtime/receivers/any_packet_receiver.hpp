@@ -9,7 +9,7 @@
 
 namespace runtime {
 
-/// The loop for a Bayesian detector, and one pass for any other.
+/// The loop for a Bayesian detector. Any other makes one pass, unless it is asked for the loop.
 template <class Real>
 class AnyPacketReceiver {
     using Loop = grantfree::PacketReceiver<Real>;
@@ -18,11 +18,9 @@ class AnyPacketReceiver {
 public:
     /// @param detector  made from the recipe
     AnyPacketReceiver(const Recipe& recipe, const grantfree::AnyDetector<Real>& detector,
-                      const grantfree::PacketCode& code, const grantfree::PacketOptions& options,
-                      std::optional<double> threshold = std::nullopt)
-        : receiver_(kind_of(recipe.name).is_bayesian
-                        ? Held(Loop(bayes_detector(recipe, detector.cell()), code, options))
-                        : Held(Pass(detector, code, threshold))) {}
+                      const grantfree::PacketCode& code, const PacketRequest& asked,
+                      std::optional<double> threshold)
+        : receiver_(chosen(recipe, detector, code, asked, threshold)) {}
 
     template <class Received, class Samples>
     const grantfree::Packets<Real>& receive(const Received& received, const Samples& payload) {
@@ -44,11 +42,19 @@ public:
 private:
     using Held = std::variant<Loop, Pass>;
 
-    static grantfree::BayesDetector<Real> bayes_detector(const Recipe& recipe,
-                                                         const grantfree::Cell<Real>& cell) {
-        return recipe.name == "auto" ? learnt_detector<Real>(recipe)
-                                     : grantfree::BayesDetector<Real>(
-                                           cell, options_of(recipe.name, recipe.settings).bayes);
+    static Held chosen(const Recipe& recipe, const grantfree::AnyDetector<Real>& detector,
+                       const grantfree::PacketCode& code, const PacketRequest& asked,
+                       std::optional<double> threshold) {
+        if (recipe.name == "auto") {
+            return Loop(learnt_detector<Real>(recipe), code, asked.options());
+        }
+        const grantfree::BayesOptions options = options_of(recipe.name, recipe.settings).bayes;
+        if (kind_of(recipe.name).is_bayesian) {
+            return Loop(grantfree::BayesDetector<Real>(detector.cell(), options), code,
+                        asked.options());
+        }
+        return asked.loops ? Held(Loop(detector, code, asked.options(), threshold, options))
+                           : Held(Pass(detector, code, threshold));
     }
 
     Held receiver_;

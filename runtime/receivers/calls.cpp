@@ -102,8 +102,12 @@ Record detect(Call& call) {
 Record receive(Call& call) {
     Recording slots = slots_of(call);
     Recording payload = payload_of(call, slots);
-    PacketRequest request{&payload, call.code, take_rounds(call.values), true,
-                          given(call, "equalise").number() != 0};
+    PacketRequest request{&payload,
+                          call.code,
+                          take_rounds(call.values),
+                          true,
+                          given(call, "equalise").number() != 0,
+                          given(call, "loop").number() != 0};
     if (request.equalises && call.code && call.code->decode) {
         fail("equalise: expected no code that decodes");
     }
@@ -374,6 +378,8 @@ grantfree::SettingValue checked(const std::string& name, const grantfree::Settin
         {"check", SettingRange::boolean()},
         {"decode", SettingRange::boolean()},
         {"equalise", SettingRange::boolean()},
+        {"loop", SettingRange::boolean()},
+        {"errors", count},
         {"bits_per_symbol", bits_per_symbol_range()},
         {"packet_bytes", packet_bytes_range()},
         {"slots", count},
@@ -410,6 +416,7 @@ const Command& command_named(const std::string& name) {
            {"rounds"},
            {"decode"},
            {"equalise"},
+           {"loop"},
            {"threshold"},
            {"threads"},
            {"skip_bad"},

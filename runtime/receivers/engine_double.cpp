@@ -16,7 +16,7 @@ std::vector<DetectorKind> detector_kinds() {
 }
 
 grantfree::DetectorOptions options_of(const std::string& name, const Settings& settings) {
-    return grantfree::AnyDetector<double>::options(kind_of(name).name, settings);
+    return grantfree::AnyDetector<double>::options(with_settings_of(name), settings);
 }
 
 grantfree::LearntModel learn_model(const Recipe& recipe, const SlotStack& slots, int threads,

@@ -37,6 +37,11 @@ grantfree::Cell<Real> cell_for(const Recipe& recipe) {
 template <class Real>
 grantfree::AnyDetector<Real> any_detector(const Recipe& recipe) {
     using Any = grantfree::AnyDetector<Real>;
+    if (recipe.own) {
+        return Any(OwnDetector<Real>(
+            options_of(recipe.name, recipe.settings).applied_to(cell_for<Real>(recipe)),
+            recipe.own));
+    }
     return recipe.name == "auto" ? Any(learnt_detector<Real>(recipe))
                                  : Any(cell_for<Real>(recipe), recipe.name, recipe.settings);
 }

@@ -18,10 +18,17 @@ std::vector<Choice> choices_of(const Table& table) {
 } // namespace
 
 DetectorKind kind_of(const std::string& name) {
+    if (name == own_name) {
+        return {name, "the user's own", "its own rule", false, false, false};
+    }
     const std::vector<DetectorKind> kinds = detector_kinds();
     const auto names = grantfree::SettingRange::one_of(detector_names());
     names.require("detector", name);
     return kinds.data()[names.position(name == "auto" ? "bayes" : name)];
+}
+
+std::string with_settings_of(const std::string& name) {
+    return name == "auto" || name == own_name || is_genie(name) ? "bayes" : name;
 }
 
 std::vector<std::string> detector_names() {
@@ -31,6 +38,16 @@ std::vector<std::string> detector_names() {
     }
     names.emplace_back("auto");
     return names;
+}
+
+std::vector<std::string> entrant_names() {
+    std::vector<std::string> names = detector_names();
+    names.insert(names.end(), {"lmmse-full-csi", "genie", "genie-full-csi"});
+    return names;
+}
+
+bool always_loops(const std::string& name) {
+    return is_genie(name) || (name != "lmmse-full-csi" && kind_of(name).is_bayesian);
 }
 
 grantfree::Settings detector_part(grantfree::Settings settings) {
@@ -58,8 +75,7 @@ void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::
                     bool cell_has_ranges, Warnings& warnings) {
     for (const auto& row : grantfree::detector_settings()) {
         const auto uses_it = [&](const std::string& name) {
-            return std::count(row.users.begin(), row.users.end(), name == "auto" ? "bayes" : name) >
-                   0;
+            return std::count(row.users.begin(), row.users.end(), with_settings_of(name)) > 0;
         };
         if (row.users.empty() || std::any_of(detectors.begin(), detectors.end(), uses_it)) {
             continue;
@@ -84,9 +100,9 @@ std::optional<int> take_rounds(grantfree::Settings& settings) {
 }
 
 std::string one_pass_warning(const std::string& detector) {
-    return "'" + detector +
-           "' decodes in one pass, since the loop needs bayes, robust or auto; set rounds "
-           "(--rounds) to 1 if that is meant";
+    return (detector == own_name ? "your detector" : "'" + detector + "'") +
+           " decodes in one pass, unlike bayes, robust and auto; set loop (--loop) for the whole "
+           "loop, or rounds (--rounds) to 1 if that is meant";
 }
 
 std::vector<Choice> choices(const std::string& table) {

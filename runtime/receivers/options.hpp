@@ -18,12 +18,26 @@ struct DetectorKind {
     bool may_diverge;
 };
 
+/// Stands for a detector of the user's. Nobody can choose it by this name.
+inline constexpr const char* own_name = "(own)";
+
+/// Those that a study tells the senders, and also their channels.
+inline bool is_genie(const std::string& name) {
+    return name == "genie" || name == "genie-full-csi";
+}
+
 std::vector<DetectorKind> detector_kinds();
 /// Those, and auto.
 std::vector<std::string> detector_names();
+/// The detectors, and the genies.
+std::vector<std::string> entrant_names();
+/// Whether it runs the loop without being asked.
+bool always_loops(const std::string& name);
 /// For these two, auto is bayes.
 DetectorKind kind_of(const std::string& name);
 grantfree::DetectorOptions options_of(const std::string& name, const grantfree::Settings& settings);
+/// The row of the library's table whose settings it takes.
+std::string with_settings_of(const std::string& name);
 
 using grantfree::tracker_settings;
 /// Each of these takes its own part of a tracker's settings.

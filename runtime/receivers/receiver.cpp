@@ -76,6 +76,9 @@ void complete(Recipe& recipe, Scene& scene, int threads, const Progress& progres
     if (recipe.name.empty()) {
         recipe.name = lacks_numbers || recipe.model ? "auto" : recipe.tracks ? "robust" : "ml";
     }
+    if (!recipe.own) {
+        grantfree::SettingRange::one_of(detector_names()).require("detector", recipe.name);
+    }
     in_precision(recipe.precision, [](auto) { return 0; });
     const Settings settings = recipe.tracks ? detector_part(recipe.settings) : recipe.settings;
     const grantfree::DetectorOptions options = options_of(recipe.name, settings);

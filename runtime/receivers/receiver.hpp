@@ -1,7 +1,7 @@
 // The library's detectors and tracker, with the precision chosen at run time.
 #pragma once
 
-#include "../scenes/scene.hpp"
+#include "own_detector.hpp"
 
 #include <grantfree/detect/batch.hpp>
 #include <grantfree/health/account.hpp>
@@ -33,6 +33,8 @@ struct Recipe {
     std::optional<grantfree::LearntModel> model = std::nullopt;
     /// A tracker's long-run gain.
     std::optional<Eigen::MatrixXd> gain = std::nullopt;
+    /// With own_name, for packets alone. The settings are then those of bayes.
+    MakeOwnDetector own = {};
 };
 
 /// Chooses the default detector, refuses what cannot be made, warns of settings without effect, and
@@ -61,12 +63,14 @@ struct PacketRequest {
     Recording* payload;
     /// Null is the cell's built-in format, at the payload's length.
     std::shared_ptr<const grantfree::PacketCode> code = nullptr;
-    /// Unset is the loop's own limit, or one pass for a detector that cannot run the loop.
+    /// Unset is the loop's own limit.
     std::optional<int> rounds = std::nullopt;
     /// Also the packets' channels, and the soft bits of those that failed.
     bool with_details = false;
     /// For no_code(): runs the loop even so, and gives the symbols.
     bool equalises = false;
+    /// A detector that is not Bayesian runs the loop too, and not one pass.
+    bool loops = false;
 
     grantfree::PacketOptions options() const {
         constexpr int uncoded_rounds = 8; // the symbols hardly change after that

@@ -1,5 +1,6 @@
 #include "../results/packet_table.hpp"
 #include "../scenes/grid_variables.hpp"
+#include "calls.hpp"
 #include "engine.hpp"
 
 #include <grantfree/nr/ofdm.hpp>
@@ -67,16 +68,19 @@ Eigen::MatrixXcd channel_of_each_device(const grantfree::Slot<double>& slot) {
 /// Now, rather than in the first trial of what may be the last of many studies.
 void check_decoding(const Study& study) {
     const auto& ofdm = study.scenario.ofdm;
+    if (study.code && (study.packet_bytes || study.bits_per_symbol)) {
+        fail(study.packet_bytes ? "packet_bytes" : "bits_per_symbol",
+             ": expected none with your own code, which has its sizes");
+    }
+    if (study.code && !(study.code->encode && study.code->decode)) {
+        fail("code: expected it to have encode and decode, to send packets and to receive them");
+    }
     if (ofdm) {
-        study.packets().code_in(layout_of(study.scenario.grid()).get());
+        study.code_in(layout_of(study.scenario.grid()).get());
     } else if (!study.cells) {
         grantfree::detail::require_no_delay(study.scenario.impairments);
     }
     for (const Entrant& entrant : study.entrants) {
-        if (entrant.prepare || entrant.name == "lmmse-full-csi") {
-            fail("detector: expected one of the library's own to decode with, got ",
-                 entrant.prepare ? "a function" : "'" + entrant.name + "'");
-        }
         if (const auto delay = entrant.settings.find("max_delay");
             delay != entrant.settings.end() && delay->second.number() != 0 && !ofdm &&
             !study.cells) {
@@ -85,9 +89,28 @@ void check_decoding(const Study& study) {
     }
 }
 
+void check_entrant(const Entrant& entrant, const Study& study) {
+    if (is_genie(entrant.name) && !study.decodes()) {
+        fail("detector: '", entrant.name, "' is told the senders, so expected packets to decode");
+    }
+    if (!entrant.own) {
+        grantfree::SettingRange::one_of(entrant_names()).require("detector", entrant.name);
+    }
+}
+
 } // namespace
 
-NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
+Decisions::Decisions(Settings& settings) : rounds(take_rounds(settings)) {
+    if (const auto given = settings.extract("loop")) {
+        loops = checked("loop", given.mapped()).number() != 0;
+    }
+    if (const auto given = settings.extract("threshold")) {
+        threshold = checked("threshold", given.mapped()).number();
+    }
+}
+
+NamedScenario::NamedScenario(Settings given, const Eigen::MatrixXd& positions)
+    : settings(std::move(given)) {
     if (auto other = settings.extract("uncertainty")) {
         other.key() = "lambda";
         if (!settings.insert(std::move(other)).inserted) {
@@ -95,6 +118,11 @@ NamedScenario::NamedScenario(Settings given) : settings(std::move(given)) {
         }
     }
     grantfree::apply_settings<Scenario>(grantfree::scenario_settings(), settings, *this);
+    antenna_positions = positions;
+    if (positions.size() > 0 && settings.count("antennas") == 0) {
+        antennas = positions.rows() * (geometry ? geometry->points : 1) *
+                   (ofdm && ofdm->dual_polarised ? 2 : 1);
+    }
     grantfree::detail::check(*this);
 }
 
@@ -106,11 +134,84 @@ PacketSizes Study::packets() const {
     return {{packet_bytes.value_or(grantfree::PacketFormat().bytes())}, bits_per_symbol};
 }
 
+grantfree::PacketCode Study::code_in(const grantfree::detail::GridLayout* grid) const {
+    return code ? *code : packets().code_in(grid);
+}
+
+grantfree::Scenario Study::scenario_to_draw() const {
+    const grantfree::Scenario& given = scenario;
+    const grantfree::Scenario loaded =
+        senders ? grantfree::detail::with_senders(given, *senders) : given;
+    return ebn0_db && !cells
+               ? at_ebn0(loaded, code_in(given.ofdm ? layout_of(given.grid()).get() : nullptr),
+                         *ebn0_db)
+               : loaded;
+}
+
+Cell Study::own_cell(std::uint64_t seed) const {
+    Cell cell = cells(seed);
+    if (senders) {
+        grantfree::CellOptions changed = cell.options();
+        changed.activity = static_cast<double>(*senders) / static_cast<double>(cell.devices());
+        cell = {cell.pilots(), cell.known_channel(), cell.uncertainty(), cell.noise_variance(),
+                changed};
+    }
+    return ebn0_db ? at_ebn0(cell, code_in(grantfree::detail::grid_of(cell)), *ebn0_db) : cell;
+}
+
+grantfree::ChannelSource Study::channel_source() const {
+    if (drawn_channels) {
+        return [draw = drawn_channels](grantfree::Random& random) { return draw(random.bits()); };
+    }
+    return channels ? [own = channels](grantfree::Random&) { return *own; }
+                    : grantfree::ChannelSource();
+}
+
 Experiment make_experiment(const Study& study) {
+    for (const Entrant& entrant : study.entrants) {
+        check_entrant(entrant, study);
+    }
     if (study.decodes()) {
         check_decoding(study);
     }
-    return in_precision(study.precision, [&](auto engine) { return engine.experiment(study); });
+    Experiment experiment =
+        in_precision(study.precision, [&](auto engine) { return engine.experiment(study); });
+    if (const auto target = study.options.target_loss) {
+        grantfree::detail::require_trials_for(*target, study.options.trials, experiment.cells);
+    }
+    return experiment;
+}
+
+void tell_the_load(Study& study) {
+    const Index load = study.scenario.impairments.active_devices;
+    if (load > 0 && !study.cells && study.scenario.settings.count("activity") == 0) {
+        study.senders = load;
+    }
+}
+
+bool follows_the_model(const Study& study) {
+    grantfree::Impairments of_pilots = study.scenario.impairments;
+    of_pilots.evm = 0; // only payloads show it
+    const bool has_directions = study.scenario.ofdm && study.scenario.rays > 0;
+    return !grantfree::detail::impairs_devices(of_pilots) &&
+           !grantfree::detail::impairs_receiver(of_pilots) &&
+           !study.scenario.has_fixed_channels() && !has_directions && !study.channel_source() &&
+           !study.true_channel;
+}
+
+Settings with_faults_of(const Study& study, Settings settings) {
+    const grantfree::Impairments& faults = study.scenario.impairments;
+    settings.emplace("interference", faults.interferers > 0);
+    if (study.cells || study.scenario.ofdm) {
+        return settings; // those have ranges of their own, and may have subbands
+    }
+    if (faults.frequency_offset > 0) {
+        settings.emplace("max_frequency_offset", faults.frequency_offset);
+    }
+    if (faults.antenna_phase_rms > 0 || faults.free_running) {
+        settings.emplace("receiver_phase", faults.antenna_phase_rms > 0 ? "antenna" : "point");
+    }
+    return settings;
 }
 
 Settings with_defaults(Settings settings, const Study& study) {
@@ -188,9 +289,10 @@ Record draw_slots(const KnownCell& known, const grantfree::Scenario& scenario,
 
 Record draw_scene(const Study& study, Index slots, Convention convention) {
     grantfree::Random random(study.options.seed);
+    const grantfree::Scenario scenario = study.scenario_to_draw();
     const grantfree::Deployment<double> drawn =
-        study.channels ? draw_deployment(*study.channels, study.scenario, random)
-                       : grantfree::draw_deployment(study.scenario, random);
+        study.channels ? draw_deployment(*study.channels, scenario, random)
+                       : grantfree::draw_deployment(scenario, random);
     SlotRequest request{slots, study.options.seed};
     request.packet_bytes = study.packet_bytes;
     request.convention = convention;
@@ -206,7 +308,7 @@ Record draw_scene(const Study& study, Index slots, Convention convention) {
         request.channel = drawn.true_channel;
     }
     Record scene = describe(known, convention);
-    scene.append(draw_slots(known, study.scenario, request));
+    scene.append(draw_slots(known, scenario, request));
     return scene;
 }
 
@@ -256,7 +358,20 @@ Warnings ignored_settings(const NamedScenario& scenario, const Settings& drawn_w
 Warnings ignored_settings(const Study& study, const Settings& drawn_with) {
     Warnings warnings = study.cells ? ignored_settings(study.scenario, drawn_with) : Warnings();
     for (const Entrant& entrant : study.entrants) {
-        warn_of_unused(entrant.settings, {entrant.name}, false, warnings);
+        Settings settings = entrant.settings;
+        const Decisions decisions(settings);
+        warn_of_unused(settings, {entrant.name}, false, warnings);
+        if (decisions.rounds > 1 && !decisions.loops && !always_loops(entrant.name)) {
+            warnings.push_back(one_pass_warning(entrant.name));
+        }
+        if (decisions.threshold && always_loops(entrant.name)) {
+            warnings.push_back("threshold has no effect on " + entrant.name +
+                               ", whose loop weighs every device's odds");
+        }
+    }
+    if (study.scenario.settings.count("snr_db") > 0 &&
+        (study.ebn0_db || study.search == grantfree::detail::Axis::ebn0)) {
+        warnings.emplace_back("the scenario's snr_db has no effect: Eb/N0 sets it");
     }
     return warnings;
 }

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "../scenes/channel_file.hpp"
-#include "../scenes/scene.hpp"
+#include "own_detector.hpp"
 
-#include <grantfree/simulate/monte_carlo.hpp>
+#include <grantfree/simulate/search.hpp>
 
 #include <memory>
 
@@ -12,19 +12,31 @@ namespace runtime {
 
 /// A scenario, and the settings that it was made from.
 struct NamedScenario : grantfree::Scenario {
-    /// "uncertainty" is another name for "lambda", which is a keyword in Python.
-    explicit NamedScenario(Settings given = {});
+    /// "uncertainty" is another name for "lambda", which is a keyword in Python. Positions give the
+    /// number of antennas, unless the settings do.
+    explicit NamedScenario(Settings given = {}, const Eigen::MatrixXd& positions = {});
 
     Settings settings;
 };
 
-/// A detector in a Monte Carlo run: one by name, or with `prepare` the user's own.
+/// A detector in a Monte Carlo run: one by name, or with own_name the user's own.
 struct Entrant {
-    using Detect = std::function<grantfree::Detection<double>(const Eigen::MatrixXcd&)>;
-
     std::string name;
+    /// With packets also those of Decisions.
     Settings settings = {};
-    std::function<Detect(const Cell&)> prepare = {};
+    MakeOwnDetector own = {};
+    /// Empty is the name.
+    std::string label = {};
+};
+
+/// How an entrant gets from its scores to packets.
+struct Decisions {
+    /// Takes "rounds", "loop" and "threshold" out of the settings.
+    explicit Decisions(Settings& settings);
+
+    std::optional<int> rounds;
+    bool loops = false;
+    std::optional<double> threshold;
 };
 
 struct Study {
@@ -37,26 +49,56 @@ struct Study {
     /// In place of the scenario's cells. It gets a seed.
     std::function<Cell(std::uint64_t)> cells = {};
     grantfree::Progress progress = {};
-    /// Either asks for packets to be sent and decoded. An entrant may then have the setting
-    /// "rounds".
+    /// Either asks for packets to be sent and decoded.
     std::optional<Index> packet_bytes = std::nullopt;
     bool is_decoded = false;
     std::optional<Index> bits_per_symbol = std::nullopt;
     /// That of `cells`, if they have one.
     std::optional<grantfree::nr::Pusch> pusch = std::nullopt;
 
-    bool decodes() const { return is_decoded || packet_bytes; }
+    /// In place of `channels`. It gets a cell's seed.
+    std::function<MeasuredChannels(std::uint64_t)> drawn_channels = {};
+    /// A slot's own, from its cell and a seed.
+    std::function<Eigen::MatrixXcd(const Cell&, std::uint64_t)> true_channel = {};
+    /// In place of the built-in format or PUSCH. It has an encoder.
+    std::shared_ptr<const grantfree::PacketCode> code = nullptr;
+    /// In place of the scenario's SNR or the cells' noise.
+    std::optional<double> ebn0_db = std::nullopt;
+    /// Exactly so many send, and the cells' activity says so.
+    std::optional<Index> senders = std::nullopt;
+    /// With options.target_loss: it finds where each entrant meets that.
+    std::optional<grantfree::detail::Axis> search = std::nullopt;
+
+    bool decodes() const { return is_decoded || packet_bytes || code || ebn0_db || search; }
     PacketSizes packets() const;
+    grantfree::PacketCode code_in(const grantfree::detail::GridLayout* grid) const;
+    /// With ebn0_db and senders.
+    grantfree::Scenario scenario_to_draw() const;
+    /// Likewise one of `cells`.
+    Cell own_cell(std::uint64_t seed) const;
+    /// Empty unless it has its own.
+    grantfree::ChannelSource channel_source() const;
 };
 
 /// A MonteCarlo of either precision, with its detectors added.
 struct Experiment {
+    using Tallies = std::vector<grantfree::Tally>;
+
     Index cells = 0;
     Index slots_per_cell = 0;
-    std::function<std::vector<grantfree::Tally>(Index first, Index end, Index stride)> run_cells;
+    std::function<Tallies(Index first, Index end, Index stride,
+                          const std::vector<bool>& takes_part)>
+        run_cells;
+    std::function<grantfree::Stage(Index cells_done, const Tallies&)> next_stage;
 };
 
 Experiment make_experiment(const Study& study);
+/// For a search at a fixed load: the activity follows that, unless it is given.
+void tell_the_load(Study& study);
+/// Whether its pilots are drawn as its cells say, so that there is nothing to learn.
+bool follows_the_model(const Study& study);
+/// For a genie: the remedies for the scenario's faults, unless it has its own.
+Settings with_faults_of(const Study& study, Settings settings);
 /// A detector's seed and power range follow the study, unless it has its own.
 Settings with_defaults(Settings settings, const Study& study);
 

@@ -107,7 +107,7 @@ private:
     /// Packet receivers, one for each thread, and what they were made for.
     struct Crew {
         using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, Index,
-                                   std::optional<int>, bool, std::optional<double>>;
+                                   std::optional<int>, bool, bool, std::optional<double>>;
 
         Purpose purpose;
         Any detector;
@@ -120,7 +120,7 @@ private:
                 const std::function<void(const Eigen::MatrixXcd&, Index, Batch&)>& detect_piece,
                 const std::function<bool(Outcome&)>& conclude) {
         const auto sampled =
-            spread_slots(request.learner.empty() ? 0 : slots.count(), checked_slots);
+            spread_slots(request.learner.empty() || recipe.own ? 0 : slots.count(), checked_slots);
         SlotStack sample;
         const auto detect_and_keep = [&](const Eigen::MatrixXcd& some, Index first, Batch& batch) {
             detect_piece(some, first, batch);
@@ -147,9 +147,9 @@ private:
                    std::unique_lock<std::recursive_mutex>& lock) {
         const PacketRequest& asked = request.packets.value();
         Decoding<Real> decoding(recipe.cell, detector_.cell(), slots, asked);
-        const typename Crew::Purpose purpose{asked.code,       decoding.code().symbols,
-                                             slots.antennas(), asked.rounds,
-                                             asked.equalises,  request.threshold};
+        const typename Crew::Purpose purpose{
+            asked.code,  decoding.code().symbols, slots.antennas(), asked.rounds, asked.equalises,
+            asked.loops, request.threshold};
         std::unique_ptr<Crew> crew = std::move(idle_crew_);
         if (!crew || crew->purpose != purpose) {
             crew = std::make_unique<Crew>(Crew{purpose, detector_});
@@ -157,7 +157,7 @@ private:
         lock.unlock();
         auto& receivers = crew->receivers;
         if (receivers.empty()) {
-            receivers.emplace_back(recipe, crew->detector, decoding.code(), asked.options(),
+            receivers.emplace_back(recipe, crew->detector, decoding.code(), asked,
                                    request.threshold);
         }
         const int workers = grantfree::detail::worker_count(request.threads, slots.count());
@@ -176,7 +176,10 @@ private:
         Outcome outcome =
             run(results, slots, request, crew->detector, workers * decoding.piece(), receive_piece,
                 [&](Outcome& done) { return decoding.conclude(done); });
-        if (!kind_.is_bayesian && asked.rounds != 1 && decoding.code().decode) {
+        if (recipe.own && !request.threshold) {
+            declare_active(outcome.record, "failed_");
+        }
+        if (!kind_.is_bayesian && !asked.loops && asked.rounds != 1 && decoding.code().decode) {
             outcome.warnings.push_back(one_pass_warning(recipe.name));
         }
         lock.lock();

@@ -1,20 +1,19 @@
 #include "checkpoint.hpp"
 
-#include <zlib.h>
+#include <grantfree/track/detail/checksum.hpp>
 
 #include <charconv>
-#include <fstream>
+#include <locale>
 #include <sstream>
 
-namespace runtime::io {
+namespace runtime {
 namespace {
 
 constexpr const char* signature = "grantfree-checkpoint";
 constexpr int format_version = 1;
 
 std::string checksum_line(const std::string& body) {
-    const auto sum = crc32_z(0, reinterpret_cast<const Bytef*>(body.data()), body.size());
-    return "crc32 " + std::to_string(sum) + "\n";
+    return "crc32 " + std::to_string(grantfree::detail::checksum_of_text(body)) + "\n";
 }
 
 [[noreturn]] void damaged() {
@@ -34,12 +33,26 @@ public:
         return word;
     }
 
-    template <class Number>
-    Number number() {
+    std::uint64_t whole() {
         const std::string word = next();
-        Number value{};
+        std::uint64_t value = 0;
         const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), value);
         if (error != std::errc{} || end != word.data() + word.size()) {
+            damaged();
+        }
+        return value;
+    }
+
+    /// Not by from_chars, which libc++ has for doubles only from version 20.
+    double real() {
+        const std::string word = next();
+        if (word == "inf" || word == "-inf") {
+            return word == "inf" ? HUGE_VAL : -HUGE_VAL;
+        }
+        std::istringstream text(word);
+        text.imbue(std::locale::classic());
+        double value = 0;
+        if (!(text >> value) || !text.eof()) {
             damaged();
         }
         return value;
@@ -49,7 +62,7 @@ public:
         if (next() != label) {
             damaged();
         }
-        return number<std::uint64_t>();
+        return whole();
     }
 
 private:
@@ -67,7 +80,7 @@ void write_line(std::ostream& text, const Values& values) {
 grantfree::Tally read_tally(Words& words) {
     std::vector<std::uint64_t> values;
     for (auto left = words.count("words"); left > 0; --left) {
-        values.push_back(words.number<std::uint64_t>());
+        values.push_back(words.whole());
     }
     try {
         return grantfree::Tally::from_words(values);
@@ -81,16 +94,6 @@ bool same_word(const std::string& saved, const std::string& wanted) {
     const std::string sweeps = "sweeps=";
     return saved == wanted || (wanted.rfind(sweeps, 0) == 0 && wanted != sweeps + "default" &&
                                saved == sweeps + exact(std::stod(wanted.substr(sweeps.size()))));
-}
-
-std::string read_text(const Path& path) {
-    std::ifstream file(path, std::ios::binary);
-    if (!file) {
-        fail("it cannot be read");
-    }
-    std::ostringstream text;
-    text << file.rdbuf();
-    return text.str();
 }
 
 void require_same(const std::vector<std::string>& saved, const std::vector<std::string>& wanted) {
@@ -155,7 +158,7 @@ Checkpoint decode_checkpoint(const std::string& text) {
     }
     for (auto left = words.count("rows"); left > 0; --left) {
         for (double& value : checkpoint.state.rows.emplace_back().values) {
-            value = words.number<double>();
+            value = words.real();
         }
     }
     checkpoint.state.cells_done = static_cast<grantfree::Index>(words.count("cells_done"));
@@ -165,28 +168,23 @@ Checkpoint decode_checkpoint(const std::string& text) {
     if (words.next() == "packets") {
         for (Row& row : checkpoint.state.rows) {
             for (double& value : row.packets.emplace()) {
-                value = words.number<double>();
+                value = words.real();
             }
         }
     }
     return checkpoint;
 }
 
-bool predates_blocks(const Path& path) {
-    try {
-        const std::vector<std::string> identity = decode_checkpoint(read_text(path)).identity;
-        return std::none_of(identity.begin(), identity.end(), [](const std::string& word) {
-            return word.rfind("block_size=", 0) == 0;
-        });
-    } catch (const std::runtime_error&) {
-        return false; // load_checkpoint says why
-    }
+bool predates_blocks(const std::string& text) {
+    const std::vector<std::string> identity = decode_checkpoint(text).identity;
+    return std::none_of(identity.begin(), identity.end(),
+                        [](const std::string& word) { return word.rfind("block_size=", 0) == 0; });
 }
 
-RunState load_checkpoint(const Path& path, const std::vector<std::string>& identity) {
-    Checkpoint checkpoint = decode_checkpoint(read_text(path));
+RunState load_checkpoint(const std::string& text, const std::vector<std::string>& identity) {
+    Checkpoint checkpoint = decode_checkpoint(text);
     require_same(checkpoint.identity, identity);
     return std::move(checkpoint.state);
 }
 
-} // namespace runtime::io
+} // namespace runtime

@@ -1,14 +1,14 @@
-// The file that a long run resumes from. docs/formats.md gives the format.
+// The text that a long run resumes from. docs/formats.md gives the format.
 #pragma once
 
-#include "../io/formats.hpp"
+#include "../scenes/array.hpp"
 
 #include <grantfree/simulate/tally.hpp>
 
 #include <array>
 #include <optional>
 
-namespace runtime::io {
+namespace runtime {
 
 /// One setting, detector and false-alarm rate. Checkpoints store rows in this order of columns.
 struct Row {
@@ -51,11 +51,11 @@ struct Checkpoint {
 std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state);
 Checkpoint decode_checkpoint(const std::string& text);
 
-/// Whether the file is a checkpoint without a block size. Its Bayesian detector took devices one by
+/// Whether it is a checkpoint without a block size. Its Bayesian detector took devices one by
 /// one, without beams, and must go on doing so to reach the same result.
-bool predates_blocks(const Path& path);
+bool predates_blocks(const std::string& text);
 
-/// Refuses a file that is damaged or comes from other settings.
-RunState load_checkpoint(const Path& path, const std::vector<std::string>& identity);
+/// Refuses one that is damaged or comes from other settings.
+RunState load_checkpoint(const std::string& text, const std::vector<std::string>& identity);
 
-} // namespace runtime::io
+} // namespace runtime

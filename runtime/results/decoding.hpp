@@ -10,6 +10,17 @@
 
 namespace runtime {
 
+/// Those in the table whose columns have this prefix.
+inline void declare_active(Record& record, const std::string& prefix) {
+    Field& active = record["active"];
+    const auto& slots = std::get<std::vector<std::int64_t>>(record[prefix + "slot"].values);
+    const auto& devices = std::get<std::vector<std::int64_t>>(record[prefix + "device"].values);
+    for (std::size_t i = 0; i < slots.size(); ++i) {
+        std::get<std::vector<Flag>>(active.values).data()[slots[i] * active.rows + devices[i]] =
+            Flag{1};
+    }
+}
+
 /// All that is kept of the packets of one slot, or of many.
 template <class Real>
 struct Deliveries {
@@ -184,14 +195,7 @@ private:
             all_.failed_devices.put(record, "failed_device", Rank::vector);
             all_.soft_bits.put(record, "soft_bits", Rank::matrix);
         }
-        // Whatever the threshold.
-        Field& active = record["active"];
-        const auto& slots = std::get<std::vector<std::int64_t>>(record["packet_slot"].values);
-        const auto& devices = std::get<std::vector<std::int64_t>>(record["packet_device"].values);
-        for (std::size_t i = 0; i < slots.size(); ++i) {
-            std::get<std::vector<Flag>>(active.values).data()[slots[i] * active.rows + devices[i]] =
-                Flag{1};
-        }
+        declare_active(record, "packet_"); // whatever the threshold
     }
 
     const PacketRequest& request_;

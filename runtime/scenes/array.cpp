@@ -1,7 +1,9 @@
 #include "array.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cctype>
+#include <charconv>
 
 namespace runtime {
 
@@ -25,6 +27,13 @@ std::uint64_t count_values(const Shape& shape, std::uint64_t limit) {
         count *= factor;
     }
     return std::count(shape.begin(), shape.end(), 0) > 0 ? 0 : count;
+}
+
+std::string exact(double value) {
+    std::array<char, 32> text{};
+    return {text.data(),
+            std::to_chars(text.data(), text.data() + text.size(), value, std::chars_format::general)
+                .ptr};
 }
 
 std::string in_lower_case(std::string text) {

@@ -47,6 +47,9 @@ std::uint64_t count_values(const Shape& shape, std::uint64_t limit = value_limit
 
 std::string in_lower_case(std::string text);
 
+/// The shortest text that reads back as the same number.
+std::string exact(double value);
+
 /// Whether two fields are named as the real and the imaginary part, in that order.
 bool are_complex_parts(const std::string& first, const std::string& second);
 

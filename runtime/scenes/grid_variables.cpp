@@ -168,12 +168,16 @@ GridChannels grid_channels(const std::string& name, const Array& given, const Re
                  ? "; pilot_mask and grid may have the other language's order of axes"
                  : "");
     }
-    GridChannels channels{Eigen::MatrixXcd(devices, parts * own), own};
-    const auto stored = reshaped(array, devices);
+    return {by_subcarrier(array, parts), own};
+}
+
+Eigen::MatrixXcd by_subcarrier(const Array& channels, Index parts) {
+    const auto stored = reshaped(channels, extent(channels, 0));
+    Eigen::MatrixXcd values(stored.rows(), stored.cols());
     for (Index j = 0; j < stored.cols(); ++j) {
-        channels.values.col(j % parts * own + j / parts) = stored.col(j);
+        values.col(j % parts * (stored.cols() / parts) + j / parts) = stored.col(j);
     }
-    return channels;
+    return values;
 }
 
 } // namespace runtime

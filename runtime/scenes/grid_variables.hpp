@@ -46,4 +46,7 @@ struct GridChannels {
 GridChannels grid_channels(const std::string& name, const Array& given,
                            const grantfree::ResourceGrid& grid, Index devices, Index antennas);
 
+/// From a loaded K×parts×M to rows that have M values for each part in turn.
+Eigen::MatrixXcd by_subcarrier(const Array& channels, Index parts);
+
 } // namespace runtime

@@ -8,7 +8,7 @@ namespace {
 void parse_checkpoint(const std::string& bytes) {
     // A right checksum lets the input reach the parser behind it.
     const auto sum = crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-    runtime::io::decode_checkpoint(bytes + "crc32 " + std::to_string(sum) + "\n");
+    runtime::decode_checkpoint(bytes + "crc32 " + std::to_string(sum) + "\n");
 }
 
 } // namespace

@@ -18,7 +18,7 @@ if(NOT mpiexec)
   set(mpiexec "")
 endif()
 set(topics detect formats bad_files misreads output simulate lost_work channels faults track
-  help scripts reference baselines long learn health packets grids nr hdf5 captures)
+  help scripts reference baselines long learn health packets grids nr hdf5 captures studies)
 if(TARGET quick_start)
   list(APPEND topics examples)
 endif()

@@ -56,6 +56,12 @@ def test_threads_and_thresholds_change_no_packet(file, tmp_path):
     assert np.array_equal(np.argwhere(three["active"]).T, [one[name] for name in NAMES[:2]])
 
 
+def test_any_detector_runs_the_loop_when_asked(file):
+    once, looped = (run("grantfree-detect", file, "--decode", "--detector", "ml", *flags)
+                    for flags in [["--rounds", "1"], ["--loop"]])
+    assert lost(looped.stdout) < lost(once.stdout) / 4 and "one pass" not in looped.stderr
+
+
 def test_one_pass_is_the_baseline(file):
     ml = run("grantfree-detect", file, "--decode", "--detector", "ml")
     assert "'ml' decodes in one pass" in ml.stderr and "gave no packet" in ml.stderr

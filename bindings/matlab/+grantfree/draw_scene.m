@@ -11,6 +11,7 @@ function scene = draw_scene(varargin)
 %   true_packet_device and true_packet_bytes. 'bits_per_symbol' is 1, 2, 4 or 6.
 %
 %   'subcarriers', 12 gives OFDM: grid (F x L x M x N), with packets, in place of both.
+%   'antenna_positions' is M x 3, in wavelengths, for 'rays' or 'angular_spread_deg'.
 %   'mcs', 2 gives 5G NR's PUSCH, with its settings and slot_number.
 scene = grantfree_mex('draw_scene', varargin{:});
 end

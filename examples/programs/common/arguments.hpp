@@ -13,6 +13,7 @@ struct CommonArguments {
     SettingLists detector_settings;
     std::string precision = "double";
     bool decode = false;
+    bool loops = false;
     std::uint64_t seed = 1;
     int threads = 0;
     io::MatVersion mat_version = io::MatVersion::fitting;

@@ -25,6 +25,9 @@ enum class Count { one, list };
 inline constexpr const char* rounds_help =
     "The most rounds of detecting and decoding; 1 is the usual one pass (default 30)";
 
+inline constexpr const char* loop_help =
+    "Run the loop on detectors that are not Bayesian too, which otherwise make one pass";
+
 inline SettingRange rate() {
     return {SettingRange::Type::real, "a rate above 0 and below 1", 1e-300, 1 - 1e-16};
 }

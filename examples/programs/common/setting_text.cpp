@@ -94,7 +94,7 @@ std::string value_text(const SettingValue& value, const SettingRange& range) {
     if (value.is_word()) {
         return value.word();
     }
-    return range.type == SettingRange::Type::real ? runtime::io::exact(value.number())
+    return range.type == SettingRange::Type::real ? runtime::exact(value.number())
                                                   : std::to_string(value.whole());
 }
 

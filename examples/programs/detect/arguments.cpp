@@ -81,6 +81,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     add_flag(
         program, "--rounds", rounds_range(), std::string(rounds_help) + "; 8 with --equalise",
         [&](const SettingValue& value) { arguments.rounds = static_cast<int>(value.count()); });
+    program.add_flag("--loop", arguments.loops, loop_help);
     auto* track = program
                       .add_flag("--track", arguments.track,
                                 "Take the slots in order, and carry the CSI along; implies the "
@@ -100,7 +101,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     add_common_flags(program, arguments, Count::one);
     set_program_help(program, detect_usage,
                      {{"Most users need", "--detector --decode --track --false-alarm --output"},
-                      {"Decisions and packets", "--threshold --rounds --equalise"},
+                      {"Decisions and packets", "--threshold --rounds --loop --equalise"},
                       {"From a radio", "--capture --capture-type"},
                       {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
@@ -113,8 +114,9 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         throw Exit{2};
     }
     arguments.capture = split_lists(arguments.capture);
-    if (arguments.rounds && !arguments.decode && !arguments.equalise) {
-        program.exit(CLI::RequiresError("--rounds", "--decode or --equalise"));
+    if ((arguments.rounds || arguments.loops) && !arguments.decode && !arguments.equalise) {
+        program.exit(
+            CLI::RequiresError(arguments.rounds ? "--rounds" : "--loop", "--decode or --equalise"));
         throw Exit{2};
     }
     const auto refuse_tracking = [&](bool is_wrong, const char* reason) {

@@ -82,8 +82,8 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.learner = "--detector auto";
     run.request.false_alarm = arguments.false_alarm;
     if (scene.payload) {
-        run.request.packets =
-            PacketRequest{&*scene.payload, code, arguments.rounds, false, arguments.equalise};
+        run.request.packets = PacketRequest{
+            &*scene.payload, code, arguments.rounds, false, arguments.equalise, arguments.loops};
     }
 
     start = Clock::now();

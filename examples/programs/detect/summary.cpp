@@ -179,9 +179,9 @@ void print_packet_errors(const grantfree::PacketErrors& errors) {
 
 std::string decision_rule(const DetectArguments& arguments, const Run& run) {
     if (run.request.threshold) {
-        return "score " + io::exact(*run.request.threshold) +
+        return "score " + exact(*run.request.threshold) +
                (arguments.false_alarm
-                    ? ", calibrated for false alarms of " + io::exact(*arguments.false_alarm)
+                    ? ", calibrated for false alarms of " + exact(*arguments.false_alarm)
                     : "");
     }
     const Recipe& recipe = run.receiver->recipe;

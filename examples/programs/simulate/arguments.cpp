@@ -13,6 +13,7 @@ constexpr const char* simulate_usage = R"(Usage: grantfree-simulate [FLAGS]
 A flag shown with ,... takes a list, such as 0.3,0.5 or 0:5:20. Every combination is run.
 
   grantfree-simulate --detector ml,bayes --lambda 0.3,0.5 --output run.csv
+  grantfree-simulate --detector bayes,genie --active-devices 50,100 --least-ebn0 0.05
   grantfree-simulate --trials 100 --save-scene scene.npz
 )";
 
@@ -24,7 +25,7 @@ std::vector<FlagGroup> flag_groups() {
         {"Devices and pilots", "--pilots --active-devices --power-spread --lambda-spread"},
         {"Arrays and channel estimates",
          "--rays --array-rows --estimate-snr-db --shift --antenna-correlation --angular-spread "
-         "--channels"},
+         "--antenna-positions --channels"},
         {"OFDM grids",
          "--subcarriers --ofdm-symbols --pilot-symbols --first-pilot-symbol --spacing-khz "
          "--profile --delay-spread-ns --timing-error-us --frequency-offset-hz --dual-polarised"},
@@ -35,8 +36,9 @@ std::vector<FlagGroup> flag_groups() {
         {"Faults",
          "--interferers --interferer-db --interferer-step --interferer-kind --moved-share "
          "--antenna-phase --free-running --frequency-offset --delay --evm"},
-        {"With --decode", "--packet-bytes --bits-per-symbol --rounds"},
-        {"Long runs", "--slots-per-cell --checkpoint --checkpoint-interval"}};
+        {"With --decode", "--packet-bytes --bits-per-symbol --rounds --loop --ebn0-db"},
+        {"Searches, which imply --decode", "--least-ebn0 --most-senders"},
+        {"Long runs", "--errors --slots-per-cell --checkpoint --checkpoint-interval"}};
 }
 
 std::string flag_for(std::string setting) {
@@ -61,35 +63,70 @@ void add_model_flags(CLI::App& program, SimulateArguments& arguments) {
     for (const char* flag : {"--pilots", "--packet-bytes", "--bits-per-symbol"}) {
         program.get_option("--mcs")->excludes(flag);
     }
+    program
+        .add_option("--antenna-positions", arguments.antenna_positions,
+                    "With rays or an angular spread: a file's antenna_positions, x, y and z in "
+                    "wavelengths for each antenna of a point")
+        ->excludes("--array-rows");
     auto* channels =
         program.add_option("--channels", arguments.channels,
-                           "Run over a file's known_channel and, if it has one, true_channel");
+                           "Run over a file's known_channel, its true_channel, or both");
     for (const char* flag :
          {"--antennas", "--points", "--lambda-spread", "--antenna-correlation", "--angular-spread",
-          "--rays", "--array-rows", "--estimate-snr-db", "--shift", "--subcarriers", "--mcs"}) {
+          "--rays", "--array-rows", "--shift", "--antenna-positions"}) {
         channels->excludes(flag);
     }
 }
 
+void add_search_flags(CLI::App& program, SimulateArguments& arguments) {
+    auto* least =
+        add_flag(program, "--least-ebn0", rate(),
+                 "Find the least Eb/N0 that loses at most this share of the packets",
+                 [&](const SettingValue& value) { arguments.least_ebn0 = value.number(); });
+    auto* most =
+        add_flag(program, "--most-senders", rate(),
+                 "Find the most senders in a slot that lose at most this share",
+                 [&](const SettingValue& value) { arguments.most_senders = value.number(); });
+    least->excludes(most)->excludes("--snr-db")->excludes("--ebn0-db");
+    most->excludes("--activity")->excludes("--active-devices");
+    for (auto* search : {least, most}) {
+        search->type_name("LOSS")->excludes("--false-alarm")->excludes("--save-scene");
+    }
+    program.get_option("--ebn0-db")->excludes("--snr-db");
+}
+
 void add_packet_flags(CLI::App& program, SimulateArguments& arguments) {
-    auto* decode =
-        program.add_flag("--decode", arguments.decode,
-                         "Also send packets, and measure their loss (default detectors ml,bayes)");
+    program.add_flag("--decode", arguments.decode,
+                     "Also send packets, and measure their loss (default detectors ml,bayes)");
     add_flag(
         program, "--packet-bytes", packet_bytes_range(), "The packets' lengths (default 12)",
         [&](const SettingValue& value) { arguments.packet_bytes.push_back(value.count()); },
-        Count::list)
-        ->needs(decode);
+        Count::list);
     add_flag(
         program, "--bits-per-symbol", bits_per_symbol_range(),
         "1 is BPSK, 2 QPSK, 4 16-QAM and 6 64-QAM (default 2)",
         [&](const SettingValue& value) { arguments.bits_per_symbol.push_back(value.count()); },
-        Count::list)
-        ->needs(decode);
+        Count::list);
     add_flag(
         program, "--rounds", rounds_range(), rounds_help,
-        [&](const SettingValue& value) { arguments.rounds.push_back(value.count()); }, Count::list)
-        ->needs(decode);
+        [&](const SettingValue& value) { arguments.rounds.push_back(value.count()); }, Count::list);
+    program.add_flag("--loop", arguments.loops, loop_help);
+    add_flag(
+        program, "--ebn0-db", SettingRange::real(-200, 200, " dB"),
+        "In place of the SNR: Eb/N0 at one antenna, with the pilots' energy counted",
+        [&](const SettingValue& value) { arguments.ebn0_db.push_back(value.number()); },
+        Count::list);
+}
+
+void require_decoding_for_its_flags(const CLI::App& program, SimulateArguments& arguments) {
+    arguments.decode = arguments.decode || arguments.target_loss();
+    for (const char* flag :
+         {"--packet-bytes", "--bits-per-symbol", "--rounds", "--loop", "--ebn0-db"}) {
+        if (!arguments.decode && program.count(flag) > 0) {
+            program.exit(CLI::RequiresError(flag, "--decode"));
+            throw Exit{2};
+        }
+    }
 }
 
 void require_grid_for_its_flags(const SimulateArguments& arguments) {
@@ -116,11 +153,11 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     SimulateArguments arguments;
     CLI::App program("Measures miss rates and packet loss by Monte Carlo. Runs under mpirun too.",
                      "grantfree-simulate");
-    auto names = detector_names();
-    names.emplace_back("lmmse-full-csi");
     add_flag(
-        program, "--detector", SettingRange::one_of(names),
-        "Those listed at the end, or lmmse-full-csi, which is given the true channel. All get the "
+        program, "--detector", SettingRange::one_of(entrant_names()),
+        "Those listed at the end, or lmmse-full-csi, which is given the true channel. With "
+        "--decode also genie, which is told the senders, and genie-full-csi, their channels too. "
+        "All get the "
         "same trials (default lmmse,ml)",
         [&](const SettingValue& value) { arguments.detectors.push_back(value.word()); },
         Count::list)
@@ -133,6 +170,10 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     add_flag(program, "--trials", SettingRange::whole(1, 1e15),
              "Slots for each setting (default 1000)",
              [&](const SettingValue& value) { arguments.trials = value.count(); });
+    add_flag(program, "--errors", SettingRange::whole(1, 1e15),
+             "Stop a detector before --trials once it has lost so many packets, or missed so many "
+             "devices at the lowest false-alarm rate",
+             [&](const SettingValue& value) { arguments.errors = value.count(); });
     add_flag(program, "--slots-per-cell", SettingRange::whole(1, 1e15),
              "Slots that share a drawn cell (default: up to 32)",
              [&](const SettingValue& value) { arguments.slots_per_cell = value.count(); });
@@ -154,12 +195,14 @@ SimulateArguments parse_simulate_arguments(int argc, const char* const* argv) {
     add_packet_flags(program, arguments);
     add_common_flags(program, arguments, Count::list);
     add_model_flags(program, arguments);
-    for (const char* flag :
-         {"--output", "--checkpoint", "--save-scene", "--save-capture", "--channels"}) {
+    add_search_flags(program, arguments);
+    for (const char* flag : {"--output", "--checkpoint", "--save-scene", "--save-capture",
+                             "--channels", "--antenna-positions"}) {
         program.get_option(flag)->type_name("FILE");
     }
     set_program_help(program, simulate_usage, flag_groups());
     parse_or_exit(program, argc, argv);
+    require_decoding_for_its_flags(program, arguments);
     require_grid_for_its_flags(arguments);
     using List = std::vector<std::string>;
     fill_in(arguments.detectors, arguments.decode ? List{"ml", "bayes"} : List{"lmmse", "ml"});

@@ -4,6 +4,7 @@
 #include "common/arguments.hpp"
 
 #include <array>
+#include <optional>
 #include <vector>
 
 namespace app {
@@ -21,6 +22,7 @@ struct SimulateArguments : CommonArguments {
     /// From the library's table of scenario settings.
     SettingLists model_settings;
     std::string channels;
+    std::string antenna_positions;
 
     std::vector<std::string> detectors;
     std::vector<double> false_alarms;
@@ -29,7 +31,12 @@ struct SimulateArguments : CommonArguments {
     std::vector<std::ptrdiff_t> rounds;
     /// Empty unless it is given.
     std::vector<std::ptrdiff_t> bits_per_symbol;
+    std::vector<double> ebn0_db;
     std::ptrdiff_t trials = 1000;
+    std::ptrdiff_t errors = 0;
+    /// The target loss of a search. At most one is set.
+    std::optional<double> least_ebn0;
+    std::optional<double> most_senders;
     std::ptrdiff_t slots_per_cell = 0;
 
     std::string output;
@@ -43,6 +50,7 @@ struct SimulateArguments : CommonArguments {
     bool runs(const std::string& detector) const {
         return std::find(detectors.begin(), detectors.end(), detector) != detectors.end();
     }
+    std::optional<double> target_loss() const { return least_ebn0 ? least_ebn0 : most_senders; }
     /// Empty if none is kept.
     std::string checkpoint_path() const {
         return checkpoint.empty() && !output.empty() ? output + ".checkpoint" : checkpoint;

@@ -1,10 +1,10 @@
 // grantfree-simulate: miss rates and packet loss by Monte Carlo, on one machine or under mpirun.
 #include "common/program.hpp"
 #include "runtime/io/capture_file.hpp"
-#include "runtime/results/checkpoint.hpp"
 #include "runtime/io/scene_file.hpp"
 #include "runtime/io/staging.hpp"
 #include "runtime/receivers/options.hpp"
+#include "runtime/results/checkpoint.hpp"
 #include "simulate/run.hpp"
 
 namespace app {
@@ -37,7 +37,7 @@ void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& 
              " combinations");
     }
     const io::Format format = io::output_format(arguments.save_scene);
-    io::require_scene_place(arguments.save_scene);
+    io::require_scene_place(arguments.save_scene); // before the capture is written
     if (!arguments.save_capture.empty()) {
         for (const io::Path& path : io::capture_paths(arguments.save_capture)) {
             io::require_writable(path);
@@ -57,11 +57,19 @@ void save_scene(const SimulateArguments& arguments, const std::vector<Setting>& 
               << '\n';
 }
 
+bool resumes_without_blocks(const SimulateArguments& arguments) {
+    try {
+        return predates_blocks(io::read_text(arguments.checkpoint_path()));
+    } catch (const std::runtime_error&) {
+        return false; // there is none, or resuming says what is wrong with it
+    }
+}
+
 void adopt_older_defaults(SimulateArguments& arguments, const Ranks& ranks) {
     const bool may_differ =
         arguments.runs("bayes") && arguments.detector_settings.count("block_size") == 0;
     std::vector<std::int64_t> is_older{
-        ranks.is_root() && may_differ && io::predates_blocks(arguments.checkpoint_path()) ? 1 : 0};
+        ranks.is_root() && may_differ && resumes_without_blocks(arguments) ? 1 : 0};
     ranks.broadcast(is_older);
     if (is_older.front() != 0) {
         arguments.resumes_without_blocks = true;

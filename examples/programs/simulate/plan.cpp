@@ -88,20 +88,27 @@ class Planner {
 public:
     explicit Planner(const SimulateArguments& arguments) : arguments_(arguments) {
         if (!arguments.channels.empty()) {
-            channels_ = io::read_channel_file(arguments.channels);
+            const SettingLists& given = arguments.model_settings;
+            channels_ = io::read_channel_file(
+                arguments.channels, given.count("lambda") + given.count("estimate_snr_db") > 0);
             checksum_ = io::checksum_of(*channels_);
+        }
+        if (!arguments.antenna_positions.empty()) {
+            positions_ = io::read_position_file(arguments.antenna_positions);
         }
     }
 
     Setting make(Combination& combination) {
+        const auto pick_if_given = [&](const auto& values) {
+            return values.empty() ? std::nullopt : std::optional(combination.pick(values));
+        };
         const Index rounds = combination.pick(arguments_.rounds);
-        const auto bits = arguments_.bits_per_symbol.empty()
-                              ? std::nullopt
-                              : std::optional(combination.pick(arguments_.bits_per_symbol));
+        const auto ebn0_db = pick_if_given(arguments_.ebn0_db);
+        const auto bits = pick_if_given(arguments_.bits_per_symbol);
         Index packet_bytes = combination.pick(arguments_.packet_bytes);
         auto detector = pick(detector_table_, arguments_.detector_settings, combination);
         auto model = pick(model_table_, arguments_.model_settings, combination);
-        Setting setting{make_study(model), {}, {}};
+        Setting setting{make_study(model), {}};
         detector = with_defaults(detector, setting.study);
         for (const std::string& name : arguments_.detectors) {
             setting.study.entrants.push_back({name, detector});
@@ -111,11 +118,11 @@ public:
                                                         : packet_bytes;
             setting.study.packet_bytes = packet_bytes;
             setting.study.bits_per_symbol = bits;
+            setting.study.ebn0_db = ebn0_db;
             for (Entrant& entrant : setting.study.entrants) {
-                entrant.settings.emplace("rounds", rounds);
+                entrant.settings.insert({{"rounds", rounds}, {"loop", arguments_.loops}});
             }
         }
-        setting.experiment = make_experiment(setting.study);
         append_fields(model_table_, model, setting.fields);
         append_fields(detector_table_, detector, setting.fields);
         complete_fields(setting);
@@ -127,6 +134,7 @@ public:
         if (bits) {
             setting.fields.push_back({"bits_per_symbol", std::to_string(*bits)});
         }
+        add_study_columns(setting);
         return setting;
     }
 
@@ -135,14 +143,9 @@ private:
     Study make_study(Settings& settings) {
         std::shared_ptr<const MeasuredChannels> channels;
         if (channels_) {
-            const Index devices =
-                settings.emplace("devices", channels_->known.rows()).first->second.count();
-            settings.emplace("antennas", channels_->known.cols());
-            auto& selection = selections_[devices];
+            MeasuredChannels chosen = channels_for(*channels_, settings);
+            auto& selection = selections_[chosen.devices()];
             if (!selection) {
-                auto chosen = channels_->select(devices);
-                chosen.uncertainty =
-                    settings.count("lambda") > 0 ? std::nullopt : chosen.uncertainty;
                 selection = std::make_shared<const MeasuredChannels>(std::move(chosen));
             }
             channels = selection;
@@ -169,11 +172,49 @@ private:
         }
         require_within_limits(scenario.devices, scenario.antennas, scenario.pilot_length,
                               std::min(points, scenario.antennas), 1);
-        return {NamedScenario(settings),
-                {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads},
-                arguments_.precision,
-                {},
-                channels};
+        Study study{
+            NamedScenario(settings, positions_),
+            {arguments_.trials, arguments_.slots_per_cell, arguments_.seed, arguments_.threads,
+             arguments_.errors,
+             *std::min_element(arguments_.false_alarms.begin(), arguments_.false_alarms.end()),
+             arguments_.target_loss()},
+            arguments_.precision,
+            {},
+            channels};
+        settings.emplace("antennas", study.scenario.antennas);
+        if (arguments_.target_loss()) {
+            using grantfree::detail::Axis;
+            study.search = arguments_.least_ebn0 ? Axis::ebn0 : Axis::senders;
+            tell_the_load(study);
+        }
+        return study;
+    }
+
+    /// Those of the flags that came after all others. A search leaves what it varies empty.
+    void add_study_columns(Setting& setting) const {
+        Columns& fields = setting.fields;
+        const Study& study = setting.study;
+        const auto add = [&](bool is_given, const char* name, const std::string& text) {
+            fields.insert(fields.end(), is_given ? 1 : 0, {name, text});
+        };
+        add(positions_.size() > 0, "antenna_positions", io::checksum_of(positions_));
+        add(arguments_.loops, "loop", "1");
+        add(study.ebn0_db.has_value(), "ebn0_db", exact(study.ebn0_db.value_or(0)));
+        add(arguments_.errors > 0, "errors", std::to_string(arguments_.errors));
+        add(study.search.has_value(), "target_loss", exact(arguments_.target_loss().value_or(0)));
+        if (study.ebn0_db || study.senders) {
+            const grantfree::Scenario drawn = study.scenario_to_draw();
+            // Rounded, so that a checkpoint resumes under another library's logarithm.
+            field(fields, "snr_db").text = exact(std::round(1e4 * drawn.snr_db) / 1e4);
+            field(fields, "activity").text =
+                exact(drawn.activity.expanded("activity", drawn.devices)(0));
+        }
+        if (arguments_.least_ebn0) {
+            field(fields, "snr_db").text.clear();
+        } else if (arguments_.most_senders) {
+            field(fields, "activity").text.clear();
+            field(fields, "active_devices").text.clear();
+        }
     }
 
     /// These come last, and only in a run that has their flag.
@@ -205,7 +246,8 @@ private:
         Columns& fields = setting.fields;
         fields.push_back({"precision", arguments_.precision});
         fields.push_back({"trials", std::to_string(arguments_.trials)});
-        fields.push_back({"slots_per_cell", std::to_string(setting.experiment.slots_per_cell)});
+        fields.push_back(
+            {"slots_per_cell", std::to_string(make_experiment(setting.study).slots_per_cell)});
         fields.push_back({"channels", checksum_, channels_.has_value()});
         if (!setting.study.scenario.geometry) {
             for (const char* name : geometry_settings) {
@@ -221,6 +263,9 @@ private:
         if (const auto& ofdm = setting.study.scenario.ofdm) {
             field(fields, "pilot_length").text =
                 std::to_string(setting.study.scenario.grid().pilot_count());
+            if (channels_) {
+                field(fields, "profile").text.clear();
+            }
             field(fields, "subcarriers").text = std::to_string(ofdm->subcarriers);
         }
         if (setting.study.scenario.grant) {
@@ -240,6 +285,7 @@ private:
         grantfree::detector_settings();
     std::optional<ChannelFile> channels_;
     std::string checksum_;
+    Eigen::MatrixXd positions_;
     std::map<Index, std::shared_ptr<const MeasuredChannels>> selections_; // by number of devices
 };
 
@@ -252,7 +298,7 @@ std::vector<std::string> identity_of(const SimulateArguments& arguments,
         identity[0] += (&name == arguments.detectors.data() ? "" : ",") + name;
     }
     for (const double& rate : arguments.false_alarms) {
-        identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + io::exact(rate);
+        identity[1] += (&rate == arguments.false_alarms.data() ? "" : ",") + exact(rate);
     }
     for (const Setting& setting : settings) {
         for (const Column& field : setting.fields) {

@@ -21,7 +21,6 @@ struct Setting {
     Study study;
     /// All that its results depend on, as the CSV and the checkpoint record it.
     Columns fields;
-    Experiment experiment;
 };
 
 /// Checks every setting, so that a bad last one does not end a long run.

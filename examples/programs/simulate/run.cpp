@@ -8,7 +8,6 @@
 
 #include <atomic>
 #include <mutex>
-#include <thread>
 
 namespace app {
 namespace {
@@ -21,23 +20,30 @@ void request_stop(int number) {
     static_cast<void>(std::signal(number, SIG_DFL));
 }
 
-/// Cells first to end − 1 of one setting, dealt out over the ranks. None means the run is over.
-struct Round {
-    Index setting = 0;
-    Index first = 0;
-    Index end = 0;
-};
+Course course_of(const SimulateArguments& arguments, const std::vector<Setting>& settings) {
+    std::vector<Study> studies;
+    studies.reserve(settings.size());
+    for (const Setting& setting : settings) {
+        studies.push_back(setting.study);
+    }
+    return {std::move(studies), arguments.false_alarms};
+}
 
 /// Every rank calls this; the root's round counts. Returns the merged tallies at the root.
-std::optional<std::vector<grantfree::Tally>>
-run_round(const Round& round, const std::vector<Setting>& settings, const Ranks& ranks) {
-    std::vector<std::int64_t> agreed{round.setting, round.first, round.end};
+std::optional<Experiment::Tallies> run_round(const Round& round, Course& course,
+                                             const Ranks& ranks) {
+    std::vector<std::int64_t> agreed{round.study, round.entrant, round.step, round.first,
+                                     round.end};
+    const auto numbers = static_cast<Index>(agreed.size());
+    agreed.insert(agreed.end(), round.takes_part.begin(), round.takes_part.end());
+    agreed.resize(static_cast<std::size_t>(numbers) + course.state().tallies.size());
     ranks.broadcast(agreed);
-    if (agreed[1] == agreed[2]) {
+    const Round shared{agreed[0], agreed[1], agreed[2],
+                       agreed[3], agreed[4], {agreed.begin() + numbers, agreed.end()}};
+    if (shared.first == shared.end) {
         return std::nullopt;
     }
-    auto tallies = settings.at(static_cast<std::size_t>(agreed[0]))
-                       .experiment.run_cells(agreed[1] + ranks.index(), agreed[2], ranks.count());
+    auto tallies = course.run(shared, ranks.index(), ranks.count());
     ranks.merge(tallies);
     return tallies;
 }
@@ -47,37 +53,30 @@ public:
     Root(const SimulateArguments& arguments, const std::vector<Setting>& settings,
          const Ranks& ranks)
         : arguments_(arguments), settings_(settings), ranks_(ranks),
-          identity_(identity_of(arguments, settings)), checkpoint_(arguments.checkpoint_path()) {
-        state_.tallies.resize(arguments.detectors.size());
+          identity_(identity_of(arguments, settings)), checkpoint_(arguments.checkpoint_path()),
+          course_(course_of(arguments, settings)),
+          pace_(arguments.threads, ranks.count(), arguments.checkpoint_seconds) {
         if (!checkpoint_.empty()) {
             io::require_writable(checkpoint_);
         }
         if (std::filesystem::exists(checkpoint_)) {
             resume();
             std::cerr << "Resuming from " << checkpoint_.string() << " at "
-                      << static_cast<int>(100 * share_done()) << "%\n";
+                      << static_cast<int>(100 * course_.share_done()) << "%\n";
         }
     }
 
     void run() {
-        for (std::size_t index = 0; index < finished(); ++index) {
-            print_setting(arguments_, settings_, index, state_.rows);
-        }
+        print_finished();
         work();
-        run_round({}, settings_, ranks_);
+        run_round({}, course_, ranks_);
         conclude();
     }
 
 private:
     void resume() {
         try {
-            state_ = io::load_checkpoint(checkpoint_, identity_);
-            const std::size_t each = arguments_.detectors.size() * arguments_.false_alarms.size();
-            if (state_.rows.size() % each != 0 || finished() > settings_.size() ||
-                state_.tallies.size() != arguments_.detectors.size() || state_.cells_done < 0 ||
-                state_.cells_done > settings_.front().experiment.cells) {
-                fail("it is truncated or damaged");
-            }
+            course_.resume(load_checkpoint(io::read_text(checkpoint_), identity_));
         } catch (const std::runtime_error& error) {
             fail("cannot resume from ", checkpoint_.string(), ": ", error.what(),
                  "; delete it to start again, or name another file with --checkpoint");
@@ -94,19 +93,20 @@ private:
             save();
             return true;
         });
-        ProgressBar bar(share_done());
-        while (finished() < settings_.size() && stop_signal == 0) {
-            const auto [end, tallies] = run_next_round();
+        ProgressBar bar(course_.share_done());
+        while (!course_.is_over() && stop_signal == 0) {
+            const Round round = course_.next_round(pace_.cells());
+            const auto tallies = round.end > round.first ? run_timed(round) : std::nullopt;
             const std::scoped_lock lock(state_mutex_);
-            for (std::size_t d = 0; d < tallies.size(); ++d) {
-                state_.tallies[d].merge(tallies[d]);
-            }
-            state_.cells_done = end;
-            if (end == settings_[finished()].experiment.cells) {
+            if (tallies) {
+                course_.take(round, *tallies);
+            } else {
+                course_.conclude();
+                pace_.start_again();
                 bar.clear();
-                finish_setting();
+                print_finished();
             }
-            bar.show(share_done());
+            bar.show(course_.share_done());
             if (seconds_since(last_save_) >= arguments_.checkpoint_seconds) {
                 save();
             }
@@ -116,53 +116,38 @@ private:
         }
     }
 
-    std::size_t finished() const {
-        return state_.rows.size() / (arguments_.detectors.size() * arguments_.false_alarms.size());
-    }
-
-    double share_done() const {
-        const double part = static_cast<double>(state_.cells_done) /
-                            static_cast<double>(settings_.front().experiment.cells);
-        return (static_cast<double>(finished()) + part) / static_cast<double>(settings_.size());
-    }
-
-    /// Returns where it ended, and its tallies. Sizes the next round to take about a second.
-    std::pair<Index, std::vector<grantfree::Tally>> run_next_round() {
-        const Index threads = arguments_.threads > 0
-                                  ? arguments_.threads
-                                  : std::max(1U, std::thread::hardware_concurrency());
-        const Index end =
-            std::min(settings_[finished()].experiment.cells,
-                     state_.cells_done + cells_per_worker_ * threads * ranks_.count());
+    /// One that fails keeps those before it.
+    std::optional<Experiment::Tallies> run_timed(const Round& round) {
         const auto start = Clock::now();
-        const auto tallies =
-            run_round({static_cast<Index>(finished()), state_.cells_done, end}, settings_, ranks_);
-        const double wanted = std::min(1.0, arguments_.checkpoint_seconds);
-        const double growth = std::min(8.0, wanted / std::max(seconds_since(start), 1e-6));
-        cells_per_worker_ =
-            std::max<Index>(1, static_cast<Index>(growth * static_cast<double>(cells_per_worker_)));
-        return {end, tallies.value_or(std::vector<grantfree::Tally>())};
+        try {
+            auto tallies = run_round(round, course_, ranks_);
+            pace_.took(round, seconds_since(start));
+            return tallies;
+        } catch (...) {
+            const std::scoped_lock lock(state_mutex_);
+            if (round.first > 0 || !course_.state().rows.empty()) {
+                save();
+            }
+            throw;
+        }
     }
 
-    void finish_setting() {
-        const auto rows = summarise(state_.tallies, arguments_.false_alarms);
-        state_.rows.insert(state_.rows.end(), rows.begin(), rows.end());
-        state_.tallies.assign(state_.tallies.size(), {});
-        state_.cells_done = 0;
-        cells_per_worker_ = 1;
-        print_setting(arguments_, settings_, finished() - 1, state_.rows);
+    void print_finished() {
+        for (; printed_ < course_.finished(); ++printed_) {
+            print_setting(arguments_, settings_, printed_, course_);
+        }
     }
 
     void save() {
         if (!checkpoint_.empty()) {
-            io::replace_text(checkpoint_, encode_checkpoint(identity_, state_));
+            io::replace_text(checkpoint_, encode_checkpoint(identity_, course_.state()));
         }
         last_save_ = Clock::now();
     }
 
     void conclude() {
         save(); // also when finished, so that a failed write of the output loses nothing
-        if (finished() < settings_.size()) {
+        if (!course_.is_over()) {
             std::cerr << (checkpoint_.empty()
                               ? "Stopped. With --output or --checkpoint a run can be resumed.\n"
                               : "Stopped. The same command resumes from " + checkpoint_.string() +
@@ -170,7 +155,7 @@ private:
             throw Exit{128 + stop_signal};
         }
         if (!arguments_.output.empty()) {
-            io::replace_text(arguments_.output, results_csv(arguments_, settings_, state_.rows));
+            io::replace_text(arguments_.output, results_csv(arguments_, settings_, course_));
             if (arguments_.checkpoint.empty()) {
                 std::filesystem::remove(checkpoint_);
             }
@@ -182,9 +167,10 @@ private:
     const Ranks& ranks_;
     std::vector<std::string> identity_;
     io::Path checkpoint_;
-    io::RunState state_;
-    std::mutex state_mutex_; // held to change or save it while the watcher runs
-    Index cells_per_worker_ = 1;
+    Course course_;
+    std::mutex state_mutex_; // held to change or save its state while the watcher runs
+    Pace pace_;
+    std::size_t printed_ = 0;
     Clock::time_point last_save_ = Clock::now();
 };
 
@@ -198,7 +184,8 @@ void run_settings(const SimulateArguments& arguments, const std::vector<Setting>
         Root(arguments, settings, ranks).run();
         return;
     }
-    while (run_round({}, settings, ranks)) {
+    Course course = course_of(arguments, settings);
+    while (run_round({}, course, ranks)) {
     }
 }
 
