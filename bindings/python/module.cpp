@@ -1,13 +1,11 @@
 // grantfree._core: the calls that the Python package is written in. grantfree/_core.pyi lists them.
-#include "../../runtime/clock.hpp"
 #include "../../runtime/receivers/calls.hpp"
 #include "../../runtime/receivers/options.hpp"
-#include "../../runtime/receivers/study.hpp"
-#include "../../runtime/scenes/grid_variables.hpp"
 #include "../../runtime/scenes/pusch_variables.hpp"
 #include "../cpu_guard.hpp"
 #include "fork_guard.hpp"
 #include "python_code.hpp"
+#include "python_study.hpp"
 
 #include <grantfree/version.hpp>
 
@@ -15,28 +13,6 @@ namespace runtime::numpy {
 namespace {
 
 using grantfree::Tally;
-using Given = const py::object&;
-
-/// Lets Ctrl-C stop a run. Taking the GIL can be slow, so it does so twenty times a second.
-Progress signal_check() {
-    return [last = Clock::now()](double) mutable {
-        if (Clock::now() - last > std::chrono::milliseconds(50)) {
-            const HeldGil held;
-            if (PyErr_CheckSignals() != 0) {
-                throw py::error_already_set();
-            }
-            last = Clock::now();
-        }
-    };
-}
-
-grantfree::SettingValue number(const char* name, Given given) {
-    return checked(name, setting_value(name, given));
-}
-
-std::optional<Index> count_if_given(const char* name, Given given) {
-    return given.is_none() ? std::nullopt : std::optional(number(name, given).count());
-}
 
 py::object call(const std::string& name, Receiver* receiver, const py::kwargs& given) {
     const Command& command = command_named(name);
@@ -65,33 +41,6 @@ py::object call(const std::string& name, Receiver* receiver, const py::kwargs& g
     return result.attr("get")("value", result);
 }
 
-/// On a grid it is L×F×M, with zeros for the data.
-py::object slot_for_python(const Eigen::MatrixXcd& received,
-                           const std::optional<grantfree::ResourceGrid>& grid) {
-    if (!grid) {
-        return to_python(Rank::matrix, received);
-    }
-    Record record;
-    put_grid_slot(record, *grid, received, {}, Convention::numpy);
-    return to_python(std::move(record))["grid"];
-}
-
-/// prepare(cell) gives a function from a slot to its score and γ.
-Entrant python_entrant(const py::object& prepare) {
-    return {
-        "", {}, [make = shared(prepare)](const Cell& cell) -> Entrant::Detect {
-            const HeldGil held;
-            return [detect = shared(call_back(*make, KnownCell{cell})),
-                    grid = KnownCell{cell}.grid()](const Eigen::MatrixXcd& received) {
-                const HeldGil lock;
-                const py::tuple answer = call_back(*detect, slot_for_python(received, grid));
-                return grantfree::Detection<double>{
-                    matrix_of("detector's gamma", array_of("gamma", answer[1])).reshaped(),
-                    real_matrix_of("detector's score", array_of("score", answer[0])).reshaped()};
-            };
-        }};
-}
-
 Scene scene_of(const py::dict& variables, Needs needs) {
     const Source source = source_of(arrays_of(variables), Convention::numpy);
     Scene scene = without_gil([&] { return read_scene(source, needs); });
@@ -116,6 +65,14 @@ std::shared_ptr<Receiver> make_receiver(const KnownCell& cell, const std::string
     return ForkGuard::watch(without_gil([&] { return runtime::make_receiver(recipe); }));
 }
 
+std::shared_ptr<Receiver> make_own_receiver(const KnownCell& cell, Given prepare,
+                                            const std::string& label) {
+    Recipe recipe{cell, own_name};
+    recipe.own = own_detector(prepare, label);
+    cell.whole();
+    return ForkGuard::watch(without_gil([&] { return runtime::make_receiver(recipe); }));
+}
+
 py::tuple learn(const py::dict& variables, const py::dict& options, Given threads, Given payload,
                 const std::shared_ptr<grantfree::PacketCode>& code) {
     Scene scene = scene_of(variables, Needs::slots);
@@ -130,24 +87,15 @@ py::tuple learn(const py::dict& variables, const py::dict& options, Given thread
     return py::make_tuple(recipe.cell, to_python(record_of(recipe.model.value().state())));
 }
 
-Eigen::MatrixXcd true_channel(const KnownCell& cell, Given channel) {
-    const Array given = array_of("channel", channel);
-    const auto grid = cell.grid();
-    return grid ? grid_channels("channel", given, *grid, cell.whole().devices(),
-                                subband_antennas(cell.whole()))
-                      .values
-                : matrix_of("channel", given);
-}
-
 py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count, Given seed,
               Given channel, bool keep_channel, Given packet_bytes) {
-    const SlotRequest request{count_if_given("count", count),
-                              number("seed", seed).whole(),
-                              channel.is_none() ? std::nullopt
-                                                : std::optional(true_channel(cell, channel)),
-                              keep_channel,
-                              signal_check(),
-                              count_if_given("packet_bytes", packet_bytes)};
+    const SlotRequest request{
+        count_if_given("count", count),
+        number("seed", seed).whole(),
+        channel.is_none() ? std::nullopt : std::optional(true_channel("channel", cell, channel)),
+        keep_channel,
+        signal_check(),
+        count_if_given("packet_bytes", packet_bytes)};
     warn(ignored_settings(scenario, cell.drawn_with));
     if (request.packet_bytes && cell.grid() && !cell.packets.pusch &&
         cell.packets.bytes != std::vector{*request.packet_bytes}) {
@@ -155,47 +103,6 @@ py::dict draw(const KnownCell& cell, const NamedScenario& scenario, Given count,
             {"a receiver takes the packets' length from its cell, so give that packet_length too"});
     }
     return to_python(without_gil([&] { return draw_slots(cell, scenario, request); }));
-}
-
-/// @param fixed  the cell, if `cells` always gives the same
-std::vector<Tally> monte_carlo(const py::list& detectors, const NamedScenario& scenario,
-                               Given cells, const KnownCell* fixed, Given trials,
-                               Given slots_per_cell, Given seed, Given threads,
-                               const std::string& precision, Given packet_bytes,
-                               Given bits_per_symbol, bool decodes) {
-    Study study{scenario,
-                {number("trials", trials).count(), number("slots_per_cell", slots_per_cell).count(),
-                 number("seed", seed).whole(),
-                 static_cast<int>(number("threads", threads).count())},
-                precision};
-    study.progress = signal_check();
-    study.packet_bytes = count_if_given("packet_bytes", packet_bytes);
-    study.bits_per_symbol = count_if_given("bits_per_symbol", bits_per_symbol);
-    study.is_decoded = decodes;
-    study.pusch = fixed != nullptr ? fixed->packets.pusch : std::nullopt;
-    for (const py::handle detector : detectors) {
-        if (py::isinstance<py::tuple>(detector)) {
-            const auto [name, options] = detector.cast<std::pair<std::string, py::dict>>();
-            study.entrants.push_back({name, settings_from(options)});
-        } else {
-            study.entrants.push_back(python_entrant(detector.cast<py::object>()));
-        }
-    }
-    if (!cells.is_none()) {
-        study.cells = [source = shared(cells), lacks_code = study.decodes() && fixed == nullptr](
-                          std::uint64_t cell_seed) -> Cell {
-            const HeldGil held;
-            const auto drawn = call_back(*source, cell_seed).cast<KnownCell>();
-            if (lacks_code && drawn.packets.pusch) {
-                fail("cell: expected one cell, and not a function, to decode PUSCH");
-            }
-            return drawn.whole();
-        };
-    }
-    warn(ignored_settings(study, fixed != nullptr ? fixed->drawn_with : Settings()));
-    const ReleasedGil released;
-    const Experiment experiment = make_experiment(study);
-    return experiment.run_cells(0, experiment.cells, 1);
 }
 
 void bind_cells(py::module_& core) {
@@ -222,22 +129,26 @@ void bind_cells(py::module_& core) {
             return other;
         });
     core.attr("variables") = all_names(scene_variables(Needs::packets));
+    core.attr("channel_variables") = all_names(channel_variables());
     py::set pusch_settings;
     for (const auto& names : pusch_variables()) {
         pusch_settings.add(names.front());
     }
     core.attr("pusch_settings") = pusch_settings;
-    py::class_<NamedScenario>(core, "Scenario").def(py::init([](const py::dict& settings) {
-        return NamedScenario(settings_from(settings));
-    }));
+    py::class_<NamedScenario>(core, "Scenario")
+        .def(py::init([](const py::dict& settings, Given positions) {
+            return NamedScenario(
+                settings_from(settings),
+                positions.is_none()
+                    ? Eigen::MatrixXd()
+                    : read_antenna_positions(source_of(
+                          {{"antenna_positions", array_of("antenna_positions", positions)}},
+                          Convention::numpy)));
+        }));
     core.def("draw_cell", [](const NamedScenario& scenario, Given seed) {
         return without_gil(
             [&, own = number("seed", seed).whole()] { return draw_cell(scenario, own); });
     });
-}
-
-py::tuple as_tuple(const grantfree::Estimate& estimate) {
-    return py::make_tuple(estimate.value, estimate.low, estimate.high);
 }
 
 void bind_tally(py::module_& core) {
@@ -298,18 +209,17 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     bind_cells(core);
     bind_tally(core);
     py::class_<runtime::Receiver, std::shared_ptr<runtime::Receiver>>(core, "Receiver")
-        .def(py::init(&runtime::numpy::make_receiver));
+        .def(py::init(&runtime::numpy::make_receiver))
+        .def_static("own", make_own_receiver);
     py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code")
-        .def(py::init([](Given symbols, Given message_bits, Given decode, Given bits_per_symbol) {
+        .def(py::init([](Given symbols, Given message_bits, Given decode, Given bits_per_symbol,
+                         Given encode) {
             return python_code(
                 number("symbols", symbols).count(), number("message_bits", message_bits).count(),
-                decode,
+                decode, encode,
                 grantfree::Constellation(number("bits_per_symbol", bits_per_symbol).count()));
         }));
-    core.def("call", call)
-        .def("learn", learn)
-        .def("draw_slots", draw)
-        .def("monte_carlo", monte_carlo);
+    core.def("call", call).def("learn", learn).def("draw_slots", draw).def("run_study", run_study);
     core.def("model_text",
              [](const py::dict& state) { return runtime::model_from(arrays_of(state)).text(); });
 }

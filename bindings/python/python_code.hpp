@@ -34,9 +34,36 @@ inline Eigen::ArrayXXd binary_answer_of(const char* part, const py::handle& give
     return values;
 }
 
+inline auto python_encoder(const grantfree::PacketCode& sizes, const py::object& encode) {
+    return [function = shared(encode), symbols = sizes.symbols, message_bits = sizes.message_bits,
+            points = sizes.constellation](Index device, const std::vector<std::uint8_t>& bytes) {
+        grantfree::Vector<std::uint8_t> message(message_bits);
+        for (Index i = 0; i < message_bits; ++i) {
+            message(i) =
+                (bytes.at(static_cast<std::size_t>(i / 8)) & (0x80 >> (i % 8))) != 0 ? 1 : 0;
+        }
+        const HeldGil held;
+        const py::object given = call_back(*function, device, to_python(Rank::vector, message));
+        const Eigen::ArrayXd bits =
+            real_matrix_of("code: encode", array_of("code: encode", given)).reshaped();
+        if (bits.size() != symbols * points.bits() || !(bits == 0 || bits == 1).all()) {
+            fail("code: encode: expected the ", symbols * points.bits(),
+                 " coded bits, as 0 and 1, got ", bits.size(), " values",
+                 bits.size() == symbols * points.bits() ? " that are not" : "");
+        }
+        const Eigen::ArrayXf levels = 1 - 2 * bits.cast<float>();
+        Eigen::VectorXcd sent(symbols);
+        for (Index t = 0; t < symbols; ++t) {
+            sent(t) = points.symbol(&levels(t * points.bits()));
+        }
+        return sent;
+    };
+}
+
 /// @param decode  None, or a function from devices and LLRs to posterior LLRs, bits and verdicts
+/// @param encode  None, or one from a device and its message's bits to the coded bits
 inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
-                                         const py::object& decode,
+                                         const py::object& decode, const py::object& encode,
                                          const grantfree::Constellation& constellation) {
     grantfree::PacketCode code{symbols, message_bits, {}, constellation};
     if (!decode.is_none()) {
@@ -60,6 +87,9 @@ inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
                 fail(fault);
             }
         };
+    }
+    if (!encode.is_none()) {
+        code.encode = python_encoder(code, encode);
     }
     return grantfree::detail::checked(code);
 }

@@ -8,7 +8,7 @@ endif()
 set(topics cpu_guard)
 if(TARGET grantfree_python)
   list(APPEND topics python_detect python_grids python_learn python_nr python_packets python_released
-    python_runtime python_samples python_simulate python_third_release python_tutorial pip)
+    python_runtime python_samples python_simulate python_studies python_third_release python_tutorial pip)
 endif()
 if(TARGET grantfree_mex)
   list(APPEND topics octave build_for_matlab mkoctfile)

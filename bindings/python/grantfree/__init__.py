@@ -23,15 +23,16 @@ from ._ofdm import demodulate, modulate, nr_ofdm
 from ._packets import PacketReceiver, Packets, encode
 from ._pusch import pusch_bytes, pusch_transmit
 from ._rates import ErrorRates, Estimate, Roc, Tally, amplitude_mse, error_rates, miss_rate_at
-from ._simulate import Scenario, Slots, draw_cell, draw_slots, monte_carlo
+from ._simulate import Scenario, Slots, draw_cell, draw_slots
+from ._study import least_ebn0, monte_carlo, most_senders
 
 __version__: str = _core.version
 __all__ = [
     "Cell", "Code", "Detection", "Detector", "ErrorRates", "Estimate", "Model", "PacketReceiver",
     "Packets", "Roc", "Scenario", "Slots", "Tally", "Tracker", "TrackerStatus", "amplitude_mse",
     "calibrate_threshold", "demodulate", "detectors", "draw_cell", "draw_slots", "encode",
-    "error_rates", "false_alarm_rate", "learn", "miss_rate_at", "modulate", "monte_carlo",
-    "nr_ofdm", "pusch_bytes", "pusch_transmit",
+    "error_rates", "false_alarm_rate", "learn", "least_ebn0", "miss_rate_at", "modulate",
+    "monte_carlo", "most_senders", "nr_ofdm", "pusch_bytes", "pusch_transmit",
 ]
 
 # Pickles name their class by its module, so they must not depend on how the package is split.

@@ -10,6 +10,7 @@ from . import _core
 from ._cell import Array
 
 Decode = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
+Encode = Callable[[int, Array], ArrayLike]
 
 
 class Code:
@@ -27,24 +28,30 @@ class Code:
             the posterior's signs must be its codeword. LLRs near 0 must not pass.
             None is no code: the receiver makes one pass, and gives soft bits alone.
         bits_per_symbol: 1 is BPSK, 2 QPSK, 4 16-QAM and 6 64-QAM.
+        encode: For monte_carlo: encode(device, bits) gives the C coded bits of a message.
     """
 
     def __init__(self, symbols: int, message_bits: int = 0, decode: Decode | None = None, *,
-                 bits_per_symbol: int = 2) -> None:
-        self.__setstate__((symbols, message_bits, decode, bits_per_symbol))
+                 bits_per_symbol: int = 2, encode: Encode | None = None) -> None:
+        self.__setstate__((symbols, message_bits, decode, bits_per_symbol, encode))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._arguments
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        if saved[2] is not None and not callable(saved[2]):
-            raise ValueError(f"decode: expected a function, got {type(saved[2]).__name__}")
-        self._arguments = saved
-        self._code = _core.Code(saved[0], saved[1], saved[2], saved[3] if len(saved) > 3 else 2)
+        # Older pickles lack the last arguments.
+        symbols, message_bits, decode, bits, encode = saved + (2, None)[len(saved) - 3:]
+        for name, function in [("decode", decode), ("encode", encode)]:
+            if function is not None and not callable(function):
+                raise ValueError(f"{name}: expected a function, got {type(function).__name__}")
+        self._arguments = (symbols, message_bits, decode, bits, encode)
+        self._code = _core.Code(symbols, message_bits, decode, bits, encode)
 
     def __repr__(self) -> str:
-        bits = "".join(f", bits_per_symbol={bits}" for bits in self._arguments[3:] if bits != 2)
-        return f"grantfree.Code({', '.join(map(repr, self._arguments[:3]))}{bits})"
+        *first, bits, encode = self._arguments
+        named = ([f"bits_per_symbol={bits}"] if bits != 2 else []) + (
+            [f"encode={encode!r}"] if encode is not None else [])
+        return f"grantfree.Code({', '.join([*map(repr, first), *named])})"
 
 
 def compiled_code(code: Code | None) -> _core.Code | None:

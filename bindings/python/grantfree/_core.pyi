@@ -12,6 +12,7 @@ _Estimate = tuple[float, float, float]
 version: str
 variables: set[str]
 pusch_settings: set[str]
+channel_variables: set[str]
 
 
 class Cell:
@@ -24,17 +25,20 @@ class Cell:
 
 
 class Scenario:
-    def __init__(self, settings: _Record, /) -> None: ...
+    def __init__(self, settings: _Record, positions: ArrayLike | None, /) -> None: ...
 
 
 class Receiver:
     def __init__(self, cell: Cell, name: str, precision: str, options: _Record,
                  model: _Record | None, tracks: bool, gain: ArrayLike | None, /) -> None: ...
 
+    @staticmethod
+    def own(cell: Cell, prepare: Callable[[Cell], Any], label: str, /) -> Receiver: ...
+
 
 class Code:
     def __init__(self, symbols: int, message_bits: int, decode: Callable[..., Any] | None,
-                 bits_per_symbol: int, /) -> None: ...
+                 bits_per_symbol: int, encode: Callable[..., Any] | None, /) -> None: ...
 
 
 class Tally:
@@ -68,7 +72,4 @@ def draw_slots(cell: Cell, scenario: Scenario, count: int | None, seed: int,
                /) -> _Record: ...
 
 
-def monte_carlo(detectors: list[Any], scenario: Scenario, cells: Callable[[int], Cell] | None,
-                fixed: Cell | None, trials: int, slots_per_cell: int, seed: int, threads: int,
-                precision: str, packet_bytes: int | None, bits_per_symbol: int | None, decode: bool,
-                /) -> list[Tally]: ...
+def run_study(arguments: _Record, checkpoint: object, /) -> list[Any]: ...

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._cell import Array
+from ._cell import Array, Cell, compiled
 from ._code import Code, compiled_code
 from ._detect import Detection, Detector, Tracker
+from ._own import OwnDetector, label_of
 
 
 def encode(device: ArrayLike, message: ArrayLike | bytes, *, symbols: int | None = None,
@@ -85,25 +87,54 @@ class PacketReceiver:
     """Decodes the payloads that follow the pilots, and detects again with each packet that passes.
 
     Args:
-        detector: A Bayesian Detector, such as grantfree.learn gives. Any other decodes in one pass.
-            A Tracker goes on tracking, and learns the channels from the packets.
+        detector: A Bayesian Detector, such as grantfree.learn gives. Any other decodes in one pass,
+            unless `loop` is set. A Tracker goes on tracking, and learns the channels from the
+            packets. Your own is an object or a function, as monte_carlo describes; for PUSCH it
+            also gets slot_number.
         code: Your own. None is the cell's PUSCH, or the built-in format at the payload's length.
         rounds: The most rounds; 30 by default. 1 is the usual pass: detect, equalise, decode.
         equalise: Run the loop with no code, for 8 rounds by default, and give the symbols.
+        loop: Run the loop on a detector that is not Bayesian too. It names the senders, and then
+            those in what each round leaves of the pilots.
+        cell: For your own detector, unless that has it as its attribute `cell`.
     """
 
     equalise = False  # for older pickles
+    loop = False
+    cell: Cell | None = None
+    _own: tuple[object, _core.Receiver] | None = None
 
-    def __init__(self, detector: Detector | Tracker, code: Code | None = None, *,
-                 rounds: int | None = None, equalise: bool = False) -> None:
-        if not isinstance(detector, (Detector, Tracker)):
-            raise ValueError("detector: expected a grantfree.Detector or Tracker, got "
-                             f"{type(detector).__name__}")
+    def __init__(self, detector: Any, code: Code | None = None, *, rounds: int | None = None,
+                 equalise: bool = False, loop: bool = False, cell: Cell | None = None) -> None:
         compiled_code(code)
         self.detector = detector
         self.code = code
         self.rounds = rounds
         self.equalise = bool(equalise)
+        self.loop = bool(loop)
+        self.cell = cell
+        self._receiver()
+
+    def _receiver(self) -> _core.Receiver:
+        detector = self.detector
+        if isinstance(detector, (Detector, Tracker)):
+            if self.cell is not None:
+                raise ValueError("cell: expected none, since the detector has its own")
+            return detector._receiver
+        if self._own is None or self._own[0] is not detector:
+            cell = getattr(detector, "cell", None) if self.cell is None else self.cell
+            if isinstance(detector, type) or not callable(getattr(detector, "detect", detector)):
+                raise ValueError("detector: expected a grantfree.Detector or Tracker, or an object "
+                                 f"with detect(received), got {type(detector).__name__}")
+            if cell is None:
+                raise ValueError("cell: expected the one that your detector was made for, here or "
+                                 "as its attribute `cell`")
+            own = OwnDetector(lambda _: detector, label_of(detector))
+            self._own = detector, _core.Receiver.own(compiled(cell), own, own.label)
+        return self._own[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_own"}
 
     def receive(self, received: ArrayLike, payload: ArrayLike | None = None, *,
                 threshold: float | None = None, threads: int = 1, skip_bad: bool = False,
@@ -116,10 +147,11 @@ class PacketReceiver:
             threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
             slot_number: For PUSCH: one value for all slots, or N.
         """
-        found = _core.call("receive", self.detector._receiver, received=received, payload=payload,
+        found = _core.call("receive", self._receiver(), received=received, payload=payload,
                            code=compiled_code(self.code), rounds=self.rounds,
                            threshold=threshold, threads=threads, skip_bad=bool(skip_bad),
-                           check=bool(check), equalise=self.equalise, slot_number=slot_number)
+                           check=bool(check), equalise=self.equalise, loop=self.loop,
+                           slot_number=slot_number)
         own = {field.name: found.pop(name) for field in fields(Packets)
                for name in (f"packet_{field.name}", field.name) if name in found}
         return Packets(**own, detection=Detection(**found))
