@@ -151,7 +151,7 @@ def test_the_example_plots_and_the_manual_runs(tmp_path):
                              capture_output=True, text=True).stdout
     ml, bayes = map(float, re.findall(r"misses (\S+)", printed))
     assert 0.45 < ml < 0.6 and 0.05 < bayes < 0.11 and (tmp_path / "roc.png").stat().st_size > 1e4
-    for page in ["README.md", "docs/python.md"]:
+    for page in ["README.md", "docs/python.md", "docs/studies.md"]:
         code = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
         assert code
         subprocess.run([sys.executable, "-c", "\n".join(code)], cwd=tmp_path, check=True)
