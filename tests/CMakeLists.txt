@@ -22,7 +22,7 @@ if(NOT GRANTFREE_TEST_THREADS_ONLY)
   list(PREPEND test_files unit/every_part_test.cpp)
   list(PREPEND test_tags every-part)
   foreach(name IN ITEMS account allocation amplitude baselines batch bayes beams blocks by_name cell cell_free faults grid_model
-      grid_receiver health learn linear lives
+      grid_receiver health kernels learn linear lives
       look_alikes misfit mishaps misuse ml nr_format nr_receiver ofdm offsets own_detector packet_format packets properties published radios receiver released_api robustness scenario second_release_api
       slot_state spoilt_tracker study subspace tally third_release_api tracking)
     list(APPEND test_files unit/${name}_test.cpp)

@@ -44,7 +44,8 @@ template <class Real>
 struct FitRoom {
     void prepare(const FrameShape& most) {
         const Index count = most.terms() * most.senders;
-        regression.reserve(count, std::max(most.symbols, most.antennas));
+        regression.reserve(count, std::max(most.rows(), most.antennas));
+        dual.reserve(count, std::max(most.rows(), most.antennas));
         columns.reserve(most.rows(), count);
         pilot_gram.reserve(count, count);
         payload_gram.reserve(count, count);
@@ -54,6 +55,7 @@ struct FitRoom {
     }
 
     Regression<Real> regression;
+    DualRegression<Real> dual;
     Room<Real> columns;
     Room<Real> pilot_gram;
     Room<Real> payload_gram;
@@ -136,9 +138,17 @@ public:
         if (nulling_.is_needed()) {
             nulling_.remove_from_frame(rest_);
         }
-        correlate_rows(room);
-        for (Index i = 0; i < shape_.groups; ++i) {
-            fit_group(beams.group(i), i, room, use == FitUse::symbols);
+        if (DualRegression<Real>::is_smaller(count_, rows_in_use())) {
+            write_adjoint<Real>(room.columns.with_columns(count_), waveforms_.at(0, first_row()),
+                                count_, padded<Real>(rows_in_use()));
+            for (Index i = 0; i < shape_.groups; ++i) {
+                fit_group_by_rows(beams.group(i), i, room);
+            }
+        } else {
+            correlate_rows(room);
+            for (Index i = 0; i < shape_.groups; ++i) {
+                fit_group(beams.group(i), i, room, use == FitUse::symbols);
+            }
         }
         if (use != FitUse::channels) {
             subtract(channels_);
@@ -204,6 +214,10 @@ private:
     static constexpr double least_prior = 1e-3;
 
     Index width() const { return rest_.width(); }
+    Index first_row() const { return uses_payload_ ? 0 : shape_.first_pilot; }
+    Index rows_in_use() const {
+        return (uses_pilots_ ? shape_.rows() : shape_.symbols) - first_row();
+    }
 
     static double thermal(const BeamCell<Real>& beams, const Senders<Real>& senders, Index i) {
         return beams.group(i).noise * senders.conditions().payload.noise;
@@ -269,9 +283,9 @@ private:
 
     /// rest −= X̄·rows
     void subtract(const SplitMatrix<Real>& rows) {
-        const Index first = uses_payload_ ? 0 : shape_.first_pilot;
-        multiply<Product::subtract_adjoint>(rest_.at(first), waveforms_.at(0, first), rows.at(),
-                                            shape_.rows() - first, count_, width());
+        multiply<Product::subtract_adjoint>(rest_.at(first_row()), waveforms_.at(0, first_row()),
+                                            rows.at(), shape_.rows() - first_row(), count_,
+                                            width());
     }
 
     /// X̄ᴴX̄ and X̄ᴴ·rest, of the pilots and of the payload. All groups share them.
@@ -321,6 +335,39 @@ private:
             std::fill_n(leverages_.row(i), shape_.first_pilot, Real{0});
             sum_columns<Real>(leverages_.row(i), regression.times_root(waveforms_.at(), symbols),
                               count_, symbols);
+        }
+    }
+
+    /// The same in the dual form.
+    void fit_group_by_rows(const Group& group, Index i, FitRoom<Real>& room) {
+        const Index first = first_row();
+        const Index rows = rows_in_use();
+        const GroupNoise& assumed = noise(i);
+        room.dual.factor(
+            room.regression, waveforms_.at(0, first), room.columns.with_columns(count_), count_,
+            rows, [&](Index j) { return priors_(j, i); },
+            [&](Index t) {
+                return first + t < shape_.first_pilot ? assumed.on_payload : assumed.on_pilots;
+            });
+        std::fill_n(leverages_.row(i), shape_.first_pilot, Real{0});
+        for (Index t = 0; uses_payload_ && t < shape_.symbols; ++t) {
+            leverages_.row(i)[t] = static_cast<Real>(
+                assumed.on_payload * (1 - assumed.on_payload * room.regression.error(t)));
+        }
+        const Index length = padded<Real>(group.size);
+        const SplitView<Real> part = room.part.with_columns(length);
+        clear_rows(part, rows, length);
+        for (Index t = 0; t < rows; ++t) {
+            copy_run(part.at(t), rest_.at(first + t, group.first), group.size);
+        }
+        room.regression.solve_negated(part, length);
+        clear_rows(room.from_pilots.at(), count_, length);
+        multiply<Product::subtract>(room.from_pilots.at(), room.dual.weighted(), part, count_, rows,
+                                    length);
+        for (Index j = 0; j < count_; ++j) {
+            errors_(j, i) = priors_(j, i) *
+                            std::max(1 - room.dual.explained(j, priors_(j, i)), least_explained);
+            copy_run(channels_.at(j, group.first), room.from_pilots.at(j), group.size);
         }
     }
 

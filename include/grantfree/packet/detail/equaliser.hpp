@@ -26,8 +26,7 @@ public:
 
     /// One subband.
     void equalise(const FrameShape& shape, const BeamCell<Real>& beams,
-                  const Senders<Real>& senders, ChannelFit<Real>& fit,
-                  Regression<Real>& regression) {
+                  const Senders<Real>& senders, ChannelFit<Real>& fit, FitRoom<Real>& room) {
         for (Index i = 0; i < shape.groups; ++i) {
             std::fill_n(scales_.row(0) + beams.group(i).first, beams.group(i).size,
                         static_cast<Real>(1 / std::sqrt(fit.noise(i).white)));
@@ -36,7 +35,7 @@ public:
         for (Index slice = 0; slice < slices; ++slice) {
             const Index first = slice * shape.symbols / slices;
             const Index rows = (slice + 1) * shape.symbols / slices - first;
-            form_filters(shape, first, rows, senders, fit, regression);
+            form_filters(shape, first, rows, senders, fit, room);
             filter(shape, first, rows, senders.open(), fit);
         }
         for (Index j = 0; j < senders.open(); ++j) {
@@ -58,8 +57,7 @@ private:
 
     /// For the channels in the middle of these rows.
     void form_filters(const FrameShape& shape, Index first, Index rows,
-                      const Senders<Real>& senders, ChannelFit<Real>& fit,
-                      Regression<Real>& regression) {
+                      const Senders<Real>& senders, ChannelFit<Real>& fit, FitRoom<Real>& room) {
         const double error = senders.conditions().payload.error;
         const Index open = senders.open();
         const Index count = error > 0 ? senders.count() : open;
@@ -77,20 +75,34 @@ private:
             weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), width);
         }
         const SplitView<Real> columns = columns_.with_columns(count);
-        const SplitView<Real> gram = gram_.with_columns(count);
         write_adjoint<Real>(columns, filters_.at(), count, width);
-        write_gram<Real>(gram, filters_.at(), columns, count, shape.antennas);
-        regression.factor(
-            count,
-            [&](SplitView<Real> row, Index j, Index left, Index length) {
-                copy_row<Real>(row, gram.at(j, left), length);
-            },
-            unsure);
-        regression.solve_negated(filters_.at(), width);
+        Regression<Real>& regression = room.regression;
+        const bool is_dual = DualRegression<Real>::is_smaller(count, shape.antennas);
+        if (is_dual) {
+            room.dual.factor(regression, filters_.at(), columns, count, shape.antennas, unsure,
+                             [](Index) { return 1.0; });
+            const SplitView<Real> inverse = gram_.with_columns(shape.antennas);
+            regression.write_negated(inverse);
+            multiply<Product::assign>(filters_.at(), room.dual.weighted(), inverse, open,
+                                      shape.antennas, width);
+        } else {
+            const SplitView<Real> gram = gram_.with_columns(count);
+            write_gram<Real>(gram, filters_.at(), columns, count, shape.antennas);
+            regression.factor(
+                count,
+                [&](SplitView<Real> row, Index j, Index left, Index length) {
+                    copy_row<Real>(row, gram.at(j, left), length);
+                },
+                unsure);
+            regression.solve_negated(filters_.at(), width);
+        }
         for (Index j = 0; j < open; ++j) {
-            const double gain = std::max(1 - regression.error(j) / unsure(j), least_gain);
+            const double left = is_dual
+                                    ? std::max(1 - room.dual.explained(j, unsure(j)), least_gain)
+                                    : regression.error(j) / unsure(j);
+            const double gain = std::max(1 - left, least_gain);
             std::fill_n(precisions_.row(j) + shape.first_symbol + first, rows,
-                        static_cast<Real>(1 / (regression.error(j) / gain + error)));
+                        static_cast<Real>(1 / (left * unsure(j) / gain + error)));
             scale_row<Real>(filters_.at(j), 1 / gain, filters_.at(j), width);
             weigh_row<Real>(filters_.at(j), filters_.at(j), scales_.row(0), width);
         }

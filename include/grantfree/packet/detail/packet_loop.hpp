@@ -268,7 +268,7 @@ private:
     void equalise(const PreparedCell<Real>& cell) {
         for (Index band = 0; band < cell.bands(); ++band) {
             equaliser_.equalise(shape_.bands[band], cell.beams(band), senders_, bands_[band].fit,
-                                room_.regression);
+                                room_);
         }
         if (conditions().follows_offsets) {
             step_offsets(cell);

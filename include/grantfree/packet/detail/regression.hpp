@@ -1,5 +1,8 @@
 // The LMMSE estimate of n unknowns with independent priors: P = (U⁻¹ + G)⁻¹ for a Gram matrix G. It
 // finds the channels given the symbols, and the symbols given the channels.
+//
+// With G = A N⁻¹Aᴴ for far fewer observations than unknowns, the dual form is the smaller system:
+//   C = N + AᴴUA        P = U − UAC⁻¹AᴴU        PAN⁻¹ = UAC⁻¹
 #pragma once
 
 #include <grantfree/packet/detail/room.hpp>
@@ -74,19 +77,29 @@ public:
 
     /// x ← −P·x. The sign is that of the kernel.
     void solve_negated(SplitView<Real> x, Index width) {
-        const ConstView<Real> halfway = times_root(x, width);
-        clear_rows(x, count_, width);
-        for (Index first = 0; first < count_; first += block) {
-            multiply<Product::subtract_adjoint>(x.at(first), root().at(first, first),
-                                                halfway.at(first), std::min(block, count_ - first),
-                                                count_ - first, width);
-        }
+        write_negated_adjoint_product(x, times_root(x, width), width);
+    }
+
+    /// target = −P
+    void write_negated(SplitView<Real> target) {
+        write_negated_adjoint_product(target, root(), width_);
     }
 
 private:
     static constexpr Index block = 4; // the rows of a kernel's tile
 
     SplitView<Real> root() { return room_.with_columns(2 * width_).at(0, width_); }
+
+    /// target = −Vᴴ·source
+    void write_negated_adjoint_product(SplitView<Real> target, ConstView<Real> source,
+                                       Index width) {
+        clear_rows(target, count_, width);
+        for (Index first = 0; first < count_; first += block) {
+            multiply<Product::subtract_adjoint>(target.at(first), root().at(first, first),
+                                                source.at(first), std::min(block, count_ - first),
+                                                count_ - first, width);
+        }
+    }
 
     void subtract_earlier_rows(Index first, Index end) {
         constexpr Index strip = 2 * pack_size<Real>;
@@ -107,6 +120,59 @@ private:
     Room<Real> room_;
     Room<Real> halfway_;
     RealRows<Real> errors_;
+};
+
+/// The dual form's own room. Its factor is that of a Regression, with C⁻¹ in place of P.
+template <class Real>
+class DualRegression {
+public:
+    /// They cost the same at about this ratio.
+    static bool is_smaller(Index unknowns, Index observations) {
+        return 5 * observations < 4 * unknowns;
+    }
+
+    void reserve(Index unknowns, Index observations) {
+        weighted_.reserve(unknowns, observations);
+        gram_.reserve(std::min(unknowns, observations), std::min(unknowns, observations));
+        seen_.reset(1, unknowns);
+    }
+
+    /// @param rows     A, with a row for each unknown
+    /// @param columns  its adjoint
+    template <class Variance, class Noise>
+    void factor(Regression<Real>& factor, ConstView<Real> rows, ConstView<Real> columns,
+                Index unknowns, Index observations, const Variance& variance, const Noise& noise) {
+        observations_ = observations;
+        const Index width = padded<Real>(observations);
+        const SplitView<Real> weighted = weighted_.with_columns(observations);
+        for (Index j = 0; j < unknowns; ++j) {
+            scale_row<Real>(weighted.at(j), variance(j), rows.at(j), width);
+        }
+        const SplitView<Real> gram = gram_.with_columns(observations);
+        write_gram<Real>(gram, columns, weighted, observations, unknowns);
+        factor.factor(
+            observations,
+            [&](SplitView<Real> row, Index t, Index first, Index length) {
+                copy_row<Real>(row, gram.at(t, first), length);
+            },
+            [&](Index t) { return 1 / noise(t); });
+        const ConstView<Real> whitened = factor.times_root(columns, padded<Real>(unknowns));
+        sum_columns<Real>(seen_.row(0), whitened, observations, padded<Real>(unknowns));
+    }
+
+    /// 1 − P_jj/U_j
+    double explained(Index j, double variance) const {
+        return variance * static_cast<double>(seen_.row(0)[j]);
+    }
+
+    /// UA
+    ConstView<Real> weighted() { return weighted_.with_columns(observations_); }
+
+private:
+    Index observations_ = 0;
+    Room<Real> weighted_;
+    Room<Real> gram_;
+    RealRows<Real> seen_;
 };
 
 } // namespace grantfree::detail
