@@ -95,7 +95,7 @@ class PacketReceiver:
         rounds: The most rounds; 30 by default. 1 is the usual pass: detect, equalise, decode.
         equalise: Run the loop with no code, for 8 rounds by default, and give the symbols.
         loop: Run the loop on a detector that is not Bayesian too. It names the senders, and then
-            those in what each round leaves of the pilots.
+            those in what the packets leave of the pilots.
         cell: For your own detector, unless that has it as its attribute `cell`.
     """
 

@@ -7,7 +7,8 @@
 /// 2. Estimate their channels, from the pilots and the means of their symbols.
 /// 3. Equalise each, with the others' means cancelled.
 /// 4. Decode with soft output, which gives new means. A packet that passes is exact from then on.
-/// 5. If any passed, take them out of the pilots and detect again. Go on from 2.
+/// 5. If any passed, take them out of the pilots and detect again. That waits while the others'
+///    symbols are beginning to show. Go on from 2.
 ///
 /// PacketLoop::run in packet/detail/packet_loop.hpp is that loop.
 ///
@@ -49,7 +50,7 @@ public:
     }
 
     /// On any other detector, which has cell(), detect() and decide(). It names the senders, in the
-    /// slot and then in what each round leaves of the pilots, and no other device is tried. Its γ
+    /// slot and then in what the packets leave of the pilots, and no other device is tried. Its γ
     /// is not used.
     /// @param threshold   active from this score; unset is the detector's own rule
     /// @param estimation  what to allow for, as the senders' phases and offsets are found

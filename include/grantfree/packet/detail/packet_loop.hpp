@@ -116,6 +116,7 @@ public:
     int run(PreparedCell<Real>& cell, const PacketCode& code, const SenderPriors& priors,
             int most_rounds, const Result& result, DetectRest detect_rest) {
         int rounds = 0;
+        bool is_look_due = false; // packets have passed since the last
         for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
             if (fruitless == 1 && senders_.open() <= shape().pilot_length) {
                 start_afresh();
@@ -131,11 +132,11 @@ public:
                 conditions().payload.error =
                     error_from_scatter(senders_, equaliser_, words_, shape_.symbols);
             }
-            fruitless = decoded > 0 || !code.decode ? 0 : fruitless + 1;
-            if (decoded > 0) {
-                const Cancelled<Real> cancelled = cancel_decoded(cell, priors);
-                detect_rest(rest_, cancelled);
-                take_second_look(cell, result);
+            is_look_due = is_look_due || decoded > 0;
+            fruitless = is_look_due || !code.decode ? 0 : fruitless + 1;
+            if (is_look_due && !(decoded > 0 && senders_.are_on_their_way())) {
+                look_again(cell, priors, result, detect_rest);
+                is_look_due = false;
             }
         }
         // With hardly a symbol to spare, the noise of the first rounds is never measured again, and
@@ -242,9 +243,18 @@ private:
         expect_interferers((powers.array().template cast<double>() > limit).count());
     }
 
-    /// A sender that the detector misses even now is mostly next on its list.
+    /// Detects what the decoded senders leave. One that is missed even now is mostly next on the
+    /// list.
     template <class Result>
-    void take_second_look(const PreparedCell<Real>& cell, const Result& result) {
+    void look_again(const PreparedCell<Real>& cell, const SenderPriors& priors,
+                    const Result& result, DetectRest detect_rest) {
+        // Doubtful candidates, and the noise of earlier rounds, would blur the channels and so pass
+        // for a sender.
+        if (!senders_.has_likely_one()) {
+            senders_.drop_open();
+            forget_noise();
+        }
+        detect_rest(rest_, cancel_decoded(cell, priors));
         take(cell, result, [&](Index k) { return static_cast<double>(result.probability(k)); });
         if (conditions().adds_candidates && fit().has_excess(cell.beams(shown_), senders_)) {
             senders_.add_runners_up(cell.whitened(), result);

@@ -265,6 +265,17 @@ public:
                            [](const Sender& sender) { return sender.is_likely(); });
     }
 
+    /// Whether most of the likely open ones have symbols that begin to show. Another round then
+    /// gains more than another look at the pilots, in half the time.
+    bool are_on_their_way() const {
+        constexpr double begun = 0.75; // a false candidate's variance mostly stays above this
+        Index lead = 0;
+        for (Index j = 0; j < open_; ++j) {
+            lead += !(*this)[j].is_likely() ? 0 : (*this)[j].unsure < begun ? 1 : -1;
+        }
+        return lead > 0;
+    }
+
     /// Moves those behind that have been marked as decoded. They are active for sure.
     void sort() {
         for (Index j = open_ - 1; j >= 0; --j) {

@@ -77,7 +77,7 @@ public:
         run_.has_converged = false;
         for (int left = most; left > 0 && !run_.has_converged; --left) {
             const double change = sweep(left == 1);
-            run_.has_converged = run_.sweeps > 1 && change < options_.tolerance &&
+            run_.has_converged = run_.sweeps >= run_.least_sweeps && change < options_.tolerance &&
                                  run_.schedule.prior_left() < options_.tolerance;
             if (gives_up && run_.sweeps > 1 &&
                 (run_.beliefs.probability - run_.best_probability).cwiseAbs().maxCoeff() <
@@ -92,6 +92,18 @@ public:
     /// be, visits every device.
     double sweep(bool is_last);
 
+    /// Of the sites as they stand.
+    double misfit() {
+        double total = 0;
+        for (Index band = 0; band < cell_.bands(); ++band) {
+            const BeamCell<Real>& beams = cell_.beams(band);
+            total +=
+                run_.sites[band].misfit(beams) *
+                (static_cast<double>(beams.antennas() * beams.pilot_length()) / cell_.samples());
+        }
+        return total;
+    }
+
     /// @param then  see SlotEvidence::of
     Assessment assess(FunctionRef<void(DeviceList)> then = {});
 
@@ -99,9 +111,13 @@ private:
     /// Runs whose probabilities are all this close end at the same fixed point.
     static constexpr double same_decision = 0.2;
 
-    void restart(Index most_interferers) {
+    void restart(Index most_interferers, bool is_silent = false) {
         for (Index band = 0; band < cell_.bands(); ++band) {
-            run_.sites[band].start();
+            if (is_silent) {
+                run_.sites[band].start_silent();
+            } else {
+                run_.sites[band].start();
+            }
             if (run_.cancelled.devices.count > 0) {
                 run_.sites[band].cancel(cell_.beams(band), run_.cancelled.devices,
                                         (*run_.cancelled.errors)[band]);
@@ -185,7 +201,7 @@ Index Propagation<Real>::unmistakable_interferers() {
 
 template <class Real>
 void Propagation<Real>::start(const RunPlan& plan) {
-    restart(plan.most_interferers);
+    restart(plan.most_interferers, plan.starts_silent);
     allow_moves(plan.allows_moves);
     if (run_.has_phases()) {
         Sites<Real>& sites = run_.sites[0];
@@ -202,6 +218,7 @@ void Propagation<Real>::start(const RunPlan& plan) {
                                         run_.has_phases() ? run_.turned : run_.received[band]);
     }
     run_.sweeps = 0;
+    run_.has_converged = false;
     run_.is_settled = false;
     run_.order.start_slot(whitened_.visible);
     run_.schedule.start_run(plan);
@@ -213,7 +230,11 @@ void Propagation<Real>::start(const RunPlan& plan) {
     for (const Index k : run_.cancelled.devices) {
         beliefs.probability(k) = 0;
     }
-    beliefs.remnant.setOnes();
+    beliefs.remnant.setConstant(plan.starts_silent ? 0 : 1);
+    for (const Index k : whitened_.visible) {
+        beliefs.probability(k) *= beliefs.remnant(k);
+    }
+    run_.least_sweeps = plan.starts_silent ? 1 : 2;
     run_.activity = run_.prior_activity.mean();
 }
 
@@ -245,12 +266,7 @@ double Propagation<Real>::sweep(bool is_last) {
 
 template <class Real>
 Assessment Propagation<Real>::assess(FunctionRef<void(DeviceList)> then) {
-    double misfit = 0;
-    for (Index band = 0; band < cell_.bands(); ++band) {
-        const BeamCell<Real>& beams = cell_.beams(band);
-        misfit += run_.sites[band].misfit(beams) *
-                  (static_cast<double>(beams.antennas() * beams.pilot_length()) / cell_.samples());
-    }
+    const double misfit = this->misfit();
     return {misfit, run_.evidence.of(cell_, run_.sites, run_.steps, run_.beliefs, whitened_.visible,
                                      run_.rule.prior_shift, misfit, then) -
                         fitted_values()};

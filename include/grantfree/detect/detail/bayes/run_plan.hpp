@@ -19,6 +19,9 @@ struct RunPlan {
     bool is_hurried = true;
     /// If so, a site is dropped once less than this share of it is left.
     double needless_remnant = 1;
+    /// For the rest of a slot: it starts from silence and not from the prior, so that one sweep can
+    /// confirm it.
+    bool starts_silent = false;
 };
 
 } // namespace grantfree::detail

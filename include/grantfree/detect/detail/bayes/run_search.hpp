@@ -34,6 +34,10 @@ public:
 
     /// Returns the sweeps of all runs together.
     double find_best() {
+        if (is_rest_silent()) {
+            keep();
+            return run_.sweeps;
+        }
         if (options_.interference) {
             slot_.unmistakable_interferers = solver_.unmistakable_interferers();
         }
@@ -52,6 +56,33 @@ public:
     }
 
 private:
+    /// Once all senders have been taken out, a run from silence shows that in a sweep. If it finds
+    /// one, its order has favoured that one over its look-alikes, and it does not count.
+    bool is_rest_silent() {
+        if (run_.cancelled.devices.count == 0 || options_.block_size != 0 ||
+            options_.tolerance == 0) {
+            return false;
+        }
+        RunPlan plan;
+        plan.starts_silent = true;
+        solver_.start(plan);
+        Standing silent = slot_;
+        silent.misfit = solver_.misfit();
+        // The transmitters' own errors stay behind, and may double the noise. So may an interferer.
+        constexpr double with_errors = 2;
+        if (options_.interference ? silent.is_misfit_above(rerun::suspect_deviations)
+                                  : silent.misfit > with_errors) {
+            return false;
+        }
+        while (!run_.has_converged && run_.sweeps < options_.max_sweeps) {
+            solver_.converge(1);
+            if ((run_.beliefs.probability.array() > Real(0.5)).any()) {
+                return false;
+            }
+        }
+        return true;
+    }
+
     /// Of T. Floods have had from T − 2 moved devices up, and half of T also bars real moves.
     static constexpr double flood_share = 0.75;
 

@@ -66,6 +66,7 @@ struct RunState {
     ReceiverPhases<Real> phases;
     SlotEvidence<Real> evidence;
     int sweeps = 0;
+    int least_sweeps = 2;
     bool is_settled = false; // the devices have had their chance to claim the slot
     bool has_converged = false;
     bool allows_moves = true;

@@ -44,7 +44,7 @@ public:
         skipped_ = stalled_ = 0;
         live_count_ = 0;
         least_change_ = HUGE_VAL;
-        prior_left_ = 1;
+        prior_left_ = run.starts_silent ? 0 : 1;
         is_hurried_ = may_hurry_ && run.is_hurried;
         needless_remnant_ = run.needless_remnant;
     }

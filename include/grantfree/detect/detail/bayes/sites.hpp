@@ -95,11 +95,20 @@ public:
         covariances_.factor();
     }
 
+    /// In place of start(): no device has a site. cancel() must follow.
+    void start_silent() {
+        has_mean_.setZero();
+        silent_.setOnes();
+        cancelled_.setZero();
+        std::fill(variances_.row(0), variances_.row(silent_.size() * terms_), Real{0});
+    }
+
     /// After start(): leaves these devices with their errors as their variances, for the whole run.
     void cancel(const BeamCell<Real>& cell, DeviceList known, const RealRows<Real>& errors) {
         for (Index j = 0; j < known.count; ++j) {
             const Index k = known.devices[j];
             cancelled_(k) = true;
+            silent_(k) = false;
             for (Index i = 0; i < cell.group_count(); ++i) {
                 set_variance(cell, k, i, static_cast<double>(errors.row(j)[i]));
             }
