@@ -195,8 +195,8 @@ bool follows_the_model(const Study& study) {
     const bool has_directions = study.scenario.ofdm && study.scenario.rays > 0;
     return !grantfree::detail::impairs_devices(of_pilots) &&
            !grantfree::detail::impairs_receiver(of_pilots) &&
-           !study.scenario.has_fixed_channels() && !has_directions && !study.channel_source() &&
-           !study.true_channel;
+           !study.scenario.has_fixed_channels() && !has_directions && !study.channels &&
+           !study.drawn_channels && !study.true_channel;
 }
 
 Settings with_faults_of(const Study& study, Settings settings) {

@@ -9,7 +9,7 @@
 namespace runtime {
 namespace {
 
-constexpr const char* signature = "grantfree-checkpoint";
+constexpr const char* checkpoint_magic = "grantfree-checkpoint";
 constexpr int format_version = 1;
 
 std::string checksum_line(const std::string& body) {
@@ -112,7 +112,7 @@ void require_same(const std::vector<std::string>& saved, const std::vector<std::
 
 std::string encode_checkpoint(const std::vector<std::string>& identity, const RunState& state) {
     std::ostringstream text;
-    text << signature << ' ' << format_version << "\nsettings " << identity.size() << '\n';
+    text << checkpoint_magic << ' ' << format_version << "\nsettings " << identity.size() << '\n';
     for (const std::string& word : identity) {
         text << word << ' ';
     }
@@ -140,11 +140,11 @@ std::string encode_checkpoint(const std::vector<std::string>& identity, const Ru
 }
 
 Checkpoint decode_checkpoint(const std::string& text) {
-    if (text.rfind(signature, 0) != 0) {
+    if (text.rfind(checkpoint_magic, 0) != 0) {
         fail("it is not a grantfree checkpoint");
     }
     Words words(text);
-    if (const auto version = words.count(signature); version != format_version) {
+    if (const auto version = words.count(checkpoint_magic); version != format_version) {
         fail("it has format version ", version, ", and this program reads version ",
              format_version);
     }

@@ -199,4 +199,8 @@ void for_each_detector(const Test& test) {
     test("CL-MP", [](const Cell<Real>& cell) { return ClmpDetector<Real>(cell); });
 }
 
+inline bool covers(const Estimate& estimate, double value) {
+    return estimate.low <= value && value <= estimate.high;
+}
+
 } // namespace support

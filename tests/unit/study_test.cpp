@@ -9,7 +9,7 @@ using detail::LimitSearch;
 using detail::StopRule;
 
 /// 20 packets a slot. Each is lost on its own, or with the whole slot, and cells differ.
-struct Losses {
+struct DrawnLosses {
     double alone = 0;
     double breakdown = 0;
     double spread = 0;
@@ -41,10 +41,6 @@ struct Losses {
     }
 };
 
-int covers(const Estimate& estimate, double truth) {
-    return estimate.low <= truth && truth <= estimate.high ? 1 : 0;
-}
-
 template <class Loss>
 Estimate limit_of(Axis axis, const Loss& loss_at) {
     LimitSearch search(axis, 0.05, 300, 16);
@@ -64,8 +60,8 @@ MonteCarlo<double> with_detectors(const Scenario& scenario, const MonteCarloOpti
 } // namespace
 
 TEST_CASE("Intervals of the loss cover when a run stops after enough errors", "[statistics]") {
-    const Losses losses = GENERATE(Losses{0.01}, Losses{0.3}, Losses{0, 0.02}, Losses{0.002, 0.01},
-                                   Losses{0.01, 0, 1});
+    const DrawnLosses losses = GENERATE(DrawnLosses{0.01}, DrawnLosses{0.3}, DrawnLosses{0, 0.02},
+                                        DrawnLosses{0.002, 0.01}, DrawnLosses{0.01, 0, 1});
     const Index errors = GENERATE(10, 50);
     int covered = 0;
     for (std::uint64_t seed = 0; seed < 400; ++seed) {
@@ -97,7 +93,7 @@ TEST_CASE("Intervals of a real detector's misses cover when it stops after enoug
 }
 
 TEST_CASE("Independent errors are counted about as they come, and bursts as one", "[studies]") {
-    const auto lost = [](const Losses& losses) {
+    const auto lost = [](const DrawnLosses& losses) {
         const Tally tally = losses.run({50}, 100000, 1);
         return tally.packet_loss().value * static_cast<double>(tally.packets());
     };
@@ -163,14 +159,15 @@ TEST_CASE("A search's interval covers the true crossing", "[statistics]") {
     constexpr double crossing = -4.33;
     int covered = 0;
     for (std::uint64_t seed = 0; seed < 200; ++seed) {
-        covered += covers(limit_of(Axis::ebn0,
-                                   [&](double db) {
-                                       const double loss = 1 / (1 + 19 * std::exp(db - crossing));
-                                       return (comes_in_bursts ? Losses{0, loss} : Losses{loss})
-                                           .run({0, 0.1, 0.05}, 100, seed)
-                                           .packet_loss();
-                                   }),
-                          crossing);
+        covered +=
+            covers(limit_of(Axis::ebn0,
+                            [&](double db) {
+                                const double loss = 1 / (1 + 19 * std::exp(db - crossing));
+                                return (comes_in_bursts ? DrawnLosses{0, loss} : DrawnLosses{loss})
+                                    .run({0, 0.1, 0.05}, 100, seed)
+                                    .packet_loss();
+                            }),
+                   crossing);
     }
     CHECK(covered >= 180);
 }
@@ -279,7 +276,7 @@ TEST_CASE("True channels alone get an estimate that is as good as its cell says"
         truth.row(k) = source.paths->channel(k, nullptr).reshaped().transpose();
     }
     truth *= 1e-4;
-    const MeasuredChannels<double> own{{}, truth, std::nullopt, {4, 12}, subcarriers};
+    MeasuredChannels<double> own{{}, truth, std::nullopt, {4, 12}, subcarriers};
     const MonteCarlo<double> experiment(scenario, {1}, [&](Random&) { return own; });
     const Deployment<double> drawn = experiment.deployment(0);
     const Cell<double>& cell = drawn.cell;

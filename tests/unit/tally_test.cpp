@@ -26,10 +26,6 @@ Tally gaussian_tally(Random& random, Index cells, Index slots, double common) {
     return tally;
 }
 
-bool covers(const Estimate& estimate, double value) {
-    return estimate.low <= value && value <= estimate.high;
-}
-
 } // namespace
 
 TEST_CASE("A tally reproduces the ROC of two Gaussians", "[tally]") {

@@ -49,12 +49,12 @@ inline CLI::Option* add_flag(CLI::App& program, const std::string& flag, const S
         } catch (const std::runtime_error& error) {
             throw CLI::ValidationError(flag, error.what());
         }
+        return true;
     };
     CLI::Option* option =
         count == Count::list
             ? program.add_option_function<std::vector<std::string>>(flag, read, help)
-            : program.add_option_function<std::string>(
-                  flag, [read](const std::string& text) { read({text}); }, help);
+            : program.add_option(flag, CLI::callback_t(read), help);
     std::string type;
     for (const std::string& word : range.words) {
         type += (type.empty() ? "" : "|") + word;
