@@ -95,6 +95,29 @@ TEST_CASE("The antennas' phases are learnt, stored, and left out for newer CSI",
     CHECK((errors_with(scene.cell.known_channel()) <= 3 && errors_with(measured_again) <= 3));
 }
 
+TEST_CASE("On a large array the phases and a DC offset are found from a part of it", "[radios]") {
+    constexpr Index antennas = 300;
+    Random random(1);
+    const Cell<double> cell = draw_cell(sized(30, antennas, 6, 0.3, 10, 0.2), random);
+    const Restart restart(antennas, 3.14, 0);
+    detail::SlotStack slots{Eigen::MatrixXcd(6, 16 * antennas), std::vector<Index>(16)};
+    for (Index n = 0; n < 16; ++n) {
+        slots.samples.middleCols(n * antennas, antennas) = draw_slot(cell, random).received;
+    }
+    CHECK((detail::find_turns(cell, slots).empty() && detail::find_dc(cell, slots).dc.empty()));
+    restart.apply(slots.samples);
+    CHECK(restart.phase_error(detail::find_turns(cell, slots).phase) < 0.3);
+    for (Index n = 0; n < 16; ++n) {
+        slots.samples.middleCols((n + 1) * antennas - 40, 40).array() += 3;
+    }
+    CHECK(!detail::find_dc(cell, slots).dc.empty());
+
+    Slot<double> slot = draw_slot(cell, random);
+    restart.apply(slot.received);
+    BayesDetector detector(cell, robust(ReceiverPhase::antenna));
+    CHECK((detector.decide(detector.detect(slot.received)) == slot.active()).all());
+}
+
 TEST_CASE("Phases that may be too small to show blindly cost nothing", "[radios]") {
     Narrowband scene(24);
     const Index when_sound = scene.errors(BayesDetector(scene.cell));

@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <utility>
 #include <vector>
 
 namespace grantfree::detail {
@@ -175,6 +176,23 @@ private:
 
     /// The leading eigenvectors of the signatures' covariance, and the energy left after each.
     void find_basis(Index k, SplitView<double> basis, double* left_over, Index kept) const {
+        Vector<Double<Real>> energies;
+        const SplitMatrix<double> directions = 2 * (count() + kept) < length_
+                                                   ? from_signatures(k, kept, energies)
+                                                   : from_covariance(k, energies);
+        double left = energies.sum();
+        for (Index b = 0; b < kept; ++b) {
+            const Index largest =
+                std::max_element(energies.data(), energies.data() + energies.size()) -
+                energies.data();
+            copy_row<double>(basis.at(b), directions.at(largest), directions.width());
+            left -= std::exchange(energies(largest), -HUGE_VAL);
+            left_over[b] = std::max(left, 0.0);
+        }
+    }
+
+    /// All eigenvectors, in rows.
+    SplitMatrix<double> from_covariance(Index k, Vector<Double<Real>>& energies) const {
         SplitMatrix<double> covariance(length_, length_);
         SplitMatrix<double> negated(count(), length_);
         for (Index j = 0; j < count(); ++j) {
@@ -184,21 +202,32 @@ private:
         multiply<Product::subtract_adjoint>(covariance.at(), signatures_.at(k * count()),
                                             negated.at(), length_, count(), negated.width());
         constexpr double shift = 1e-3; // keeps it definite
-        double left = 0;
         for (Index t = 0; t < length_; ++t) {
-            left += covariance.get(t, t).real();
             covariance.set(t, t, covariance.get(t, t).real() + shift);
         }
-        Vector<Double<Real>> values(length_);
-        eigenvectors_in_rows(covariance, length_, values);
-        for (Index b = 0; b < kept; ++b) {
-            const Index largest =
-                std::max_element(values.data(), values.data() + length_) - values.data();
-            copy_row<double>(basis.at(b), covariance.at(largest), covariance.width());
-            left -= values(largest) - shift;
-            left_over[b] = std::max(left, 0.0);
-            values(largest) = 0;
+        energies.resize(length_);
+        eigenvectors_in_rows(covariance, length_, energies);
+        energies.array() -= shift;
+        return covariance;
+    }
+
+    /// The same for long pilots, at a cost linear in T: the signatures are turned until they are
+    /// orthogonal. Faint unit vectors fill the basis up where they span fewer than `kept`
+    /// dimensions.
+    SplitMatrix<double> from_signatures(Index k, Index kept, Vector<Double<Real>>& energies) const {
+        constexpr double faint = 1e-7;
+        SplitMatrix<double> rows(count() + kept, length_);
+        for (Index j = 0; j < count(); ++j) {
+            scale_row<double>(rows.at(j), 1 / std::sqrt(count()), signatures_.at(k * count() + j),
+                              rows.width());
         }
+        for (Index b = 0; b < kept; ++b) {
+            rows.set(count() + b, b, faint);
+        }
+        energies.resize(count() + kept);
+        eigenvectors_in_rows(rows, count() + kept, energies);
+        energies = energies.cwiseAbs2();
+        return rows;
     }
 
     /// A grid has errors of its own, so it may leave more out than the user's signatures alone.

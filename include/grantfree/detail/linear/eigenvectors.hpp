@@ -42,7 +42,8 @@ bool orthogonalise_pair(SplitView<Real> a, SplitView<Real> b, double& a_energy, 
 }
 
 /// Replaces the size×size matrix A by Vᴴ, where A = V diag(values) Vᴴ, in no particular order.
-/// `values` must hold `size` entries.
+/// `values` must hold `size` entries. Of any other `size` rows it gives the right singular vectors
+/// and their values; a row whose value is 0 means nothing.
 template <class Real>
 void eigenvectors_in_rows(SplitMatrix<Real>& matrix, Index size, Vector<double>& values) {
     constexpr int most_sweeps = 40;

@@ -89,14 +89,15 @@ class NoiseFit {
     using Table = ComplexMatrix<Work>;
 
 public:
-    explicit NoiseFit(Index antennas)
-        : normal_(Table::Zero(antennas + 1, antennas + 1)), pull_(Table::Zero(antennas + 1, 1)) {}
-
     /// @param channels  G, each row with its device's mean amplitude
     void add(const Table& rows, const Table& channels) {
         const Index antennas = rows.cols();
         if (rows.rows() < 2 * antennas || rows.isZero(0)) {
             return;
+        }
+        if (pull_.size() == 0) {
+            normal_.setZero(antennas + 1, antennas + 1);
+            pull_.setZero(antennas + 1, 1);
         }
         Table covariance = rows.adjoint() * rows;
         covariance /= covariance.trace().real();
@@ -122,6 +123,9 @@ public:
     void weigh(double* weights) const {
         constexpr double deviations = 4;
         constexpr double harmless = 1.5;
+        if (pull_.size() == 0) {
+            return;
+        }
         const Index antennas = pull_.rows() - 1;
         Table normal = normal_;
         normal.diagonal() = (1 + 1e-9) * normal.diagonal().array() + 1e-9;
@@ -161,7 +165,7 @@ std::vector<double> find_weights(const Cell<Work>& cell, const SlotStack& slots)
     for (Index i = 0; i < cell.points() / cell.subbands(); ++i) {
         const Index first = cell.first_antenna()(i);
         const Index count = cell.antennas_per_point()(i);
-        NoiseFit<Work> fit(count);
+        NoiseFit<Work> fit;
         for (auto [band, end] = middle_bands(grid_of(cell), enough_bands); band < end; ++band) {
             fit.add(StackedRows<Work>(cell, samples, band).rows.middleCols(first, count),
                     amplitudes.asDiagonal() *

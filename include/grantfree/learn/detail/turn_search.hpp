@@ -33,7 +33,7 @@ std::array<ComplexMatrix<Work>, 2> levels_and_slopes(const Cell<Work>& cell, Ind
 template <class Work>
 class BlindTurns {
     using Table = ComplexMatrix<Work>;
-    /// Σ z zᴴ of each part.
+    /// Σ z zᴴ of each part, with a column for each reference antenna.
     using Sums = std::vector<Table>;
 
 public:
@@ -41,6 +41,9 @@ public:
         : cell_(cell), parts_(pilot_parts(cell, enough_bands)),
           antennas_(cell.antennas() / cell.subbands()), samples_(slots.samples) {
         take_front_end_out(cell, samples_);
+        for (Index r = 0, count = std::min(antennas_, most_references); r < count; ++r) {
+            references_.push_back(r * antennas_ / count);
+        }
         for (Index n = 0; n < (schedule_of(cell) ? slots.count() : 1); ++n) {
             pilots_.push_back(nominal_pilots(cell, slots.numbers.data()[n]));
         }
@@ -61,6 +64,8 @@ public:
 private:
     /// They settle the delays well enough for the senders to be detected on a wider grid.
     static constexpr Index enough_bands = 8;
+    /// Every antenna is compared with so many, which keeps the cost linear in large arrays.
+    static constexpr Index most_references = 256;
 
     /// Empty unless the turns that half of the devices show also suit the other half, and clearly
     /// better than none.
@@ -77,7 +82,8 @@ private:
                 const ComplexVector<Work> turns = at(found[1 - half], parts_[p]);
                 const Table& sums = halves_[half][p];
                 const Table change =
-                    turns.conjugate().asDiagonal() * sums * turns.asDiagonal() - sums;
+                    turns.conjugate().asDiagonal() * sums * of_references(turns).asDiagonal() -
+                    sums;
                 unturned += sums.sum().real();
                 gain += change.sum().real();
                 variance += change.squaredNorm();
@@ -166,7 +172,7 @@ private:
 
     void add_part(const PilotPart& part) {
         const Table known = directions(part);
-        Table of_slots = Table::Zero(antennas_, antennas_);
+        Table of_slots = Table::Zero(antennas_, static_cast<Index>(references_.size()));
         for (Sums& half : halves_) {
             half.push_back(of_slots);
         }
@@ -180,7 +186,9 @@ private:
         for (const std::size_t half : {0U, 1U}) {
             Table& sums = halves_[half].back();
             sums -= gram(every_other(known, half)).cwiseProduct(of_slots);
-            sums.diagonal().setZero();
+            for (Index r = 0; r < sums.cols(); ++r) {
+                sums(references_.data()[r], r) = 0;
+            }
         }
     }
 
@@ -197,7 +205,12 @@ private:
         return filters;
     }
 
-    static Table gram(const Table& rows) { return Table(rows.adjoint() * rows).conjugate(); }
+    ComplexVector<Work> of_references(const ComplexVector<Work>& values) const {
+        return values(references_);
+    }
+    Table gram(const Table& rows) const {
+        return Table(rows.adjoint() * Table(rows(Eigen::all, references_))).conjugate();
+    }
     static Table every_other(const Table& rows, std::size_t first) {
         return rows(Eigen::seq(static_cast<Index>(first), rows.rows() - 1, 2), Eigen::all);
     }
@@ -212,7 +225,7 @@ private:
             const double shift = 2 * of_part.norm() / std::sqrt(antennas_);
             ComplexVector<Work> leading = ComplexVector<Work>::Ones(antennas_);
             for (int step = 0; step < steps; ++step) {
-                leads.col(p) = of_part.lazyProduct(leading);
+                leads.col(p) = of_part.lazyProduct(of_references(leading));
                 leading = (leads.col(p) + shift * leading).normalized();
             }
         }
@@ -222,6 +235,7 @@ private:
     const Cell<Work>& cell_;
     std::vector<PilotPart> parts_;
     Index antennas_;
+    std::vector<Index> references_;
     Table samples_;
     std::vector<Table> pilots_;  // of each slot, or of all
     std::array<Sums, 2> halves_; // of every other device

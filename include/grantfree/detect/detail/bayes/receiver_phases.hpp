@@ -31,7 +31,8 @@ public:
         weighted_.reset(length_, cell.channel.width());
         matched_.reset(together, cell.channel.width());
         by_chain_.reset(together, chains);
-        products_.reset(chains, chains);
+        products_.reset(chains,
+                        cell.point_count() > 1 ? chains : std::min(chains, most_references));
         sizes_.setZero(chains);
     }
 
@@ -94,6 +95,9 @@ public:
 
 private:
     static constexpr Index together = 32; // devices
+    /// On one array, which hears each device all over, every antenna is compared with the first so
+    /// many. That keeps the cost linear in large ones. A multiple of any pack.
+    static constexpr Index most_references = 256;
 
     static Complex unit(Complex value) {
         const double size = std::sqrt(squared(value));
@@ -236,7 +240,9 @@ private:
     /// Power iterations from equal phases, and then ascent with every chain at unit size.
     void find_leading_phases(Index chains) {
         for (Index i = 0; i < chains; ++i) {
-            products_.set(i, i, 0);
+            if (i < products_.width()) {
+                products_.set(i, i, 0);
+            }
             sizes_(i) = std::sqrt(
                 correlate<Real>(products_.at(i), products_.at(i), products_.width()).energy);
         }
