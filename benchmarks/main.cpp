@@ -160,6 +160,14 @@ void print_table(const Collector& results, double numpy) {
     row("  ten blocks over one", ratio("grid_packets/10/0", "grid_packets/1/0"), "times");
     row("  their detection alone", ratio("grid_packets/10/1", "grid_packets/1/1"), "times");
     row("  memory", ratio("grid_packets/10/0:megabytes", "grid_packets/1/0:megabytes"), "times");
+    for (const std::string air : {"block", "nr", "nr_city"}) {
+        const std::string name = "on_air/" + air;
+        row("Packets with a learnt model, in float, " + air, at(name), "ms");
+        row("  99th percentile", results.median(name + ":p99_ms"), "ms");
+        row("  lost, by the account", 100 * at(name + ":lost"), "%");
+    }
+    row("A word of NR's LDPC code", 1e3 * at("ldpc/0"), "us");
+    row("  against the plain loop", ratio("ldpc/1", "ldpc/0"), "times");
     row("Demodulating 16-bit samples over receiving, on one block",
         ratio("demodulate/1", "grid_packets/1/0"), "times");
     row("  on ten", ratio("demodulate/10", "grid_packets/10/0"), "times");

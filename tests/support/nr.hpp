@@ -2,7 +2,9 @@
 #pragma once
 
 #include "support/grids.hpp"
+#include "support/plain_ldpc.hpp"
 
+#include <algorithm>
 #include <vector>
 
 namespace support {
@@ -118,6 +120,27 @@ struct NoisyWords {
     Vector<bool> passed;
     std::vector<std::vector<std::uint8_t>> messages;
 };
+
+/// Of those words, by plain sum-product with 50 iterations.
+inline Index plain_failures(const nr::Pusch& pusch, const NoisyWords& words) {
+    const detail::LdpcCode code(8 * pusch.bytes() + 16, words.llrs.rows(),
+                                pusch.constellation().bits());
+    Index failures = 0;
+    for (Index k = 0; k < words.llrs.cols(); ++k) {
+        // The code is linear, so this is as if zeros had been sent.
+        std::vector<double> channel(static_cast<std::size_t>(code.variables()));
+        for (Index i = 0; i < words.llrs.rows(); ++i) {
+            channel[code.sources().data()[i]] +=
+                words.levels(i, k) > 0 ? words.llrs(i, k) : -words.llrs(i, k);
+        }
+        const std::vector<double> posterior = plain_sum_product(code, channel, 50);
+        failures +=
+            *std::min_element(posterior.begin(), posterior.begin() + code.information_bits()) > 0
+                ? 0
+                : 1;
+    }
+    return failures;
+}
 
 inline nr::Pusch pusch_with(const nr::PuschSettings& settings, Index count) {
     std::vector<nr::PuschDevice> devices(static_cast<std::size_t>(count));

@@ -2,7 +2,6 @@
 #include "support/allocations.hpp"
 #include "support/catch.hpp"
 #include "support/nr.hpp"
-#include "support/plain_ldpc.hpp"
 
 #include <array>
 #include <string>
@@ -29,27 +28,6 @@ double gap_at(const Eigen::VectorXcd& sent, Index symbol, double power,
                         std::abs(sent(symbol * sent.size() / 14 + f) * std::sqrt(power) - wanted));
     }
     return most;
-}
-
-/// Of those words, by plain sum-product with 50 iterations.
-Index plain_failures(const nr::Pusch& pusch, const NoisyWords& words) {
-    const detail::LdpcCode code(8 * pusch.bytes() + 16, words.llrs.rows(),
-                                pusch.constellation().bits());
-    Index failures = 0;
-    for (Index k = 0; k < words.llrs.cols(); ++k) {
-        // The code is linear, so this is as if zeros had been sent.
-        std::vector<double> channel(static_cast<std::size_t>(code.variables()));
-        for (Index i = 0; i < words.llrs.rows(); ++i) {
-            channel[code.sources().data()[i]] +=
-                words.levels(i, k) > 0 ? words.llrs(i, k) : -words.llrs(i, k);
-        }
-        const std::vector<double> posterior = plain_sum_product(code, channel, 50);
-        failures +=
-            *std::min_element(posterior.begin(), posterior.begin() + code.information_bits()) > 0
-                ? 0
-                : 1;
-    }
-    return failures;
 }
 
 } // namespace
