@@ -11,16 +11,19 @@ template class EitherPrecision<double, BayesParts>;
 template class BayesEngine<float>;
 template class BayesEngine<double>;
 template void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<float>>&,
-                                              const Cancelled<float>&);
+                                              const Cancelled<float>&, Deadline&);
 template void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<double>>&,
-                                              const Cancelled<double>&);
+                                              const Cancelled<double>&, Deadline&);
 template void BayesEngine<double>::detect_rest(const PerBand<SplitMatrix<double>>&,
-                                               const Cancelled<double>&);
+                                               const Cancelled<double>&, Deadline&);
 template void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<float>>&,
-                                                const Cancelled<float>&, const SlotLevels&);
+                                                const Cancelled<float>&, const SlotLevels&,
+                                                Deadline&);
 template void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<double>>&,
-                                                const Cancelled<double>&, const SlotLevels&);
+                                                const Cancelled<double>&, const SlotLevels&,
+                                                Deadline&);
 template void BayesEngine<double>::detect_warily(const PerBand<SplitMatrix<double>>&,
-                                                 const Cancelled<double>&, const SlotLevels&);
+                                                 const Cancelled<double>&, const SlotLevels&,
+                                                 Deadline&);
 
 } // namespace grantfree::detail

@@ -85,7 +85,8 @@ TEST_CASE("No run starts once a slot has used its budget of sweeps", "[look-alik
     double most = 0;
     for (Index n = 0; n < recording.count(); ++n) {
         solver.load(detail::view_of(recording.slot(n)));
-        const double sweeps = detail::RunSearch<double>(cell, run, assess, false).find_best();
+        detail::Deadline none;
+        const double sweeps = detail::RunSearch<double>(cell, run, assess, false, none).find_best();
         CHECK(sweeps - run.sweeps < budget);
         most = std::max(most, sweeps);
     }

@@ -1,6 +1,9 @@
 #include "support/allocations.hpp"
 #include "support/scenes.hpp"
 
+#include <chrono>
+#include <thread>
+
 using namespace support;
 
 namespace {
@@ -345,6 +348,64 @@ TEMPLATE_TEST_CASE("The packet receiver allocates nothing, and remembers nothing
               [&] { fresh.receive(traffic.slot.received, traffic.payload.samples); }) == 0);
     CHECK(fresh.detection().score == receiver.detection().score);
     CHECK(fresh.detection().channel == receiver.detection().channel);
+}
+
+TEST_CASE("Wherever a budget stops a slot, it says so and no packet is wrong", "[packets]") {
+    const PacketScene scene = GENERATE(from_range(packet_scenes()));
+    CAPTURE(scene.name);
+    Traffic traffic(scene.scenario);
+    traffic.next();
+    const BayesDetector<float> detector = scene.detector<float>(traffic.cell());
+    const auto within = [&](double budget_ms) {
+        PacketReceiver receiver(detector, traffic.format.code(), {30, 1, budget_ms});
+        CHECK(count_allocations(
+                  [&] { receiver.receive(traffic.slot.received, traffic.payload.samples); }) == 0);
+        return std::move(receiver).receive(traffic.slot.received, traffic.payload.samples);
+    };
+    const Packets<float> whole = within(HUGE_VAL);
+    const Packets<float> at_once = within(1e-9);
+    CHECK((!whole.has_stopped() && at_once.has_stopped() && at_once.rounds() == 1));
+    for (const double budget_ms : {1e-9, 0.1, 0.3, 1.0, 3.0, 10.0, 1e9}) {
+        const Packets<float> packets = within(budget_ms);
+        const Account& account = packets.account();
+        CHECK((traffic.errors_of(packets).wrong == 0 && account.received == packets.count()));
+        if (packets.has_stopped()) {
+            CHECK((budget_ms < 1e9 && (account.lost() == 0 || account.cause() == LossCause::time)));
+        } else {
+            REQUIRE(packets.count() == whole.count());
+            CHECK(packets.channel() == whole.channel());
+        }
+    }
+}
+
+TEST_CASE("A slot that runs out of time keeps its packets, and counts the others", "[packets]") {
+    constexpr double budget_ms = 400;
+    Traffic traffic(loaded(24, 44));
+    traffic.next();
+    const BayesDetector<double> detector(traffic.cell());
+    PacketCode slow = traffic.format.code();
+    slow.decode = [decode = slow.decode](Codewords& words) {
+        decode(words);
+        std::this_thread::sleep_for(std::chrono::duration<double, std::milli>(budget_ms + 1));
+    };
+    const Packets<double> packets = PacketReceiver(detector, slow, {30, 1, budget_ms})
+                                        .receive(traffic.slot.received, traffic.payload.samples);
+    CHECK((packets.has_stopped() && packets.rounds() == 1 && packets.count() < 44));
+    CHECK(packets.account().received + packets.account().lost() > 35);
+    CHECK(contains(packets.account().warning(), "time budget"));
+    CHECK_REFUSED(PacketReceiver(detector, slow, {30, 1, GENERATE(0.0, std::nan(""))}),
+                  "budget_ms");
+}
+
+TEST_CASE("Slots that were stopped do not spoil a tracker", "[packets]") {
+    Traffic traffic(loaded(24, 16));
+    Eigen::MatrixXcd& channel = traffic.deployed.true_channel;
+    channel = traffic.cell().known_channel() + 0.3 * traffic.random.complex_normal(200, 24);
+    TrackingPacketReceiver<double> tracker{
+        TrackingReceiver<double>(traffic.cell()), traffic.format.code(), {30, 1, 1e-9}};
+    CHECK(traffic.loss(tracker, 60) > 0);
+    tracker.set_code(traffic.format.code());
+    CHECK((traffic.loss(tracker, 20) == 0 && tracker.restarts() == 0));
 }
 
 TEST_CASE("A tracker follows channels from packets at a load where the pilots lose them",

@@ -62,6 +62,31 @@ Eigen::MatrixXcd first_step(StartedRun<Real>& slot, bool by_moments) {
 
 } // namespace
 
+TEST_CASE("A basis holds what it says of the signatures, for short and long pilots", "[offsets]") {
+    const Index length = GENERATE(12, 90);
+    Offsets offsets;
+    offsets.max_frequency = Eigen::Vector3d(0.3, 0.05, 0);
+    const StartedRun<double> slot(
+        scene_of(scene_of(sized(3, 4, length, 0.3, 10, 0.5)).cell.with_offsets(offsets)));
+    const auto& subspaces = *slot.cell.beams().subspaces();
+    const Index rank = subspaces.rank();
+    const Index count = subspaces.count();
+    const auto rows_of = [&](const auto& table, Index first, Index rows) -> Eigen::MatrixXcd {
+        return Eigen::MatrixXcd::NullaryExpr(
+            rows, length, [&](Index i, Index t) { return table.get(first + i, t); });
+    };
+    for (Index k = 0; k < 3; ++k) {
+        const Eigen::MatrixXcd basis = rows_of(subspaces.terms(), k * rank * rank, rank);
+        const Eigen::MatrixXcd signatures = rows_of(subspaces.signatures(), k * count, count);
+        const Eigen::MatrixXcd inside = signatures * basis.adjoint();
+        CHECK((basis * basis.adjoint()).isIdentity(1e-9));
+        CHECK((inside.adjoint() * inside).isDiagonal(1e-9));
+        const double lost =
+            (signatures - inside * basis).squaredNorm() / static_cast<double>(count);
+        CHECK((std::abs(lost - subspaces.lost(k)) < 1e-9 && lost < 0.01));
+    }
+}
+
 TEMPLATE_TEST_CASE("The residual's moments give what the observations do", "[offsets]", float,
                    double) {
     // In the last case all share one pilot, so C's eigenvalues lie as far apart as the SNR.
@@ -90,7 +115,8 @@ TEST_CASE("The covariance is the sum of the sites' terms", "[offsets]") {
         GENERATE(std::vector<Index>{}, std::vector<Index>{30, 10}, std::vector<Index>(20, 2));
     const Scene scene = scene_of(mixed_scene(37, 40, 7, 1, points).cell.with_offsets({0.3}));
     StartedRun<double> slot(scene);
-    detail::Propagation(slot.cell, slot.run).converge(2);
+    detail::Deadline none;
+    detail::Propagation(slot.cell, slot.run).converge(2, none);
     const auto& cell = slot.cell.beams();
     const Index terms = cell.rank() * cell.rank();
     const Index stride = detail::padded<double>(cell.group_count());

@@ -34,11 +34,12 @@ enum class LossCause {
     pilots,      ///< the payload shows their channels, and the pilots do not show them
     crowding,
     noise,
+    time, ///< the receiver's budget ran out
 };
 
 namespace detail {
 
-inline constexpr std::array<const char*, 9> loss_texts{
+inline constexpr std::array<const char*, 10> loss_texts{
     "",
     "Likely cause: the length. Their signals stop before the payload ends; check the packets' "
     "length, "
@@ -56,7 +57,8 @@ inline constexpr std::array<const char*, 9> loss_texts{
     "belongs "
     "to its device",
     "The slots are too crowded for these antennas, pilots and channel estimates",
-    "Likely cause: noise. They are too weak against it"};
+    "Likely cause: noise. They are too weak against it",
+    "The time budget ran out; give a slot more time"};
 
 } // namespace detail
 
@@ -128,7 +130,7 @@ private:
             return text + ", or some devices have other settings: check their rnti, port, " +
                    of_pilots;
         }
-        return received == 0 && !of_code.empty()
+        return received == 0 && !of_code.empty() && cause() != LossCause::time
                    ? "None arrived, so if the pilots are right, check " + of_code +
                          ". Otherwise: " + text
                    : text;

@@ -6,6 +6,7 @@
 
 #include <grantfree/health/account.hpp>
 
+#include <cmath>
 #include <complex>
 #include <cstdint>
 
@@ -18,6 +19,9 @@ struct PacketOptions {
     /// The rounds without a code; at least 1. Each further one fits the channels to the symbols as
     /// the last has seen them.
     int uncoded_rounds = 1;
+    /// Milliseconds for a slot; above 0. The receiver stops where its next step would not fit, but
+    /// always makes one sweep and one round. A tracker's learning is not counted.
+    double budget_ms = HUGE_VAL;
 };
 
 /// Each table has a row for each packet, by rising device. A receiver returns a reference to its
@@ -48,6 +52,10 @@ public:
     /// Without those of a further run that gained no packet.
     int rounds() const { return rounds_; }
 
+    /// Whether the budget has cut the work short. The account may then lack the senders that were
+    /// not detected.
+    bool has_stopped() const { return has_stopped_; }
+
     /// How many senders the slot had, and why some gave no packet. Without a code it is empty.
     const Account& account() const { return account_; }
 
@@ -60,6 +68,7 @@ protected:
     Index count_ = 0;
     Index failed_count_ = 0;
     int rounds_ = 0;
+    bool has_stopped_ = false;
     Account account_;
     Vector<Index> devices_;
     Rows<std::uint8_t> bytes_;

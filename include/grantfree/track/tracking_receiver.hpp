@@ -232,7 +232,7 @@ private:
                 verdict.trusts_only_packets && !detail::is_of_a_packet(result.score(k));
         }
         memory_.exchanges.undo(filter(), engine_->cell(), received, result);
-        if (memory_.tracker.learn(engine_->cell(), result) > 0) {
+        if (memory_.tracker.learn(engine_->cell(), result) > 0 && !verdict.is_cut_short) {
             is_outdated_ =
                 memory_.trials.compare(received, result.findings.evidence, allows_delays);
         }
@@ -242,7 +242,7 @@ private:
         // The transmitters' errors are noise to the pilots, and not to the payload.
         if (verdict.measured && memory_.payload.error == 0) {
             memory_.noise.add(engine_->cell(), verdict.measured->noise);
-        } else {
+        } else if (!verdict.is_cut_short) {
             memory_.noise.add(engine_->cell(), received, result.score);
         }
     }

@@ -127,4 +127,11 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     return account;
 }
 
+/// With all its losses put down to the budget.
+inline Account out_of_time(Account account) {
+    account.blamed = {};
+    account.blamed.data()[static_cast<std::size_t>(LossCause::time)] = account.lost();
+    return account;
+}
+
 } // namespace grantfree::detail

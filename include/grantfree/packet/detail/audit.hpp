@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 namespace grantfree::detail {
 
@@ -61,8 +62,12 @@ public:
         }
     }
 
-    /// After the loop has run.
-    Leftover of(const PreparedCell<Real>& cell, const PacketLoop<Real>& loop) {
+    /// After the loop has run. Unset if there is no time for it.
+    std::optional<Leftover> of(const PreparedCell<Real>& cell, const PacketLoop<Real>& loop,
+                               Deadline& deadline) {
+        if (!deadline.allows_step()) {
+            return std::nullopt;
+        }
         const PayloadModel& model = loop.senders().conditions().payload;
         suspects_.clear();
         Leftover left;
@@ -70,7 +75,15 @@ public:
         left.error = model.error;
         left.is_blind = shape_.symbols - loop.senders().decoded() < least_freedom;
         if (!left.is_blind && !is_clean(cell.beams(loop.shown_band()), loop, left)) {
+            if (!deadline.allows_step(closer_look_ms_.value_or(0))) {
+                return std::nullopt;
+            }
+            const double start = deadline.elapsed_ms();
             look_closer(cell, loop, left);
+            if (!left.is_blind) {
+                closer_look_ms_ =
+                    std::min(closer_look_ms_.value_or(HUGE_VAL), deadline.elapsed_ms() - start);
+            }
         }
         if (left.is_blind) {
             left.transmitters = count_behind_the_crowd(cell.beams(loop.shown_band()), loop);
@@ -430,6 +443,8 @@ private:
     Spectrum<Value> spectrum_;
     Suspects<Value> suspects_;
     Vector<Value> values_; // room for one of each device
+    /// The fastest so far, since one that was held up would bar all others.
+    std::optional<double> closer_look_ms_;
 };
 
 } // namespace grantfree::detail

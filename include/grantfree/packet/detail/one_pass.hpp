@@ -86,13 +86,14 @@ const Packets<Real>& OnePass<Real>::receive(const MatrixView& received, const Ma
         if (detection.gamma.imag().isZero(0)) {
             loop.forget_phases();
         }
-        const int rounds = loop.run(parts.cell, code_, {}, 1, decoded_, {});
+        Deadline none;
+        const int rounds = loop.run(parts.cell, code_, {}, 1, none, decoded_, {});
         loop.report(parts.cell, {}, decoded_);
         packets_.write(loop, code_, decoded_);
         const Claims claims{packets_.failed_devices().size(), 0, detection.findings.interferers()};
         packets_.close(rounds, code_.decode ? account_of(parts.cell.whitened(), loop, parts.audit,
-                                                         parts.audit.of(parts.cell, loop), claims,
-                                                         packets_.count())
+                                                         *parts.audit.of(parts.cell, loop, none),
+                                                         claims, packets_.count())
                                             : Account{});
     });
     return packets_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <grantfree/detail/cell/prepared_cell.hpp>
+#include <grantfree/detail/deadline.hpp>
 #include <grantfree/detect/detail/bayes/device_list.hpp>
 #include <grantfree/packet/detail/equaliser.hpp>
 #include <grantfree/packet/detail/level_fit.hpp>
@@ -114,7 +115,7 @@ public:
     /// single round does not call it.
     template <class Result>
     int run(PreparedCell<Real>& cell, const PacketCode& code, const SenderPriors& priors,
-            int most_rounds, const Result& result, DetectRest detect_rest) {
+            int most_rounds, Deadline& deadline, const Result& result, DetectRest detect_rest) {
         int rounds = 0;
         bool is_look_due = false; // packets have passed since the last
         for (int fruitless = 0; senders_.open() > 0 && fruitless < patience();) {
@@ -125,7 +126,7 @@ public:
             equalise(cell);
             const Index decoded =
                 words_.decode(code, senders_, most_rounds > 1 ? &cell.whitened() : nullptr);
-            if (++rounds == most_rounds) {
+            if (++rounds == most_rounds || !deadline.allows_step()) {
                 break;
             }
             if (!code.decode) {
@@ -134,7 +135,7 @@ public:
             }
             is_look_due = is_look_due || decoded > 0;
             fruitless = is_look_due || !code.decode ? 0 : fruitless + 1;
-            if (is_look_due && !(decoded > 0 && senders_.are_on_their_way())) {
+            if (is_look_due && !(decoded > 0 && can_look_wait())) {
                 look_again(cell, priors, result, detect_rest);
                 is_look_due = false;
             }
@@ -241,6 +242,13 @@ private:
         const auto& powers = detection.findings.interferer_power;
         const double limit = powers.size() > 0 ? strong * senders_.mean_power(cell.whitened()) : 0;
         expect_interferers((powers.array().template cast<double>() > limit).count());
+    }
+
+    /// While the open senders' symbols begin to show, another round gains more than a look, in half
+    /// the time. With offsets on a narrow band, waiting would change what stored receivers deliver.
+    bool can_look_wait() const {
+        return senders_.are_on_their_way() &&
+               (shape_.is_grid() || !senders_.conditions().follows_offsets);
     }
 
     /// Detects what the decoded senders leave. One that is missed even now is mostly next on the

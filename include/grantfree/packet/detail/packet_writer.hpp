@@ -32,7 +32,8 @@ public:
 
     void clear() { this->count_ = this->failed_count_ = 0; }
 
-    void close(int rounds, const Account& account) {
+    void close(int rounds, const Account& account, bool has_stopped = false) {
+        this->has_stopped_ = has_stopped;
         this->rounds_ = rounds;
         this->account_ = account;
     }

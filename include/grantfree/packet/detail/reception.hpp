@@ -14,6 +14,9 @@ public:
         : code_(checked(code)), options_(options) {
         require_at_least("max_rounds", options.max_rounds, 1);
         require_at_least("uncoded_rounds", options.uncoded_rounds, 1);
+        if (!(options.budget_ms > 0)) {
+            reject("budget_ms: expected a time above 0, got ", options.budget_ms);
+        }
     }
 
     const PacketCode& code() const { return code_; }
@@ -74,7 +77,8 @@ template <class Real>
 void Reception<Real>::receive(BayesEngine<Real>& engine, const MatrixView& received,
                               const MatrixView& payload, const Guide<Real>& guide) {
     engine.lend([&](auto& cell, BayesDetection<Real>& result) {
-        SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_, guide)
+        SlotReception(engine, cell, result, this->parts_for(engine, cell), room_, code_, guide,
+                      options_.budget_ms)
             .receive(received, payload,
                      code_.decode ? options_.max_rounds : options_.uncoded_rounds);
     });

@@ -265,8 +265,7 @@ public:
                            [](const Sender& sender) { return sender.is_likely(); });
     }
 
-    /// Whether most of the likely open ones have symbols that begin to show. Another round then
-    /// gains more than another look at the pilots, in half the time.
+    /// Whether most of the likely open ones have symbols that begin to show.
     bool are_on_their_way() const {
         constexpr double begun = 0.75; // a false candidate's variance mostly stays above this
         Index lead = 0;

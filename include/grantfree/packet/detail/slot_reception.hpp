@@ -7,7 +7,8 @@
 // 4. Of the devices that were not decoded, that look is believed which agrees best with the
 //    payload.
 //
-// With a Guide, every look is at the devices that it names, and no others are tried.
+// With a Guide, every look is at the devices that it names, and no others are tried. With a
+// budget, each part asks for time before its next step.
 #pragma once
 
 #include <grantfree/detect/detail/bayes/engine.hpp>
@@ -54,18 +55,21 @@ public:
     /// `cell` and `result` are lent by the engine.
     SlotReception(BayesEngine<Real>& engine, PreparedCell<Work>& cell, BayesDetection<Real>& result,
                   ReceptionParts<Work>& parts, ReceptionRoom<Real>& room, const PacketCode& code,
-                  const Guide<Real>& guide)
+                  const Guide<Real>& guide, double budget_ms)
         : engine_(engine), cell_(cell), result_(result), loop_(parts.loop), audit_(parts.audit),
-          room_(room), code_(code), guide_(guide), priors_{engine.options().power_range_db,
-                                                           engine.options().moved_probability} {}
+          room_(room), code_(code), guide_(guide),
+          deadline_(budget_ms), priors_{engine.options().power_range_db,
+                                        engine.options().moved_probability} {}
 
     void receive(const MatrixView& received, const MatrixView& payload, int most_rounds) {
         loop_.load(cell_, received, payload);
         number_ = received.numbers();
-        if (guide_) {
-            room_.guides_look = ask_guide(matrix_of<Real>(received));
-        }
-        engine_.detect(received);
+        const bool was_hurried = deadline_.stops_within(first_look_share, [&](Deadline& part) {
+            if (guide_) {
+                room_.guides_look = ask_guide(matrix_of<Real>(received));
+            }
+            engine_.detect(received, part);
+        });
         copy_look(result_, room_.first_look);
         loop_.start(
             cell_, result_, [&](Index k) { return static_cast<double>(result_.probability(k)); },
@@ -73,22 +77,28 @@ public:
         if (guide_) {
             loop_.keep_to_the_detected();
         }
-        rounds_ = loop_.run(cell_, code_, priors_, most_rounds, result_,
+        rounds_ = loop_.run(cell_, code_, priors_, most_rounds, deadline_, result_,
                             [&](const auto& rest, const auto& cancelled) {
                                 ask_guide_about_rest();
-                                engine_.detect_rest(rest, cancelled);
+                                engine_.detect_rest(rest, cancelled, deadline_);
                             });
         deliver();
         Account account;
         room_.verdict = {};
-        if (code_.decode) {
-            audit();
+        if (code_.decode && audit()) {
             was_out_of_step_ = left_.is_out_of_step;
             recover(most_rounds);
             account = settle();
             room_.verdict = verdict(account);
+        } else if (code_.decode) {
+            account = {1, room_.packets.count(), claims(result_).likely};
         }
-        room_.packets.close(rounds_, account);
+        const bool has_stopped = was_hurried || deadline_.has_stopped();
+        if (has_stopped) {
+            account = out_of_time(account);
+            room_.verdict = PayloadVerdict::cut_short();
+        }
+        room_.packets.close(rounds_, account, has_stopped);
         const BayesDetection<Real>& first = room_.first_look;
         result_.sweeps = first.sweeps;
         result_.status = first.status;
@@ -98,6 +108,9 @@ public:
     }
 
 private:
+    /// Of a budget. Without time for a round, no look gives a packet.
+    static constexpr double first_look_share = 2.0 / 3;
+
     const Senders<Work>& senders() const { return loop_.senders(); }
     Claims claims(const BayesDetection<Real>& look) const {
         const Claims all = claims_of(look, room_.is_decoded);
@@ -125,7 +138,12 @@ private:
         }
     }
 
-    void audit() { left_ = audit_.of(cell_, loop_); }
+    /// False if there is no time for it.
+    bool audit() {
+        const std::optional<Leftover> left = audit_.of(cell_, loop_, deadline_);
+        left_ = left.value_or(left_);
+        return left.has_value();
+    }
 
     /// One that is as strong as a device may be a device that has moved, or has no CSI.
     bool are_interferers_in_doubt() const {
@@ -144,7 +162,8 @@ private:
 
     void recover(int most_rounds) {
         interferers_ = result_.findings.interferers();
-        while (rounds_ < most_rounds && !left_.is_drowned && is_unsettled()) {
+        while (rounds_ < most_rounds && !left_.is_drowned && is_unsettled() &&
+               deadline_.allows_step()) {
             const Index before = senders().decoded();
             const int rounds_before = rounds_;
             const bool had_sure_claim = !has_wary_look_ && claims(result_).sure > 0;
@@ -155,8 +174,8 @@ private:
             if (!doubts_interferers_ && (has_gained || !had_sure_claim)) {
                 interferers_ = engine_.wary_result().findings.interferers();
             }
-            if (senders().decoded() > 0) {
-                audit();
+            if (senders().decoded() > 0 && !audit()) {
+                left_.transmitters -= std::min(left_.transmitters, senders().decoded() - before);
             }
             if (has_gained) {
                 deliver();
@@ -209,7 +228,7 @@ private:
             std::max(left_.is_blind ? claims(result_).likely : 0, left_.transmitters);
         const Cancelled<Work> cancelled = loop_.reopen(cell_, priors_, model);
         const auto evidence_at = [&](double candidate) {
-            engine_.detect_warily(loop_.rest(), cancelled, levels_at(candidate));
+            engine_.detect_warily(loop_.rest(), cancelled, levels_at(candidate), deadline_);
             return engine_.wary_result().findings.evidence;
         };
         const double as_declared = evidence_at(1);
@@ -220,11 +239,12 @@ private:
         }
         has_wary_look_ = true;
         loop_.restart(cell_, engine_.wary_result(), gain, audit_.suspects(), transmitters);
-        rounds_ += loop_.run(cell_, code_, priors_, most_rounds, engine_.wary_result(),
-                             [&](const auto& rest, const auto& now_cancelled) {
-                                 ask_guide_about_rest();
-                                 engine_.detect_warily(rest, now_cancelled, levels_at(gain));
-                             });
+        rounds_ +=
+            loop_.run(cell_, code_, priors_, most_rounds, deadline_, engine_.wary_result(),
+                      [&](const auto& rest, const auto& now_cancelled) {
+                          ask_guide_about_rest();
+                          engine_.detect_warily(rest, now_cancelled, levels_at(gain), deadline_);
+                      });
     }
 
     Account settle() {
@@ -308,6 +328,7 @@ private:
     ReceptionRoom<Real>& room_;
     const PacketCode& code_;
     const Guide<Real>& guide_;
+    Deadline deadline_;
     SlotNumbers number_;
     SenderPriors priors_;
     Leftover left_;

@@ -23,6 +23,10 @@ struct PayloadVerdict {
     bool trusts_only_packets = false;
     /// Where it could be measured. The noise is over that of the slot's cell.
     std::optional<PayloadModel> measured = std::nullopt;
+    /// The look may have ended early, so its evidence cannot be compared with another's.
+    bool is_cut_short = false;
+
+    static PayloadVerdict cut_short() { return {false, true, std::nullopt, true}; }
 };
 
 /// By small steps, so that it takes many slots to move.

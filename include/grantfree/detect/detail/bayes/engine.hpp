@@ -47,7 +47,11 @@ public:
 
     BayesEngine rebuilt(const CellChange<Real>& change) const;
 
-    const BayesDetection<Real>& detect(const MatrixView& received);
+    const BayesDetection<Real>& detect(const MatrixView& received, Deadline& deadline);
+    const BayesDetection<Real>& detect(const MatrixView& received) {
+        Deadline none;
+        return detect(received, none);
+    }
 
     const Cell<Real>& cell() const { return model_.cell; }
     const BayesOptions& options() const { return options_; }
@@ -76,7 +80,8 @@ public:
 
     /// Detects again; see Propagation::load_rest. `Work` is the precision of the lent cell.
     template <class Work>
-    void detect_rest(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled);
+    void detect_rest(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled,
+                     Deadline& deadline);
 
     /// Makes room for detect_warily(), unless there is some.
     void prepare_wary_look();
@@ -84,7 +89,7 @@ public:
     /// As detect_rest(), by a WaryLook. It leaves result() as it is.
     template <class Work>
     void detect_warily(const PerBand<SplitMatrix<Work>>& rest, const Cancelled<Work>& cancelled,
-                       const SlotLevels& levels);
+                       const SlotLevels& levels, Deadline& deadline);
     const BayesDetection<Real>& wary_result() const { return wary_result_; }
 
     // For the tracker, whose CSI changes in place, while cell() stays as it was:
@@ -106,7 +111,7 @@ public:
 
 private:
     template <class Work>
-    void solve(BayesParts<Work>& parts) {
+    void solve(BayesParts<Work>& parts, Deadline& deadline) {
         const auto keep = [&] {
             give_back_known_channels();
             const Assessment assessment =
@@ -118,7 +123,7 @@ private:
             }
             return assessment;
         };
-        RunSearch<Work>(parts.cell, parts.run, keep, expects_moves_).find_best();
+        RunSearch<Work>(parts.cell, parts.run, keep, expects_moves_, deadline).find_best();
     }
 
     void clear_result() {
@@ -214,10 +219,11 @@ BayesEngine<Real> BayesEngine<Real>::rebuilt(const CellChange<Real>& change) con
 }
 
 template <class Real>
-const BayesDetection<Real>& BayesEngine<Real>::detect(const MatrixView& received) {
+const BayesDetection<Real>& BayesEngine<Real>::detect(const MatrixView& received,
+                                                      Deadline& deadline) {
     parts_.visit([&](auto& parts) {
         Propagation(parts.cell, parts.run).load(received);
-        this->solve(parts);
+        this->solve(parts, deadline);
     });
     return result_;
 }
@@ -237,10 +243,10 @@ void BayesEngine<Real>::expect_senders(const ActivityMask& senders) {
 template <class Real>
 template <class Work>
 void BayesEngine<Real>::detect_rest(const PerBand<SplitMatrix<Work>>& rest,
-                                    const Cancelled<Work>& cancelled) {
+                                    const Cancelled<Work>& cancelled, Deadline& deadline) {
     BayesParts<Work>& parts = parts_.template get<Work>();
     Propagation(parts.cell, parts.run).load_rest(rest, cancelled);
-    solve(parts);
+    solve(parts, deadline);
 }
 
 template <class Real>
@@ -257,9 +263,11 @@ void BayesEngine<Real>::prepare_wary_look() {
 template <class Real>
 template <class Work>
 void BayesEngine<Real>::detect_warily(const PerBand<SplitMatrix<Work>>& rest,
-                                      const Cancelled<Work>& cancelled, const SlotLevels& levels) {
+                                      const Cancelled<Work>& cancelled, const SlotLevels& levels,
+                                      Deadline& deadline) {
     BayesParts<Work>& parts = parts_.template get<Work>();
-    parts.wary.value().detect(parts.cell, parts.channels, rest, cancelled, levels, wary_result_);
+    parts.wary.value().detect(parts.cell, parts.channels, rest, cancelled, levels, deadline,
+                              wary_result_);
 }
 
 template <class Real>
@@ -303,18 +311,19 @@ GRANTFREE_EXTERN(class EitherPrecision<float, BayesParts>)
 GRANTFREE_EXTERN(class EitherPrecision<double, BayesParts>)
 GRANTFREE_EXTERN_CLASS(BayesEngine)
 GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<float>>&,
-                                                      const Cancelled<float>&))
+                                                      const Cancelled<float>&, Deadline&))
 GRANTFREE_EXTERN(void BayesEngine<float>::detect_rest(const PerBand<SplitMatrix<double>>&,
-                                                      const Cancelled<double>&))
+                                                      const Cancelled<double>&, Deadline&))
 GRANTFREE_EXTERN(void BayesEngine<double>::detect_rest(const PerBand<SplitMatrix<double>>&,
-                                                       const Cancelled<double>&))
+                                                       const Cancelled<double>&, Deadline&))
 GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<float>>&,
-                                                        const Cancelled<float>&, const SlotLevels&))
+                                                        const Cancelled<float>&, const SlotLevels&,
+                                                        Deadline&))
 GRANTFREE_EXTERN(void BayesEngine<float>::detect_warily(const PerBand<SplitMatrix<double>>&,
-                                                        const Cancelled<double>&,
-                                                        const SlotLevels&))
+                                                        const Cancelled<double>&, const SlotLevels&,
+                                                        Deadline&))
 GRANTFREE_EXTERN(void BayesEngine<double>::detect_warily(const PerBand<SplitMatrix<double>>&,
                                                          const Cancelled<double>&,
-                                                         const SlotLevels&))
+                                                         const SlotLevels&, Deadline&))
 
 } // namespace grantfree::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <grantfree/detail/compiled.hpp>
+#include <grantfree/detail/deadline.hpp>
 #include <grantfree/detect/detail/bayes/run_state.hpp>
 
 #include <algorithm>
@@ -73,9 +74,10 @@ public:
 
     /// Sweeps until the tolerance is met, at most so many more times. Returns false if it has given
     /// up, since the run has come to the decisions of the best one.
-    bool converge(int most, bool gives_up = false) {
+    bool converge(int most, Deadline& deadline, bool gives_up = false) {
         run_.has_converged = false;
         for (int left = most; left > 0 && !run_.has_converged; --left) {
+            left = deadline.allows_step() ? left : 1;
             const double change = sweep(left == 1);
             run_.has_converged = run_.sweeps >= run_.least_sweeps && change < options_.tolerance &&
                                  run_.schedule.prior_left() < options_.tolerance;

@@ -28,9 +28,9 @@ class RunSearch {
 public:
     /// @param expects_moves  see Standing
     RunSearch(PreparedCell<Real>& cell, RunState<Real>& run, FunctionRef<Assessment()> keep,
-              bool expects_moves)
-        : cell_(cell), run_(run), solver_(cell, run), keep_(keep), options_(run.options),
-          slot_(standing_of(cell, run, expects_moves)) {}
+              bool expects_moves, Deadline& deadline)
+        : cell_(cell), run_(run), solver_(cell, run), keep_(keep), deadline_(deadline),
+          options_(run.options), slot_(standing_of(cell, run, expects_moves)) {}
 
     /// Returns the sweeps of all runs together.
     double find_best() {
@@ -45,8 +45,8 @@ public:
         run(slot_.first, options_.max_sweeps, 0);
         double sweeps = run_.sweeps;
         for (const Rerun& rule : reruns) {
-            for (bool may_try = true;
-                 may_try && sweeps < sweep_budget(slot_) && rule.is_due(slot_);) {
+            for (bool may_try = true; may_try && sweeps < sweep_budget(slot_) &&
+                                      rule.is_due(slot_) && deadline_.allows_step();) {
                 may_try = run(rule.plan(slot_), sweeps_for(rule), rule.margin * slot_.samples) &&
                           rule.repeats;
                 sweeps += run_.sweeps;
@@ -74,8 +74,9 @@ private:
                                   : silent.misfit > with_errors) {
             return false;
         }
-        while (!run_.has_converged && run_.sweeps < options_.max_sweeps) {
-            solver_.converge(1);
+        while (!run_.has_converged && run_.sweeps < options_.max_sweeps &&
+               (run_.sweeps == 0 || !deadline_.has_stopped())) {
+            solver_.converge(1, deadline_);
             if ((run_.beliefs.probability.array() > Real(0.5)).any()) {
                 return false;
             }
@@ -111,7 +112,7 @@ private:
         const int reserved = holds_moves_back && options_.tolerance == 0 ? sweeps / 3 : 0;
         const double to_beat = best_evidence_ + margin;
         solver_.start(plan);
-        if (!solver_.converge(sweeps - reserved, plan.is_second_opinion)) {
+        if (!solver_.converge(sweeps - reserved, deadline_, plan.is_second_opinion)) {
             solver_.allow_moves(true);
             return false;
         }
@@ -121,7 +122,7 @@ private:
         bool is_best = reserved == 0 && offer(first, to_beat);
         solver_.allow_moves(true);
         if (holds_moves_back) {
-            solver_.converge(options_.tolerance == 0 ? reserved : sweeps);
+            solver_.converge(options_.tolerance == 0 ? reserved : sweeps, deadline_);
             is_best = offer(assess(), is_best ? first.evidence : to_beat) || is_best;
         }
         if (is_best) {
@@ -191,6 +192,7 @@ private:
     RunState<Real>& run_;
     Propagation<Real> solver_;
     FunctionRef<Assessment()> keep_;
+    Deadline& deadline_;
     const BayesOptions& options_;
     Standing slot_;
     bool has_run_ = false;

@@ -41,7 +41,7 @@ public:
     template <class Out>
     void detect(PreparedCell<Real>& cell, ChannelReport<Real>& channels,
                 const PerBand<SplitMatrix<Real>>& rest, const Cancelled<Real>& cancelled,
-                const SlotLevels& levels, BayesDetection<Out>& result) {
+                const SlotLevels& levels, Deadline& deadline, BayesDetection<Out>& result) {
         const double power = squared(levels.gain);
         for (Index band = 0; band < cell.bands(); ++band) {
             const BeamCell<Real>& beams = cell.beams(band);
@@ -62,7 +62,7 @@ public:
         result.findings.interferer_power.setZero();
         Propagation<Real>(cell, run_).load_rest(rest_, {cancelled.devices, &errors_});
         const auto keep = [&] { return report_run(cell, run_, channels, result); };
-        RunSearch<Real>(cell, run_, keep, false).find_best();
+        RunSearch<Real>(cell, run_, keep, false, deadline).find_best();
         result.findings.interferer_power *= static_cast<Out>(power);
         result.findings.evidence -= cell.samples() * std::log(power);
     }
