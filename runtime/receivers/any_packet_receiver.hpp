@@ -53,6 +53,10 @@ private:
             return Loop(grantfree::BayesDetector<Real>(detector.cell(), options), code,
                         asked.options());
         }
+        if (asked.budget_ms && !asked.loops) {
+            fail("budget_ms (--budget-ms): expected a Bayesian detector, or loop (--loop), since "
+                 "one pass cannot stop early");
+        }
         return asked.loops ? Held(Loop(detector, code, asked.options(), threshold, options))
                            : Held(Pass(detector, code, threshold));
     }

@@ -108,6 +108,10 @@ Record receive(Call& call) {
                           true,
                           given(call, "equalise").number() != 0,
                           given(call, "loop").number() != 0};
+    if (const auto budget = call.values.find("budget_ms"); budget != call.values.end()) {
+        budget_range().require("budget_ms", budget->second);
+        request.budget_ms = budget->second.number();
+    }
     if (request.equalises && call.code && call.code->decode) {
         fail("equalise: expected no code that decodes");
     }
@@ -414,6 +418,7 @@ const Command& command_named(const std::string& name) {
           {{"payload", array},
            {"slot_number", array},
            {"rounds"},
+           {"budget_ms"},
            {"decode"},
            {"equalise"},
            {"loop"},

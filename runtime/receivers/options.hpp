@@ -52,6 +52,9 @@ void warn_of_unused(const grantfree::Settings& settings, const std::vector<std::
 inline grantfree::SettingRange rounds_range() {
     return grantfree::SettingRange::whole(1, 1000);
 }
+inline grantfree::SettingRange budget_range() {
+    return grantfree::SettingRange::real(1e-6, 1e9, " ms");
+}
 inline grantfree::SettingRange packet_bytes_range() {
     return grantfree::SettingRange::whole(1, grantfree::PacketFormat::most_bytes);
 }

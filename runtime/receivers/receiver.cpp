@@ -154,7 +154,7 @@ Names result_names() {
     Names names{"gamma",         "score",         "active",  "misfit",      "interferers",
                 "diverged",      "evidence",      "skipped", "rounds",      "packet_slot",
                 "packet_device", "packet_bytes",  "failed",  "unexplained", "packet_length",
-                "symbol_slot",   "symbol_device", "symbols"};
+                "symbol_slot",   "symbol_device", "symbols", "stopped"};
     grantfree::Findings<double>{}.for_each(
         [&](const char* name, auto&&...) { names.insert(name); });
     return names;

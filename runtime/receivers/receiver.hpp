@@ -71,11 +71,13 @@ struct PacketRequest {
     bool equalises = false;
     /// A detector that is not Bayesian runs the loop too, and not one pass.
     bool loops = false;
+    /// For each slot.
+    std::optional<double> budget_ms = std::nullopt;
 
     grantfree::PacketOptions options() const {
         constexpr int uncoded_rounds = 8; // the symbols hardly change after that
         return {rounds.value_or(grantfree::PacketOptions{}.max_rounds),
-                equalises ? rounds.value_or(uncoded_rounds) : 1};
+                equalises ? rounds.value_or(uncoded_rounds) : 1, budget_ms.value_or(HUGE_VAL)};
     }
 };
 

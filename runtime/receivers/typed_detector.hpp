@@ -107,7 +107,8 @@ private:
     /// Packet receivers, one for each thread, and what they were made for.
     struct Crew {
         using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, Index,
-                                   std::optional<int>, bool, bool, std::optional<double>>;
+                                   std::optional<int>, bool, bool, std::optional<double>,
+                                   std::optional<double>>;
 
         Purpose purpose;
         Any detector;
@@ -149,7 +150,7 @@ private:
         Decoding<Real> decoding(recipe.cell, detector_.cell(), slots, asked);
         const typename Crew::Purpose purpose{
             asked.code,  decoding.code().symbols, slots.antennas(), asked.rounds, asked.equalises,
-            asked.loops, request.threshold};
+            asked.loops, asked.budget_ms,         request.threshold};
         std::unique_ptr<Crew> crew = std::move(idle_crew_);
         if (!crew || crew->purpose != purpose) {
             crew = std::make_unique<Crew>(Crew{purpose, detector_});

@@ -156,8 +156,8 @@ public:
 private:
     /// Setting the same one again would allocate its room again.
     void use_code(const grantfree::PacketCode& code, const PacketRequest& asked) {
-        if (const auto purpose =
-                std::tuple(asked.code, code.symbols, asked.rounds, asked.equalises);
+        if (const auto purpose = std::tuple(asked.code, code.symbols, asked.rounds, asked.equalises,
+                                            asked.budget_ms);
             purpose != coded_for_) {
             receiver_.set_code(code, asked.options());
             coded_for_ = purpose;
@@ -188,7 +188,8 @@ private:
     }
 
     grantfree::TrackingPacketReceiver<Real> receiver_;
-    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>, bool>
+    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>, bool,
+               std::optional<double>>
         coded_for_;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;

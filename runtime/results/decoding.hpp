@@ -79,7 +79,8 @@ public:
           payload_(*request.payload),
           code_(fitting_code(known, slots, payload_, request.code.get())), none_(cell, code_),
           all_(none_), rounds_(Eigen::ArrayXi::Zero(slots.count())), failed_(rounds_),
-          unexplained_(rounds_), has_points_(cell.points() > 1), depth_(subband_antennas(cell)) {
+          unexplained_(rounds_), stopped_(Stops::Zero(slots.count())),
+          has_points_(cell.points() > 1), depth_(subband_antennas(cell)) {
         slots.keep_data();
         payload_.require_complex();
         payload_.rewind();
@@ -111,6 +112,7 @@ public:
             slot.detection = receiver.detection();
             slot.account = got.account();
             rounds_(first_ + n) = got.rounds();
+            stopped_(first_ + n) = got.has_stopped();
         } catch (const std::invalid_argument&) {
             slot.refusal = std::current_exception();
         }
@@ -134,6 +136,11 @@ public:
     /// however poor the pilots alone would be.
     bool conclude(Outcome& outcome) const {
         put(outcome.record);
+        if (stopped_.any()) {
+            outcome.warnings.push_back(grantfree::detail::message(
+                "the time budget stopped ", stopped_.count(), " of ", stopped_.size(),
+                " slots, where undetected senders may not be counted; `stopped` has them"));
+        }
         if (!code_.decode) {
             return true;
         }
@@ -150,13 +157,15 @@ public:
         }
         // These have nothing to do with the pilots.
         using grantfree::LossCause;
-        const bool is_in_payload = total_.cause() == LossCause::length ||
-                                   total_.cause() == LossCause::format ||
-                                   total_.cause() == LossCause::out_of_step;
+        const bool is_in_payload =
+            total_.cause() == LossCause::length || total_.cause() == LossCause::format ||
+            total_.cause() == LossCause::out_of_step || total_.cause() == LossCause::time;
         return warning.empty() ? total_.received == 0 : !is_in_payload;
     }
 
 private:
+    using Stops = Eigen::Array<bool, Eigen::Dynamic, 1>;
+
     struct Slot {
         Deliveries<Real> deliveries;
         grantfree::Detection<Real> detection = {};
@@ -166,7 +175,8 @@ private:
 
     std::string advice_on_phases() const {
         const Sampling* sampling = received_.sampling();
-        return sampling != nullptr && !pilot_settings_.empty() && total_.lost_share() > 0.5
+        return sampling != nullptr && !pilot_settings_.empty() && total_.lost_share() > 0.5 &&
+                       total_.cause() != grantfree::LossCause::time
                    ? ". A 5G device also turns each symbol by its carrier's phase, so check "
                      "carrier_frequency and sample_rate"
                    : "";
@@ -174,6 +184,9 @@ private:
 
     void put(Record& record) const {
         record.put("rounds", Rank::scalar, rounds_);
+        if (request_.budget_ms) {
+            record.put("stopped", Rank::scalar, stopped_);
+        }
         if (code_.decode) {
             record.put("failed", Rank::scalar, failed_);
             record.put("unexplained", Rank::scalar, unexplained_);
@@ -208,6 +221,7 @@ private:
     Eigen::ArrayXi rounds_;
     Eigen::ArrayXi failed_;
     Eigen::ArrayXi unexplained_;
+    Stops stopped_;
     grantfree::Account total_;
     Index first_drowned_ = 0;
     bool has_points_;

@@ -35,6 +35,23 @@ def test_packets_are_those_of_the_program(tmp_path):
         assert np.mean(abs(packets.channel - truth) ** 2) < 0.03
 
 
+def test_a_budget_says_which_slots_it_stopped():
+    for detector in [BAYES, grantfree.Tracker(CELL)]:
+        ample = grantfree.PacketReceiver(detector, budget_ms=1e9)
+        packets = ample.receive(SLOTS.received, SLOTS.payload)
+        assert not packets.stopped.any() and np.array_equal(packets.bytes, SLOTS.true_packet_bytes)
+        ample.budget_ms = 1e-6
+        with pytest.warns(UserWarning) as warned:
+            packets = ample.receive(SLOTS.received, SLOTS.payload)
+        assert packets.stopped.all() and packets.rounds.max() == 1
+        assert any("stopped 24 of 24 slots" in str(each.message) for each in warned)
+    for detector, budget, cause in [(BAYES, 0, "budget_ms"),
+                                    (grantfree.Detector(CELL, "ml"), 1, "one pass cannot stop")]:
+        with pytest.raises(ValueError, match=cause):
+            grantfree.PacketReceiver(detector, budget_ms=budget).receive(SLOTS.received,
+                                                                         SLOTS.payload)
+
+
 def test_the_encoder_gives_the_drawn_payload():
     first = SLOTS.true_packet_slot == 0
     devices, messages = SLOTS.true_packet_device[first], SLOTS.true_packet_bytes[first]
@@ -120,7 +137,7 @@ def test_bad_arguments_are_refused():
         (lambda: grantfree.Code(10, 21, raises), "at most the 20"),
         (lambda: grantfree.PacketReceiver(CELL), "grantfree.Detector"),
         (lambda: grantfree.draw_slots(CELL, packet_bytes=0), "packet_bytes"),
-        (lambda: grantfree.monte_carlo([print], packet_bytes=1), "to decode with"),
+        (lambda: grantfree.monte_carlo([print], packet_bytes=1), "detector 'print'"),
         (lambda: grantfree.monte_carlo(["ml"], SCENARIO, trials=2)[0].packet_loss(), "packets"),
     ]:
         with pytest.raises(ValueError, match=cause):

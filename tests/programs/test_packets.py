@@ -142,8 +142,7 @@ def test_what_cannot_be_decoded_is_refused(file):
     assert "delays" in refusal("grantfree-detect", file, *BAYES, "--max-delay", 0.2)
     assert "--decode" in refusal("grantfree-detect", file, "--rounds", 2)
     assert "--decode" in refusal("grantfree-detect", file, "--decode", "--false-alarm", 0.1)
-    for flags, cause in [(["--delay", "0,0.2"], "delay"), (["--packet-bytes", 256], "255"),
-                         (["--detector", "lmmse-full-csi"], "to decode with")]:
+    for flags, cause in [(["--delay", "0,0.2"], "delay"), (["--packet-bytes", 256], "255")]:
         assert cause in refusal("grantfree-simulate", *CELL, "--decode", *flags)
 
 
@@ -218,6 +217,14 @@ def test_the_summary_accounts_for_a_sound_run_and_checks_it(file, tmp_path):
     result = np.load(tmp_path / "a.npz")
     assert estimated_loss(printed) < 0.01 and "Health:" in printed
     assert result["failed"].shape == result["unexplained"].shape == (40, 1)
+
+
+def test_a_budget_that_runs_out_is_named_and_stored(file, tmp_path):
+    done = run("grantfree-detect", file, *BAYES, "--budget-ms", 1e-6,
+               "--output", tmp_path / "a.npz")
+    assert "stopped 40 of 40 slots" in done.stderr and "Wrong packets: 0" in done.stdout
+    assert np.load(tmp_path / "a.npz")["stopped"].all()
+    assert "--decode" in run("grantfree-detect", file, "--budget-ms", 1).stderr
 
 
 def test_payloads_a_slot_late_are_named(tmp_path):

@@ -6,6 +6,7 @@ classdef PacketReceiver
     %     detector  a Bayesian grantfree.Detector, such as grantfree.learn gives. Any other decodes
     %               in one pass. A grantfree.Tracker learns the channels from the packets
     %     rounds    the most rounds (default 30); 1 is the usual pass: detect, equalise, decode
+    %     budget_ms the time for each slot; the result's `stopped` tells which it cut short
     %     loop      true runs the loop on any other detector too
     %     decode    false gives soft bits alone, for a payload in any code
     %     equalise  true runs the loop with no code, and gives symbol_slot, symbol_device and symbols

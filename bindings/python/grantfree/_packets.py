@@ -52,6 +52,7 @@ class Packets:
         unexplained: How many further senders are left in its payload. Both are None without a code.
         length: P numbers of bytes, where the devices' packets differ. The rest of a row is zeros.
         symbol_slot, symbol_device, symbols: With equalise, a row of D symbols for each sender.
+        stopped: With a budget, whether it cut each slot short.
     """
 
     slot: Array
@@ -70,6 +71,7 @@ class Packets:
     symbol_slot: Array | None = None
     symbol_device: Array | None = None
     symbols: Array | None = None
+    stopped: bool | Array | None = None
 
     @property
     def lost_share(self) -> float | None:
@@ -97,15 +99,18 @@ class PacketReceiver:
         loop: Run the loop on a detector that is not Bayesian too. It names the senders, and then
             those in what the packets leave of the pilots.
         cell: For your own detector, unless that has it as its attribute `cell`.
+        budget_ms: The time for each slot. It then gives the packets that it has by then.
     """
 
     equalise = False  # for older pickles
     loop = False
+    budget_ms: float | None = None
     cell: Cell | None = None
     _own: tuple[object, _core.Receiver] | None = None
 
     def __init__(self, detector: Any, code: Code | None = None, *, rounds: int | None = None,
-                 equalise: bool = False, loop: bool = False, cell: Cell | None = None) -> None:
+                 equalise: bool = False, loop: bool = False, cell: Cell | None = None,
+                 budget_ms: float | None = None) -> None:
         compiled_code(code)
         self.detector = detector
         self.code = code
@@ -113,6 +118,7 @@ class PacketReceiver:
         self.equalise = bool(equalise)
         self.loop = bool(loop)
         self.cell = cell
+        self.budget_ms = budget_ms
         self._receiver()
 
     def _receiver(self) -> _core.Receiver:
@@ -151,7 +157,7 @@ class PacketReceiver:
                            code=compiled_code(self.code), rounds=self.rounds,
                            threshold=threshold, threads=threads, skip_bad=bool(skip_bad),
                            check=bool(check), equalise=self.equalise, loop=self.loop,
-                           slot_number=slot_number)
+                           budget_ms=self.budget_ms, slot_number=slot_number)
         own = {field.name: found.pop(name) for field in fields(Packets)
                for name in (f"packet_{field.name}", field.name) if name in found}
         return Packets(**own, detection=Detection(**found))

@@ -81,6 +81,9 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
     add_flag(
         program, "--rounds", rounds_range(), std::string(rounds_help) + "; 8 with --equalise",
         [&](const SettingValue& value) { arguments.rounds = static_cast<int>(value.count()); });
+    add_flag(program, "--budget-ms", budget_range(),
+             "Give each slot so many milliseconds, and keep the packets that it has by then",
+             [&](const SettingValue& value) { arguments.budget_ms = value.number(); });
     program.add_flag("--loop", arguments.loops, loop_help);
     auto* track = program
                       .add_flag("--track", arguments.track,
@@ -99,11 +102,12 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         }
     }
     add_common_flags(program, arguments, Count::one);
-    set_program_help(program, detect_usage,
-                     {{"Most users need", "--detector --decode --track --false-alarm --output"},
-                      {"Decisions and packets", "--threshold --rounds --loop --equalise"},
-                      {"From a radio", "--capture --capture-type"},
-                      {"With --track", "--state --correlation --scatter"}});
+    set_program_help(
+        program, detect_usage,
+        {{"Most users need", "--detector --decode --track --false-alarm --output"},
+         {"Decisions and packets", "--threshold --rounds --budget-ms --loop --equalise"},
+         {"From a radio", "--capture --capture-type"},
+         {"With --track", "--state --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
     // --capture takes every name that follows it.
     if (program.count("scene") == 0 && arguments.capture.size() > 1) {
@@ -114,10 +118,11 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         throw Exit{2};
     }
     arguments.capture = split_lists(arguments.capture);
-    if ((arguments.rounds || arguments.loops) && !arguments.decode && !arguments.equalise) {
-        program.exit(
-            CLI::RequiresError(arguments.rounds ? "--rounds" : "--loop", "--decode or --equalise"));
-        throw Exit{2};
+    for (const char* flag : {"--rounds", "--budget-ms", "--loop"}) {
+        if (program.count(flag) > 0 && !arguments.decode && !arguments.equalise) {
+            program.exit(CLI::RequiresError(flag, "--decode or --equalise"));
+            throw Exit{2};
+        }
     }
     const auto refuse_tracking = [&](bool is_wrong, const char* reason) {
         if (arguments.track && is_wrong) {

@@ -19,6 +19,7 @@ struct DetectArguments : CommonArguments {
     std::optional<double> threshold;
     std::optional<double> false_alarm;
     std::optional<int> rounds;
+    std::optional<double> budget_ms;
 };
 
 /// Throws Exit after printing help or a usage error.

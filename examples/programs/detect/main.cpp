@@ -83,7 +83,8 @@ Run prepare(const DetectArguments& arguments, Scene& scene) {
     run.request.false_alarm = arguments.false_alarm;
     if (scene.payload) {
         run.request.packets = PacketRequest{
-            &*scene.payload, code, arguments.rounds, false, arguments.equalise, arguments.loops};
+            &*scene.payload,    code, arguments.rounds, false, arguments.equalise, arguments.loops,
+            arguments.budget_ms};
     }
 
     start = Clock::now();

@@ -18,6 +18,8 @@ symbols = grantfree.encode(60, uint8('hello'));
 payload = symbols * scene.known_channel(60, :);
 result = grantfree.PacketReceiver(detector, 'rounds', 1).receive(received, payload);
 assert({result.packet_device, char(result.packet_bytes)}, {60, 'hello'});
+result = grantfree.PacketReceiver(detector, 'budget_ms', 1e9).receive(received, payload);
+assert({result.stopped, result.packet_device}, {false, 60});
 result = grantfree.PacketReceiver(detector, 'decode', false).receive(received, payload(1:9, :));
 assert({result.failed_device, size(result.packet_device)}, {60, [0, 1]});
 assert(result.soft_bits(1:2:end) > 0, real(symbols(1:9))' > 0);
