@@ -99,5 +99,35 @@ BENCHMARK_CAPTURE(learnt_packets, network, Layout::network)
     ->Repetitions(3)
     ->UseRealTime();
 
+/// With a budget of twice the median, which an untimed pass finds.
+void budgeted_packets(benchmark::State& state, Layout layout) {
+    const ArrayWorkload& work = array_workload(layout);
+    PacketReceiver<float> receiver(*work.detector);
+    Account account;
+    const auto receive = [&](std::size_t n) {
+        account += receiver.receive(work.slots[n], work.payloads[n]).account();
+    };
+    std::vector<double> times;
+    times.reserve(work.slots.size());
+    for (std::size_t n = 0; n < work.slots.size(); ++n) {
+        times.push_back(milliseconds_for([&] { receive(n); }));
+    }
+    PacketOptions options;
+    options.budget_ms = 2 * detail::median(times);
+    receiver = PacketReceiver<float>(*work.detector, PacketFormat().code(), options);
+    account = {};
+    measure_latency(state, work.slots.size(), receive);
+    state.counters["p99_of_budget"] = state.counters["p99_ms"] / options.budget_ms;
+    state.counters["lost"] = account.lost_share();
+}
+BENCHMARK_CAPTURE(budgeted_packets, planar, Layout::planar)
+    ->Iterations(ArrayWorkload::count)
+    ->Repetitions(3)
+    ->UseRealTime();
+BENCHMARK_CAPTURE(budgeted_packets, network, Layout::network)
+    ->Iterations(ArrayWorkload::count)
+    ->Repetitions(3)
+    ->UseRealTime();
+
 } // namespace
 } // namespace bench

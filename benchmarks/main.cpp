@@ -150,6 +150,12 @@ void print_table(const Collector& results, double numpy) {
             row("  share of peak, at least", 100 * at(name + ":flops") / at(name) / (2 * peak),
                 "%");
         }
+        const std::string budgeted = "budgeted_packets/" + layout;
+        row("  over their detection", at("learnt_packets/" + layout) / at("learnt/" + layout),
+            "times");
+        row("  99th percentile over a budget of twice the median",
+            results.median(budgeted + ":p99_of_budget"), "times");
+        row("    lost, by the account", 100 * results.median(budgeted + ":lost"), "%");
     }
     row("Packets of 12 bytes from 50 senders, in float", at("packets/50/12"), "ms");
     row("  over the detection of their pilots", ratio("packets/50/12", "pilots_alone"), "times");
@@ -160,7 +166,7 @@ void print_table(const Collector& results, double numpy) {
     row("  ten blocks over one", ratio("grid_packets/10/0", "grid_packets/1/0"), "times");
     row("  their detection alone", ratio("grid_packets/10/1", "grid_packets/1/1"), "times");
     row("  memory", ratio("grid_packets/10/0:megabytes", "grid_packets/1/0:megabytes"), "times");
-    for (const std::string air : {"block", "nr", "nr_city"}) {
+    for (const std::string air : {"block", "nr", "nr_planar"}) {
         const std::string name = "on_air/" + air;
         row("Packets with a learnt model, in float, " + air, at(name), "ms");
         row("  99th percentile", results.median(name + ":p99_ms"), "ms");

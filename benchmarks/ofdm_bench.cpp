@@ -8,7 +8,7 @@
 namespace bench {
 namespace {
 
-enum class Air { block, nr, nr_city };
+enum class Air { block, nr, nr_planar };
 
 /// 50 senders on one block; 200 of 1000 5G devices on two; or 48 of 300 on a planar array.
 Scenario air_scenario(Air air) {
@@ -18,7 +18,7 @@ Scenario air_scenario(Air air) {
     Scenario scenario =
         air == Air::nr ? support::nr_scenario(1000, 64, 200) : support::nr_scenario(300, 64, 48);
     scenario.power_spread_db = 3;
-    if (air == Air::nr_city) {
+    if (air == Air::nr_planar) {
         scenario.rays = 3;
         scenario.array_rows = 4;
         scenario.ofdm->dual_polarised = true;
@@ -80,7 +80,7 @@ BENCHMARK_CAPTURE(on_air, nr, Air::nr)
     ->Iterations(AirWorkload::count)
     ->Repetitions(2)
     ->UseRealTime();
-BENCHMARK_CAPTURE(on_air, nr_city, Air::nr_city)
+BENCHMARK_CAPTURE(on_air, nr_planar, Air::nr_planar)
     ->Iterations(AirWorkload::count)
     ->Repetitions(1)
     ->UseRealTime();

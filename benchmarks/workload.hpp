@@ -33,15 +33,20 @@ inline double sweep_flops(const Cell<double>& cell, int sweeps) {
                                (cell.antennas() + cell.pilot_length()));
 }
 
+template <class Work>
+double milliseconds_for(const Work& work) {
+    using Clock = std::chrono::steady_clock;
+    const auto start = Clock::now();
+    work();
+    return std::chrono::duration<double, std::milli>(Clock::now() - start).count();
+}
+
 /// Runs work(n) on slot after slot, and times each.
 template <class Work>
 void measure_latency(benchmark::State& state, std::size_t slots, const Work& work) {
-    using Clock = std::chrono::steady_clock;
     std::vector<double> times;
     while (state.KeepRunning()) {
-        const auto start = Clock::now();
-        work(times.size() % slots);
-        times.push_back(std::chrono::duration<double, std::milli>(Clock::now() - start).count());
+        times.push_back(milliseconds_for([&] { work(times.size() % slots); }));
     }
     std::sort(times.begin(), times.end());
     state.counters["median_ms"] = times[times.size() / 2];
