@@ -93,10 +93,11 @@ public:
     explicit MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options = {});
 
     /// Over the caller's own channels, with the scenario's pilots, grid, activity and noise.
-    MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options, ChannelSource channels);
+    MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options,
+               const ChannelSource& channels);
 
     /// Over the caller's own cells, and with a `slot_source` the caller's own slots.
-    explicit MonteCarlo(CellSource source, const MonteCarloOptions& options = {},
+    explicit MonteCarlo(const CellSource& source, const MonteCarloOptions& options = {},
                         const SlotOptions& slot_options = {}, SlotSource slot_source = {});
 
     /// Adds a detector. make(cell) is called for each drawn cell, from several threads at once. It
@@ -301,7 +302,7 @@ MonteCarlo<Real>::MonteCarlo(const Scenario& scenario, const MonteCarloOptions& 
 
 template <class Real>
 MonteCarlo<Real>::MonteCarlo(const Scenario& scenario, const MonteCarloOptions& options,
-                             ChannelSource channels)
+                             const ChannelSource& channels)
     : MonteCarlo(
           [scenario, channels](Random& random) -> Deployment<Real> {
               const auto drawn =
@@ -316,7 +317,7 @@ MonteCarlo<Real>::MonteCarlo(const Scenario& scenario, const MonteCarloOptions& 
 }
 
 template <class Real>
-MonteCarlo<Real>::MonteCarlo(CellSource source, const MonteCarloOptions& options,
+MonteCarlo<Real>::MonteCarlo(const CellSource& source, const MonteCarloOptions& options,
                              const SlotOptions& slot_options, SlotSource slot_source)
     : MonteCarlo(
           [source](Random& random) {
