@@ -1,5 +1,5 @@
-// The trackers.
-#include <grantfree/track/tracking_receiver.hpp>
+// The trackers, and the stream.
+#include <grantfree/packet/stream.hpp>
 
 namespace grantfree {
 
@@ -7,6 +7,8 @@ template class ChannelTracker<float>;
 template class ChannelTracker<double>;
 template class TrackingReceiver<float>;
 template class TrackingReceiver<double>;
+template class Stream<float>;
+template class Stream<double>;
 
 } // namespace grantfree
 

@@ -16,7 +16,7 @@ else()
   grantfree_build_unoptimised(support/main.cpp)
 endif()
 
-set(test_files unit/threads_test.cpp)
+set(test_files unit/stream_test.cpp unit/threads_test.cpp)
 set(test_tags threads)
 if(NOT GRANTFREE_TEST_THREADS_ONLY)
   list(PREPEND test_files unit/every_part_test.cpp)

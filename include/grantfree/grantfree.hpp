@@ -45,6 +45,7 @@
 #include <grantfree/packet/learn_from_payloads.hpp>
 #include <grantfree/packet/one_pass_receiver.hpp>
 #include <grantfree/packet/packet_receiver.hpp>
+#include <grantfree/packet/stream.hpp>
 #include <grantfree/packet/tracking_packet_receiver.hpp>
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/simulate/ebn0.hpp>

@@ -221,3 +221,17 @@ TEST_CASE("Wrong slot numbers, ports and identities are named", "[long-nr]") {
                          static_cast<double>(errors.lost)) < 0.25);
     CHECK(contains(scene.account.warning(code.settings), "no word of the code; check rnti"));
 }
+
+TEST_CASE("A stream takes a grid's slots whole, with their numbers", "[nr]") {
+    const NrScene scene(nr_scenario(30, 8, 5), 5);
+    Stream stream(PacketReceiver<double>(BayesDetector(scene.drawn.cell), scene.pusch.code()), 2);
+    Index received = 0;
+    stream.run(
+        [&](StreamSlot<double>& slot) {
+            const auto n = static_cast<std::size_t>(slot.index()) % scene.whole.size();
+            slot.set(numbered(scene.whole[n], scene.numbers[n]));
+            return slot.index() < 5;
+        },
+        [&](const StreamSlot<double>& slot) { received += slot.packets().count(); });
+    CHECK(received == 25);
+}

@@ -1,4 +1,4 @@
-#include "support/scenes.hpp"
+#include "support/world.hpp"
 
 using namespace support;
 
@@ -103,4 +103,62 @@ TEST_CASE("A device joins without CSI, is learnt, and leaves", "[tracking]") {
     CHECK(!tracker.is_present(4));
     CHECK(tracker.join(pilot, 1.0) == 4);
     CHECK(tracker.cell().devices() == 21);
+}
+
+namespace {
+
+/// Misses of a stream on the pilots alone, behind radios that turn the antennas.
+Index streamed_misses(TrackingReceiver<double>& tracker, World& world, Index slots,
+                      const Eigen::VectorXcd& turns) {
+    std::vector<ActivityMask> truth(static_cast<std::size_t>(slots));
+    const auto next = [&](StreamSlot<double>& slot) {
+        if (slot.index() < slots) {
+            const Slot<double> drawn = world.next_slot();
+            truth.data()[slot.index()] = drawn.active();
+            slot.set(drawn.received * turns.asDiagonal());
+        }
+        return slot.index() < slots;
+    };
+    Index misses = 0;
+    Stream(tracker, 2).run(next, [&](const StreamSlot<double>& slot) {
+        misses += count_errors(tracker.decide(slot.detection()), truth.data()[slot.index()]).misses;
+    });
+    return misses;
+}
+
+TrackingReceiver<double> sharing_csi(const World& world, Index together) {
+    TrackerOptions options;
+    options.together = together;
+    return TrackingReceiver<double>(world.cell(), robust_options(), options);
+}
+
+} // namespace
+
+TEST_CASE("Slots that share their CSI still follow the drift, and a restart", "[tracking]") {
+    Random random(2);
+    const Eigen::VectorXcd still = Eigen::VectorXcd::Ones(32);
+    const Eigen::VectorXcd turns = still.unaryExpr([&](auto) { return random.phase(); });
+    const auto misses_at_restart = [&](Index together) {
+        World world(sized(100, 32, 8, 0.3, 10, 0.15), {0.999});
+        auto tracker = sharing_csi(world, together);
+        streamed_misses(tracker, world, 400, still);
+        const Outcome tracked = world.run(tracker, 1);
+        CHECK(relative_error(tracked.claimed, tracked.actual) < 0.1);
+        CHECK(relative_error(1 - tracker.status().correlation, 0.001) < 0.3);
+        CHECK(tracker.restarts() == 0);
+        const Index misses = streamed_misses(tracker, world, 40, turns);
+        CHECK(tracker.restarts() == 1);
+        return misses;
+    };
+    CHECK(misses_at_restart(8) <= misses_at_restart(1) + 2);
+}
+
+TEST_CASE("Large groups of slots learn the scatter without overshooting", "[tracking]") {
+    World world(sized(150, 32, 6, 0.3, 10, 0.1), {1, 0.5});
+    auto tracker = sharing_csi(world, 64);
+    streamed_misses(tracker, world, 640, Eigen::VectorXcd::Ones(32));
+    for (int group = 0; group < 4; ++group) {
+        streamed_misses(tracker, world, 64, Eigen::VectorXcd::Ones(32));
+        CHECK(relative_error(tracker.status().scatter, 0.5) < 0.1);
+    }
 }

@@ -13,6 +13,9 @@
 
 namespace grantfree {
 
+template <class Real>
+class Stream;
+
 /// Beside what a TrackingReceiver allocates, receive() does so only when a size has changed.
 template <class Real>
 class TrackingPacketReceiver : public TrackingReceiver<Real> {
@@ -33,11 +36,10 @@ public:
     const Packets<Real>& receive(const Eigen::MatrixBase<Received>& received,
                                  const Eigen::MatrixBase<Payload>& payload) & {
         const auto pilots = detail::view_of(received);
-        this->take_slot(pilots, detail::grid_of(this->first_cell()) != nullptr,
-                        [&](detail::BayesEngine<Real>& engine) {
-                            reception_.receive(engine, pilots, detail::view_of(payload));
-                            return reception_.verdict();
-                        });
+        this->take_slot(pilots, allows_delays(), [&](detail::BayesEngine<Real>& engine) {
+            reception_.receive(engine, pilots, detail::view_of(payload));
+            return reception_.verdict();
+        });
         return reception_.packets();
     }
 
@@ -51,6 +53,10 @@ public:
     const BayesDetection<Real>& detection() const { return this->last_detection(); }
 
 private:
+    friend class Stream<Real>;
+
+    bool allows_delays() const { return detail::grid_of(this->first_cell()) != nullptr; }
+
     detail::Reception<Real> reception_;
 };
 

@@ -10,6 +10,11 @@
 
 namespace grantfree {
 
+namespace detail {
+/// A tracker reviews its model this often.
+inline constexpr Index most_together = 256;
+} // namespace detail
+
 struct TrackerOptions {
     /// The default `correlation`: learn it, starting from a channel that stands still. It is the
     /// double next to 0.999, so that 0.999 itself can be set.
@@ -28,6 +33,9 @@ struct TrackerOptions {
     /// While it is learnt, the share of the cell's least uncertainty λ²/β that is first taken to be
     /// scatter, from 0 to 1. Unset is one half, or 0 when `correlation` is set.
     std::optional<double> initial_scatter_share = std::nullopt;
+    /// In a Stream, so many slots in a row get the same CSI, and so can run on different cores;
+    /// from 1 to 256.
+    Index together = 1;
 };
 
 /// Where a device that joins has its offsets, as in Offsets. Unset is amid the others'.

@@ -30,6 +30,9 @@ inline std::vector<Setting<TrackerOptions>> tracker_settings() {
          "Share of the first uncertainty that is taken to be scatter (default 0.5, or 0 with a "
          "correlation)",
          [](Options& o, const Value& v) { o.initial_scatter_share = v.number(); }},
+        {"together", "--together", Range::whole(1, detail::most_together), 1,
+         "Slots in a row that get the same CSI, and so can run on different threads",
+         [](Options& o, const Value& v) { o.together = v.count(); }},
     };
 }
 

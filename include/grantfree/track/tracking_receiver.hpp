@@ -24,6 +24,7 @@
 
 #include <algorithm>
 #include <map>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -31,6 +32,21 @@
 #include <vector>
 
 namespace grantfree {
+
+namespace detail {
+template <class Real>
+class SlotGroup;
+
+/// What a tracker learns from.
+template <class Real>
+struct TrackedLook {
+    const BayesDetection<Real>* result = nullptr;
+    double misfit_slope = 0;
+    PayloadVerdict verdict;
+    /// The share of their usual step that the cell's numbers take.
+    double pace = 1;
+};
+} // namespace detail
 
 /// Named matrices to store. Later versions keep reading them.
 using ReceiverState = std::map<std::string, ComplexMatrix<double>>;
@@ -42,6 +58,9 @@ template <class Real>
 class TrackingReceiver {
     using Memory = detail::ReceiverMemory<Real>;
     using Engine = detail::BayesEngine<Real>;
+    using Look = detail::TrackedLook<Real>;
+    using Detect = detail::FunctionRef<detail::PayloadVerdict(Engine&)>;
+    friend class detail::SlotGroup<Real>;
 
 public:
     /// Without `moved_probability` in the options, a device that moves is lost. `error_shape` is
@@ -148,8 +167,7 @@ protected:
     const Cell<Real>& first_cell() const { return first_cell_; }
 
     /// Learns from the result that detect(engine) leaves.
-    void take_slot(const detail::MatrixView& received, bool allows_delays,
-                   detail::FunctionRef<detail::PayloadVerdict(Engine&)> detect);
+    void take_slot(const detail::MatrixView& received, bool allows_delays, Detect detect);
     /// @endcond
 
 private:
@@ -159,8 +177,31 @@ private:
 
     bool resume_on(const ReceiverState& stored, const detail::MatrixView& slots);
 
-    /// After a look at this slot. Each of the two returns whether it has turned the channels.
-    bool finds_restart(const detail::MatrixView& received);
+    /// Reviews the model and makes the engine anew, as far as those are due.
+    void get_ready();
+
+    /// A payload that fits the transmitters' error does not measure it again, so now and then none
+    /// is allowed for.
+    static detail::PayloadModel payload_at(Index slots_to_review,
+                                           const detail::PayloadModel& model) {
+        constexpr Index remeasuring_period = 8;
+        return slots_to_review % remeasuring_period == 0 ? detail::PayloadModel{model.level}
+                                                         : model;
+    }
+
+    Look own_look(Detect detect) {
+        engine_->take_payload(payload_at(memory_.notes.slots_to_review, memory_.payload));
+        const detail::PayloadVerdict verdict = detect(*engine_);
+        return {&engine_->result(), engine_->misfit_slope(), verdict};
+    }
+
+    /// Learns from it, and goes on to the next slot. If it shows a restart, detect() first looks
+    /// again.
+    void take_look(const detail::MatrixView& received, bool allows_delays, Look look,
+                   Detect detect);
+
+    /// Each of the two returns whether it has turned the channels.
+    bool finds_restart(const detail::MatrixView& received, const BayesDetection<Real>& result);
     bool follow_restart(const detail::SlotStack& slots);
 
     static BayesOptions without_remedies(BayesOptions options) {
@@ -221,20 +262,21 @@ private:
         is_outdated_ = true;
     }
 
-    void learn(const detail::MatrixView& received, const detail::PayloadVerdict& verdict,
-               bool allows_delays) {
+    void learn(const detail::MatrixView& received, const Look& look, bool allows_delays) {
         constexpr double shape_step = 0.2;
-        const BayesDetection<Real>& result = engine_->result();
+        const BayesDetection<Real>& result = *look.result;
+        const detail::PayloadVerdict& verdict = look.verdict;
         double& shape = filter().state().cell.error_shape;
-        shape = std::clamp(shape + shape_step * engine_->misfit_slope(), 0.0, 1.0);
+        shape = std::clamp(shape + look.pace * shape_step * look.misfit_slope, 0.0, 1.0);
         for (Index k = 0; k < filter().devices(); ++k) {
             filter().notes(k).is_stale =
                 verdict.trusts_only_packets && !detail::is_of_a_packet(result.score(k));
         }
         memory_.exchanges.undo(filter(), engine_->cell(), received, result);
-        if (memory_.tracker.learn(engine_->cell(), result) > 0 && !verdict.is_cut_short) {
-            is_outdated_ =
-                memory_.trials.compare(received, result.findings.evidence, allows_delays);
+        if (memory_.tracker.learn(engine_->cell(), result, look.pace) > 0 &&
+            !verdict.is_cut_short &&
+            memory_.trials.compare(received, result.findings.evidence, allows_delays)) {
+            is_outdated_ = true;
         }
         if (verdict.measured) {
             detail::follow(memory_.payload, *verdict.measured);
@@ -248,25 +290,31 @@ private:
     }
 
     /// Every λ², and the known channels that have changed, or all of them.
-    void hand_over_csi(bool of_all) {
-        for (Index k = 0; k < filter().devices(); ++k) {
-            if (filter().take_change(k) || of_all) {
-                engine_->take_channel(k, &filter().state().known(0, k));
-                if (const detail::DeviceNotes& notes = filter().notes(k);
-                    notes.frequency_count > 0) {
-                    engine_->expect_frequency(k, notes.frequency, notes.frequency_variance);
+    void hand_over_csi(Engine& engine, bool of_all) const {
+        const auto& csi = memory_.tracker.filter();
+        for (Index k = 0; k < csi.devices(); ++k) {
+            if (csi.has_changed(k) || of_all) {
+                engine.take_channel(k, &csi.state().known(0, k));
+                if (const detail::DeviceNotes& notes = csi.notes(k); notes.frequency_count > 0) {
+                    engine.expect_frequency(k, notes.frequency, notes.frequency_variance);
                 }
             }
         }
-        engine_->take_errors([&](Index k, Index i) { return filter().uncertainty(k, i); },
-                             filter().state().cell.error_shape);
+        engine.take_errors([&](Index k, Index i) { return csi.uncertainty(k, i); },
+                           csi.state().cell.error_shape);
+    }
+
+    void update_engine(bool of_all) {
+        hand_over_csi(*engine_, of_all || crew_ != nullptr);
+        filter().forget_changes();
+        crew_.reset();
     }
 
     /// From what the state holds alone, so that a restored receiver gets the same.
     void prepare() {
         engine_ = Engine({detail::with_ranges(memory_.beam_cell, adopted())},
                          detail::with_remedies(options_, adopted()));
-        hand_over_csi(true);
+        update_engine(true);
         memory_.trials.prepare(options_, memory_.beam_cell);
         is_outdated_ = false;
     }
@@ -286,6 +334,8 @@ private:
     Memory memory_;
     /// For the beam cell, with the remedies that have been adopted.
     std::optional<Engine> engine_;
+    /// A stream's copies of it. While there are any, they get the new CSI in its place.
+    std::shared_ptr<std::vector<std::optional<Engine>>> crew_;
     bool is_outdated_ = false;
 };
 
@@ -343,9 +393,16 @@ void TrackingReceiver<Real>::restore(const ReceiverState& stored) {
 
 /// @cond
 template <class Real>
-void TrackingReceiver<Real>::take_slot(
-    const detail::MatrixView& received, bool allows_delays,
-    detail::FunctionRef<detail::PayloadVerdict(Engine&)> detect) {
+void TrackingReceiver<Real>::take_slot(const detail::MatrixView& received, bool allows_delays,
+                                       Detect detect) {
+    get_ready();
+    update_engine(false);
+    take_look(received, allows_delays, own_look(detect), detect);
+}
+/// @endcond
+
+template <class Real>
+void TrackingReceiver<Real>::get_ready() {
     if (memory_.notes.slots_to_review == 0) {
         review();
     }
@@ -353,32 +410,26 @@ void TrackingReceiver<Real>::take_slot(
         memory_.beam_cell = memory_.tracker.cell();
         prepare();
     }
-    hand_over_csi(false);
-    // A payload that fits the transmitters' error does not measure it again, so now and then none
-    // is allowed for.
-    constexpr Index remeasuring_period = 8;
-    const auto look = [&] {
-        engine_->take_payload(memory_.notes.slots_to_review % remeasuring_period == 0
-                                  ? detail::PayloadModel{memory_.payload.level}
-                                  : memory_.payload);
-        return detect(*engine_);
-    };
-    detail::PayloadVerdict verdict = look();
-    if (!verdict.is_drowned && finds_restart(received)) {
-        verdict = look();
-    }
-    if (!verdict.is_drowned && !memory_.restarts.is_settling) {
-        learn(received, verdict, allows_delays);
-    }
-    memory_.tracker.age(1, true);
-    --memory_.notes.slots_to_review;
 }
-/// @endcond
 
 template <class Real>
-bool TrackingReceiver<Real>::finds_restart(const detail::MatrixView& received) {
-    const detail::KnownPart part =
-        detail::known_part(engine_->cell(), filter(), received, engine_->result());
+void TrackingReceiver<Real>::take_look(const detail::MatrixView& received, bool allows_delays,
+                                       Look look, Detect detect) {
+    if (!look.verdict.is_drowned && finds_restart(received, *look.result)) {
+        look = own_look(detect);
+    }
+    if (!look.verdict.is_drowned && !memory_.restarts.is_settling) {
+        learn(received, look, allows_delays);
+    }
+    memory_.tracker.age(1, true);
+    // A review waits for the end of a group.
+    memory_.notes.slots_to_review = std::max<Index>(memory_.notes.slots_to_review - 1, 0);
+}
+
+template <class Real>
+bool TrackingReceiver<Real>::finds_restart(const detail::MatrixView& received,
+                                           const BayesDetection<Real>& result) {
+    const detail::KnownPart part = detail::known_part(engine_->cell(), filter(), received, result);
     detail::SlotStack& held = memory_.held;
     if (part.senders == 0) {
         return false;

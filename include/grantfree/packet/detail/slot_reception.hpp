@@ -96,7 +96,7 @@ public:
         const bool has_stopped = was_hurried || deadline_.has_stopped();
         if (has_stopped) {
             account = out_of_time(account);
-            room_.verdict = PayloadVerdict::cut_short();
+            room_.verdict = room_.verdict.cut_short();
         }
         room_.packets.close(rounds_, account, has_stopped);
         const BayesDetection<Real>& first = room_.first_look;

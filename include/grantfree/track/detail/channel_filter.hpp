@@ -91,17 +91,17 @@ public:
     double slow_error(Index k, Index i) const {
         return state_.error(i, k) + squared(1 - notes(k).shrinkage) * slow_gain(k, i);
     }
+    /// 1 − a² of a device.
+    double drift_of(Index k) const {
+        return cell_drift() + (rules_.drift ? 0 : notes(k).own_drift);
+    }
     /// λ² of a link, as the detector is to be told.
     double uncertainty(Index k, Index i) const { return slow_error(k, i) + scatter(k, i); }
 
     void mark_changed(Index k) { has_changed_[static_cast<std::size_t>(k)] = true; }
-    /// Whether device k's known channel has changed since this was last asked.
-    bool take_change(Index k) {
-        const auto index = static_cast<std::size_t>(k);
-        const bool changed = has_changed_[index];
-        has_changed_[index] = false;
-        return changed;
-    }
+    /// Whether device k's known channel has changed since the detector was last told.
+    bool has_changed(Index k) const { return has_changed_[static_cast<std::size_t>(k)]; }
+    void forget_changes() { has_changed_.assign(has_changed_.size(), false); }
 
     /// With `lazily`, each g waits until it matters.
     void age(Index slots, bool lazily) {

@@ -26,7 +26,8 @@ struct PayloadVerdict {
     /// The look may have ended early, so its evidence cannot be compared with another's.
     bool is_cut_short = false;
 
-    static PayloadVerdict cut_short() { return {false, true, std::nullopt, true}; }
+    /// What still holds of it if the slot's time ran out.
+    PayloadVerdict cut_short() const { return {is_drowned, true, std::nullopt, true}; }
 };
 
 /// By small steps, so that it takes many slots to move.

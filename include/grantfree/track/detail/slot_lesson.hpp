@@ -31,8 +31,10 @@ public:
 
     /// Returns how many devices it was sure of.
     /// @param cell  gives the priors and offsets
+    /// @param pace  the share of their usual step that the drift and the scatter take
     template <class Real, class Result>
-    Index take(Filter& filter, const WhitenedCell<Real>& cell, const Result& detection) {
+    Index take(Filter& filter, const WhitenedCell<Real>& cell, const Result& detection,
+               double pace) {
         sizes_.resize(static_cast<std::size_t>(filter.devices()));
         size_count_ = 0;
         step_ = {};
@@ -47,10 +49,10 @@ public:
         if constexpr (has_findings<Result>) {
             note_trouble(filter.state().cell, cell, detection);
         }
-        learn(filter);
+        learn(filter, pace);
         if (Surprise& surprise = filter.state().cell.surprise;
             is_sure_surprise(surprise, surprise_before)) {
-            meet_surprise(filter, std::exchange(surprise, {}));
+            meet_surprise(filter, std::exchange(surprise, {}), pace);
         }
         for (DeviceNotes& notes : filter.state().notes) {
             notes.is_stale = false;
@@ -252,15 +254,18 @@ private:
         filter.notes(k).unseen_slots = 0;
     }
 
-    void learn(Filter& filter) {
+    void learn(Filter& filter, double pace) {
+        const auto toward = [pace](double now, double next) {
+            return pace * next + (1 - pace) * now;
+        };
         CellNotes& cell = filter.state().cell;
         const FilterRules& rules = filter.rules();
         if (!step_.is_empty() && !rules.drift) {
-            cell.drift = step_.next_drift(cell.drift, filter.scatter_share());
-            filter.rescale_errors(step_.error_factor());
+            cell.drift = toward(cell.drift, step_.next_drift(cell.drift, filter.scatter_share()));
+            filter.rescale_errors(toward(1, step_.error_factor()));
         }
         if (!step_.is_empty() && !rules.scatter) {
-            cell.scatter = step_.next_scatter(cell.scatter);
+            cell.scatter = toward(cell.scatter, step_.next_scatter(cell.scatter));
         }
         if (size_count_ > 0) {
             constexpr double weight_of_each = 0.05;
@@ -292,14 +297,14 @@ private:
     /// What most devices that were seen have in common, the others have too. Whether it is drift or
     /// scatter shows only at their next sightings, so each gets half, and the drift must prove
     /// itself by its steps.
-    static void meet_surprise(Filter& filter, const Surprise& surprise) {
+    static void meet_surprise(Filter& filter, const Surprise& surprise, double pace) {
         constexpr double largest_excess = 0.5; // more comes with the next surprise
         constexpr double least_wait = 8;       // slots; the first CSI is older than it seems
         if (filter.rules().drift) {
             return;
         }
         CellNotes& cell = filter.state().cell;
-        const double half = std::clamp(excess_error(surprise), 0.0, largest_excess) / 2;
+        const double half = pace * std::clamp(excess_error(surprise), 0.0, largest_excess) / 2;
         const double aged = filter.rules().scatter ? 2 * half : half;
         cell.scatter = std::min(cell.scatter + 2 * half - aged, 1.0);
         cell.drift = std::clamp(aged / 2 / std::max(surprise.slots / surprise.count, least_wait),

@@ -56,8 +56,8 @@ public:
     /// Returns how many devices it was sure of.
     /// @param cell  that the slot was detected with, but for its CSI
     template <class Result>
-    Index learn(const Cell<Real>& cell, const Result& detection) {
-        return lesson_.take(filter_, whitened_of(cell), detection);
+    Index learn(const Cell<Real>& cell, const Result& detection, double pace = 1) {
+        return lesson_.take(filter_, whitened_of(cell), detection, pace);
     }
 
     void age(Index slots, bool lazily);
@@ -75,6 +75,9 @@ private:
         const double a = options.correlation;
         require("correlation", a, zero_to_one);
         require("min_log_odds", options.min_log_odds, non_negative);
+        if (options.together < 1 || options.together > most_together) {
+            reject("together: expected 1 to ", most_together, " slots, got ", options.together);
+        }
         require("scatter", options.scatter.value_or(0), zero_to_one);
         return {options.min_log_odds,
                 a == TrackerOptions::learnt ? std::nullopt : std::optional((1 - a) * (1 + a)),
