@@ -15,6 +15,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <tuple>
 
 namespace runtime {
 
@@ -73,6 +74,13 @@ struct PacketRequest {
     bool loops = false;
     /// For each slot.
     std::optional<double> budget_ms = std::nullopt;
+
+    /// Two requests that agree in this can share a receiver.
+    using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index,
+                               std::optional<int>, bool, bool, std::optional<double>>;
+    Purpose purpose(Index symbols) const {
+        return {code, symbols, rounds, equalises, loops, budget_ms};
+    }
 
     grantfree::PacketOptions options() const {
         constexpr int uncoded_rounds = 8; // the symbols hardly change after that

@@ -106,9 +106,7 @@ public:
 private:
     /// Packet receivers, one for each thread, and what they were made for.
     struct Crew {
-        using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, Index,
-                                   std::optional<int>, bool, bool, std::optional<double>,
-                                   std::optional<double>>;
+        using Purpose = std::tuple<PacketRequest::Purpose, Index, std::optional<double>>;
 
         Purpose purpose;
         Any detector;
@@ -148,9 +146,8 @@ private:
                    std::unique_lock<std::recursive_mutex>& lock) {
         const PacketRequest& asked = request.packets.value();
         Decoding<Real> decoding(recipe.cell, detector_.cell(), slots, asked);
-        const typename Crew::Purpose purpose{
-            asked.code,  decoding.code().symbols, slots.antennas(), asked.rounds, asked.equalises,
-            asked.loops, asked.budget_ms,         request.threshold};
+        const typename Crew::Purpose purpose{asked.purpose(decoding.code().symbols),
+                                             slots.antennas(), request.threshold};
         std::unique_ptr<Crew> crew = std::move(idle_crew_);
         if (!crew || crew->purpose != purpose) {
             crew = std::make_unique<Crew>(Crew{purpose, detector_});

@@ -1,13 +1,11 @@
 // A Tracker in one precision.
 #pragma once
 
-#include "../results/decoding.hpp"
 #include "../results/results.hpp"
 #include "../scenes/variables.hpp"
 #include "any_packet_receiver.hpp"
 #include "checkup.hpp"
-
-#include <grantfree/packet/tracking_packet_receiver.hpp>
+#include "grouped_slots.hpp"
 
 namespace runtime {
 
@@ -38,12 +36,23 @@ public:
         }
         const Index restarts = receiver_.restarts();
         Index last_restart = 0;
+        Index noted_restarts = restarts;
+        const auto note_restart = [&](Index slot) {
+            last_restart = receiver_.restarts() > noted_restarts ? slot : last_restart;
+            noted_restarts = receiver_.restarts();
+        };
+        std::optional<GroupedSlots<Real>> groups;
+        if (together_ > 1 && slots.count() > 1) {
+            groups.emplace(receiver_, together_, request.threads, slots,
+                           decoding ? &*decoding : nullptr, note_restart);
+        }
         const auto before = slots.count() > 1 ? receiver_.state() : grantfree::ReceiverState{};
         // Each stretch is checked with the CSI of its time.
-        constexpr Index piece = grantfree::detail::batch_run / 2;
+        constexpr Index stretch = grantfree::detail::batch_run / 2;
+        const Index piece = (stretch + together_ - 1) / together_ * together_;
         const auto sampled =
             spread_slots(request.learner.empty() ? 0 : (slots.count() + piece - 1) / piece,
-                         checkup_.is_due(slots.count()) ? checked_slots / piece : 1);
+                         checkup_.is_due(slots.count()) ? checked_slots / stretch : 1);
         std::vector<Sample> samples;
         const auto detect_piece = [&](const Eigen::MatrixXcd& some, Index first, auto& batch) {
             const bool is_sampled = std::count(sampled.begin(), sampled.end(), first / piece) > 0;
@@ -54,12 +63,14 @@ public:
                 decoding->read(first, batch.score.cols());
             }
             const auto take = [&](Index n, const auto& slot) -> const grantfree::Detection<Real>& {
-                const Index known = receiver_.restarts();
+                if (groups) {
+                    return groups->take(some, first, n);
+                }
                 if (decoding) {
                     decoding->receive(receiver_, some, n);
                 }
                 const auto& result = decoding ? decoding->collect(n) : receiver_.detect(slot);
-                last_restart = receiver_.restarts() > known ? first + n : last_restart;
+                note_restart(first + n);
                 return result;
             };
             results.detect_in_order(take, some, first, batch, [&] { receiver_.age(); });
@@ -86,7 +97,7 @@ public:
                         for (const Sample& sample : samples) {
                             stretches.emplace_back(
                                 sample.detector,
-                                usable_sample(view_of(sample.slots), slots.antennas(), piece));
+                                usable_sample(view_of(sample.slots), slots.antennas(), stretch));
                         }
                         return examine_tracked(stretches, recipe.cell.declared.cell(), question,
                                                request.threads);
@@ -156,9 +167,7 @@ public:
 private:
     /// Setting the same one again would allocate its room again.
     void use_code(const grantfree::PacketCode& code, const PacketRequest& asked) {
-        if (const auto purpose = std::tuple(asked.code, code.symbols, asked.rounds, asked.equalises,
-                                            asked.budget_ms);
-            purpose != coded_for_) {
+        if (const auto purpose = asked.purpose(code.symbols); purpose != coded_for_) {
             receiver_.set_code(code, asked.options());
             coded_for_ = purpose;
         }
@@ -188,9 +197,8 @@ private:
     }
 
     grantfree::TrackingPacketReceiver<Real> receiver_;
-    std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index, std::optional<int>, bool,
-               std::optional<double>>
-        coded_for_;
+    PacketRequest::Purpose coded_for_;
+    Index together_ = tracker_options(recipe.settings, 0).together;
     grantfree::Cell<Real> layout_; // for its sizes: the receiver's own cell is costly to get
     DetectorKind kind_;
     Checkup checkup_{mutex};

@@ -98,18 +98,30 @@ public:
         slots_.assign(static_cast<std::size_t>(count), {none_});
     }
 
+    auto payload(Index n) const {
+        return piece_->middleCols(n * payload_.antennas(), payload_.antennas());
+    }
+
     /// Receives slot n of the piece. Threads may each do so with a receiver of their own.
     template <class Receiver>
     void receive(Receiver& receiver, const Eigen::MatrixXcd& slots, Index n) {
-        Slot& slot = slots_[static_cast<std::size_t>(n)];
         const Index antennas = payload_.antennas();
+        keep(
+            n, receiver, [&]() -> auto& {
+                return receiver.receive(with_numbers(slots.middleCols(n * antennas, antennas),
+                                                     received_.numbers(first_ + n)),
+                                        payload(n));
+            });
+    }
+
+    /// Takes what packets() gives or refuses, and then the source's detection().
+    template <class Source, class GetPackets>
+    void keep(Index n, const Source& source, const GetPackets& packets) {
+        Slot& slot = slots_[static_cast<std::size_t>(n)];
         try {
-            const auto& got =
-                receiver.receive(with_numbers(slots.middleCols(n * antennas, antennas),
-                                              received_.numbers(first_ + n)),
-                                 piece_->middleCols(n * antennas, antennas));
+            const auto& got = packets();
             slot.deliveries.add(first_ + n, got, request_);
-            slot.detection = receiver.detection();
+            slot.detection = source.detection();
             slot.account = got.account();
             rounds_(first_ + n) = got.rounds();
             stopped_(first_ + n) = got.has_stopped();

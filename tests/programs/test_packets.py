@@ -246,3 +246,21 @@ def test_a_burst_is_named_and_a_loud_payload_is_learnt(scene, tmp_path):
     done = run("grantfree-detect", save_npz(tmp_path, scene), "--decode")
     assert "slot 9 is drowned in noise" in done.stderr and 12 <= lost(done.stdout) <= 14
     assert float(re.search(r"a level of (\S+) dB", done.stdout)[1]) == pytest.approx(6, abs=0.5)
+
+
+@pytest.mark.parametrize("decodes", [["--decode"], []])
+def test_slots_tracked_together_give_the_same_on_any_threads(scene, tmp_path, decodes):
+    scene["received"][9] = np.nan
+    path = save_npz(tmp_path, scene)
+    results = []
+    for more in [["--together", 6, "--threads", 1], ["--together", 6, "--threads", 3], []]:
+        done = run("grantfree-detect", path, "--track", "--detector", "robust", *decodes, *more,
+                   "--output", tmp_path / "a.npz")
+        assert "slot 9" in done.stderr
+        results.append(dict(np.load(tmp_path / "a.npz")))
+    on_one, on_three, one_by_one = results
+    assert all(np.array_equal(on_one[name], on_three[name]) for name in on_one)
+    assert np.flatnonzero(on_one["skipped"]).tolist() == [9]
+    assert np.array_equal(on_one["score"][0], one_by_one["score"][0])
+    assert not np.array_equal(on_one["score"][1], one_by_one["score"][1])
+    assert np.mean(on_one["active"] != one_by_one["active"]) < 0.005

@@ -10,7 +10,8 @@ classdef Tracker < handle
     %     it learns from the first slots of scene.received, or from the option model.
     %
     %   result = tracker.detect(Y)      detects T x M or T x M x N in order, and learns from it;
-    %                                   a call that fails changes nothing
+    %                                   a call that fails changes nothing. It can use as many
+    %                                   threads as the option together says
     %   scene = tracker.csi()           the cell for the coming slot
     %   status = tracker.status()       what it has learnt, is_losing_track, and restarts
     %   tracker.age(slots)              ages the CSI over slots that were not detected

@@ -262,17 +262,17 @@ class Tracker:
 
     def detect(self, received: ArrayLike, *, threshold: float | None = None,
                channel: bool = False, skip_bad: bool = False, check: bool = True,
-               slot_number: ArrayLike | None = None) -> Detection:
+               slot_number: ArrayLike | None = None, threads: int = 1) -> Detection:
         """Detects the next slot, T×M, or the next N×T×M in order, and learns from them.
 
         A call that fails, or that Ctrl-C stops midway, changes nothing. A Ctrl-C in its last
         moments is raised only after the slots have been learnt. The arguments are those of
-        Detector.detect.
+        Detector.detect, but it can use only as many threads as the option `together` says.
         """
         return Detection(**_core.call("detect", self._receiver, received=received,
                                       threshold=threshold, channel=bool(channel),
                                       skip_bad=bool(skip_bad), check=bool(check),
-                                      slot_number=slot_number))
+                                      slot_number=slot_number, threads=threads))
 
     @property
     def cell(self) -> Cell:

@@ -150,7 +150,7 @@ class PacketReceiver:
         Args:
             received: The pilots' samples, T×M or N×T×M. On a grid, whole slots, or samples.
             payload: The samples that follow, D×M or N×D×M. None on a grid.
-            threshold, threads, skip_bad, check: As for Detector.detect. A Tracker uses one thread.
+            threshold, threads, skip_bad, check: As for Detector.detect, or Tracker.detect.
             slot_number: For PUSCH: one value for all slots, or N.
         """
         found = _core.call("receive", self._receiver(), received=received, payload=payload,

@@ -107,7 +107,7 @@ DetectArguments parse_detect_arguments(int argc, const char* const* argv) {
         {{"Most users need", "--detector --decode --track --false-alarm --output"},
          {"Decisions and packets", "--threshold --rounds --budget-ms --loop --equalise"},
          {"From a radio", "--capture --capture-type"},
-         {"With --track", "--state --correlation --scatter"}});
+         {"With --track", "--state --together --correlation --scatter"}});
     parse_or_exit(program, argc, argv);
     // --capture takes every name that follows it.
     if (program.count("scene") == 0 && arguments.capture.size() > 1) {
