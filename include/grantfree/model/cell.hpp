@@ -121,7 +121,12 @@ public:
 
     template <class Other>
     Cell<Other> cast() const {
-        return Cell<Other>(pilots(), known_channel(), uncertainty(), noise_variance(), options());
+        if constexpr (std::is_same_v<Other, Real>) {
+            return *this;
+        } else {
+            return Cell<Other>(pilots(), known_channel(), uncertainty(), noise_variance(),
+                               options());
+        }
     }
 
 private:

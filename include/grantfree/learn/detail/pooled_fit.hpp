@@ -37,30 +37,39 @@ struct Fit {
 template <class Real>
 class PooledFit {
     using Slot = LessonRun<Real>;
+    using Prepared = PreparedCell<Real>;
 
 public:
     /// Throws std::invalid_argument if the remedies do not suit the cell.
     PooledFit(const Cell<Real>& declared, const BayesOptions& options, const Hypothesis& start,
               const std::vector<Lesson<Real>>& lessons, int threads)
         : model_(start), cell_(scaled_cell(declared, start)), lessons_(lessons),
-          slots_(lessons.size(), Slot(cell_, for_learning(options, start.remedies))),
-          declared_(slots_.front().cell()), sums_(lessons.size()),
-          workers_(worker_count(threads, static_cast<Index>(lessons.size()))) {
+          workers_(worker_count(threads, static_cast<Index>(lessons.size()))),
+          cells_(cells_for(for_learning(options, start.remedies))), declared_(corrected()),
+          sums_(lessons.size()) {
+        slots_.reserve(lessons.size());
+        while (slots_.size() < lessons.size()) {
+            slots_.emplace_back(cells_.front(), for_learning(options, start.remedies));
+        }
         model_.corrections.resize(static_cast<std::size_t>(cell_.antennas()), no_correction);
     }
 
     /// @param report  is told the share that is done
     Fit run(const Freedom& freedom, int sweeps, const ProgressReport& report) {
-        for_each_slot([&](std::size_t n) {
-            slots_[n].start(view_of(with_numbers(lessons_[n].received, {lessons_[n].number})));
+        for_each_slot([&](std::size_t n, Prepared& cell) {
+            slots_[n].start(cell,
+                            view_of(with_numbers(lessons_[n].received, {lessons_[n].number})));
         });
         measure_received_powers();
         for (int sweep = 0; sweep < sweeps; ++sweep) {
             const bool learns = sweep >= first_learning_sweep;
-            for_each_slot([&](std::size_t n) {
-                slots_[n].sweep(declared_, model_.corrections, prior_shift_, sweep + 1 == sweeps);
+            if (sweep == 0 || sweep > first_learning_sweep) {
+                correct_cells();
+            }
+            for_each_slot([&](std::size_t n, Prepared& cell) {
+                slots_[n].sweep(cell, prior_shift_, sweep + 1 == sweeps);
                 if (learns) {
-                    sums_[n] = slots_[n].sums(declared_, model_.corrections);
+                    sums_[n] = slots_[n].sums(cell, declared_, model_.corrections);
                 }
             });
             if (learns && sweep + 1 < sweeps) {
@@ -70,7 +79,9 @@ public:
         }
         Fit fit{model_, freedom,       std::vector<double>(slots_.size()),
                 {},     pooled_sums(), parameters(freedom)};
-        for_each_slot([&](std::size_t n) { fit.evidence[n] = slots_[n].trusted_evidence(); });
+        for_each_slot([&](std::size_t n, Prepared& cell) {
+            fit.evidence[n] = slots_[n].trusted_evidence(cell);
+        });
         for (const SlotSums& sums : sums_) {
             fit.active.push_back(sums.active);
         }
@@ -99,9 +110,31 @@ private:
 
     const std::vector<Index>& visible() const { return CellAccess::whitened(cell_).visible; }
 
-    void for_each_slot(FunctionRef<void(std::size_t)> work) {
-        parallel_for(workers_, static_cast<Index>(slots_.size()),
-                     [&](int, Index n) { work(static_cast<std::size_t>(n)); });
+    /// Each worker has a cell, or each slot where the pilots follow its number.
+    bool has_cell_for_each_slot() const { return schedule_of(cell_) != nullptr; }
+
+    std::vector<Prepared> cells_for(const BayesOptions& options) const {
+        std::vector<Prepared> cells(1);
+        cells.front().prepare(CellAccess::bands<Real>(cell_), preparation_for(options));
+        cells.resize(has_cell_for_each_slot() ? lessons_.size()
+                                              : static_cast<std::size_t>(workers_));
+        std::fill(cells.begin() + 1, cells.end(), cells.front());
+        return cells;
+    }
+
+    /// With the corrections of the last sweep.
+    const BeamCell<Real>& corrected() const { return cells_.front().beams(); }
+
+    void correct_cells() {
+        parallel_for(workers_, static_cast<Index>(cells_.size()), [&](int, Index i) {
+            cells_.data()[i].beams().correct(declared_, model_.corrections);
+        });
+    }
+
+    void for_each_slot(FunctionRef<void(std::size_t, Prepared&)> work) {
+        parallel_for(workers_, static_cast<Index>(slots_.size()), [&](int worker, Index n) {
+            work(static_cast<std::size_t>(n), cells_.data()[has_cell_for_each_slot() ? n : worker]);
+        });
     }
 
     /// In the order of the slots, so that no thread count changes the rounding.
@@ -125,11 +158,10 @@ private:
     /// Sweeps that oscillate can pass for stronger devices, which makes them oscillate more. So a
     /// group stops growing once it stands for twice the power that was received.
     bool is_overgrown(Index i) const {
-        const BeamCell<Real>& corrected = slots_.front().cell();
-        double power = corrected.group(i).noise;
+        double power = corrected().group(i).noise;
         for (const Index k : visible()) {
-            power += model_.activity.value_or(0) * corrected.gain(k, i) /
-                     static_cast<double>(corrected.pilot_length());
+            power += model_.activity.value_or(0) * corrected().gain(k, i) /
+                     static_cast<double>(corrected().pilot_length());
         }
         return power > 2 * received_powers_.data()[i];
     }
@@ -140,8 +172,8 @@ private:
             for (Index i = 0; i < declared_.group_count(); ++i) {
                 const Group& group = declared_.group(i);
                 const auto samples = static_cast<double>(group.size * declared_.pilot_length());
-                received_powers_.data()[i] +=
-                    slot.received_energy(i) / (samples * static_cast<double>(slots_.size()));
+                received_powers_.data()[i] += slot.received_energy(declared_, i) /
+                                              (samples * static_cast<double>(slots_.size()));
             }
         }
     }
@@ -189,13 +221,12 @@ private:
 
     /// Moves each point's overall gain and least noise out of the corrections, into the cell.
     void normalise(Hypothesis& model) const {
-        const BeamCell<Real>& corrected = slots_.front().cell();
         for (Index i = 0; i < declared_.point_count(); ++i) {
             std::vector<double> gains;
             for (const Index k : visible()) {
                 const Index column = declared_.gain_column(i);
                 if (const double before = declared_.links().row(k)[column]; before > 0) {
-                    gains.push_back(corrected.links().row(k)[column] / before);
+                    gains.push_back(corrected().links().row(k)[column] / before);
                 }
             }
             const double gain = gains.empty() ? 1 : median(gains);
@@ -215,11 +246,12 @@ private:
     Hypothesis model_;
     Cell<Real> cell_;
     const std::vector<Lesson<Real>>& lessons_;
+    int workers_;
+    std::vector<Prepared> cells_;
     std::vector<Slot> slots_;
     BeamCell<Real> declared_;
     std::vector<SlotSums> sums_;
     std::vector<double> received_powers_; // per sample, in each group
-    int workers_;
     double prior_shift_ = 0;
 };
 

@@ -28,6 +28,8 @@ struct StepRule {
     double prior_shift = 0;
     /// A device with lower log-odds gets m = 0 and v = 0, and then costs no update.
     double negligible_log_odds = 0;
+    /// See RunPlan.
+    double faded_site = 0;
 };
 
 template <class Real>
@@ -97,9 +99,6 @@ public:
 
 private:
     using Values = Pack<Real>;
-    /// What is left of a site shields the device's signal from its look-alikes. At 0.01, twice as
-    /// many slots of a planar array lock onto them.
-    static constexpr double faded_site = 1e-3;
     static constexpr Index lanes = pack_size<Real>;
 
     template <class Use>
@@ -159,7 +158,7 @@ private:
             return;
         }
         // A damped site would only decay, so its last step is taken whole.
-        const Values faded = all_lanes<Real>(faded_site);
+        const Values faded = all_lanes<Real>(rule.faded_site);
         const Values silenced =
             where_less<Real>(verdict.remnant, faded, verdict.in_use, all_lanes<Real>(0));
         const Values damping = where_less<Real>(verdict.remnant, faded, all_lanes<Real>(1),

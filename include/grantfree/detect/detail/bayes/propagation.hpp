@@ -79,7 +79,8 @@ public:
         for (int left = most; left > 0 && !run_.has_converged; --left) {
             left = deadline.allows_step() ? left : 1;
             const double change = sweep(left == 1);
-            run_.has_converged = run_.sweeps >= run_.least_sweeps && change < options_.tolerance &&
+            run_.has_converged = (run_.sweeps > 1 || run_.plan.starts_silent) &&
+                                 change < options_.tolerance &&
                                  run_.schedule.prior_left() < options_.tolerance;
             if (gives_up && run_.sweeps > 1 &&
                 (run_.beliefs.probability - run_.best_probability).cwiseAbs().maxCoeff() <
@@ -113,9 +114,9 @@ private:
     /// Runs whose probabilities are all this close end at the same fixed point.
     static constexpr double same_decision = 0.2;
 
-    void restart(Index most_interferers, bool is_silent = false) {
+    void restart() {
         for (Index band = 0; band < cell_.bands(); ++band) {
-            if (is_silent) {
+            if (run_.plan.starts_silent) {
                 run_.sites[band].start_silent();
             } else {
                 run_.sites[band].start();
@@ -124,7 +125,7 @@ private:
                 run_.sites[band].cancel(cell_.beams(band), run_.cancelled.devices,
                                         (*run_.cancelled.errors)[band]);
             }
-            run_.interferers[band].start_run(most_interferers);
+            run_.interferers[band].start_run(run_.plan.most_interferers);
         }
     }
 
@@ -189,7 +190,8 @@ private:
 
 template <class Real>
 Index Propagation<Real>::unmistakable_interferers() {
-    restart(0);
+    run_.plan = {};
+    restart();
     Index most = 0;
     for (Index band = 0; band < cell_.bands(); ++band) {
         cell_.beams(band).slot_to_beams(run_.sites[band].residual(), run_.received[band]);
@@ -203,7 +205,8 @@ Index Propagation<Real>::unmistakable_interferers() {
 
 template <class Real>
 void Propagation<Real>::start(const RunPlan& plan) {
-    restart(plan.most_interferers, plan.starts_silent);
+    run_.plan = plan;
+    restart();
     allow_moves(plan.allows_moves);
     if (run_.has_phases()) {
         Sites<Real>& sites = run_.sites[0];
@@ -224,7 +227,7 @@ void Propagation<Real>::start(const RunPlan& plan) {
     run_.is_settled = false;
     run_.order.start_slot(whitened_.visible);
     run_.schedule.start_run(plan);
-    run_.rule = {plan.damping, 0, run_.schedule.negligible_log_odds()};
+    run_.rule = {plan.damping, 0, run_.schedule.negligible_log_odds(), plan.faded_site};
     // Invisible devices keep their prior.
     Beliefs<Real>& beliefs = run_.beliefs;
     beliefs.log_odds = beliefs.prior_log_odds;
@@ -233,10 +236,11 @@ void Propagation<Real>::start(const RunPlan& plan) {
         beliefs.probability(k) = 0;
     }
     beliefs.remnant.setConstant(plan.starts_silent ? 0 : 1);
-    for (const Index k : whitened_.visible) {
-        beliefs.probability(k) *= beliefs.remnant(k);
+    if (plan.starts_silent) {
+        for (const Index k : whitened_.visible) {
+            beliefs.probability(k) = 0;
+        }
     }
-    run_.least_sweeps = plan.starts_silent ? 1 : 2;
     run_.activity = run_.prior_activity.mean();
 }
 
@@ -259,8 +263,8 @@ double Propagation<Real>::sweep(bool is_last) {
         change = std::max(change, options_.tolerance);
     }
     const double expected = waits ? change : schedule.change_left(change);
-    const bool visits_silent =
-        is_last || expected < options_.tolerance || schedule.are_silent_due();
+    const bool might_be_last = run_.plan.ends_by_tolerance && expected < options_.tolerance;
+    const bool visits_silent = is_last || might_be_last || schedule.are_silent_due();
     const double of_silent = visits_silent ? visit(schedule.silent()) : 0;
     schedule.end_sweep(std::max(change, of_silent), visits_silent);
     return std::max(expected, of_silent);

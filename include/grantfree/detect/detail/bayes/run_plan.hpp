@@ -22,6 +22,11 @@ struct RunPlan {
     /// For the rest of a slot: it starts from silence and not from the prior, so that one sweep can
     /// confirm it.
     bool starts_silent = false;
+    /// Or else its length is fixed, and a small change is no reason to visit the silent devices.
+    bool ends_by_tolerance = true;
+    /// A negligible device loses its damped site at this share of it. What is left shields its
+    /// signal from its look-alikes: at 0.01, twice as many slots of a planar array lock onto them.
+    double faded_site = 1e-3;
 };
 
 } // namespace grantfree::detail

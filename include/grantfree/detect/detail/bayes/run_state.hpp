@@ -56,6 +56,7 @@ struct RunState {
     Vector<Real> best_probability; // in its best run so far
 
     // The run.
+    RunPlan plan;
     VisitPlan order;
     Schedule schedule;
     StepRule rule;
@@ -66,7 +67,6 @@ struct RunState {
     ReceiverPhases<Real> phases;
     SlotEvidence<Real> evidence;
     int sweeps = 0;
-    int least_sweeps = 2;
     bool is_settled = false; // the devices have had their chance to claim the slot
     bool has_converged = false;
     bool allows_moves = true;
