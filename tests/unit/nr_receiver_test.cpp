@@ -235,3 +235,17 @@ TEST_CASE("A stream takes a grid's slots whole, with their numbers", "[nr]") {
         [&](const StreamSlot<double>& slot) { received += slot.packets().count(); });
     CHECK(received == 25);
 }
+
+TEST_CASE("Among look-alikes the loop keeps its senders while packets pass", "[long-nr]") {
+    Scenario scenario = nr_scenario(300, 64, 80);
+    scenario.rays = 3;
+    scenario.array_rows = 4;
+    scenario.ofdm->dual_polarised = true;
+    NrScene scene(scenario, 4);
+    auto engine = detail::engine_of(BayesDetector(scene.drawn.cell));
+    engine.take_payload({1, 0.01, 1});
+    const PacketErrors errors = scene.errors(
+        PacketReceiver<double>(BayesDetector<double>(std::move(engine)), scene.pusch.code()));
+    CHECK((errors.sent == 320 && errors.wrong == 0));
+    CHECK(errors.lost <= 3);
+}

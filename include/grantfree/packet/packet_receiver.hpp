@@ -7,8 +7,8 @@
 /// 2. Estimate their channels, from the pilots and the means of their symbols.
 /// 3. Equalise each, with the others' means cancelled.
 /// 4. Decode with soft output, which gives new means. A packet that passes is exact from then on.
-/// 5. If any passed, take them out of the pilots and detect again. That waits while the others'
-///    symbols are beginning to show. Go on from 2.
+/// 5. If any passed, take them out of the pilots and detect again. That waits while the others
+///    are making headway. Go on from 2.
 ///
 /// PacketLoop::run in packet/detail/packet_loop.hpp is that loop.
 ///

@@ -138,7 +138,8 @@ public:
         if (nulling_.is_needed()) {
             nulling_.remove_from_frame(rest_);
         }
-        if (DualRegression<Real>::is_smaller(count_, rows_in_use())) {
+        const bool is_dual = DualRegression<Real>::is_smaller(count_, rows_in_use());
+        if (is_dual) {
             write_adjoint<Real>(room.columns.with_columns(count_), waveforms_.at(0, first_row()),
                                 count_, padded<Real>(rows_in_use()));
             for (Index i = 0; i < shape_.groups; ++i) {
@@ -150,7 +151,7 @@ public:
                 fit_group(beams.group(i), i, room, use == FitUse::symbols);
             }
         }
-        if (use != FitUse::channels) {
+        if (use != FitUse::channels && !is_dual) {
             subtract(channels_);
         }
         for (Index j = 0; j < count_; ++j) {
@@ -338,17 +339,17 @@ private:
         }
     }
 
-    /// The same in the dual form.
+    /// The same in the dual form, which also gives the residual of the rows in use, as NC⁻¹·rest.
     void fit_group_by_rows(const Group& group, Index i, FitRoom<Real>& room) {
         const Index first = first_row();
         const Index rows = rows_in_use();
         const GroupNoise& assumed = noise(i);
+        const auto noise_in = [&](Index t) {
+            return first + t < shape_.first_pilot ? assumed.on_payload : assumed.on_pilots;
+        };
         room.dual.factor(
             room.regression, waveforms_.at(0, first), room.columns.with_columns(count_), count_,
-            rows, [&](Index j) { return priors_(j, i); },
-            [&](Index t) {
-                return first + t < shape_.first_pilot ? assumed.on_payload : assumed.on_pilots;
-            });
+            rows, [&](Index j) { return priors_(j, i); }, noise_in);
         std::fill_n(leverages_.row(i), shape_.first_pilot, Real{0});
         for (Index t = 0; uses_payload_ && t < shape_.symbols; ++t) {
             leverages_.row(i)[t] = static_cast<Real>(
@@ -361,6 +362,10 @@ private:
             copy_run(part.at(t), rest_.at(first + t, group.first), group.size);
         }
         room.regression.solve_negated(part, length);
+        for (Index t = 0; t < rows; ++t) {
+            combine_run<Real>(rest_.at(first + t, group.first), -noise_in(t), part.at(t), 0,
+                              part.at(t), group.size);
+        }
         clear_rows(room.from_pilots.at(), count_, length);
         multiply<Product::subtract>(room.from_pilots.at(), room.dual.weighted(), part, count_, rows,
                                     length);

@@ -88,12 +88,7 @@ private:
         } else {
             const SplitView<Real> gram = gram_.with_columns(count);
             write_gram<Real>(gram, filters_.at(), columns, count, shape.antennas);
-            regression.factor(
-                count,
-                [&](SplitView<Real> row, Index j, Index left, Index length) {
-                    copy_row<Real>(row, gram.at(j, left), length);
-                },
-                unsure);
+            regression.factor_stored(count, gram, unsure);
             regression.solve_negated(filters_.at(), width);
         }
         for (Index j = 0; j < open; ++j) {

@@ -233,8 +233,10 @@ private:
     Conditions& conditions() { return senders_.conditions(); }
 
     /// Rounds without a packet. The symbols' means can take a few to get there, but doubtful
-    /// candidates alone seldom do.
-    int patience() const { return senders_.has_likely_one() ? 5 : 3; }
+    /// candidates alone seldom do. On a grid, beside decoded senders, they pass at once or never.
+    int patience() const {
+        return senders_.has_likely_one() ? 5 : shape_.is_grid() && senders_.decoded() > 0 ? 1 : 3;
+    }
 
     template <class Detection, class Chance>
     void take(const PreparedCell<Real>& cell, const Detection& detection, const Chance& chance) {
@@ -246,9 +248,12 @@ private:
 
     /// While the open senders' symbols begin to show, another round gains more than a look, in half
     /// the time. With offsets on a narrow band, waiting would change what stored receivers deliver.
+    /// On a grid a look costs several rounds, and among look-alikes it drops more senders than it
+    /// finds, so there it waits until a round brings nothing.
     bool can_look_wait() const {
-        return senders_.are_on_their_way() &&
-               (shape_.is_grid() || !senders_.conditions().follows_offsets);
+        return shape_.is_grid()
+                   ? senders_.has_likely_one()
+                   : senders_.are_on_their_way() && !senders_.conditions().follows_offsets;
     }
 
     /// Detects what the decoded senders leave. One that is missed even now is mostly next on the

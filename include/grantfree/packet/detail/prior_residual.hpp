@@ -22,6 +22,7 @@ public:
         waveforms_.reset(is_needed_ ? unknowns : 0, rows);
         weighted_ = waveforms_;
         means_.reset(is_needed_ ? unknowns : 0, shape.antennas);
+        columns_.reset(padded<Value>(rows), is_needed_ ? unknowns : 0);
         covariance_.reset(rows, rows);
         rows_.reset(rows, shape.antennas);
         part_ = solved_ = rows_;
@@ -50,15 +51,15 @@ public:
         }
         multiply<Product::subtract_adjoint>(rows_.at(), waveforms_.at(), means_.at(),
                                             shape_.symbols, unknowns, rows_.width());
+        write_adjoint<Value>(columns_.at(), waveforms_.at(), unknowns, waveforms_.width());
         for (Index i = 0; i < shape_.groups; ++i) {
             for (Index j = 0; j < unknowns; ++j) {
                 scale_row<Value>(weighted_.at(j),
-                                 -fit.prior(senders.open() + j / terms, i, j % terms),
+                                 fit.prior(senders.open() + j / terms, i, j % terms),
                                  waveforms_.at(j), weighted_.width());
             }
-            covariance_.set_zero();
-            multiply<Product::subtract_adjoint>(covariance_.at(), waveforms_.at(), weighted_.at(),
-                                                shape_.symbols, unknowns, covariance_.width());
+            write_gram<Value>(covariance_.at(), columns_.at(), weighted_.at(), shape_.symbols,
+                              unknowns);
             whiten(beams.group(i), fit.noise(i).on_payload);
         }
         return true;
@@ -72,12 +73,8 @@ private:
     static constexpr int noise_steps = 4;
 
     void factor(double noise) {
-        regression_.factor(
-            shape_.symbols,
-            [&](SplitView<Value> row, Index t, Index first, Index length) {
-                copy_row<Value>(row, covariance_.at(t, first), length);
-            },
-            [&](Index) { return 1 / noise; });
+        regression_.factor_stored(shape_.symbols, covariance_.at(),
+                                  [&](Index) { return 1 / noise; });
     }
 
     /// Of ‖C⁻¹r‖² over tr C⁻¹, for each antenna. It is 0 at the likeliest σ².
@@ -128,6 +125,7 @@ private:
     FrameShape shape_;
     bool is_needed_ = false;
     SplitMatrix<Value> waveforms_;
+    SplitMatrix<Value> columns_; // their adjoint
     SplitMatrix<Value> weighted_;
     SplitMatrix<Value> means_;
     SplitMatrix<Value> covariance_; // without the noise

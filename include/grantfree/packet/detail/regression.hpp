@@ -61,6 +61,17 @@ public:
         sum_columns<Real>(errors_.row(0), root(), count, width_);
     }
 
+    /// For a G whose upper triangle is stored.
+    template <class Variance>
+    void factor_stored(Index count, ConstView<Real> gram, const Variance& variance) {
+        factor(
+            count,
+            [&](SplitView<Real> row, Index k, Index first, Index width) {
+                copy_row<Real>(row, gram.at(k, first), width);
+            },
+            variance);
+    }
+
     /// P_kk
     double error(Index k) const { return static_cast<double>(errors_.row(0)[k]); }
 
@@ -150,12 +161,7 @@ public:
         }
         const SplitView<Real> gram = gram_.with_columns(observations);
         write_gram<Real>(gram, columns, weighted, observations, unknowns);
-        factor.factor(
-            observations,
-            [&](SplitView<Real> row, Index t, Index first, Index length) {
-                copy_row<Real>(row, gram.at(t, first), length);
-            },
-            [&](Index t) { return 1 / noise(t); });
+        factor.factor_stored(observations, gram, [&](Index t) { return 1 / noise(t); });
         const ConstView<Real> whitened = factor.times_root(columns, padded<Real>(unknowns));
         sum_columns<Real>(seen_.row(0), whitened, observations, padded<Real>(unknowns));
     }

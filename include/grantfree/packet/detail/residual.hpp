@@ -179,12 +179,7 @@ private:
         const SplitView<Value> gram = gram_.with_columns(unknowns_);
         write_adjoint<Value>(columns, waveforms_.at(), unknowns_, padded<Value>(shape_.symbols));
         write_gram<Value>(gram, waveforms_.at(), columns, unknowns_, shape_.symbols);
-        regression_.factor(
-            unknowns_,
-            [&](SplitView<Value> row, Index j, Index first, Index length) {
-                copy_row<Value>(row, gram.at(j, first), length);
-            },
-            [&](Index j) { return priors_(j); });
+        regression_.factor_stored(unknowns_, gram, [&](Index j) { return priors_(j); });
         double in_slopes = 0;
         for (Index j = decoded_; j < unknowns_; ++j) {
             in_slopes += 1 - regression_.error(j) / priors_(j);

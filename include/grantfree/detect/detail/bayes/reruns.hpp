@@ -30,6 +30,8 @@ struct Standing {
     bool can_tie_antennas;
     /// Or else all compete from the first sweep, which alone finds weak ones.
     bool admits_interferers_singly;
+    /// Decoded senders have been taken out. Their errors raise the misfit.
+    bool is_rest;
     Index unmistakable_interferers = 0;
     RunPlan first = {};
 
@@ -93,21 +95,20 @@ inline constexpr Rerun with_fewer_interferers{
         return plan;
     }};
 
-inline constexpr Rerun slowly{[](const Standing& slot) {
-                                  return is_in_doubt(slot) && slot.misfit < hopeless_misfit &&
-                                         slot.options.block_size == 0 &&
-                                         slot.first.damping > slow_damping;
-                              },
-                              [](const Standing& slot) {
-                                  RunPlan plan = slot.first;
-                                  plan.damping = slow_damping;
-                                  plan.is_second_opinion = true;
-                                  plan.is_hurried = plan.is_hurried &&
-                                                    !slot.is_misfit_above(2 * suspect_deviations);
-                                  plan.needless_remnant = slow_remnant;
-                                  return plan;
-                              },
-                              slow_length};
+inline constexpr Rerun slowly{
+    [](const Standing& slot) {
+        return is_in_doubt(slot) && !slot.is_rest && slot.misfit < hopeless_misfit &&
+               slot.options.block_size == 0 && slot.first.damping > slow_damping;
+    },
+    [](const Standing& slot) {
+        RunPlan plan = slot.first;
+        plan.damping = slow_damping;
+        plan.is_second_opinion = true;
+        plan.is_hurried = plan.is_hurried && !slot.is_misfit_above(2 * suspect_deviations);
+        plan.needless_remnant = slow_remnant;
+        return plan;
+    },
+    slow_length};
 
 /// Without CSI a few senders can lock too: an undamped sweep shares one's signal out among several
 /// others, which then fit the slot too well, or never settle. That misses 4% of three senders at 20

@@ -59,8 +59,7 @@ private:
     /// Once all senders have been taken out, a run from silence shows that in a sweep. If it finds
     /// one, its order has favoured that one over its look-alikes, and it does not count.
     bool is_rest_silent() {
-        if (run_.cancelled.devices.count == 0 || options_.block_size != 0 ||
-            options_.tolerance == 0) {
+        if (!slot_.is_rest || options_.block_size != 0 || options_.tolerance == 0) {
             return false;
         }
         RunPlan plan;
@@ -97,7 +96,8 @@ private:
                 expects_moves,
                 run.has_phases() && run.options.receiver_phase == ReceiverPhase::antenna &&
                     cell.point_count() > 1 && cell.point_count() < cell.antennas(),
-                run.options.interference && mistakes_devices_for_interferers(cell)};
+                run.options.interference && mistakes_devices_for_interferers(cell),
+                run.cancelled.devices.count > 0};
     }
 
     int sweeps_for(const Rerun& rule) const {
