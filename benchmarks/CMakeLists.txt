@@ -1,8 +1,8 @@
 find_package(benchmark REQUIRED)
 
 add_executable(grantfree_bench
-  array_bench.cpp bayes_bench.cpp caller_bench.cpp detector_bench.cpp main.cpp ofdm_bench.cpp
-  packet_bench.cpp peak_bench.cpp throughput_bench.cpp)
+  array_bench.cpp bayes_bench.cpp caller_bench.cpp detector_bench.cpp growth_bench.cpp main.cpp
+  ofdm_bench.cpp packet_bench.cpp peak_bench.cpp throughput_bench.cpp)
 target_link_libraries(grantfree_bench PRIVATE grantfree_development benchmark::benchmark)
 target_include_directories(grantfree_bench PRIVATE ../tests)
 # One translation unit compiles the detectors once rather than once a file.

@@ -35,24 +35,13 @@ struct ArrayWorkload {
     explicit ArrayWorkload(const Scenario& scenario) {
         const MonteCarlo<float> source(scenario, {1, 1, 1});
         const Deployment<float> drawn = source.deployment(0);
-        ComplexMatrix<float> all(scenario.pilot_length, count * scenario.antennas);
         Random random(1);
         for (Index n = 0; n < count; ++n) {
             const Slot<float> slot = draw_slot(drawn, random, {0, true});
-            all.middleCols(n * scenario.antennas, scenario.antennas) = slot.received;
             slots.push_back(slot.received);
             payloads.push_back(draw_payload(drawn.cell, slot, random, PacketFormat()).samples);
         }
-        detector.emplace(learn(drawn.cell, all));
-    }
-
-    /// Only the looks that no run can avoid: two at every device, and one a sweep at each sender.
-    double flops(const BayesDetection<float>& result) const {
-        const Cell<float>& cell = detector->cell();
-        const Index looks = 2 * cell.devices() + result.sweeps * (result.score.array() > 0).count();
-        const Index length = cell.pilot_length();
-        return static_cast<double>(8 * looks * length *
-                                   (cell.antennas() + detector->model().summary().groups * length));
+        detector.emplace(learn(drawn.cell, side_by_side(slots, count)));
     }
 
     std::vector<ComplexMatrix<float>> slots;
@@ -68,27 +57,19 @@ const ArrayWorkload& array_workload(Layout layout) {
 void learnt(benchmark::State& state, Layout layout) {
     const ArrayWorkload& work = array_workload(layout);
     LearntDetector<float> detector = *work.detector;
-    double flops = 0;
     measure_latency(state, work.slots.size(),
-                    [&](std::size_t n) { flops += work.flops(detector.detect(work.slots[n])); });
-    state.counters["flops"] = benchmark::Counter(flops, benchmark::Counter::kAvgIterations);
+                    [&](std::size_t n) { detector.detect(work.slots[n]); });
 }
 BENCHMARK_CAPTURE(learnt, planar, Layout::planar)->Iterations(ArrayWorkload::count)->UseRealTime();
 BENCHMARK_CAPTURE(learnt, network, Layout::network)
     ->Iterations(ArrayWorkload::count)
     ->UseRealTime();
 
-/// Its flops are those of the pilots, and one fit and one filter of the payload for each packet.
 void learnt_packets(benchmark::State& state, Layout layout) {
     const ArrayWorkload& work = array_workload(layout);
     PacketReceiver<float> receiver(*work.detector);
-    double flops = 0;
-    measure_latency(state, work.slots.size(), [&](std::size_t n) {
-        const Index packets = receiver.receive(work.slots[n], work.payloads[n]).count();
-        flops += work.flops(receiver.detection()) +
-                 static_cast<double>(16 * packets * work.payloads[n].size());
-    });
-    state.counters["flops"] = benchmark::Counter(flops, benchmark::Counter::kAvgIterations);
+    measure_latency(state, work.slots.size(),
+                    [&](std::size_t n) { receiver.receive(work.slots[n], work.payloads[n]); });
 }
 BENCHMARK_CAPTURE(learnt_packets, planar, Layout::planar)
     ->Iterations(ArrayWorkload::count)
@@ -99,26 +80,16 @@ BENCHMARK_CAPTURE(learnt_packets, network, Layout::network)
     ->Repetitions(3)
     ->UseRealTime();
 
-/// With a budget of twice the median, which an untimed pass finds.
 void budgeted_packets(benchmark::State& state, Layout layout) {
     const ArrayWorkload& work = array_workload(layout);
-    PacketReceiver<float> receiver(*work.detector);
-    Account account;
-    const auto receive = [&](std::size_t n) {
-        account += receiver.receive(work.slots[n], work.payloads[n]).account();
-    };
-    std::vector<double> times;
-    times.reserve(work.slots.size());
-    for (std::size_t n = 0; n < work.slots.size(); ++n) {
-        times.push_back(milliseconds_for([&] { receive(n); }));
-    }
-    PacketOptions options;
-    options.budget_ms = 2 * detail::median(times);
-    receiver = PacketReceiver<float>(*work.detector, PacketFormat().code(), options);
-    account = {};
-    measure_latency(state, work.slots.size(), receive);
-    state.counters["p99_of_budget"] = state.counters["p99_ms"] / options.budget_ms;
-    state.counters["lost"] = account.lost_share();
+    measure_budget(
+        state, work.slots.size(),
+        [&](const PacketOptions& options) {
+            return PacketReceiver<float>(*work.detector, PacketFormat().code(), options);
+        },
+        [&](auto& receiver, std::size_t n) -> auto& {
+            return receiver.receive(work.slots[n], work.payloads[n]);
+        });
 }
 BENCHMARK_CAPTURE(budgeted_packets, planar, Layout::planar)
     ->Iterations(ArrayWorkload::count)

@@ -1,5 +1,6 @@
 // Runs the benchmarks in random interleaving, and prints ratios between their fastest repetitions.
 // GRANTFREE_NUMPY_MS, if set, is the time per slot of a NumPy implementation to compare with.
+// GRANTFREE_FLOPS, if set, holds what a build with GRANTFREE_COUNTS_FLOPS has printed.
 #include "detector_names.hpp"
 
 #include <benchmark/benchmark.h>
@@ -10,6 +11,7 @@
 #include <cstdlib>
 #include <iostream>
 #include <map>
+#include <sstream>
 #include <string>
 #include <utility>
 #include <vector>
@@ -48,6 +50,26 @@ public:
     double least(const std::string& key) const { return ranked(key, 0); }
     double median(const std::string& key) const { return ranked(key, 0.5); }
     bool failed() const { return failed_; }
+
+    /// Returns whether there were any.
+    bool print_counted_flops() const {
+        bool has_any = false;
+        for (const auto& [key, values] : values_) {
+            if (key.find(":counted_flops") != std::string::npos) {
+                std::printf("%s %.0f\n", key.c_str(), values.front());
+                has_any = true;
+            }
+        }
+        return has_any;
+    }
+
+    void read_counted_flops(const char* printed) {
+        std::istringstream lines(printed != nullptr ? printed : "");
+        std::string key;
+        for (double flops = 0; lines >> key >> flops;) {
+            values_[key] = {flops};
+        }
+    }
 
 private:
     // Google Benchmark renamed the field in version 1.8.
@@ -94,6 +116,17 @@ void print_table(const Collector& results, double numpy) {
     const double alone = at("sweeps/paper") - at("sweeps/paper_setup");
     const double batch = at("batch/1") / at("batch/1:slots");
     const double slot = at("latency/ml");
+    const auto latency_rows = [&](const std::string& title, const std::string& name) {
+        row(title, at(name), "ms");
+        row("  99th percentile", results.median(name + ":p99_ms"), "ms");
+        // A register holds twice as many floats.
+        row("  share of peak", 100 * at(name + ":counted_flops") / at(name) / (2 * peak), "%");
+    };
+    const auto budget_rows = [&](const std::string& name) {
+        row("  99th percentile over a budget of twice the median",
+            results.median(name + ":p99_of_budget"), "times");
+        row("    lost, by the account", 100 * results.median(name + ":lost"), "%");
+    };
 
     std::puts("\nK=500, M=64, T=10, double and one core, unless stated");
     row("Multiply-add peak", peak / 1e6, "GFLOP/s");
@@ -138,24 +171,22 @@ void print_table(const Collector& results, double numpy) {
         ratio("bayes_devices/50000", "bayes_devices/5000"), "times");
     row("  memory", ratio("bayes_devices/50000:megabytes", "bayes_devices/5000:megabytes"),
         "times");
+    row("K=10000 with 20 active: antenna correlation 0.9 over white",
+        ratio("sparse/correlated", "sparse/white"), "times");
+    row("  an 8x8 array with three rays", ratio("sparse/planar", "sparse/white"), "times");
+    row("Learning at K=50000 with 100 active",
+        ratio("sparse_learning", "sparse_learning:detection_ms"), "slots");
     row("Bayesian detection, median latency", results.median("latency/bayes:median_ms"), "ms");
     row("  99th percentile", results.median("latency/bayes:p99_ms"), "ms");
     for (const std::string layout : {"planar", "network"}) {
         for (const auto& [prefix, title] : {std::pair("learnt/", "auto in float, "),
                                             std::pair("learnt_packets/", "Its packets, ")}) {
             const std::string name = prefix + layout;
-            row(title + layout, at(name), "ms");
-            row("  99th percentile", results.median(name + ":p99_ms"), "ms");
-            // A register holds twice as many floats.
-            row("  share of peak, at least", 100 * at(name + ":flops") / at(name) / (2 * peak),
-                "%");
+            latency_rows(title + layout, name);
         }
-        const std::string budgeted = "budgeted_packets/" + layout;
         row("  over their detection", at("learnt_packets/" + layout) / at("learnt/" + layout),
             "times");
-        row("  99th percentile over a budget of twice the median",
-            results.median(budgeted + ":p99_of_budget"), "times");
-        row("    lost, by the account", 100 * results.median(budgeted + ":lost"), "%");
+        budget_rows("budgeted_packets/" + layout);
     }
     row("Packets of 12 bytes from 50 senders, in float", at("packets/50/12"), "ms");
     row("  over the detection of their pilots", ratio("packets/50/12", "pilots_alone"), "times");
@@ -168,10 +199,14 @@ void print_table(const Collector& results, double numpy) {
     row("  memory", ratio("grid_packets/10/0:megabytes", "grid_packets/1/0:megabytes"), "times");
     for (const std::string air : {"block", "nr", "nr_planar"}) {
         const std::string name = "on_air/" + air;
-        row("Packets with a learnt model, in float, " + air, at(name), "ms");
-        row("  99th percentile", results.median(name + ":p99_ms"), "ms");
+        latency_rows("Packets with a learnt model, in float, " + air, name);
         row("  lost, by the account", 100 * at(name + ":lost"), "%");
+        budget_rows("budgeted_" + name);
     }
+    row("A stream on one block: two threads against one", ratio("stream/1/0", "stream/2/0"),
+        "times");
+    row("  tracking 16 slots together", ratio("stream/1/16", "stream/2/16"), "times");
+    row("  tracking over none, on one thread", ratio("stream/1/16", "stream/1/0"), "times");
     row("A word of NR's LDPC code", 1e3 * at("ldpc/0"), "us");
     row("  against the plain loop", ratio("ldpc/1", "ldpc/0"), "times");
     row("Demodulating 16-bit samples over receiving, on one block",
@@ -228,7 +263,10 @@ int main(int argc, char** argv) {
     Collector results;
     benchmark::RunSpecifiedBenchmarks(&results);
     benchmark::Shutdown();
-    const char* numpy = std::getenv("GRANTFREE_NUMPY_MS");
-    print_table(results, numpy != nullptr ? std::strtod(numpy, nullptr) : std::nan(""));
+    if (!results.print_counted_flops()) {
+        results.read_counted_flops(std::getenv("GRANTFREE_FLOPS"));
+        const char* numpy = std::getenv("GRANTFREE_NUMPY_MS");
+        print_table(results, numpy != nullptr ? std::strtod(numpy, nullptr) : std::nan(""));
+    }
     return results.failed() ? 1 : 0;
 }

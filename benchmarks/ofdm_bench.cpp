@@ -30,10 +30,9 @@ struct AirWorkload {
     static constexpr Index count = 100;
     static constexpr Index lessons = 16;
 
-    explicit AirWorkload(const Scenario& scenario) {
-        const PacketCode code =
-            scenario.grant ? pusch_of(scenario).code()
-                           : PacketFormat::filling(144, Constellation::qpsk(), {12}).code();
+    explicit AirWorkload(const Scenario& scenario)
+        : code(scenario.grant ? pusch_of(scenario).code()
+                              : PacketFormat::filling(144, Constellation::qpsk(), {12}).code()) {
         Random random(1);
         const Deployment<float> drawn = MonteCarlo<float>(scenario, {1, 1, 1}).deployment(0);
         for (Index n = 0; n < count; ++n) {
@@ -43,33 +42,36 @@ struct AirWorkload {
             payloads.push_back(
                 draw_payload(drawn.cell, slot, random, code, scenario.impairments).samples);
         }
-        const ComplexMatrix<float> first_slots = side_by_side(slots);
-        receiver.emplace(
-            learn_from_payloads(drawn.cell, numbered(first_slots, 0), side_by_side(payloads), code),
-            code);
+        const ComplexMatrix<float> first_slots = side_by_side(slots, lessons);
+        detector.emplace(learn_from_payloads(drawn.cell, numbered(first_slots, 0),
+                                             side_by_side(payloads, lessons), code));
     }
 
-    static ComplexMatrix<float> side_by_side(const std::vector<ComplexMatrix<float>>& parts) {
-        const Index width = parts.front().cols();
-        ComplexMatrix<float> all(parts.front().rows(), lessons * width);
-        for (Index n = 0; n < lessons; ++n) {
-            all.middleCols(n * width, width) = parts.data()[n];
-        }
-        return all;
+    PacketReceiver<float> receiver(const PacketOptions& options = {}) const {
+        return PacketReceiver<float>(*detector, code, options);
     }
 
+    const Packets<float>& receive(PacketReceiver<float>& with, std::size_t n) const {
+        return with.receive(numbered(slots[n], 0), payloads[n]);
+    }
+
+    PacketCode code;
     std::vector<ComplexMatrix<float>> slots;
     std::vector<ComplexMatrix<float>> payloads;
-    std::optional<PacketReceiver<float>> receiver;
+    std::optional<LearntDetector<float>> detector;
 };
 
-void on_air(benchmark::State& state, Air air) {
+const AirWorkload& air_workload(Air air) {
     static std::map<Air, AirWorkload> drawn;
-    AirWorkload& work = drawn.try_emplace(air, air_scenario(air)).first->second;
+    return drawn.try_emplace(air, air_scenario(air)).first->second;
+}
+
+void on_air(benchmark::State& state, Air air) {
+    const AirWorkload& work = air_workload(air);
+    PacketReceiver<float> receiver = work.receiver();
     Account account;
-    measure_latency(state, work.slots.size(), [&](std::size_t n) {
-        account += work.receiver->receive(numbered(work.slots[n], 0), work.payloads[n]).account();
-    });
+    measure_latency(state, work.slots.size(),
+                    [&](std::size_t n) { account += work.receive(receiver, n).account(); });
     state.counters["lost"] = account.lost_share();
 }
 BENCHMARK_CAPTURE(on_air, block, Air::block)
@@ -84,6 +86,41 @@ BENCHMARK_CAPTURE(on_air, nr_planar, Air::nr_planar)
     ->Iterations(AirWorkload::count)
     ->Repetitions(1)
     ->UseRealTime();
+
+void budgeted_on_air(benchmark::State& state, Air air) {
+    const AirWorkload& work = air_workload(air);
+    measure_budget(
+        state, work.slots.size(),
+        [&](const PacketOptions& options) { return work.receiver(options); },
+        [&](auto& receiver, std::size_t n) -> auto& { return work.receive(receiver, n); });
+}
+BENCHMARK_CAPTURE(budgeted_on_air, nr_planar, Air::nr_planar)
+    ->Iterations(AirWorkload::count)
+    ->Repetitions(1)
+    ->UseRealTime();
+
+/// The slots of one block on range(0) threads, and tracked range(1) at a time unless that is 0.
+void stream(benchmark::State& state) {
+    constexpr Index slots = 256; // with one review
+    const AirWorkload& work = air_workload(Air::block);
+    const auto threads = static_cast<int>(state.range(0));
+    TrackerOptions options;
+    options.together = std::max<Index>(state.range(1), 1);
+    TrackingPacketReceiver<float> tracker(TrackingReceiver<float>(*work.detector, options),
+                                          work.code);
+    Stream stream =
+        state.range(1) > 0 ? Stream(tracker, threads) : Stream(work.receiver(), threads);
+    const auto next = [&](StreamSlot<float>& slot) {
+        const Index n = slot.index() % AirWorkload::count;
+        slot.set(work.slots.data()[n], work.payloads.data()[n]);
+        return slot.index() < slots;
+    };
+    while (state.KeepRunningBatch(slots)) {
+        stream.run(next,
+                   [](const auto& slot) { benchmark::DoNotOptimize(slot.packets().count()); });
+    }
+}
+BENCHMARK(stream)->ArgsProduct({{1, 2}, {0, 16}})->Iterations(256)->Repetitions(3)->UseRealTime();
 
 /// A word of MCS 2 on one block, where about one in a hundred fails. With range(0) it is decoded by
 /// the plain loop.

@@ -45,12 +45,50 @@ double milliseconds_for(const Work& work) {
 template <class Work>
 void measure_latency(benchmark::State& state, std::size_t slots, const Work& work) {
     std::vector<double> times;
+#ifdef GRANTFREE_COUNTS_FLOPS
+    detail::counted_flops = 0;
+#endif
     while (state.KeepRunning()) {
         times.push_back(milliseconds_for([&] { work(times.size() % slots); }));
     }
     std::sort(times.begin(), times.end());
     state.counters["median_ms"] = times[times.size() / 2];
     state.counters["p99_ms"] = times[times.size() * 99 / 100];
+#ifdef GRANTFREE_COUNTS_FLOPS
+    state.counters["counted_flops"] = benchmark::Counter(static_cast<double>(detail::counted_flops),
+                                                         benchmark::Counter::kAvgIterations);
+#endif
+}
+
+/// The first so many of these slots.
+template <class Slot>
+Slot side_by_side(const std::vector<Slot>& slots, Index count) {
+    const Index width = slots.front().cols();
+    Slot all(slots.front().rows(), count * width);
+    for (Index n = 0; n < count; ++n) {
+        all.middleCols(n * width, width) = slots.data()[n];
+    }
+    return all;
+}
+
+/// With a budget of twice the median, which an untimed pass finds. make(options) gives a receiver,
+/// and receive(receiver, n) the packets of slot n.
+template <class Make, class Receive>
+void measure_budget(benchmark::State& state, std::size_t slots, const Make& make,
+                    const Receive& receive) {
+    PacketOptions options;
+    auto receiver = make(options);
+    std::vector<double> times(slots);
+    for (std::size_t n = 0; n < slots; ++n) {
+        times[n] = milliseconds_for([&] { receive(receiver, n); });
+    }
+    options.budget_ms = 2 * detail::median(times);
+    receiver = make(options);
+    Account account;
+    measure_latency(state, slots,
+                    [&](std::size_t n) { account += receive(receiver, n).account(); });
+    state.counters["p99_of_budget"] = state.counters["p99_ms"] / options.budget_ms;
+    state.counters["lost"] = account.lost_share();
 }
 
 enum class Size { paper, large, no_csi, no_csi_wide };

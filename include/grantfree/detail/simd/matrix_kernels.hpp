@@ -48,6 +48,7 @@ GRANTFREE_INLINE void multiply_tile(SplitView<Real> c, ConstView<Real> a, ConstV
                 if constexpr (assign) {
                     tile[i][j].add_product(left, right[j]);
                 } else if constexpr (Kind == Product::add_real_transpose) {
+                    count_flops<Real>(4);
                     tile[i][j].add(left.scaled(right[j].re));
                 } else if constexpr (Kind == Product::subtract) {
                     tile[i][j].subtract_product(left, right[j]);

@@ -7,6 +7,18 @@
 
 namespace grantfree::detail {
 
+#ifdef GRANTFREE_COUNTS_FLOPS
+/// Of the complex products below, in a build that the benchmarks make only for this.
+inline thread_local Index counted_flops = 0;
+#endif
+
+template <class Real>
+GRANTFREE_INLINE void count_flops([[maybe_unused]] Index in_each_lane) {
+#ifdef GRANTFREE_COUNTS_FLOPS
+    counted_flops += in_each_lane * pack_size<Real>;
+#endif
+}
+
 template <class Real>
 struct ComplexPack {
     Pack<Real> re;
@@ -45,6 +57,7 @@ struct ComplexPack {
 
     /// += a·b
     GRANTFREE_INLINE void add_product(const ComplexPack& a, const ComplexPack& b) {
+        count_flops<Real>(8);
         re += a.re * b.re;
         im += a.re * b.im;
         re -= a.im * b.im;
@@ -52,6 +65,7 @@ struct ComplexPack {
     }
     /// −= a·b
     GRANTFREE_INLINE void subtract_product(const ComplexPack& a, const ComplexPack& b) {
+        count_flops<Real>(8);
         re -= a.re * b.re;
         im -= a.re * b.im;
         re += a.im * b.im;
@@ -59,12 +73,14 @@ struct ComplexPack {
     }
     /// −= conj(a)·b
     GRANTFREE_INLINE void subtract_conjugate_product(const ComplexPack& a, const ComplexPack& b) {
+        count_flops<Real>(8);
         re -= a.re * b.re;
         im -= a.re * b.im;
         re -= a.im * b.im;
         im += a.im * b.re;
     }
     GRANTFREE_INLINE ComplexPack times(const ComplexPack& other) const {
+        count_flops<Real>(6);
         return {re * other.re - im * other.im, re * other.im + im * other.re};
     }
     GRANTFREE_INLINE ComplexPack scaled(const Pack<Real>& factor) const {
@@ -83,6 +99,7 @@ template <class Real>
 class Correlator {
 public:
     GRANTFREE_INLINE void add(const ComplexPack<Real>& a, const ComplexPack<Real>& b) {
+        count_flops<Real>(12);
         from_re_.re += a.re * b.re;
         from_re_.im += a.re * b.im;
         from_im_.re += a.im * b.im;
