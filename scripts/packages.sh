@@ -4,7 +4,7 @@
 build_packages=(g++ cmake ninja-build pkg-config libeigen3-dev libcli11-dev libzip-dev libmatio-dev
     libhdf5-dev zlib1g-dev nlohmann-json3-dev libssl-dev catch2)
 test_packages=(git libopenmpi-dev openmpi-bin python3-numpy python3-scipy python3-h5py
-    python3-hdf5storage python3-pytest)
+    python3-hdf5storage python3-pytest qemu-user)
 binding_packages=(python3-dev python3-numpy pybind11-dev octave octave-dev)
 # For the tests of pip's routes, which share one compilation, and for the examples' plots.
 binding_test_packages=(python3-pybind11 python3-build python3-pip python3-setuptools python3-venv

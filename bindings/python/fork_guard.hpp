@@ -16,6 +16,11 @@ public:
         const py::object register_at_fork =
             py::getattr(py::module_::import("os"), "register_at_fork", py::none());
         if (!register_at_fork.is_none()) { // as on Windows
+            // These take locks before a fork, which a tracker's own code may need. Hooks that were
+            // registered earlier run later.
+            for (const char* name : {"logging", "concurrent.futures.thread"}) {
+                py::module_::import(name);
+            }
             register_at_fork(py::arg("before") = py::cpp_function(lock_all),
                              py::arg("after_in_parent") = py::cpp_function([] { release(false); }),
                              py::arg("after_in_child") = py::cpp_function([] { release(true); }));
@@ -23,6 +28,7 @@ public:
     }
 
     static std::shared_ptr<Receiver> watch(std::shared_ptr<Receiver> receiver) {
+        auto& watched = all_watched();
         if (watched.size() == watched.capacity()) {
             watched.erase(std::remove_if(watched.begin(), watched.end(),
                                          std::mem_fn(&std::weak_ptr<Receiver>::expired)),
@@ -37,7 +43,7 @@ private:
     static void lock_all() {
         // Other threads go on while it waits, and may make more.
         for (bool has_waited = true; std::exchange(has_waited, false);) {
-            for (const auto& each : std::vector(watched)) {
+            for (const auto& each : std::vector(all_watched())) {
                 const std::shared_ptr<Receiver> receiver = each.lock();
                 if (!receiver || std::count(locked.begin(), locked.end(), receiver) > 0) {
                     continue;
@@ -61,7 +67,12 @@ private:
         }
     }
 
-    static inline std::vector<std::weak_ptr<Receiver>> watched;
+    /// Not made at import, which comes before the CPU has been checked.
+    static std::vector<std::weak_ptr<Receiver>>& all_watched() {
+        static std::vector<std::weak_ptr<Receiver>> watched;
+        return watched;
+    }
+
     static inline thread_local std::vector<std::shared_ptr<Receiver>> locked;
 };
 
