@@ -208,10 +208,12 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
     ForkGuard::install();
     bind_cells(core);
     bind_tally(core);
-    py::class_<runtime::Receiver, std::shared_ptr<runtime::Receiver>>(core, "Receiver")
+    py::class_<runtime::Receiver, std::shared_ptr<runtime::Receiver>>(core, "Receiver",
+                                                                      py::dynamic_attr())
         .def(py::init(&runtime::numpy::make_receiver))
         .def_static("own", make_own_receiver);
-    py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code")
+    py::class_<grantfree::PacketCode, std::shared_ptr<grantfree::PacketCode>>(core, "Code",
+                                                                              py::dynamic_attr())
         .def(py::init([](Given symbols, Given message_bits, Given decode, Given bits_per_symbol,
                          Given encode) {
             return python_code(

@@ -70,9 +70,10 @@ inline grantfree::PacketCode python_code(Index symbols, Index message_bits,
         code.decode = [function = shared(decode)](grantfree::Codewords& words) {
             const HeldGil held;
             const Index count = words.devices.size();
+            // Each word lies in one piece, as a decoder in C expects.
+            const py::object llrs = to_python(Rank::matrix, words.llrs).attr("T");
             const py::object given =
-                call_back(*function, to_python(Rank::vector, words.devices),
-                          to_python(Rank::matrix, Eigen::MatrixXf(words.llrs.transpose())));
+                call_back(*function, to_python(Rank::vector, words.devices), llrs);
             if (!py::isinstance<py::tuple>(given) || py::len(given) != 3) {
                 fail("code: expected decode to return the tuple (posterior, bits, passed), got ",
                      Py_TYPE(given.ptr())->tp_name);

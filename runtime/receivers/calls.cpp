@@ -9,6 +9,8 @@
 #include <grantfree/nr/ofdm.hpp>
 #include <grantfree/simulate/metrics.hpp>
 
+#include <numeric>
+
 namespace runtime {
 namespace {
 
@@ -118,7 +120,19 @@ Record receive(Call& call) {
     if (!call.code && (request.equalises || given(call, "decode", 1).number() == 0)) {
         request.code = no_code(call.receiver->recipe.cell, payload);
     }
+    // Slot after slot, each would repeat the warning with other numbers.
+    const bool is_single = slots.count() == 1;
+    request.warns_of_losses =
+        given(call, "check", 1).number() != 0 && !(is_single && call.receiver->has_warned);
     Record record = detect_or_decode(call, slots, request);
+    if (is_single && request.warns_of_losses && !call.warnings.empty()) {
+        call.receiver->has_warned = true;
+        call.warnings = {std::accumulate(call.warnings.begin() + 1, call.warnings.end(),
+                                         call.warnings.front(),
+                                         [](const std::string& all, const std::string& next) {
+                                             return all + ". Also, " + next;
+                                         })};
+    }
     if (call.convention == Convention::matlab) {
         count_packets_from_one(record);
     }
@@ -146,7 +160,12 @@ Record encode(Call& call) {
     const double first = call.convention == Convention::matlab ? 1 : 0;
     const Eigen::VectorXd devices = real_argument(call, "device").reshaped();
     const auto bytes = bytes_argument(call, devices.size());
-    const PacketSizes sizes{{bytes.cols()}, given(call, "bits_per_symbol", 2).count()};
+    PacketSizes sizes{{bytes.cols()}, given(call, "bits_per_symbol", 2).count()};
+    if (devices.size() == 0) { // an empty table may still have its width
+        const Shape& shape = call.arrays.at("bytes").shape;
+        const auto width = static_cast<Index>(*std::max_element(shape.begin(), shape.end()));
+        sizes.bytes = {width > 0 ? width : grantfree::PacketFormat().bytes()};
+    }
     const grantfree::PacketFormat format =
         call.values.count("symbols") > 0 ? sizes.format_for(given(call, "symbols").count(), true)
                                          : sizes.format_in(nullptr);
@@ -482,8 +501,17 @@ const Command& command_named(const std::string& name) {
 
 Record Command::run(Call& call) const {
     auto* tracker = dynamic_cast<Tracker*>(call.receiver);
-    const auto lock = tracker != nullptr ? std::unique_lock(tracker->mutex)
-                                         : std::unique_lock<std::recursive_mutex>();
+    std::unique_lock<std::recursive_mutex> lock;
+    if (tracker != nullptr && tracker->is_decoding_here()) {
+        // A helper thread would wait for the very call that it serves.
+        lock = std::unique_lock(tracker->mutex, std::try_to_lock);
+        if (const bool only_reads = required.empty(); !only_reads || !lock) {
+            fail("code: expected decode to leave the tracker alone, which is in the middle of a "
+                 "slot");
+        }
+    } else if (tracker != nullptr) {
+        lock = std::unique_lock(tracker->mutex);
+    }
     return work(call);
 }
 

@@ -12,6 +12,7 @@
 #include <grantfree/simulate/calibration.hpp>
 #include <grantfree/track/tracker_options.hpp>
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -74,6 +75,7 @@ struct PacketRequest {
     bool loops = false;
     /// For each slot.
     std::optional<double> budget_ms = std::nullopt;
+    bool warns_of_losses = true;
 
     /// Two requests that agree in this can share a receiver.
     using Purpose = std::tuple<std::shared_ptr<const grantfree::PacketCode>, Index,
@@ -138,6 +140,8 @@ public:
     /// A detector locks it itself, and the caller of a tracker that threads share. Recursive, since
     /// a progress report may run the user's signal handlers.
     std::recursive_mutex mutex;
+    /// Of the losses in a call on a single slot.
+    std::atomic<bool> has_warned{false};
 };
 
 class Detector : public Receiver {
@@ -174,6 +178,40 @@ public:
     virtual Index join(const Eigen::MatrixXcd& pilot, const Eigen::MatrixXd& gain, double activity,
                        double power, const grantfree::OffsetCentres& centres) = 0;
     virtual void leave(Index device) = 0;
+
+    /// Whether this thread is within the code that decodes its packets, which may be the user's.
+    bool is_decoding_here() const {
+        for (const Decode* each = innermost_decode; each != nullptr; each = each->outer) {
+            if (each->tracker == this) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+protected:
+    /// The same code, which is_decoding_here() can tell.
+    grantfree::PacketCode marked(grantfree::PacketCode code) const {
+        if (code.decode) {
+            code.decode = [this, decode = code.decode](grantfree::Codewords& words) {
+                const Decode mark(this);
+                decode(words);
+            };
+        }
+        return code;
+    }
+
+private:
+    struct Decode {
+        explicit Decode(const Tracker* of) : tracker(of) { innermost_decode = this; }
+        Decode(const Decode&) = delete;
+        Decode& operator=(const Decode&) = delete;
+        ~Decode() { innermost_decode = outer; }
+
+        const Tracker* tracker;
+        const Decode* outer = innermost_decode;
+    };
+    static inline thread_local const Decode* innermost_decode = nullptr;
 };
 
 /// The recipe must be complete.

@@ -177,7 +177,8 @@ private:
         if (recipe.own && !request.threshold) {
             declare_active(outcome.record, "failed_");
         }
-        if (!kind_.is_bayesian && !asked.loops && asked.rounds != 1 && decoding.code().decode) {
+        if (asked.warns_of_losses && !kind_.is_bayesian && !asked.loops && asked.rounds != 1 &&
+            decoding.code().decode) {
             outcome.warnings.push_back(one_pass_warning(recipe.name));
         }
         lock.lock();

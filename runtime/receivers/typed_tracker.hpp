@@ -168,7 +168,7 @@ private:
     /// Setting the same one again would allocate its room again.
     void use_code(const grantfree::PacketCode& code, const PacketRequest& asked) {
         if (const auto purpose = asked.purpose(code.symbols); purpose != coded_for_) {
-            receiver_.set_code(code, asked.options());
+            receiver_.set_code(marked(code), asked.options());
             coded_for_ = purpose;
         }
     }

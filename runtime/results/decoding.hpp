@@ -148,8 +148,13 @@ public:
     /// however poor the pilots alone would be.
     bool conclude(Outcome& outcome) const {
         put(outcome.record);
+        const auto warn = [&](const std::string& text) {
+            if (request_.warns_of_losses) {
+                outcome.warnings.push_back(text);
+            }
+        };
         if (stopped_.any()) {
-            outcome.warnings.push_back(grantfree::detail::message(
+            warn(grantfree::detail::message(
                 "the time budget stopped ", stopped_.count(), " of ", stopped_.size(),
                 " slots, where undetected senders may not be counted; `stopped` has them"));
         }
@@ -159,10 +164,10 @@ public:
         const std::string warning =
             outcome.account.emplace(total_).warning(code_.settings, pilot_settings_);
         if (!warning.empty()) {
-            outcome.warnings.push_back(warning + advice_on_phases());
+            warn(warning + advice_on_phases());
         }
         if (const Index more = total_.drowned_slots - 1; more >= 0) {
-            outcome.warnings.push_back(grantfree::detail::message(
+            warn(grantfree::detail::message(
                 "slot ", first_drowned_,
                 more > 0 ? " and " + std::to_string(more) + " more are" : " is",
                 " drowned in noise, far above the usual (slots count from 0)"));

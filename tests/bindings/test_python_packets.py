@@ -1,9 +1,12 @@
 """The packet receiver from Python."""
 
+import gc
 import pickle
 import re
 import subprocess
 import sys
+import weakref
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -173,3 +176,78 @@ def test_learning_takes_payloads_and_the_account_comes_with_the_packets():
     assert not (packets.failed + packets.unexplained)[1::2].any()
     with pytest.raises(ValueError, match="the code's 100 symbols"):
         grantfree.learn(CELL, SLOTS.received, payload=cut, code=grantfree.Code(100, 8, raises))
+
+
+def test_rows_are_buffers():
+    rows = []
+
+    def decode(devices, llrs):
+        rows.append(llrs[0])
+        return llrs, llrs[:, :8] < 0, devices < 0
+
+    slot = SLOTS.received[0], SLOTS.payload[0]
+    packets = grantfree.PacketReceiver(BAYES).receive(*slot)
+    failed = grantfree.PacketReceiver(BAYES, grantfree.Code(126, 8, decode)).receive(*slot,
+                                                                                     check=False)
+    for row in [packets.bytes[0], packets.channel[0], failed.soft_bits[0], rows[0],
+                SLOTS.true_packet_bytes[0]]:
+        assert zlib.crc32(row) == zlib.crc32(row.tobytes())
+
+
+def test_objects_that_lend_their_own_methods_are_collected():
+    class Station:
+        def __init__(self):
+            self.cell = CELL
+            self.receiver = grantfree.PacketReceiver(self, grantfree.Code(126, 8, self.decode))
+
+        def detect(self, received):
+            return BAYES.detect(received)
+
+        def decode(self, devices, llrs):
+            return llrs, llrs[:, :8] < 0, devices < 0
+
+    station = Station()
+    gc.collect()
+    assert len(station.receiver.receive(SLOTS.received[0], SLOTS.payload[0],
+                                        check=False).failed_device) > 0
+    watched = weakref.ref(station)
+    del station
+    gc.collect()
+    assert watched() is None
+
+
+@pytest.mark.parametrize("together", [1, 8])
+def test_an_own_code_may_not_change_its_tracker(together):
+    tracker = grantfree.Tracker(CELL, together=together)
+    before = tracker.state()
+    for meddle in [lambda: tracker.restore(before), tracker.age, lambda: tracker.leave(0),
+                   lambda: tracker.detect(SLOTS.received[0])]:
+        receiver = grantfree.PacketReceiver(tracker, grantfree.Code(126, 8, lambda *_: meddle()))
+        with pytest.raises(ValueError, match="leave the tracker alone"):
+            receiver.receive(SLOTS.received, SLOTS.payload, threads=2)
+    assert all(np.array_equal(table, before[name]) for name, table in tracker.state().items())
+
+    def decode(devices, llrs):
+        assert tracker.status().restarts == 0
+        return llrs, llrs[:, :8] < 0, devices < 0
+
+    grantfree.PacketReceiver(tracker, grantfree.Code(126, 8, decode)).receive(
+        SLOTS.received, SLOTS.payload, check=False)
+
+
+@pytest.mark.parametrize("name", ["bayes", "ml"])
+def test_slot_after_slot_warns_once_or_never(name):
+    receiver = grantfree.PacketReceiver(grantfree.Detector(CELL, name))
+    slots = list(zip(SLOTS.received, SLOTS.payload[:, ::-1]))
+    for slot in slots:
+        assert receiver.receive(*slot, check=False).lost_share == 1
+    with pytest.warns(UserWarning, match="packets were lost") as warned:
+        for slot in slots:
+            receiver.receive(*slot)
+    assert len(warned) == 1
+
+
+def test_no_senders_have_no_symbols():
+    assert grantfree.encode([], np.zeros((0, 4))).shape == (62, 0)
+    assert grantfree.encode([], []).shape == (126, 0)
+    assert grantfree.encode([], [], symbols=144).shape == (144, 0)

@@ -1,10 +1,13 @@
 """Threads, Ctrl-C, exits, forks and memory in Python."""
 
+import inspect
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
+import typing
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -166,3 +169,43 @@ try:
 finally:
     done.set()
 """) == "22222"
+
+
+def test_a_fork_goes_on_while_a_trackers_code_logs():
+    assert printed_by("""
+import faulthandler, logging, os, threading, time
+faulthandler.dump_traceback_later(60, exit=True)
+sent = grantfree.draw_slots(cell, 4, seed=1, packet_bytes=12)
+has_begun = threading.Event()
+def decode(devices, llrs):
+    if not has_begun.is_set():
+        has_begun.set()
+        time.sleep(0.3)
+    logging.getLogger("code").debug("decoding")
+    return llrs, llrs[:, :8] < 0, devices < 0
+receiver = grantfree.PacketReceiver(grantfree.Tracker(cell), grantfree.Code(126, 8, decode))
+thread = threading.Thread(target=lambda: receiver.receive(sent.received, sent.payload, check=False))
+thread.start()
+has_begun.wait()
+if os.fork() == 0:
+    os._exit(0)
+thread.join()
+print(os.wait()[1])
+""") == "0\n"
+
+
+@pytest.mark.parametrize("name", grantfree.__all__)
+def test_tools_find_the_source_and_the_types(name):
+    member = getattr(grantfree, name)
+    assert name in inspect.getsource(member)
+    assert set(typing.get_type_hints(member)) >= set(vars(member).get("__annotations__", []))
+
+
+def test_pickles_do_not_name_the_packages_files():
+    cell = grantfree.draw_cell(grantfree.Scenario(devices=20, antennas=8, pilot_length=6), seed=1)
+    slots = grantfree.draw_slots(cell, 4, seed=1)
+    learnt = grantfree.learn(cell, slots.received)
+    for value in [cell, slots, learnt, learnt.model, learnt.detect(slots.received[0]),
+                  grantfree.Estimate(1, 0, 2), grantfree.PacketReceiver(learnt, grantfree.Code(9))]:
+        stored = pickle.dumps(value)
+        assert b"grantfree._" not in stored and type(pickle.loads(stored)) is type(value)

@@ -13,6 +13,9 @@ For 5G NR give it PUSCH's settings in place of the pilots, and each call its slo
 With fft_size and cyclic_prefix too, it takes a radio's samples, time×M, in place of the slots.
 """
 
+import copyreg as _copyreg
+import typing as _typing
+
 from . import _core
 from ._cell import Cell
 from ._code import Code
@@ -35,6 +38,23 @@ __all__ = [
     "monte_carlo", "most_senders", "nr_ofdm", "pusch_bytes", "pusch_transmit",
 ]
 
-# Pickles name their class by its module, so they must not depend on how the package is split.
+
+# Pickles name their class by its module, and must not depend on how the package is split. Giving
+# the classes this module would hide them from inspect and typing.
+def _revive(name: str, is_bare: bool, *arguments: object) -> object:
+    """Stored pickles call it by this name."""
+    kind = globals()[name]
+    return kind.__new__(kind, *arguments) if is_bare else kind(*arguments)
+
+
+def _reduce(value: _typing.Any) -> _typing.Any:
+    make, arguments, *rest = value.__reduce_ex__(2)
+    is_bare = make is not type(value)
+    return _revive, (type(value).__name__, is_bare, *arguments[is_bare:]), *rest
+
+
 for _name in __all__:
-    globals()[_name].__module__ = __name__
+    if isinstance(globals()[_name], type):
+        _copyreg.pickle(globals()[_name], _reduce)
+    else:
+        globals()[_name].__module__ = __name__

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._cell import Array
+from ._lender import Lender
 
 Decode = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
 Encode = Callable[[int, Array], ArrayLike]
@@ -45,7 +46,10 @@ class Code:
             if function is not None and not callable(function):
                 raise ValueError(f"{name}: expected a function, got {type(function).__name__}")
         self._arguments = (symbols, message_bits, decode, bits, encode)
+        lender = Lender()
+        decode, encode = (None if each is None else lender.lend(each) for each in (decode, encode))
         self._code = _core.Code(symbols, message_bits, decode, bits, encode)
+        self._code.lender = lender
 
     def __repr__(self) -> str:
         *first, bits, encode = self._arguments

@@ -29,6 +29,8 @@ class Scenario:
 
 
 class Receiver:
+    lender: object
+
     def __init__(self, cell: Cell, name: str, precision: str, options: _Record,
                  model: _Record | None, tracks: bool, gain: ArrayLike | None, /) -> None: ...
 
@@ -37,6 +39,8 @@ class Receiver:
 
 
 class Code:
+    lender: object
+
     def __init__(self, symbols: int, message_bits: int, decode: Callable[..., Any] | None,
                  bits_per_symbol: int, encode: Callable[..., Any] | None, /) -> None: ...
 

@@ -12,6 +12,7 @@ from . import _core
 from ._cell import Array, Cell, compiled
 from ._code import Code, compiled_code
 from ._detect import Detection, Detector, Tracker
+from ._lender import Lender
 from ._own import OwnDetector, label_of
 
 
@@ -136,7 +137,11 @@ class PacketReceiver:
                 raise ValueError("cell: expected the one that your detector was made for, here or "
                                  "as its attribute `cell`")
             own = OwnDetector(lambda _: detector, label_of(detector))
-            self._own = detector, _core.Receiver.own(compiled(cell), own, own.label)
+            lender = Lender()
+            prepare = lender.lend(lambda given: lender.lend(own(given)))
+            receiver = _core.Receiver.own(compiled(cell), prepare, own.label)
+            receiver.lender = lender
+            self._own = detector, receiver
         return self._own[1]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -150,7 +155,8 @@ class PacketReceiver:
         Args:
             received: The pilots' samples, T×M or N×T×M. On a grid, whole slots, or samples.
             payload: The samples that follow, D×M or N×D×M. None on a grid.
-            threshold, threads, skip_bad, check: As for Detector.detect, or Tracker.detect.
+            threshold, threads, skip_bad: As for Detector.detect, or Tracker.detect.
+            check: Warn of lost packets, and say why. Of single slots only the first does so.
             slot_number: For PUSCH: one value for all slots, or N.
         """
         found = _core.call("receive", self._receiver(), received=received, payload=payload,
@@ -160,4 +166,7 @@ class PacketReceiver:
                            budget_ms=self.budget_ms, slot_number=slot_number)
         own = {field.name: found.pop(name) for field in fields(Packets)
                for name in (f"packet_{field.name}", field.name) if name in found}
+        for name in ["bytes", "channel", "soft_bits", "symbols"]:
+            if name in own:  # so that a row is a buffer, as struct and zlib need
+                own[name] = np.ascontiguousarray(own[name])
         return Packets(**own, detection=Detection(**found))

@@ -112,4 +112,6 @@ def draw_slots(cell: Cell, count: int | None = None, scenario: Scenario | None =
     """
     drawn = _core.draw_slots(compiled(cell), compiled_scenario(scenario), count, _seed(seed),
                              channel, bool(keep_channel), packet_bytes)
+    if "true_packet_bytes" in drawn:
+        drawn["true_packet_bytes"] = drawn["true_packet_bytes"].copy(order="C")
     return Slots(**{"received" if name == "grid" else name: drawn[name] for name in drawn})

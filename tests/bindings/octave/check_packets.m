@@ -29,3 +29,4 @@ assert_refused(@() receiver.receive(received, payload.'), 'transpose it');
 assert_refused(@() receiver.receive(received), 'payload');
 assert_refused(@() grantfree.PacketReceiver(scene), 'expected a grantfree.Detector');
 assert_refused(@() grantfree.encode(0, 1), 'device');
+assert(isequal(size(grantfree.encode([], zeros(0, 4))), [62, 0]));
