@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import sys
+import sysconfig
 from glob import glob
 from pathlib import Path
 
@@ -35,7 +36,10 @@ def compiler_flags() -> list[str]:
     arch = os.environ.get("GRANTFREE_ARCH", "native" if is_x86 else "")
     if sys.platform == "win32":
         return ["/utf-8", *([f"/arch:{arch}"] if arch else [])]
-    return [f"-march={arch}"] if arch else []
+    # On a Mac, one call of the compiler may build for Apple's CPUs too.
+    targets = os.environ.get("ARCHFLAGS", sysconfig.get_config_var("CFLAGS") or "")
+    only_for_x86 = ["-Xarch_x86_64"] if is_x86 and "-arch arm64" in targets else []
+    return [*only_for_x86, f"-march={arch}"] if arch else []
 
 
 with ParallelCompile():

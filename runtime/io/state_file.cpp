@@ -17,6 +17,9 @@ StateLock::StateLock(const Path& state)
     for (struct stat held{}; held.st_nlink == 0;) { // the last holder may just have removed it
         close(descriptor_);
         descriptor_ = open(path_.c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0666);
+        if (descriptor_ < 0 && errno == EACCES && std::filesystem::exists(path_)) {
+            descriptor_ = open(path_.c_str(), O_RDONLY | O_CLOEXEC); // another user has left it
+        }
         if (descriptor_ < 0 || fstat(descriptor_, &held) != 0) {
             fail("cannot lock ", state.string(), ": ", std::generic_category().message(errno));
         }

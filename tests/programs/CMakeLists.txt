@@ -28,4 +28,5 @@ foreach(topic IN LISTS topics)
   set_property(TEST programs-${topic} PROPERTY ENVIRONMENT
     "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MPIEXEC=${mpiexec}"
     "LSAN_OPTIONS=print_suppressions=0:suppressions='${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp'")
+  set_property(TEST programs-${topic} PROPERTY SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in ")
 endforeach()

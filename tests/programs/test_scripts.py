@@ -1,9 +1,12 @@
-"""Installing packages, against a mock of apt, packing the sources, and checking includes."""
+"""Installing packages, against a mock of apt; packing and building the sources; their includes."""
 
 import os
+import runpy
 import shutil
 import subprocess
+import sys
 import tarfile
+from unittest import mock
 
 import pytest
 from support import ROOT
@@ -71,3 +74,33 @@ def test_an_include_that_points_back_is_named(tmp_path):
     assert check("model/a.hpp", "#include <grantfree/track/a.hpp> // released here") == (0, "")
     assert check("model/a.hpp", '#include "../track/a.hpp"')[0] == 1
     assert check("attic/a.hpp", "#include <grantfree/model/cell.hpp>")[0] == 1
+
+
+@pytest.mark.parametrize("flags, code, advice", [
+    (["-fno-exceptions"], "", "remove -fno-exceptions"),
+    ([], "auto use(Eigen::Map<grantfree::Matrix<std::complex<short>>> map) "
+         "{ return grantfree::detail::view_of(map).rows(); }", "use iq_samples()"),
+])
+def test_what_cannot_compile_gets_one_error(flags, code, advice):
+    eigen = subprocess.check_output(["pkg-config", "--cflags", "eigen3"], text=True).split()
+    done = subprocess.run(["g++", "-std=c++17", "-fsyntax-only", f"-I{ROOT}/include", *eigen,
+                           *flags, "-xc++", "-"], capture_output=True, text=True,
+                          input=f"#include <grantfree/detail/matrix_view.hpp>\n{code}")
+    errors = [line for line in done.stderr.splitlines() if "error:" in line]
+    assert len(errors) == 1 and advice in errors[0]
+
+
+@pytest.mark.parametrize("targets, expected", [
+    ("-arch x86_64", ["-march=native"]),
+    ("-arch arm64 -arch x86_64", ["-Xarch_x86_64", "-march=native"]),
+])
+def test_pip_on_an_intel_mac_keeps_march_from_the_other_target(monkeypatch, targets, expected):
+    helpers = mock.MagicMock()
+    for name in ["pybind11", "pybind11.setup_helpers", "setuptools"]:
+        monkeypatch.setitem(sys.modules, name, helpers)
+    monkeypatch.setattr("platform.machine", lambda: "x86_64")
+    monkeypatch.setenv("ARCHFLAGS", targets)
+    monkeypatch.delenv("GRANTFREE_ARCH", raising=False)
+    monkeypatch.chdir(ROOT)
+    runpy.run_path("setup.py")
+    assert helpers.Pybind11Extension.call_args.kwargs["extra_compile_args"] == expected

@@ -1,11 +1,13 @@
 """grantfree-detect --track on a recording."""
 
 import fcntl
+import os
+import subprocess
 
 import numpy as np
 import pytest
 import scipy.io
-from support import ROOT, detect, needs_octave, octave, refusal, run, save_npz, succeed
+from support import ROOT, command, detect, needs_octave, octave, refusal, run, save_npz, succeed
 
 K, M, T, N = 40, 16, 6, 240
 
@@ -138,7 +140,10 @@ def test_a_second_run_on_one_state_is_refused(tmp_path):
     with open(tmp_path / "state.npz.lock", "w") as first_run:
         fcntl.flock(first_run, fcntl.LOCK_EX)
         assert "in use by another run" in refusal("grantfree-detect", *arguments)
-    succeed("grantfree-detect", *arguments)  # a lock file that was left behind does not matter
+    # A lock file that was left behind does not matter, even if it cannot be written.
+    (tmp_path / "state.npz.lock").chmod(0o444)
+    as_user = ["setpriv", "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
+    subprocess.run([*as_user, *command("grantfree-detect", *arguments)], check=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["scene.npz", "state.npz"]
 
 

@@ -111,8 +111,8 @@ TEST_CASE("Decoys do not depend on threads, pass over bad slots, and say when sl
         threshold);
     recording.slot(3).setZero();
     recording.slot(4)(0, 0) = std::nan("");
-    CHECK(measure_false_alarms(detector, recording.slots, {0.02}).threshold(0.02) ==
-          Approx(threshold).margin(1));
+    CHECK(std::abs(measure_false_alarms(detector, recording.slots, {0.02}).threshold(0.02) -
+                   threshold) <= 1);
     CHECK(check_health(detector, recording.slots).slots == 38);
     CHECK_REFUSED(measure_false_alarms(detector, recording.first(8), {0.02}).threshold(1e-4),
                   "lowest rate");

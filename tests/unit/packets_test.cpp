@@ -483,3 +483,11 @@ TEST_CASE("The interval of the packet loss covers it when whole slots fail", "[p
     }
     CHECK(covered >= 186);
 }
+
+TEST_CASE("The search for offsets has the same steps at every SIMD width", "[packets]") {
+    const Index symbols = GENERATE(38, 46, 126, 134);
+    for (const Index lanes : {2, 4, 8, 16}) {
+        CHECK(detail::frequency_step_for(10, (symbols + lanes - 1) / lanes * lanes, symbols) ==
+              detail::frequency_step_for(10, symbols, symbols));
+    }
+}

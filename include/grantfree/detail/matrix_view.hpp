@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <complex>
+#include <type_traits>
 
 namespace grantfree::detail {
 
@@ -86,6 +87,11 @@ inline SlotNumbers numbers_of(const MatrixView& slots) {
 /// blocks are read in place.
 template <class Derived>
 class ViewOf : public MatrixView {
+    static constexpr bool is_readable =
+        std::is_constructible_v<Value, const typename Derived::Scalar&>;
+    static_assert(is_readable, "grantfree needs real values, or complex ones of float or double; "
+                               "for integer I and Q use iq_samples() of <grantfree/ofdm/iq.hpp>");
+
 public:
     ViewOf(const Derived& matrix, SlotNumbers numbers)
         : MatrixView(matrix.rows(), matrix.cols(), read, numbers), evaluator_(matrix) {}
@@ -98,7 +104,9 @@ private:
                      Value* values) {
         const auto& evaluator = static_cast<const ViewOf&>(source).evaluator_;
         for (Index i = 0; i < count; ++i) {
-            values[i] = Value(evaluator.coeff(first + i, column));
+            if constexpr (is_readable) { // or errors would bury that message
+                values[i] = Value(evaluator.coeff(first + i, column));
+            }
         }
     }
 

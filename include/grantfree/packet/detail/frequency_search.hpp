@@ -15,6 +15,13 @@ inline double frequency_step(double last_time) {
     return 0.4 / last_time;
 }
 
+/// For so much of a row of `symbols`. It is the same however a CPU has padded that row.
+inline double frequency_step_for(double start, Index length, Index symbols) {
+    constexpr Index multiple = 8;
+    const Index count = (std::min(length, symbols) + multiple - 1) / multiple;
+    return frequency_step(start + static_cast<double>(count * multiple));
+}
+
 template <class Real>
 class FrequencySearch {
 public:
@@ -24,6 +31,7 @@ public:
         constellation_ = constellation;
         start_ = shape.most.payload_start();
         width_ = shape.width;
+        symbols_ = shape.most.symbols;
         first_length_ = shape.is_grid() ? width_ : std::min(width_, longest_first_search);
         step_ = step_for(first_length_);
         pilot_deviation_ = pilot_error / static_cast<double>(shape.most.pilot_length);
@@ -100,7 +108,7 @@ private:
     double fineness() const { return constellation_.unit() / Constellation::qpsk().unit(); }
 
     double step_for(Index length) const {
-        return fineness() * frequency_step(start_ + static_cast<double>(length));
+        return fineness() * frequency_step_for(start_, length, symbols_);
     }
 
     static Pack<Real> size_of(const Pack<Real>& x) { return at_least<Real>(x, -x); }
@@ -149,6 +157,7 @@ private:
     Constellation constellation_ = Constellation::qpsk();
     double start_ = 0;
     Index width_ = 0;
+    Index symbols_ = 0;
     Index first_length_ = 0;
     double step_ = 0;
     double pilot_deviation_ = 0;
