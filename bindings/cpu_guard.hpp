@@ -53,7 +53,7 @@ GRANTFREE_ANY_CPU static unsigned saved_registers() {
 #define GRANTFREE_TEXT_OF(value) #value
 // A macro that the compiler has defined is 1, and any other stays its own name.
 #define GRANTFREE_REQUIRE(macro, extension, flags, bit)                                            \
-    if (GRANTFREE_TEXT_OF(macro)[0] == '1' && ((flags) & (1U << (bit))) == 0) {                    \
+    if (((flags) & (1U << (bit))) == 0 && GRANTFREE_TEXT_OF(macro)[0] == '1') {                    \
         return extension;                                                                          \
     }
 

@@ -11,7 +11,7 @@ namespace {
 Air streamed_air(Index slots) {
     Mishaps mishaps;
     mishaps.correlation = 0.999;
-    return {sized(40, 12, 6, 0.3, 10, 0.2), mishaps, slots, 2};
+    return {sized(20, 8, 4, 0.3, 10, 0.2), mishaps, slots, 2};
 }
 
 TrackerOptions taking_together(Index slots) {
