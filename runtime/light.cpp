@@ -12,6 +12,7 @@
 #include "scenes/describe.cpp"
 #include "scenes/framing.cpp"
 #include "scenes/grid_variables.cpp"
+#include "scenes/growing.cpp"
 #include "scenes/naming.cpp"
 #include "scenes/open_scene.cpp"
 #include "scenes/pieces.cpp"

@@ -205,6 +205,15 @@ ValueStream stream_of_rows(const std::shared_ptr<const Dataset>& dataset) {
     };
 }
 
+bool is_growing(hid_t dataset) {
+    unsigned intent = 0;
+    H5Fget_intent(Handle(H5Iget_file_id(dataset)), &intent);
+    std::array<hsize_t, H5S_MAX_RANK> now{};
+    std::array<hsize_t, H5S_MAX_RANK> most{};
+    H5Sget_simple_extent_dims(Handle(H5Dget_space(dataset)), now.data(), most.data());
+    return (intent & H5F_ACC_SWMR_READ) != 0 && now.front() != most.front();
+}
+
 } // namespace
 
 std::uint64_t number_attribute(hid_t object, const char* name) {
@@ -236,6 +245,7 @@ Shape shape_of(hid_t dataset) {
 Array read_dataset(hid_t id, std::uint64_t file_size, bool in_pieces) {
     const auto dataset = std::make_shared<const Dataset>(id);
     Array array{shape_of(id), {}, dataset->is_complex() ? Array::Kind::complex : Array::Kind::real};
+    array.is_growing = is_growing(id);
     const std::uint64_t count =
         count_values(array.shape, in_pieces ? streamed_value_limit : value_limit);
     // What was never written takes no room, and reads as the fill value.

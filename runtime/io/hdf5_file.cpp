@@ -70,28 +70,23 @@ Array read_object(hid_t object, const std::string& full_name, const Names& in_pi
     return from_sparse(entries, indices("ir"), starts);
 }
 
-bool is_locked(const Path& path) {
-    const int descriptor = open(path.c_str(), O_RDONLY);
-    const bool locked = flock(descriptor, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-    close(descriptor);
-    return locked;
-}
-
 /// A file that a recorder writes with SWMR stays marked as open, also after the recorder has died.
+/// In the middle of a flush it looks damaged to any other reader.
 hid_t open_for_reading(const Path& path) {
     hid_t id = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
-    const std::string error = id < 0 ? hdf5_error() : "";
-    const bool is_marked_open = error.find("already open for write") != std::string::npos;
-    if (is_marked_open) {
-        id = H5Fopen(path.c_str(), H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, H5P_DEFAULT);
-    }
     if (id >= 0) {
         return id;
     }
-    if (is_locked(path)) {
+    const std::string error = hdf5_error();
+    id = H5Fopen(path.c_str(), H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, H5P_DEFAULT);
+    if (id >= 0) {
+        return id;
+    }
+    if (error.find("unable to lock") != std::string::npos) {
+        require_lockable(path);
         fail("it is locked by another program that has it open; close it there first");
     }
-    if (is_marked_open) {
+    if (error.find("already open for write") != std::string::npos) {
         fail("the program that wrote it has not closed it; if that has ended, run h5clear -s on "
              "the file");
     }
@@ -150,6 +145,19 @@ void configure_hdf5() {
     // HDF5's exit handler crashes on a file that a full disk kept it from closing.
     H5dont_atexit();
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+void require_lockable(const Path& path) {
+    const int descriptor = open(path.c_str(), O_RDONLY);
+    if (descriptor < 0) {
+        return;
+    }
+    const int error = flock(descriptor, LOCK_SH | LOCK_NB) == 0 ? 0 : errno;
+    close(descriptor);
+    if (error != 0 && error != EWOULDBLOCK) {
+        fail("HDF5 cannot lock it on this file system (", std::generic_category().message(error),
+             "); set HDF5_USE_FILE_LOCKING=FALSE in the environment");
+    }
 }
 
 bool is_hdf5(const Path& path) {

@@ -9,6 +9,9 @@ namespace runtime::io {
 /// Call before anything uses HDF5, matio's v7.3 writer included.
 void configure_hdf5();
 
+/// For when HDF5 has failed on this file. Throws if its file system has no locks.
+void require_lockable(const Path& path);
+
 /// Also if a user block comes first.
 bool is_hdf5(const Path& path);
 

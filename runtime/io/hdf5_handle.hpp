@@ -24,12 +24,16 @@ inline std::string hdf5_error() {
 
 [[noreturn]] inline void fail_in_hdf5(const std::string& error = hdf5_error()) {
     // The first reason is the cause, and the others only follow from it.
-    if (error.find("version") < error.find("; ")) {
+    const std::string cause = error.substr(0, error.find("; "));
+    const auto names = [&](const char* part) { return cause.find(part) != std::string::npos; };
+    // Later releases of HDF5 have changed only these parts. Any other with a bad version is
+    // damaged.
+    if (names("version") && (names("superblock") || names("datatype") || names("layout"))) {
         fail("it is in a newer format than this program's HDF5 ", H5_VERS_MAJOR, ".", H5_VERS_MINOR,
              " knows; save it with libver='earliest' and complex values as a pair of fields, or "
-             "build with a newer HDF5");
+             "build with a newer HDF5. If its writer was no newer, the file is corrupt");
     }
-    fail_damaged();
+    fail_damaged(names("object header") ? "a variable's header is corrupt" : "it cannot be read");
 }
 
 class Handle {

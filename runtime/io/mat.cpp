@@ -27,7 +27,8 @@ std::uint64_t value_size(Array::Kind kind) {
                : sizeof(double) * (kind == Array::Kind::complex ? 2 : 1);
 }
 
-void write_variable(mat_t* file, const std::string& name, const Array& array,
+/// False if it failed.
+bool write_variable(mat_t* file, const std::string& name, const Array& array,
                     matio_compression compression) {
     std::vector<std::size_t> extents(array.shape.begin(), array.shape.end());
     extents.resize(std::max<std::size_t>(extents.size(), 2), 1);
@@ -63,9 +64,7 @@ void write_variable(mat_t* file, const std::string& name, const Array& array,
     } else {
         variable.reset(create(MAT_C_DOUBLE, MAT_T_DOUBLE, &parts, MAT_F_COMPLEX));
     }
-    if (!variable || Mat_VarWrite(file, variable.get(), compression) != 0) {
-        fail("writing '", name, "' failed; is the disk full?");
-    }
+    return variable && Mat_VarWrite(file, variable.get(), compression) == 0;
 }
 
 /// matio does not report failed writes, so the file is read back.
@@ -131,8 +130,15 @@ void write_mat(const Path& path, const Arrays& arrays, MatVersion version) {
         fail("creating the file failed; is the disk full?");
     }
     for (const auto& [name, array] : arrays) {
-        write_variable(file.get(), name, array,
-                       version == MatVersion::v7 ? MAT_COMPRESSION_ZLIB : MAT_COMPRESSION_NONE);
+        if (!write_variable(file.get(), name, array,
+                            version == MatVersion::v7 ? MAT_COMPRESSION_ZLIB
+                                                      : MAT_COMPRESSION_NONE)) {
+            file.reset();
+            if (hdf5) {
+                require_lockable(path);
+            }
+            fail("writing '", name, "' failed; is the disk full?");
+        }
     }
     file.reset();
     if (!holds(path, arrays)) {

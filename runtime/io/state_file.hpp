@@ -1,4 +1,4 @@
-// The file that a tracked recording resumes from. docs/formats.md gives the format.
+// The file that a tracked recording resumes from. docs/compatibility.md gives the format.
 #pragma once
 
 #include "../receivers/receiver.hpp"

@@ -79,7 +79,8 @@ Array transposed(const Array& array) {
                  array.kind,
                  array.open,
                  !array.is_c_order,
-                 array.can_skip};
+                 array.can_skip,
+                 array.is_growing};
     COrderWalk walk(array.shape);
     for (std::complex<double>& value : result.values) {
         value = array.values[walk.next()];

@@ -27,14 +27,19 @@ struct Refusal : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
+/// The main variables' shapes do not fit each other.
+struct WrongAxes : Refusal {
+    using Refusal::Refusal;
+};
+
 /// Doubts that do not stop the work, for the front end to show.
 using Warnings = std::vector<std::string>;
 
-template <class... Parts>
+template <class Error = Refusal, class... Parts>
 [[noreturn]] void fail(Parts... parts) { // NOLINT(*-unnecessary-value-param): literals must decay
     std::ostringstream message;
     (message << ... << parts);
-    throw Refusal(message.str());
+    throw Error(message.str());
 }
 
 using Shape = std::vector<std::uint64_t>;
@@ -68,6 +73,7 @@ struct Array {
     std::function<ValueStream()> open = {};
     bool is_c_order = false; ///< of that stream: the last index runs fastest
     bool can_skip = false;   ///< that stream passes over values if it is given no room for them
+    bool is_growing = false; ///< a recorder has the file open, and can append to it
 
     std::uint64_t size() const {
         return open ? count_values(shape, streamed_value_limit) : values.size();

@@ -4,6 +4,10 @@
 namespace runtime {
 namespace {
 
+bool has_wrong_axes(const std::runtime_error& error) {
+    return dynamic_cast<const WrongAxes*>(&error) != nullptr;
+}
+
 /// Plain HDF5 is tried as NumPy stores it, and then as Julia does.
 Scene in_either_order(Contents contents, Needs needs) {
     try {
@@ -20,7 +24,9 @@ Scene in_either_order(Contents contents, Needs needs) {
             return scene_from(contents, needs);
         } catch (const std::runtime_error& reversed) {
             const std::string other = reversed.what();
-            fail(error.what(), other == error.what() ? "" : ". With the axes reversed: " + other);
+            const bool says_more =
+                other != error.what() && (has_wrong_axes(error) || !has_wrong_axes(reversed));
+            fail(error.what(), says_more ? ". With the axes reversed: " + other : "");
         }
     }
 }

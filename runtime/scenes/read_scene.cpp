@@ -1,4 +1,5 @@
 #include "grid_variables.hpp"
+#include "growing.hpp"
 #include "pieces.hpp"
 #include "pusch_variables.hpp"
 #include "sample_variables.hpp"
@@ -37,13 +38,15 @@ public:
         cell.fine_csi = fine_csi(antennas);
         cell.framing = framing_;
         const bool has_truth = contents().is_file && find("true_gamma") != nullptr;
-        auto active =
-            has_truth ? std::optional(truth(pilots_.cols(), received_->count())) : std::nullopt;
+        auto active = has_truth ? std::optional(truth(in_step(*this, "true_gamma", *received_),
+                                                      pilots_.cols(), received_->count()))
+                                : std::nullopt;
         Scene scene{std::move(cell), std::move(received_), std::move(active), warnings_};
         if (needs_ >= Needs::payloads) {
             scene.payload = is_on_grid
                                 ? scene.slots().data()
-                                : Recording::of_payload(required("payload"), contents().convention);
+                                : Recording::of_payload(in_step(*this, "payload", scene.slots()),
+                                                        contents().convention);
             scene.payload.value().require_to_follow(scene.slots());
         }
         if (needs_ == Needs::packets) {
@@ -71,6 +74,7 @@ private:
         }
         if (wants_slots("received")) {
             received_.emplace(required("received"), contents().convention);
+            keep_common_slots(*this, *received_, warnings_);
             require_complex_slots();
         }
         check_fit();
@@ -84,10 +88,10 @@ private:
             fail("channel_history: expected none on a grid; give known_channel");
         }
         if (pilots_.rows() != grid.pilot_count()) {
-            fail("pilots: expected a row for each of the ", grid.pilot_count(),
-                 " elements of pilot_mask, and a column for each device, got ", pilots_.rows(),
-                 " x ", pilots_.cols(),
-                 pilots_.cols() == grid.pilot_count() ? "; transpose it" : "");
+            fail<WrongAxes>("pilots: expected a row for each of the ", grid.pilot_count(),
+                            " elements of pilot_mask, and a column for each device, got ",
+                            pilots_.rows(), " x ", pilots_.cols(),
+                            pilots_.cols() == grid.pilot_count() ? "; transpose it" : "");
         }
         const char* samples = name_of_samples();
         if (samples != nullptr || (!contents().is_file && find("fft_size") != nullptr)) {
@@ -108,8 +112,12 @@ private:
             }
             received_.emplace(required(name_of_grid()), contents().convention, grid);
         }
+        if (received_) {
+            keep_common_slots(*this, *received_, warnings_);
+        }
         if (received_ && pusch_ && needs_ >= Needs::slots) {
-            received_->set_numbers(read_slot_numbers(required("slot_number"), *received_));
+            received_->set_numbers(
+                read_slot_numbers(in_step(*this, "slot_number", *received_), *received_));
         }
         Index antennas = count_antennas() / (received_ ? grid.subbands() : 1);
         if (find("known_channel") != nullptr) {
@@ -332,15 +340,16 @@ private:
             remedy = reordering.empty() ? remedy : reordering;
         }
         using grantfree::detail::message;
-        fail("the shapes do not fit: pilots is ", pilots_.rows(), " x ", pilots_.cols(),
-             " (expected pilot length x devices)",
-             channel_.size() == 0 ? ""
-                                  : message(", known_channel is ", channel_.rows(), " x ",
-                                            channel_.cols(), " (expected devices x antennas)"),
-             !received_ ? ""
-                        : message(", received is ", describe(received_->array().shape),
-                                  " (expected ", received_->layout(), ")"),
-             "; ", remedy);
+        fail<WrongAxes>("the shapes do not fit: pilots is ", pilots_.rows(), " x ", pilots_.cols(),
+                        " (expected pilot length x devices)",
+                        channel_.size() == 0
+                            ? ""
+                            : message(", known_channel is ", channel_.rows(), " x ",
+                                      channel_.cols(), " (expected devices x antennas)"),
+                        !received_ ? ""
+                                   : message(", received is ", describe(received_->array().shape),
+                                             " (expected ", received_->layout(), ")"),
+                        "; ", remedy);
     }
 
     std::string transposes(unsigned flips, bool is_stack) const {
@@ -363,8 +372,7 @@ private:
         return gamma.array() != std::complex<double>(0);
     }
 
-    grantfree::ActivityMask truth(Index devices, Index slots) const {
-        const Array& array = required("true_gamma");
+    grantfree::ActivityMask truth(const Array& array, Index devices, Index slots) const {
         if (!array.open || array.shape.size() != 2 ||
             extent(array, is_numpy() ? 1 : 0) != devices ||
             extent(array, is_numpy() ? 0 : 1) != slots) {

@@ -50,6 +50,7 @@ std::optional<Recording> Recording::data() const {
     Recording other(array_, convention_, *grid_);
     other.source_ = sampling_ ? "samples" : other.source_;
     other.gives_data_ = true;
+    other.count_ = count_;
     other.length_ = layout_of(*grid_)->most_data;
     return other;
 }

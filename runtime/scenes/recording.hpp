@@ -42,6 +42,7 @@ public:
     Index length() const { return length_; }
     Index antennas() const { return antennas_; }
     Index count() const { return count_; }
+    void keep_first(Index count) { count_ = std::min(count_, count); }
     /// Those that a code takes, if these are payloads.
     Index symbols() const { return grid_ ? grid_->data_count() : length_; }
     /// It has an axis for the slots, and so gets results that have one.

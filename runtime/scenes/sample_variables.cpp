@@ -1,5 +1,7 @@
 #include "sample_variables.hpp"
 
+#include "growing.hpp"
+
 #include <algorithm>
 #include <utility>
 
@@ -18,12 +20,12 @@ Expected expected_slots(const VariableReader& scene, Index devices) {
     for (const auto& [name, each] :
          {std::pair("slot_number", Index{1}), std::pair("true_gamma", devices)}) {
         if (const Array* given = scene.find(name);
-            given != nullptr && static_cast<Index>(given->size()) >= 2 * each) {
+            is_complete(given) && static_cast<Index>(given->size()) >= 2 * each) {
             return {static_cast<Index>(given->size()) / each, name};
         }
     }
     const char* name = "true_packet_slot";
-    if (const Array* given = scene.find(name); given != nullptr && given->size() > 0) {
+    if (const Array* given = scene.find(name); is_complete(given) && given->size() > 0) {
         const auto last =
             static_cast<Index>(scene.whole_numbers(name, 0, streamed_value_limit).maxCoeff());
         return {last + (scene.is_numpy() ? 1 : 0), name, false}; // MATLAB may count from 1

@@ -1,11 +1,13 @@
 #include "sent_packets.hpp"
 
+#include "growing.hpp"
 #include "variables.hpp"
 
 namespace runtime {
 std::optional<SentPackets> SentPackets::read(const VariableReader& scene, Index slots,
                                              Index devices, Index bytes) {
-    const auto has = [&](const char* name) { return scene.find(name) != nullptr; };
+    // A list that is still growing may lack packets of the slots that are read.
+    const auto has = [&](const char* name) { return is_complete(scene.find(name)); };
     if (!has("true_packet_slot") && !has("true_packet_device") && !has("true_packet_bytes")) {
         return std::nullopt;
     }

@@ -1,6 +1,6 @@
 # The readers alone, since compiling the detectors for libFuzzer would take many minutes.
-set(with_eigen array.cpp capture.cpp framing.cpp grid_variables.cpp naming.cpp pieces.cpp pusch_variables.cpp
-  read_scene.cpp recording.cpp sample_variables.cpp samples.cpp scene.cpp sent_packets.cpp variables.cpp)
+set(with_eigen array.cpp capture.cpp framing.cpp grid_variables.cpp growing.cpp naming.cpp pieces.cpp
+  pusch_variables.cpp read_scene.cpp recording.cpp sample_variables.cpp samples.cpp scene.cpp sent_packets.cpp variables.cpp)
 list(TRANSFORM with_eigen PREPEND scenes/)
 list(APPEND with_eigen results/checkpoint.cpp)
 set(without_eigen files.cpp hdf5_dataset.cpp hdf5_file.cpp mat.cpp mat5.cpp npy.cpp npy_folder.cpp
