@@ -83,6 +83,16 @@ TEST_CASE("Packets that cannot arrive are counted, and their cause is named", "[
     CHECK(all.account.drowned_slots == (row.mishaps.burst_slot < 0 ? 0 : 1));
 }
 
+TEST_CASE("A sender under another's pilot is not counted twice", "[mishaps]") {
+    for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+        const Air air(loaded_cell(), only(&Mishaps::wrong_pilot_share, 0.3), 6, 12, seed);
+        const Losses all =
+            air.losses(PacketReceiver(BayesDetector(air.cell().cast<float>()), air.code()));
+        CAPTURE(seed);
+        CHECK(std::abs(all.account.lost() - all.packets.lost) <= 1);
+    }
+}
+
 TEST_CASE("Offsets are named where no round is left to search for them", "[mishaps]") {
     const Air air(loaded_cell(), only(&Mishaps::frequency, 0.02), 6);
     const Losses all =

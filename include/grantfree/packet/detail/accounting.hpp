@@ -90,7 +90,9 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     const Senders<Real>& senders = loop.senders();
     const Index seen = senders_left(left, audit, claims.interferers) + senders.decoded() - received;
     Account account{1, received};
-    const Index sure = seen > 0 || left.is_out_of_step ? claims.sure : 0;
+    // One that seems to have moved may be another sender under its pilot's name, even a decoded
+    // one.
+    const Index sure = seen > 0 || left.is_out_of_step ? claims.sure - claims.moved : 0;
     account.failed = left.is_blind ? claims.likely : std::max(std::min(claims.likely, seen), sure);
     account.unexplained = std::max<Index>(seen - account.failed, 0);
     if (left.is_drowned) {
@@ -109,9 +111,7 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
           left.is_out_of_step ? open : 0);
     const LossCause general = cause_in_slot(left, senders.conditions());
     // On a real array silent devices look like the senders, so those that are sure are not blamed.
-    // But one that seems to have moved may be a suspect, under its pilot's name.
-    Index without_pilot =
-        general != LossCause::noise ? account.lost() - std::max<Index>(sure - claims.moved, 0) : 0;
+    Index without_pilot = general != LossCause::noise ? account.lost() - sure : 0;
     for (const Suspect& suspect : audit.suspects()) {
         blame(LossCause::pilots, !suspect.has_own_pilot() && without_pilot-- > 0 ? 1 : 0);
         blame(LossCause::offsets, suspect.shift.frequency != 0 ? 1 : 0);
