@@ -29,6 +29,13 @@ if(GRANTFREE_ARCH)
   endif()
 endif()
 
+# Files share much of Eigen, so a few large ones take a quarter less work, and 2.3 GB each. With more
+# cores the small ones are done sooner.
+cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
+if(cores LESS 4 AND NOT CMAKE_UNITY_BUILD AND NOT GRANTFREE_HEADERS_ONLY)
+  set(grantfree_joins_files ON)
+endif()
+
 set(GRANTFREE_LIBRARY_FLAGS "" CACHE STRING "Further flags for grantfree::compiled and the tests' reference")
 add_library(grantfree_development INTERFACE)
 target_link_libraries(grantfree_development INTERFACE grantfree_flags)
@@ -37,6 +44,13 @@ if(TARGET grantfree_compiled AND NOT GRANTFREE_HEADERS_ONLY)
   target_link_libraries(grantfree_compiled PRIVATE grantfree_flags)
   set_target_properties(grantfree_compiled PROPERTIES CXX_STANDARD ${CMAKE_CXX_STANDARD}
     CXX_EXTENSIONS OFF CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON UNITY_BUILD_BATCH_SIZE 0)
+  if(grantfree_joins_files)
+    get_target_property(files grantfree_compiled SOURCES)
+    set_source_files_properties(${files} PROPERTIES UNITY_GROUP others)
+    list(FILTER files INCLUDE REGEX "/(detect_[a-z]+|model|nr|packet)\\.cpp$")
+    set_source_files_properties(${files} PROPERTIES UNITY_GROUP kernels)
+    set_target_properties(grantfree_compiled PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  endif()
   # The linker keeps the first copy of an inline function, and the tests' are less optimised.
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_link_options(grantfree_development INTERFACE $<TARGET_OBJECTS:grantfree_compiled>)

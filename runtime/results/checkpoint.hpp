@@ -1,4 +1,4 @@
-// The text that a long run resumes from. docs/formats.md gives the format.
+// The text that a long run resumes from. docs/compatibility.md gives the format.
 #pragma once
 
 #include "../scenes/array.hpp"

@@ -27,6 +27,10 @@ foreach(topic IN LISTS topics)
     "GRANTFREE_PROGRAMS=$<TARGET_FILE_DIR:grantfree-detect>" "GRANTFREE_MATLAB=${PROJECT_BINARY_DIR}/matlab"
     "GRANTFREE_ENGINE=${engine}" "GRANTFREE_ARCH=${GRANTFREE_ARCH}"
     "PYTHONPATH=${PROJECT_BINARY_DIR}/python:${PROJECT_SOURCE_DIR}/tests/programs")
+  # Long ones start first, so that no core is idle at the end.
+  if(topic MATCHES "octave|runtime|tutorial|studies")
+    set_property(TEST bindings-${topic} PROPERTY COST 30)
+  endif()
   # They compile the detectors again, so `./run packages` runs them, and `./run test` does not.
   if(topic MATCHES "pip|mkoctfile")
     set_property(TEST bindings-${topic} PROPERTY LABELS packages)
