@@ -78,7 +78,11 @@ hid_t open_for_reading(const Path& path) {
         return id;
     }
     const std::string error = hdf5_error();
-    id = H5Fopen(path.c_str(), H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, H5P_DEFAULT);
+    // HDF5 waits 2ⁿ ns before it reads a bad checksum again, and by default 100 times.
+    constexpr unsigned attempts = 25;
+    const Handle access(H5Pcreate(H5P_FILE_ACCESS));
+    H5Pset_metadata_read_attempts(access, attempts);
+    id = H5Fopen(path.c_str(), H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, access);
     if (id >= 0) {
         return id;
     }

@@ -200,6 +200,16 @@ def test_a_zeroed_object_header_is_damage(tmp_path, libver, name):
     assert "damaged" in message and "newer" not in message
 
 
+@pytest.mark.parametrize("place", [20, 80])
+def test_a_bad_checksum_in_a_recorders_file_is_not_waited_for(tmp_path, place):
+    with recording(save_npz(tmp_path, SCENE), "swmr", received=3) as path:
+        pass
+    with open(path, "r+b") as file:
+        file.seek(place)  # in the superblock, and in the root's header
+        file.write(b"\x55")
+    assert "damaged" in refusal("grantfree-detect", path)
+
+
 def test_the_complex_type_of_hdf5_2_is_read_or_named(tmp_path):
     """HDF5 2.2 wrote this file: one device, whose γ is j."""
     scene = ROOT / "tests/data/complex_type.h5"
