@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs clang-tidy on all C++ code, and compiles each library header alone.
+# Runs clang-tidy on all C++ code, and compiles each library header alone, both with libc++.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 work=build/lint
@@ -13,6 +13,9 @@ flags="-std=c++17 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror ${depen
 flags+=" -I. -I./include -I./examples/programs -I./tests -DOMPI_SKIP_MPICXX -DGRANTFREE_WRAPS_MALLOC"
 flags+=" -DGRANTFREE_ENGINE_IS_LINKED -DGRANTFREE_BUILD=__FILE__ -DGRANTFREE_TEST_DATA=__FILE__" # any text
 flags+=" -DGRANTFREE_CATCH2_MAJOR=$(pkg-config --modversion catch2 | cut -d. -f1)"
+
+# GCC's builds see libstdc++, so this is the check against the library that macOS has.
+flags+=" -nostdinc++ -isystem /usr/include/c++/v1"
 
 # Parsing Eigen takes most of clang-tidy's time, so files are checked in groups. Clang's analyzer
 # follows included source files when the including one has "UnifiedSource" in its name.

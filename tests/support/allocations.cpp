@@ -23,26 +23,27 @@ void* or_throw(void* memory) {
 
 } // namespace
 
-void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
-    return allocate(size, alignof(std::max_align_t));
+// clang-tidy wants the parameters named as libc++ has them.
+void* operator new(std::size_t sz, const std::nothrow_t& /*tag*/) noexcept {
+    return allocate(sz, alignof(std::max_align_t));
 }
-void* operator new(std::size_t size) {
-    return or_throw(operator new(size, std::nothrow));
+void* operator new(std::size_t sz) {
+    return or_throw(operator new(sz, std::nothrow));
 }
-void* operator new(std::size_t size, std::align_val_t alignment) {
-    return or_throw(allocate(size, static_cast<std::size_t>(alignment)));
+void* operator new(std::size_t sz, std::align_val_t alignment) {
+    return or_throw(allocate(sz, static_cast<std::size_t>(alignment)));
 }
-void operator delete(void* memory) noexcept {
-    std::free(memory);
+void operator delete(void* p) noexcept {
+    std::free(p);
 }
-void operator delete(void* memory, std::size_t /*size*/) noexcept {
-    std::free(memory);
+void operator delete(void* p, std::size_t /*size*/) noexcept {
+    std::free(p);
 }
-void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept {
-    std::free(memory);
+void operator delete(void* p, std::align_val_t /*alignment*/) noexcept {
+    std::free(p);
 }
-void operator delete(void* memory, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
-    std::free(memory);
+void operator delete(void* p, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+    std::free(p);
 }
 
 #ifdef GRANTFREE_WRAPS_MALLOC
