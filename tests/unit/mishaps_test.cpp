@@ -93,6 +93,19 @@ TEST_CASE("A sender under another's pilot is not counted twice", "[mishaps]") {
     }
 }
 
+TEST_CASE("Senders that only the pilots show are counted", "[mishaps]") {
+    const auto losses_at = [](double snr_db) {
+        const Air air(sized(120, 32, 12, 0.3, snr_db, 0.08), only(&Mishaps::stored_gains_db, 16),
+                      32);
+        return air.losses(PacketReceiver(BayesDetector(air.cell().cast<float>()), air.code()));
+    };
+    const Losses faint = losses_at(-3);
+    CHECK((faint.share() > 0.1 && faint.account.cause() == LossCause::noise));
+    CHECK(relative_error(faint.account.lost_share(), faint.share()) < 0.5);
+    const Losses clear = losses_at(15);
+    CHECK((clear.packets.lost == 0 && clear.account.lost() == 0));
+}
+
 TEST_CASE("Offsets are named where no round is left to search for them", "[mishaps]") {
     const Air air(loaded_cell(), only(&Mishaps::frequency, 0.02), 6);
     const Losses all =

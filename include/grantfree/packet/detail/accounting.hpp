@@ -17,17 +17,23 @@ struct Claims {
     Index interferers = 0;
     /// Those of the sure ones whose pilot came with another channel.
     Index moved = 0;
+    /// Those of the likely ones that are too weak for the payload to show, or to refute.
+    Index faint = 0;
 };
 
 /// Those of a Bayesian look. Only one that fits the slot can be sure.
-template <class Look>
-Claims claims_of(const Look& look, const Vector<bool>& is_decoded) {
+template <class Look, class IsFaint>
+Claims claims_of(const Look& look, const Vector<bool>& is_decoded, const IsFaint& is_faint) {
     constexpr double sure_log_odds = 15;
     constexpr double sound_misfit = 1.3;
     Claims claims{(look.score.array() > 0 && !is_decoded.array()).count(), 0,
                   look.findings.interferers()};
     for (Index k = 0; k < look.score.size() && look.findings.misfit < sound_misfit; ++k) {
-        if (look.score(k) > sure_log_odds && !is_decoded(k)) {
+        if (look.score(k) <= 0 || is_decoded(k)) {
+            continue;
+        }
+        claims.faint += is_faint(k) ? 1 : 0;
+        if (look.score(k) > sure_log_odds) {
             ++claims.sure;
             claims.moved += look.findings.moved.size() > 0 && look.findings.moved(k) > 0.5 ? 1 : 0;
         }
@@ -93,7 +99,8 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
     // One that seems to have moved may be another sender under its pilot's name, even a decoded
     // one.
     const Index sure = seen > 0 || left.is_out_of_step ? claims.sure - claims.moved : 0;
-    account.failed = left.is_blind ? claims.likely : std::max(std::min(claims.likely, seen), sure);
+    account.failed = left.is_blind ? claims.likely
+                                   : std::max(std::min(claims.likely, seen + claims.faint), sure);
     account.unexplained = std::max<Index>(seen - account.failed, 0);
     if (left.is_drowned) {
         account = {1, received, 0, std::lround(cell.activity.sum()), 1};
@@ -123,6 +130,7 @@ Account account_of(const WhitenedCell<Real>& cell, const PacketLoop<Real>& loop,
                                                            : LossCause::none;
         blame(own, senders[j].is_likely() ? 1 : 0);
     }
+    blame(LossCause::noise, claims.faint);
     blame(general, open);
     return account;
 }

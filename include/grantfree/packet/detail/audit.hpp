@@ -91,6 +91,14 @@ public:
         return left;
     }
 
+    /// Whether device k's payload would lie under the edge of the usual noise.
+    bool cannot_see(const PreparedCell<Real>& cell, const PacketLoop<Real>& loop, Index k) const {
+        const BeamCell<Real>& beams = cell.beams(loop.shown_band());
+        const double noise = loop.senders().conditions().payload.noise * beams.mean_noise();
+        return energy_of(cell.whitened(loop.shown_band()), beams, loop.senders(), k) <
+               least_visible_snr() * noise;
+    }
+
     const Suspects<Value>& suspects() const { return suspects_; }
 
 private:
@@ -381,14 +389,20 @@ private:
                              static_cast<double>(shape_.symbols));
     }
 
-    /// The median device's in a symbol of the payload.
+    /// In a symbol of the payload, on all antennas.
+    double energy_of(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
+                     const Senders<Real>& senders, Index k) const {
+        return squared(senders.nominal(cell, k)) * beams.mean_gain(k) *
+               static_cast<double>(shape_.antennas);
+    }
+
     double typical_energy(const WhitenedCell<Real>& cell, const BeamCell<Real>& beams,
                           const Senders<Real>& senders) {
         Value* end = values_.data();
         for (const Index k : cell.visible) {
-            *end++ = squared(senders.nominal(cell, k)) * beams.mean_gain(k);
+            *end++ = energy_of(cell, beams, senders, k);
         }
-        return median_of(end) * static_cast<double>(shape_.antennas);
+        return median_of(end);
     }
 
     /// The median, each against its own channel.

@@ -113,7 +113,8 @@ private:
 
     const Senders<Work>& senders() const { return loop_.senders(); }
     Claims claims(const BayesDetection<Real>& look) const {
-        const Claims all = claims_of(look, room_.is_decoded);
+        const Claims all = claims_of(look, room_.is_decoded,
+                                     [&](Index k) { return audit_.cannot_see(cell_, loop_, k); });
         return guide_ ? Claims{all.likely, 0, all.interferers} : all; // it gives no odds
     }
 
