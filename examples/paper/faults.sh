@@ -6,50 +6,40 @@ programs=$1
 scratch=$2/fault.csv
 # Few cells, since auto learns each one.
 model=(--trials "$3" --slots-per-cell $((($3 + 3) / 4)) --false-alarm 0.001)
-measured=${GRANTFREE_REFERENCE:-../shared}/data
 
 simulated() {
     "$programs/grantfree-simulate" "${model[@]}" "$@" --output "$scratch" > /dev/null
     awk -F, 'NR == 2 { print $3 }' "$scratch"
     rm "$scratch"
 }
-recorded() {
-    "$programs/grantfree-detect" "$@" 2> /dev/null | sed -n 's/.* 0\.1% false alarms: //p'
-}
 
-# row LABEL MEASURE CASE [REMEDY], where the last two are lists of flags
+# row LABEL CASE [REMEDY], where the last two are lists of flags
 row() {
     local case remedy ml plain told="" learnt
-    read -ra case <<< "$3"
-    read -ra remedy <<< "${4:-}"
-    ml=$("$2" "${case[@]}" --detector ml)
-    plain=$("$2" "${case[@]}" --detector bayes)
+    read -ra case <<< "$2"
+    read -ra remedy <<< "${3:-}"
+    ml=$(simulated "${case[@]}" --detector ml)
+    plain=$(simulated "${case[@]}" --detector bayes)
     if ((${#remedy[@]})); then
-        told=$("$2" "${case[@]}" "${remedy[@]}")
+        told=$(simulated "${case[@]}" "${remedy[@]}")
     fi
-    learnt=$("$2" "${case[@]}" --detector auto)
+    learnt=$(simulated "${case[@]}" --detector auto)
     echo "$1,$ml,$plain,$told,$learnt"
 }
 
 echo "case,ml,bayes,told,auto"
 cell="--lambda 0.5 --snr-db 10"
-row "The paper's model" simulated "$cell" "--detector robust"
-row "An interferer at +20 dB" simulated "$cell --interferers 1" "--detector robust"
-row "Three interferers" simulated "$cell --interferers 3" "--detector robust"
-row "5% of devices moved" simulated "$cell --moved-share 0.05" "--detector robust"
-row "An interferer and moves" simulated "$cell --moved-share 0.05 --interferers 1" "--detector robust"
-row "Antenna phase errors" simulated "$cell --antenna-phase 0.3" "--detector bayes --receiver-phase antenna"
-row "Frequency offsets" simulated "$cell --frequency-offset 0.3" "--detector bayes --max-frequency-offset 0.3"
-row "Timing offsets" simulated "$cell --delay 0.5" "--detector bayes --max-delay 0.5"
-row "Correlated antennas" simulated "$cell --antenna-correlation 0.9"
-row "8×8 array with noisy CSI" simulated \
+row "The paper's model" "$cell" "--detector robust"
+row "An interferer at +20 dB" "$cell --interferers 1" "--detector robust"
+row "Three interferers" "$cell --interferers 3" "--detector robust"
+row "5% of devices moved" "$cell --moved-share 0.05" "--detector robust"
+row "An interferer and moves" "$cell --moved-share 0.05 --interferers 1" "--detector robust"
+row "Antenna phase errors" "$cell --antenna-phase 0.3" "--detector bayes --receiver-phase antenna"
+row "Frequency offsets" "$cell --frequency-offset 0.3" "--detector bayes --max-frequency-offset 0.3"
+row "Timing offsets" "$cell --delay 0.5" "--detector bayes --max-delay 0.5"
+row "Correlated antennas" "$cell --antenna-correlation 0.9"
+row "8×8 array with noisy CSI" \
     "--devices 200 --pilot-length 12 --rays 3 --array-rows 8 --estimate-snr-db 10 --snr-db 10"
-if [[ -d $measured ]]; then
-    over_pairs() { simulated --channels "$measured/channels/techtile_pairs.npz" "$@"; }
-    over_scene() { recorded "$measured/measured_techtile.npz" "$@"; }
-    row "Measured: CSI 10 s old" over_pairs "--pilot-length 8"
-    row "Measured: CSI from 5 cm away" over_scene ""
-fi
-row "Twice the load" simulated "$cell --activity 0.2"
-row "Only 16 antennas" simulated "$cell --antennas 16"
-row "81% of the channel unknown" simulated "--lambda 0.9 --snr-db 10"
+row "Twice the load" "$cell --activity 0.2"
+row "Only 16 antennas" "$cell --antennas 16"
+row "81% of the channel unknown" "--lambda 0.9 --snr-db 10"

@@ -19,7 +19,7 @@ shorter=("$1/grantfree-simulate" --trials $((${3:-1000} / 5 + 1)))
     --output "$output/no_csi.csv"
 "${shorter[@]}" "${blind[@]}" --detector ml,covariance --sweeps 15 --output "$output/no_csi_ml.csv"
 
-echo "3 of 8: faults and measured channels"
+echo "3 of 8: faults"
 "$here/faults.sh" "$1" "$output" "${3:-1000}" | tee "$output/faults.csv"
 
 echo "4 of 8: co-located against cell-free"

@@ -61,5 +61,5 @@ def test_studies_and_calibration_run_on_grids():
 
 
 def test_the_manual_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/grids.md").read_text(), re.S)[1], {})
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/ofdm.md").read_text(), re.S)[1], {})
     assert float(capsys.readouterr().out) == 0

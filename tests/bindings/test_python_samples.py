@@ -98,7 +98,7 @@ def test_bad_samples_are_refused(drawn):
 
 
 def test_the_manuals_example_runs():
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/captures.md").read_text(), re.S)[:1]
+    _, code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/ofdm.md").read_text(), re.S)
     names = {}
     exec(code, names)
     assert np.array_equal(names["packets"].bytes, names["slots"].true_packet_bytes)

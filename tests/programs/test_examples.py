@@ -8,10 +8,26 @@ from tutorial_output import check_tutorial
 
 
 def test_the_readme_shows_code_that_compiles():
-    whole, excerpt = re.findall(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
-    assert whole == (ROOT / "examples/quick_start.cpp").read_text()
-    tutorial = (ROOT / "examples/tutorial.cpp").read_text()
-    assert all(line in tutorial for line in excerpt.splitlines())
+    (code,) = re.findall(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    assert code == (ROOT / "examples/quick_start.cpp").read_text()
+
+
+def test_the_readmes_capture_is_decoded(tmp_path):
+    (tmp_path / "build/release").mkdir(parents=True)
+    (tmp_path / "build/release/examples").symlink_to(PROGRAMS)
+    commands = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[-1]
+    done = subprocess.run(["bash", "-ec", commands], cwd=tmp_path, check=True, capture_output=True,
+                          text=True)
+    assert re.search(r"Lost packets: +0 of \d\d", done.stdout) and not done.stderr
+
+
+def test_the_manual_has_the_version_and_needs_nothing_that_users_lack():
+    version = succeed("grantfree-detect", "--version").strip()
+    assert f"grantfree {version}." in (ROOT / "docs/compatibility.md").read_text()
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/paper/*")]:
+        if page.name != "architecture.md":
+            assert not re.search(r"reference\s(folder|scene)|/shared|GRANTFREE_REFERENCE",
+                                 page.read_text()), page
 
 
 def test_the_manuals_links_lead_somewhere():

@@ -1,4 +1,4 @@
-// A tracking receiver's state as named matrices. docs/formats.md gives the format.
+// A tracking receiver's state as named matrices. docs/compatibility.md gives the format.
 #pragma once
 
 #include <grantfree/detail/slot_stack.hpp>
