@@ -155,6 +155,32 @@ TEST_CASE("A word of any code needs samples along its whole length", "[account]"
     CHECK(other.receive(air.received(0), payload).count() == 0);
 }
 
+TEST_CASE("Noise that has passed the CRC by chance is no word", "[account]") {
+    // A silent device's LLRs in a slot with a wrong model, times the signs of the word they gave.
+    const std::vector<float> by_chance{
+        2, 10, 2, 2, 5, 0, 4,  1, 0, 0,  5,  6, 0, 1, 1,  1, 1,  1, 4, 3, 3,  -4, 2, 0, 0, 1,
+        2, 4,  2, 1, 3, 2, -2, 2, 0, 1,  5,  4, 3, 2, -2, 5, 6,  3, 3, 1, 7,  2,  2, 3, 0, 0,
+        4, -2, 5, 2, 3, 9, 3,  1, 6, -5, -1, 1, 4, 2, 0,  5, -1, 4, 5, 6, -6, 5,  1, 5};
+    const PacketFormat format(1);
+    const Eigen::VectorXcd symbols = format.encode(5, std::vector<std::uint8_t>{49});
+    Eigen::MatrixXf llrs(76, 3);
+    for (Index b = 0; b < llrs.rows(); ++b) {
+        const float level =
+            (b % 2 == 0 ? symbols(b / 2).real() : symbols(b / 2).imag()) > 0 ? 1 : -1;
+        const float chance = by_chance.data()[b];
+        const float with_click = b == 20 || b == 21 ? 60 : 3;
+        llrs.row(b) << level * chance, level * (chance + 1), level * with_click;
+    }
+    const Vector<Index> devices = Vector<Index>::Constant(3, 5);
+    Eigen::MatrixXf posterior(76, 3);
+    Matrix<std::uint8_t> bits(8, 3);
+    Vector<bool> passed(3);
+    Codewords words{devices, llrs, posterior, bits, passed};
+    format.code().decode(words);
+    CHECK(bits.col(0) == bits.col(1));
+    CHECK((!passed(0) && passed(1) && passed(2)));
+}
+
 TEST_CASE("A word that really ends in a byte of zeros arrives", "[account]") {
     Random random(4);
     const Cell<double> cell = draw_cell(sized(60, 16, 8, 0.3, GENERATE(-3, 10, 60), 0.1), random);

@@ -99,6 +99,17 @@ private:
         });
     }
 
+    /// For the word in bits_, which has passed its CRC.
+    bool is_borne_out(const float* llrs, const float* levels, Index checked) const {
+        const bool ends_in_zeros = bits_.segment(checked - byte, byte).isZero();
+        if (layout_.fills) {
+            return !ends_in_zeros ||
+                   ends_as_sent(llrs, levels, 2 * (checked + tail_bits), sent_bits_);
+        }
+        return stands_out_of_noise(llrs, levels, sent_bits_, checked) &&
+               (!ends_in_zeros || Presence(llrs, levels, sent_bits_).has_end());
+    }
+
     void judge(Index lane, Index word, Codewords& words) {
         const Index checked = checked_bits(words.devices(word));
         const Eigen::Map<const Vector<Real>> chances(chance_rows_.row(lane), checked);
@@ -112,11 +123,7 @@ private:
             float* levels = &words.posterior(0, word);
             words.posterior.col(word) = certain * signs(lane);
             convolve(bits_.data(), checked, levels, sent_bits_);
-            const float* llrs = words.llrs.col(word).data();
-            words.passed(word) =
-                !bits_.segment(checked - byte, byte).isZero() ||
-                (layout_.fills ? ends_as_sent(llrs, levels, 2 * (checked + tail_bits), sent_bits_)
-                               : Presence(llrs, levels, sent_bits_).has_end());
+            words.passed(word) = is_borne_out(words.llrs.col(word).data(), levels, checked);
         }
         if (!words.passed(word)) {
             for_each_repetition(words.devices(word), [&](Index first, Index count) {

@@ -100,6 +100,26 @@ private:
     double variance_ = 0;
 };
 
+/// Whether a word fits its LLRs better than the best of 2^bits words would fit mere noise, by the
+/// rate-distortion bound. It needs LLRs of one size, but does not trust their scale.
+inline bool stands_out_of_noise(const float* llrs, const float* levels, Index count, Index bits) {
+    constexpr float click = 3; // times the mean size; no bit counts for more
+    const auto length = static_cast<float>(count);
+    float size = 0;
+    for (Index b = 0; b < count; ++b) {
+        size += std::abs(llrs[b]) / length;
+    }
+    float mean = 0;
+    float power = 0;
+    for (Index b = 0; b < count; ++b) {
+        const float agreement =
+            std::clamp(llrs[b] / size, -click, click) * std::copysign(1.0F, levels[b]);
+        mean += agreement / length;
+        power += agreement * agreement / length;
+    }
+    return power - mean * mean < power * std::exp2(-2 * static_cast<float>(bits) / length);
+}
+
 /// Where a shorter word would have been repeated: whether the LLRs from a word's last byte on are
 /// likelier under its levels than under any.
 inline bool ends_as_sent(const float* llrs, const float* levels, Index word, Index sent) {
