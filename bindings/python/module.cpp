@@ -189,9 +189,10 @@ PYBIND11_MODULE(grantfree_core, core) { // NOLINT: pybind11's own names
 #endif
     core.attr("version") = grantfree::detail::message(
         GRANTFREE_VERSION_MAJOR, ".", GRANTFREE_VERSION_MINOR, ".", GRANTFREE_VERSION_PATCH);
+    // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11's signature
     py::register_exception_translator([](std::exception_ptr thrown) {
         try {
-            std::rethrow_exception(std::move(thrown));
+            std::rethrow_exception(thrown);
         } catch (const runtime::Refusal& refusal) {
             PyErr_SetString(PyExc_ValueError, refusal.what());
         }

@@ -163,8 +163,10 @@ grantfree::ChannelSource Study::channel_source() const {
     if (drawn_channels) {
         return [draw = drawn_channels](grantfree::Random& random) { return draw(random.bits()); };
     }
-    return channels ? [own = channels](grantfree::Random&) { return *own; }
-                    : grantfree::ChannelSource();
+    if (channels) {
+        return [own = channels](grantfree::Random&) { return *own; };
+    }
+    return {};
 }
 
 Experiment make_experiment(const Study& study) {

@@ -176,7 +176,8 @@ def test_a_superblock_that_is_ahead_of_its_recorder(tmp_path, clean):
 def test_a_file_system_without_locks_is_named(tmp_path, clean):
     (tmp_path / "flock.c").write_text(
         "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }")
-    subprocess.run(["cc", "-shared", "-fPIC", "flock.c", "-o", "flock.so"], cwd=tmp_path, check=True)
+    subprocess.run(["cc", "-shared", "-fPIC", "flock.c", "-o", "flock.so"], cwd=tmp_path,
+                   check=True)
     without = {**os.environ, "LD_PRELOAD": str(tmp_path / "flock.so"),
                "ASAN_OPTIONS": "verify_asan_link_order=0"}
     without.pop("HDF5_USE_FILE_LOCKING", None)
