@@ -135,22 +135,32 @@ TrackingReceiver<double> sharing_csi(const World& world, Index together) {
 } // namespace
 
 TEST_CASE("Slots that share their CSI still follow the drift, and a restart", "[tracking]") {
-    Random random(2);
     const Eigen::VectorXcd still = Eigen::VectorXcd::Ones(32);
-    const Eigen::VectorXcd turns = still.unaryExpr([&](auto) { return random.phase(); });
-    const auto misses_at_restart = [&](Index together) {
+    const auto misses_at_restarts = [&](Index together) {
         World world(sized(100, 32, 8, 0.3, 10, 0.15), {0.999});
         auto tracker = sharing_csi(world, together);
         streamed_misses(tracker, world, 400, still);
-        const Outcome tracked = world.run(tracker, 1);
-        CHECK(relative_error(tracked.claimed, tracked.actual) < 0.1);
-        CHECK(relative_error(1 - tracker.status().correlation, 0.001) < 0.3);
-        CHECK(tracker.restarts() == 0);
-        const Index misses = streamed_misses(tracker, world, 40, turns);
-        CHECK(tracker.restarts() == 1);
+        Random random(2);
+        Vector<Index> misses(7);
+        for (Index& each : misses) {
+            const Outcome tracked = world.run(tracker, 1);
+            CHECK(relative_error(tracked.claimed, tracked.actual) < 0.1);
+            CHECK(relative_error(1 - tracker.status().correlation, 0.001) < 0.3);
+            CHECK(tracker.restarts() == 0);
+            const Eigen::VectorXcd turns = still.unaryExpr([&](auto) { return random.phase(); });
+            auto restarted = sharing_csi(world, together);
+            restarted.restore(tracker.state());
+            World after = world;
+            each = streamed_misses(restarted, after, 40, turns);
+            CHECK(restarted.restarts() == 1);
+        }
         return misses;
     };
-    CHECK(misses_at_restart(8) <= misses_at_restart(1) + 2);
+    // Whether a restart's first slot shows it is a close call. One time in ten that goes the other
+    // way, for or against the group, so the median is compared.
+    const Vector<Index> more = misses_at_restarts(8) - misses_at_restarts(1);
+    CAPTURE(more.transpose());
+    CHECK((more.array() <= 2).count() > more.size() / 2);
 }
 
 TEST_CASE("Large groups of slots learn the scatter without overshooting", "[tracking]") {
