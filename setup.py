@@ -42,15 +42,30 @@ def compiler_flags() -> list[str]:
     return [*only_for_x86, f"-march={arch}"] if arch else []
 
 
+def sources() -> list[str]:
+    """On a few cores they are joined, as in cmake/Development.cmake and for its reason."""
+    library = sorted(glob("src/*.cpp"))
+    runtime = ["runtime/receivers/engine_float.cpp", "runtime/receivers/engine_double.cpp",
+               "runtime/light.cpp"]
+    module = "bindings/python/module.cpp"
+    if (os.cpu_count() or 1) >= 4:
+        return [*runtime, module, *library]
+    kernels = [name for name in library if re.search(r"(detect_\w+|model|nr|packet)\.cpp", name)]
+    groups = {"build/pip/kernels.cpp": kernels,
+              "build/pip/others.cpp": [name for name in library if name not in kernels],
+              "build/pip/runtime.cpp": runtime}
+    Path("build/pip").mkdir(parents=True, exist_ok=True)
+    for joined, names in groups.items():
+        Path(joined).write_text("".join(f'#include "../../{name}"\n' for name in names))
+    return [*groups, module]
+
+
 with ParallelCompile():
     setup(
         version=version(),
         license="MIT",
         ext_modules=[Pybind11Extension(
-            "grantfree._core",
-            ["runtime/receivers/engine_float.cpp", "runtime/receivers/engine_double.cpp",
-             "runtime/light.cpp", "bindings/python/module.cpp", *sorted(glob("src/*.cpp"))],
-            define_macros=[("GRANTFREE_COMPILED", None)],
+            "grantfree._core", sources(), define_macros=[("GRANTFREE_COMPILED", None)],
             include_dirs=["include", eigen()], extra_compile_args=compiler_flags(), cxx_std=17)],
         # Forced, since setuptools sees neither a changed header nor another CPU.
         options={"build": {"build_base": "build/pip", "force": True}},

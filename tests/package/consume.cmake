@@ -59,7 +59,7 @@ if(ROUTE STREQUAL "examples")
   return()
 endif()
 if(COMPILED)
-  list(APPEND route_option -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=5) # saves time
+  list(APPEND route_option -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=6) # saves time
 endif()
 run("${CMAKE_COMMAND}" -S consumer -B build -G "${GENERATOR}" "-DCMAKE_CXX_COMPILER=${COMPILER}"
   "-DEigen3_DIR=${EIGEN_DIR}" ${route_option} ${hidden})
